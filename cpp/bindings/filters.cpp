@@ -1,0 +1,30 @@
+#include "kernels/filters.hpp"
+
+#include "bindings/arrays.hpp"
+
+namespace eegsieve {
+
+void bind_filters(py::module_& module) {
+  module.def("sosfiltfilt", [](py::array x, std::vector<double> sos, size_t pad, int n_threads) {
+    require(sos.size() % 6 == 0 && pad < view(x).length, "bad sections or padding");
+    Output out(x);
+    without_gil(sosfiltfilt, view(x), sos, pad, out.rows, n_threads);
+    return out.array;
+  });
+
+  module.def("convolve", [](py::array x, std::vector<double> taps, bool reflect, int n_threads) {
+    require(taps.size() % 2 == 1, "expected an odd number of taps");
+    Output out(x);
+    without_gil(convolve, view(x), taps, reflect ? Edge::reflect : Edge::zeros, out.rows, n_threads);
+    return out.array;
+  });
+
+  module.def("wiener", [](py::array x, size_t window, double noise, int n_threads) {
+    require(window % 2 == 1, "expected an odd window");
+    Output out(x);
+    without_gil(wiener, view(x), window, noise, out.rows, n_threads);
+    return out.array;
+  });
+}
+
+}  // namespace eegsieve

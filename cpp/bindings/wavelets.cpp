@@ -1,0 +1,83 @@
+#include "kernels/wavelets.hpp"
+
+#include <array>
+
+#include "bindings/arrays.hpp"
+
+namespace eegsieve {
+namespace {
+
+using Filters = std::array<std::vector<double>, 4>;
+
+FilterBank bank_of(const Filters& filters) {
+  for (const auto& taps : filters)
+    require(!taps.empty() && taps.size() % 2 == 0 && taps.size() == filters[0].size(),
+            "expected four filters of one even length");
+  return {filters[0], filters[1], filters[2], filters[3]};
+}
+
+Rows view_like(const py::array& a, Rows other) {
+  const Rows rows = view(a);
+  require(rows.count == other.count && rows.length == other.length, "shapes differ");
+  return rows;
+}
+
+}  // namespace
+
+void bind_wavelets(py::module_& module) {
+  module.def("dwt_step", [](py::array x, Filters filters, int n_threads) {
+    const FilterBank bank = bank_of(filters);
+    Output approx(x, view(x).count, bank.decimated(view(x).length)), detail(approx.array);
+    without_gil(dwt_step, view(x), bank, approx.rows, detail.rows, n_threads);
+    return py::make_tuple(approx.array, detail.array);
+  });
+
+  module.def("idwt_step", [](py::array a, py::array d, Filters filters, size_t n, int n_threads) {
+    const FilterBank bank = bank_of(filters);
+    require(bank.decimated(n) == view(a).length, "coefficients do not fit the length");
+    Output out(a, view(a).count, n);
+    without_gil(idwt_step, view(a), view_like(d, view(a)), bank, out.rows, n_threads);
+    return out.array;
+  });
+
+  module.def("swt_step", [](py::array x, Filters filters, size_t dilation, int n_threads) {
+    Output approx(x), detail(x);
+    without_gil(swt_step, view(x), bank_of(filters), dilation, approx.rows, detail.rows, n_threads);
+    return py::make_tuple(approx.array, detail.array);
+  });
+
+  module.def("iswt_step",
+             [](py::array a, py::array d, Filters filters, size_t dilation, int n_threads) {
+               Output out(a);
+               without_gil(iswt_step, view(a), view_like(d, view(a)), bank_of(filters), dilation,
+                           out.rows, n_threads);
+               return out.array;
+             });
+
+  module.def("shrink", [](py::array x, Doubles thresholds, bool hard, int n_threads) {
+    require(size_t(thresholds.size()) == view(x).count, "expected a threshold per row");
+    Output out(x);
+    without_gil(shrink, view(x), thresholds.data(), hard, out.rows, n_threads);
+    return out.array;
+  });
+
+  module.def("dwt_denoise", [](py::array x, Filters filters, size_t levels, bool packets,
+                               double value, bool relative, bool hard, int n_threads) {
+    require(levels > 0, "expected at least one level");
+    Output out(x);
+    without_gil(dwt_denoise, view(x), bank_of(filters), levels, packets,
+                Threshold{value, relative, hard}, out.rows, n_threads);
+    return out.array;
+  });
+
+  module.def("swt_denoise", [](py::array x, Filters filters, size_t levels, size_t period,
+                               double value, bool relative, bool hard, int n_threads) {
+    require(levels > 0 && levels < 40 && period >= view(x).length, "bad levels or period");
+    Output out(x);
+    without_gil(swt_denoise, view(x), bank_of(filters), levels, period,
+                Threshold{value, relative, hard}, out.rows, n_threads);
+    return out.array;
+  });
+}
+
+}  // namespace eegsieve

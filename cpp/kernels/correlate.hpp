@@ -1,0 +1,32 @@
+// The inner loop of every direct convolution, with time in the lanes.
+#pragma once
+
+#include <array>
+
+#include "support/rows.hpp"
+#include "support/simd.hpp"
+
+namespace eegsieve {
+
+// out[o][t] = sum over i and k of taps[(k * In + i) * Out + o] * in[i][t + k * stride].
+// Reads and writes up to Buffer::kSlack values beyond `count`.
+template <size_t In, size_t Out>
+inline void correlate(std::array<const double*, In> in, const double* taps, size_t n_taps,
+                      size_t stride, std::array<double*, Out> out, size_t count) {
+  constexpr size_t kWidth = 8 / Out;  // eight independent sums hide the latency of an FMA
+  for (size_t t = 0; t < count; t += kWidth * kLanes) {
+    Vec sums[Out][kWidth];
+    for (size_t o = 0; o < Out; ++o)
+      for (size_t w = 0; w < kWidth; ++w) sums[o][w] = Vec{};
+    for (size_t k = 0; k < n_taps; ++k)
+      for (size_t i = 0; i < In; ++i)
+        for (size_t w = 0; w < kWidth; ++w) {
+          const Vec x = load(in[i] + t + k * stride + w * kLanes);
+          for (size_t o = 0; o < Out; ++o) sums[o][w] += taps[(k * In + i) * Out + o] * x;
+        }
+    for (size_t o = 0; o < Out; ++o)
+      for (size_t w = 0; w < kWidth; ++w) store(out[o] + t + w * kLanes, sums[o][w]);
+  }
+}
+
+}  // namespace eegsieve

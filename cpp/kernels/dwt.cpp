@@ -1,0 +1,129 @@
+// The decimated transform in polyphase form: even and odd samples are two inputs or outputs.
+#include "kernels/correlate.hpp"
+#include "kernels/shrink.hpp"
+#include "support/threads.hpp"
+
+namespace eegsieve {
+namespace {
+
+class Polyphase {
+ public:
+  explicit Polyphase(const FilterBank& bank) : half_(bank.length() / 2) {
+    for (size_t k = 0; k < half_; ++k) {
+      const size_t last = bank.length() - 1 - 2 * k;
+      analysis_.insert(analysis_.end(), {bank.dec_lo[last], bank.dec_hi[last],
+                                         bank.dec_lo[last - 1], bank.dec_hi[last - 1]});
+      synthesis_.insert(synthesis_.end(), {bank.rec_lo[last - 1], bank.rec_lo[last],
+                                           bank.rec_hi[last - 1], bank.rec_hi[last]});
+    }
+  }
+
+  void analyse(Row x, Row approx, Row detail) {
+    for_tiles(approx.length, kSteps, [&](size_t begin, size_t count) {
+      const size_t n_pairs = count + half_ - 1;
+      x.read(2 * (Index(begin + 1) - Index(half_)), 2 * n_pairs, samples_, Edge::symmetric);
+      for (size_t t = 0; t < n_pairs; t += kLanes) {
+        Vec even, odd;
+        unzip(load(samples_ + 2 * t), load(samples_ + 2 * t + kLanes), even, odd);
+        store(even_ + t, even), store(odd_ + t, odd);
+      }
+      correlate<2, 2>({even_, odd_}, analysis_.data(), half_, 1, {low_, high_}, count);
+      approx.write(begin, count, low_), detail.write(begin, count, high_);
+    });
+  }
+
+  void synthesise(Row approx, Row detail, Row out) {
+    for_tiles(out.length, 2 * kSteps, [&](size_t begin, size_t count) {
+      const size_t n_pairs = ceil_div(count, 2);
+      approx.read(begin / 2, n_pairs + half_ - 1, low_);
+      detail.read(begin / 2, n_pairs + half_ - 1, high_);
+      correlate<2, 2>({low_, high_}, synthesis_.data(), half_, 1, {even_, odd_}, n_pairs);
+      for (size_t t = 0; t < n_pairs; t += kLanes) {
+        Vec first, second;
+        zip(load(even_ + t), load(odd_ + t), first, second);
+        store(samples_ + 2 * t, first), store(samples_ + 2 * t + kLanes, second);
+      }
+      out.write(begin, count, samples_);
+    });
+  }
+
+ private:
+  static constexpr size_t kSteps = kTile / 2;
+  size_t half_;
+  std::vector<double> analysis_, synthesis_;
+  Buffer samples_{2 * (kSteps + half_)};
+  Buffer even_{kSteps + half_}, odd_{kSteps + half_}, low_{kSteps + half_}, high_{kSteps + half_};
+};
+
+// Walks the tree depth first, so that it holds one pair of nodes per level.
+class TreeDenoiser {
+ public:
+  TreeDenoiser(const FilterBank& bank, size_t length, size_t levels, bool packets, Threshold rule)
+      : filters_(bank), packets_(packets), rule_(rule) {
+    for (size_t level = 0; level < levels; ++level) {
+      length = bank.decimated(length);
+      approx_.emplace_back(length), detail_.emplace_back(length);
+    }
+  }
+
+  void run(Row x, Row out, size_t level = 0, bool slowest = true) {
+    const Row approx = approx_[level].row(), detail = detail_[level].row();
+    filters_.analyse(x, approx, detail);
+    if (level == 0) threshold_ = resolve(rule_, detail);
+    const bool deeper = level + 1 < approx_.size();
+    if (deeper)
+      run(approx, approx, level + 1, slowest);
+    else if (!slowest)
+      shrink_values(approx_[level], approx.length, threshold_, rule_.hard);
+    if (deeper && packets_)
+      run(detail, detail, level + 1, false);
+    else
+      shrink_values(detail_[level], detail.length, threshold_, rule_.hard);
+    filters_.synthesise(approx, detail, out);
+  }
+
+ private:
+  Polyphase filters_;
+  bool packets_;
+  Threshold rule_;
+  double threshold_ = 0;
+  std::vector<Buffer> approx_, detail_;
+};
+
+}  // namespace
+
+void dwt_step(Rows x, const FilterBank& bank, Rows approx, Rows detail, int n_threads) {
+  parallel(x.count, n_threads, 3.0 * x.size(), [&](Tasks& tasks) {
+    Polyphase filters(bank);
+    for (size_t row : tasks) filters.analyse(x[row], approx[row], detail[row]);
+  });
+}
+
+void idwt_step(Rows approx, Rows detail, const FilterBank& bank, Rows out, int n_threads) {
+  parallel(out.count, n_threads, 3.0 * out.size(), [&](Tasks& tasks) {
+    Polyphase filters(bank);
+    for (size_t row : tasks) filters.synthesise(approx[row], detail[row], out[row]);
+  });
+}
+
+void shrink(Rows x, const double* thresholds, bool hard, Rows out, int n_threads) {
+  parallel(x.count, n_threads, x.size(), [&](Tasks& tasks) {
+    Buffer tile(kTile);
+    for (size_t row : tasks)
+      for_tiles(x.length, kTile, [&](size_t begin, size_t count) {
+        x[row].read(begin, count, tile);
+        shrink_values(tile, count, thresholds[row], hard);
+        out[row].write(begin, count, tile);
+      });
+  });
+}
+
+void dwt_denoise(Rows x, const FilterBank& bank, size_t levels, bool packets, Threshold threshold,
+                 Rows out, int n_threads) {
+  parallel(x.count, n_threads, 12.0 * x.size(), [&](Tasks& tasks) {
+    TreeDenoiser denoiser(bank, x.length, levels, packets, threshold);
+    for (size_t row : tasks) denoiser.run(x[row], out[row]);
+  });
+}
+
+}  // namespace eegsieve

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "support/rows.hpp"
+
+namespace eegsieve {
+
+// NumPy's linearly interpolated quantile of a row, or of its magnitudes.
+double quantile(Row x, double fraction, bool of_magnitudes);
+
+// The same for each row.
+void quantiles(Rows x, double fraction, bool of_magnitudes, double* out, int n_threads);
+
+}  // namespace eegsieve

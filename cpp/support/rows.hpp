@@ -1,0 +1,105 @@
+// Views of float32 or float64 signals. Kernels copy tiles in and out, and compute in double.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstring>
+#include <memory>
+#include <new>
+
+namespace eegsieve {
+
+using Index = std::ptrdiff_t;
+
+constexpr size_t kTile = 1024;  // samples of which a few arrays fit in the first-level cache
+
+constexpr size_t ceil_div(size_t a, size_t b) { return (a + b - 1) / b; }
+constexpr size_t round_up(size_t a, size_t b) { return ceil_div(a, b) * b; }
+constexpr Index wrap(Index i, Index period) { return (i % period + period) % period; }
+
+// How a signal continues beyond its ends, named as in numpy.pad.
+enum class Edge { zeros, symmetric, reflect, periodic };
+
+struct Row {
+  void* data = nullptr;
+  size_t length = 0;
+  bool single = false;
+
+  double at(size_t i) const {
+    return single ? static_cast<const float*>(data)[i] : static_cast<const double*>(data)[i];
+  }
+
+  void read(size_t begin, size_t count, double* to) const {
+    if (single)
+      std::copy_n(static_cast<const float*>(data) + begin, count, to);
+    else
+      std::copy_n(static_cast<const double*>(data) + begin, count, to);
+  }
+
+  void write(size_t begin, size_t count, const double* from) const {
+    if (single)
+      std::transform(from, from + count, static_cast<float*>(data) + begin,
+                     [](double value) { return static_cast<float>(value); });
+    else
+      std::copy_n(from, count, static_cast<double*>(data) + begin);
+  }
+
+  // Reads a stretch that may reach beyond either end.
+  void read(Index begin, size_t count, double* to, Edge edge) const {
+    const Index n = length, end = begin + Index(count);
+    for (Index i = begin; i < end;) {
+      const Index inside = edge == Edge::periodic ? wrap(i, n) : i;
+      Index run = 1;
+      if (inside >= 0 && inside < n) {
+        run = std::min(end - i, n - inside);
+        read(inside, run, to);
+      } else if (edge == Edge::zeros) {
+        run = (i < 0 ? std::min<Index>(end, 0) : end) - i;
+        std::fill_n(to, run, 0.0);
+      } else {
+        const Index repeat = edge == Edge::symmetric;
+        const Index period = std::max<Index>(2 * (n - 1 + repeat), 1), phase = wrap(i, period);
+        *to = at(phase < n ? phase : period - repeat - phase);
+      }
+      i += run, to += run;
+    }
+  }
+};
+
+struct Rows {
+  void* data = nullptr;
+  size_t count = 0, length = 0;
+  bool single = false;
+
+  size_t size() const { return count * length; }
+  Row operator[](size_t i) const {
+    return {static_cast<char*>(data) + i * length * (single ? 4 : 8), length, single};
+  }
+};
+
+// Zeroed, aligned doubles, with slack so that vector loops may run past the end.
+class Buffer {
+ public:
+  static constexpr size_t kSlack = 128;
+
+  explicit Buffer(size_t size = 0) : size_(size), data_(new (kAlign) double[size + kSlack]()) {}
+  operator double*() const { return data_.get(); }
+  Row row() const { return {data_.get(), size_, false}; }
+
+ private:
+  static constexpr std::align_val_t kAlign{64};
+  struct Free {
+    void operator()(double* p) const { ::operator delete[](p, kAlign); }
+  };
+  size_t size_;
+  std::unique_ptr<double[], Free> data_;
+};
+
+// Calls visit(begin, count) for each tile of [0, length).
+template <class Visit>
+inline void for_tiles(size_t length, size_t tile, Visit visit) {
+  for (size_t begin = 0; begin < length; begin += tile)
+    visit(begin, std::min(tile, length - begin));
+}
+
+}  // namespace eegsieve

@@ -1,0 +1,105 @@
+// A vector of doubles as wide as the level being compiled. Only kernels include this file.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <utility>
+
+namespace eegsieve {
+
+#if !defined(__GNUC__) || defined(EEGSIEVE_SCALAR)
+constexpr size_t kLanes = 1;
+using Vec = double;
+
+inline void zip(Vec a, Vec b, Vec& first, Vec& second) { first = a, second = b; }
+inline void unzip(Vec a, Vec b, Vec& even, Vec& odd) { even = a, odd = b; }
+#else
+#if defined(__AVX512F__)
+constexpr size_t kLanes = 8;
+#elif defined(__AVX2__)
+constexpr size_t kLanes = 4;
+#else
+constexpr size_t kLanes = 2;
+#endif
+using Vec = double __attribute__((vector_size(kLanes * sizeof(double))));
+
+template <size_t... Index>
+inline Vec shuffle(Vec a, Vec b) {
+#if defined(__clang__)
+  return __builtin_shufflevector(a, b, Index...);
+#else
+  using Indices = int64_t __attribute__((vector_size(sizeof(Vec))));
+  return __builtin_shuffle(a, b, Indices{Index...});
+#endif
+}
+
+template <size_t Start, size_t... Lane>
+inline Vec alternate(Vec a, Vec b, std::index_sequence<Lane...>) {
+  return shuffle<(Start + Lane / 2 + Lane % 2 * kLanes)...>(a, b);
+}
+
+template <size_t Start, size_t... Lane>
+inline Vec every_other(Vec a, Vec b, std::index_sequence<Lane...>) {
+  return shuffle<(Start + 2 * Lane)...>(a, b);
+}
+
+// (a0 a1 ...), (b0 b1 ...) -> a0 b0 a1 b1 ...
+inline void zip(Vec a, Vec b, Vec& first, Vec& second) {
+  first = alternate<0>(a, b, std::make_index_sequence<kLanes>{});
+  second = alternate<kLanes / 2>(a, b, std::make_index_sequence<kLanes>{});
+}
+
+inline void unzip(Vec a, Vec b, Vec& even, Vec& odd) {
+  even = every_other<0>(a, b, std::make_index_sequence<kLanes>{});
+  odd = every_other<1>(a, b, std::make_index_sequence<kLanes>{});
+}
+#endif
+
+inline Vec load(const double* from) {
+  Vec v;
+  std::memcpy(&v, from, sizeof v);
+  return v;
+}
+
+inline void store(double* to, Vec v) { std::memcpy(to, &v, sizeof v); }
+inline Vec splat(double value) { return value - Vec{}; }
+inline Vec vmax(Vec a, Vec b) { return a > b ? a : b; }
+inline Vec vmin(Vec a, Vec b) { return a < b ? a : b; }
+inline Vec vabs(Vec a) { return vmax(a, -a); }
+
+inline Vec lane_numbers() {
+  const double numbers[8] = {0, 1, 2, 3, 4, 5, 6, 7};
+  return load(numbers);
+}
+
+template <class Combine>
+inline double reduce(Vec v, Combine combine) {
+  double lanes[kLanes];
+  store(lanes, v);
+  for (size_t half = kLanes / 2; half > 0; half /= 2)
+    for (size_t i = 0; i < half; ++i) lanes[i] = combine(lanes[i], lanes[i + half]);
+  return lanes[0];
+}
+
+inline double lane_sum(Vec v) {
+  return reduce(v, [](double a, double b) { return a + b; });
+}
+inline double lane_max(Vec v) {
+  return reduce(v, [](double a, double b) { return a > b ? a : b; });
+}
+inline double lane_min(Vec v) { return -lane_max(-v); }
+
+// Transposes a square of kLanes vectors between two strided places.
+inline void transpose(const double* from, size_t from_stride, double* to, size_t to_stride) {
+  Vec rows[kLanes], next[kLanes];
+  for (size_t i = 0; i < kLanes; ++i) rows[i] = load(from + i * from_stride);
+  for (size_t round = 1; round < kLanes; round *= 2) {
+    for (size_t i = 0; 2 * i + 1 < kLanes; ++i)
+      zip(rows[i], rows[i + kLanes / 2], next[2 * i], next[2 * i + 1]);
+    for (size_t i = 0; i < kLanes; ++i) rows[i] = next[i];
+  }
+  for (size_t i = 0; i < kLanes; ++i) store(to + i * to_stride, rows[i]);
+}
+
+}  // namespace eegsieve

@@ -1,0 +1,94 @@
+"""Chooses where the maths runs. Private: torch is imported only if it is chosen."""
+
+import ctypes
+import logging
+import os
+import re
+import sys
+from functools import cache
+from typing import Any, TypedDict
+
+import numpy as np
+
+from eegsieve import _checks
+from eegsieve.backends import native
+from eegsieve.backends.interface import Array, Backend
+
+logger = logging.getLogger("eegsieve")
+
+
+class Compute(TypedDict, total=False):
+    """The keyword arguments that every method takes."""
+
+    backend: str
+    device: Any
+    n_threads: int | None
+
+
+def is_tensor(x: Any) -> bool:
+    return isinstance(x, getattr(sys.modules.get("torch"), "Tensor", ()))
+
+
+def to_numpy(x: Array) -> np.ndarray:
+    return x.detach().cpu().numpy() if is_tensor(x) else np.asarray(x)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _driver_loads() -> bool:
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    return True
+
+
+def count_gpus() -> int:
+    """Spares machines without a driver the seconds that importing torch takes."""
+    if not _driver_loads():
+        return 0
+    import torch
+
+    return torch.cuda.device_count() if torch.cuda.is_available() else 0
+
+
+def _checked_device(device: Any) -> str:
+    name = str(device)
+    if not re.fullmatch(r"cpu|cuda(:\d+)?", name):
+        raise ValueError(f"Unknown device {name!r}. Choose from: auto, cpu, cuda, cuda:N.")
+    if name != "cpu" and int(name[5:] or 0) >= count_gpus():
+        raise ValueError(
+            f"device={name!r} is not available: torch finds {count_gpus()} CUDA device(s). "
+            "Use device='cpu', or install a driver and a CUDA build of torch."
+        )
+    return name
+
+
+def select(
+    x: Array = None, *, backend: str = "auto", device: Any = None, n_threads: int | None = None
+) -> Backend:
+    """The backend for `x`. With no device named, the data stays where it is."""
+    _checks.choice("backend", backend, ("auto", "native", "torch"))
+    threads = usable_cores() if n_threads is None else _checks.whole("n_threads", n_threads, 1, 4096)
+    if device is not None and device != "auto":
+        place = _checked_device(device)
+    elif backend == "native":
+        place = "cpu"
+    elif is_tensor(x) and x.device.type != "cpu":
+        place = _checked_device(x.device)
+    else:
+        place = "cuda" if device == "auto" and count_gpus() else "cpu"
+
+    if backend == "auto":
+        backend = "native" if place == "cpu" and native.is_built() else "torch"
+        logger.debug("backend='auto' chose %s on %s", backend, place)
+    if backend == "torch":
+        from eegsieve.backends.tensor import TorchBackend
+
+        return TorchBackend(place, threads)
+    if place != "cpu":
+        raise ValueError(f"backend='native' runs on the CPU, not on {place}. Use backend='torch'.")
+    return native.NativeBackend(threads)

@@ -1,0 +1,146 @@
+"""The primitives that every backend offers. All take and give contiguous 2-D rows."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any  # a NumPy array or a tensor
+FilterBank: TypeAlias = Sequence[Sequence[float]]  # dec_lo, dec_hi, rec_lo, rec_hi
+
+MEAN, SLOPE, MINIMUM, MAXIMUM = range(4)  # the columns of `summarise`
+ENERGY, SQUARED_ERROR, ABSOLUTE_ERROR, SPREAD_A, SPREAD_B, SPREAD_AB = range(6)  # of `pair_sums`
+
+
+@dataclass(frozen=True)
+class VmdSettings:
+    """Mirrors VmdOptions in cpp/kernels/vmd.hpp."""
+
+    alpha: float
+    tau: float
+    tol: float
+    relative: bool
+    max_iter: int
+    dc: bool
+    dense: bool = False
+    group_size: int = 1
+    summed: bool = False
+    max_centre: float = 0.5
+    min_energy: float = 0.0
+    traced: bool = False
+
+
+class VmdOutput(NamedTuple):
+    signals: Array  # n_modes rows for each input row, or their sum
+    centres: Array  # (n_groups, n_modes), in cycles per sample
+    n_iter: Array
+    converged: Array
+    history: Array
+
+
+class Threshold(NamedTuple):
+    value: float
+    relative: bool  # to the median magnitude of the finest details
+    hard: bool
+
+
+def rows_at_once(device: str, length: int) -> int:
+    """A CPU gains by staying in its cache, a GPU by launching few kernels."""
+    return max(1, (2**18 if device == "cpu" else 2**26) // length)
+
+
+class Backend(ABC):
+    """Signals keep their precision. Statistics of rows come back in float64."""
+
+    name: str
+    device: str
+    n_threads: int
+    xp: ModuleType
+
+    def running(self) -> AbstractContextManager[Any]:
+        """The scope within which the primitives are called."""
+        return nullcontext()
+
+    def rows_at_once(self, length: int) -> int:
+        """How many rows to take through a chain of steps together."""
+        return rows_at_once(self.device, length)
+
+    def free_memory(self) -> int | None:
+        """The bytes free on a device with memory of its own."""
+        return None
+
+    def is_out_of_memory(self, error: BaseException) -> bool:
+        return isinstance(error, MemoryError)
+
+    @abstractmethod
+    def take(self, x: Array) -> Array:
+        """`x` as this backend's contiguous array, copied only if it has to be."""
+
+    @abstractmethod
+    def first_nonfinite(self, x: Array) -> int:
+        """The flat index of the first NaN or infinity, or -1."""
+
+    @abstractmethod
+    def summarise(self, x: Array) -> Array:
+        """Mean, slope per sample, minimum and maximum of each row."""
+
+    @abstractmethod
+    def pair_sums(self, a: Array, b: Array) -> Array:
+        """Sums over each row of `b` and its row of `a`; `b` may have several for each."""
+
+    @abstractmethod
+    def quantiles(self, x: Array, fraction: float, of_magnitudes: bool = False) -> Array:
+        """One linearly interpolated quantile of each row."""
+
+    @abstractmethod
+    def adjust(self, x: Array, parameters: np.ndarray) -> Array:
+        """clip((x - level - slope * centred time) * gain + shift, low, high), per row."""
+
+    @abstractmethod
+    def mix(self, x: Array, matrices: np.ndarray) -> Array:
+        """Multiplies each group of rows by its matrix of (n_groups, height, width)."""
+
+    @abstractmethod
+    def scatter(self, x: Array, width: int, levels: Array) -> Array:
+        """Sums of products within each group of `width` rows, about `levels`."""
+
+    @abstractmethod
+    def segment_power(self, x: Array, window: np.ndarray, hop: int) -> Array:
+        """The mean squared spectrum of windowed segments, each less its mean."""
+
+    @abstractmethod
+    def sosfiltfilt(self, x: Array, sos: np.ndarray, pad: int) -> Array: ...
+
+    @abstractmethod
+    def convolve(self, x: Array, taps: np.ndarray, reflect: bool) -> Array:
+        """Convolves with an odd number of taps and removes their delay."""
+
+    @abstractmethod
+    def wiener(self, x: Array, window: int, noise: float | None) -> Array: ...
+
+    @abstractmethod
+    def dwt_step(self, x: Array, bank: FilterBank) -> tuple[Array, Array]: ...
+
+    @abstractmethod
+    def idwt_step(self, approx: Array, detail: Array, bank: FilterBank, length: int) -> Array: ...
+
+    @abstractmethod
+    def swt_step(self, x: Array, bank: FilterBank, dilation: int) -> tuple[Array, Array]: ...
+
+    @abstractmethod
+    def iswt_step(self, approx: Array, detail: Array, bank: FilterBank, dilation: int) -> Array: ...
+
+    @abstractmethod
+    def shrink(self, x: Array, thresholds: Array, hard: bool) -> Array: ...
+
+    @abstractmethod
+    def wavelet_denoise(
+        self, x: Array, bank: FilterBank, level: int, transform: str, threshold: Threshold
+    ) -> Array: ...
+
+    @abstractmethod
+    def vmd(self, x: Array, start: np.ndarray, settings: VmdSettings) -> VmdOutput: ...

@@ -1,0 +1,167 @@
+"""The C++ core, with SciPy's threaded FFTs around it."""
+
+import importlib
+import os
+from functools import cache
+from types import ModuleType
+
+import numpy as np
+
+from eegsieve.backends import wavelet_trees
+from eegsieve.backends.interface import (
+    Array,
+    Backend,
+    FilterBank,
+    Threshold,
+    VmdOutput,
+    VmdSettings,
+)
+
+SIMD_VARIABLE = "EEGSIEVE_SIMD"
+
+
+@cache
+def _load(level: str) -> ModuleType:
+    return importlib.import_module(f"eegsieve._simd.{level}._core")
+
+
+@cache
+def simd_levels() -> tuple[str, ...]:
+    """The levels that this CPU runs, slowest first; none if the extension is missing."""
+    try:
+        return tuple(_load("baseline").supported_levels())
+    except ModuleNotFoundError:
+        return ()
+
+
+def is_built() -> bool:
+    return bool(simd_levels())
+
+
+def simd_level() -> str:
+    if not is_built():
+        raise ValueError(
+            "backend='native' is not available: the C++ extension is missing. Reinstall eegsieve "
+            "with a C++17 compiler, or use backend='torch'."
+        )
+    level = os.environ.get(SIMD_VARIABLE) or simd_levels()[-1]
+    if level not in simd_levels():
+        raise ValueError(
+            f"{SIMD_VARIABLE}={level!r} is not available on this CPU. "
+            f"Choose from: {', '.join(simd_levels())}."
+        )
+    return level
+
+
+def core() -> ModuleType:
+    return _load(simd_level())
+
+
+class NativeBackend(Backend):
+    name = "native"
+    device = "cpu"
+    xp = np
+
+    def __init__(self, n_threads: int) -> None:
+        self.n_threads = n_threads
+        self.core = core()
+
+    def take(self, x: Array) -> Array:
+        array = x if isinstance(x, np.ndarray) else x.detach().cpu().numpy()
+        return np.require(array, requirements="CAE")
+
+    def first_nonfinite(self, x: Array) -> int:
+        return self.core.first_nonfinite(x, self.n_threads)
+
+    def summarise(self, x: Array) -> Array:
+        return self.core.summarise(x, self.n_threads)
+
+    def pair_sums(self, a: Array, b: Array) -> Array:
+        return self.core.pair_sums(a, b, self.n_threads) if len(b) else np.zeros((0, 6))
+
+    def quantiles(self, x: Array, fraction: float, of_magnitudes: bool = False) -> Array:
+        return self.core.quantiles(x, fraction, of_magnitudes, self.n_threads)
+
+    def adjust(self, x: Array, parameters: np.ndarray) -> Array:
+        return self.core.adjust(x, parameters, self.n_threads)
+
+    def mix(self, x: Array, matrices: np.ndarray) -> Array:
+        return self.core.mix(x, matrices, self.n_threads)
+
+    def scatter(self, x: Array, width: int, levels: Array) -> Array:
+        return self.core.scatter(x, width, levels, self.n_threads)
+
+    def segment_power(self, x: Array, window: np.ndarray, hop: int) -> Array:
+        from scipy import fft
+
+        segments = np.lib.stride_tricks.sliding_window_view(x, len(window), axis=1)[:, ::hop]
+        n_segments = segments.shape[1]
+        at_once = max(1, 2**17 // len(window))  # keeps the copies in the cache
+        n_rows = max(1, at_once // n_segments)
+        power = np.zeros((len(x), len(window) // 2 + 1))
+        for row in range(0, len(x), n_rows):
+            for first in range(0, n_segments, at_once):
+                block = segments[row : row + n_rows, first : first + at_once]
+                block = block - block.mean(axis=-1, keepdims=True, dtype=np.float64)
+                block *= window
+                parts = fft.rfft(block, workers=self.n_threads).view(np.float64)
+                squares = np.einsum("rsf,rsf->rf", parts, parts)
+                power[row : row + n_rows] += squares[:, ::2] + squares[:, 1::2]
+        return power / n_segments
+
+    def sosfiltfilt(self, x: Array, sos: np.ndarray, pad: int) -> Array:
+        return self.core.sosfiltfilt(x, sos.ravel().tolist(), pad, self.n_threads)
+
+    def convolve(self, x: Array, taps: np.ndarray, reflect: bool) -> Array:
+        return self.core.convolve(x, taps.tolist(), reflect, self.n_threads)
+
+    def wiener(self, x: Array, window: int, noise: float | None) -> Array:
+        return self.core.wiener(x, window, -1.0 if noise is None else noise, self.n_threads)
+
+    def dwt_step(self, x: Array, bank: FilterBank) -> tuple[Array, Array]:
+        return self.core.dwt_step(x, bank, self.n_threads)
+
+    def idwt_step(self, approx: Array, detail: Array, bank: FilterBank, length: int) -> Array:
+        return self.core.idwt_step(approx, detail, bank, length, self.n_threads)
+
+    def swt_step(self, x: Array, bank: FilterBank, dilation: int) -> tuple[Array, Array]:
+        return self.core.swt_step(x, bank, dilation, self.n_threads)
+
+    def iswt_step(self, approx: Array, detail: Array, bank: FilterBank, dilation: int) -> Array:
+        return self.core.iswt_step(approx, detail, bank, dilation, self.n_threads)
+
+    def shrink(self, x: Array, thresholds: Array, hard: bool) -> Array:
+        return self.core.shrink(x, thresholds, hard, self.n_threads)
+
+    def wavelet_denoise(
+        self, x: Array, bank: FilterBank, level: int, transform: str, threshold: Threshold
+    ) -> Array:
+        if transform in ("dwt", "wpt"):
+            packets = transform == "wpt"
+            return self.core.dwt_denoise(x, bank, level, packets, *threshold, self.n_threads)
+        # Tiles pay only while the filters' reach is short beside the signal.
+        if len(bank[0]) << level > max(x.shape[1] // 4, 4096):
+            return wavelet_trees.denoise(self, x, bank, level, transform, threshold)
+        period = wavelet_trees.period(x.shape[1], level, transform)
+        return self.core.swt_denoise(x, bank, level, period, *threshold, self.n_threads)
+
+    def vmd(self, x: Array, start: np.ndarray, settings: VmdSettings) -> VmdOutput:
+        spectra = self._cosine_transform(x, inverse=False)
+        output = VmdOutput(*self.core.vmd(spectra, start, settings, self.n_threads))
+        del spectra
+        few = len(x) < 2 * self.n_threads and x.shape[1] > 2**16
+        # SciPy's scratch space is four signals per thread, but only one for a lone row.
+        for rows in output.signals[:, None] if few else [output.signals]:
+            self._cosine_transform(rows, inverse=True)
+        return output
+
+    def _cosine_transform(self, x: Array, inverse: bool) -> Array:
+        """The inverse works in place."""
+        from scipy import fft
+
+        if not inverse:
+            return fft.dct(x, workers=self.n_threads)
+        result = fft.idct(x, overwrite_x=True, workers=self.n_threads)
+        if not np.may_share_memory(result, x):
+            x[...] = result
+        return x

@@ -1,0 +1,77 @@
+"""Torch kernels for CUDA and the CPU.
+
+Matrix products run in float64 only, so TF32 cannot touch a result.
+"""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+
+from eegsieve.backends import wavelet_trees
+from eegsieve.backends.interface import Array, Backend, FilterBank, Threshold
+from eegsieve.backends.tensor import filters, rowwise, vmd, wavelets
+
+
+class TorchBackend(Backend):
+    name = "torch"
+    xp = torch
+
+    def __init__(self, device: str, n_threads: int) -> None:
+        self.device = device
+        self.n_threads = n_threads
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        before = torch.get_num_threads()
+        torch.set_num_threads(self.n_threads)
+        try:
+            with torch.no_grad(), torch.autocast(self.device.partition(":")[0], enabled=False):
+                yield
+        finally:
+            torch.set_num_threads(before)
+
+    def free_memory(self) -> int | None:
+        if not self.device.startswith("cuda"):
+            return None
+        cached = torch.cuda.memory_reserved(self.device) - torch.cuda.memory_allocated(self.device)
+        return torch.cuda.mem_get_info(self.device)[0] + cached
+
+    def is_out_of_memory(self, error: BaseException) -> bool:
+        return isinstance(error, MemoryError | torch.cuda.OutOfMemoryError)
+
+    def take(self, x: Array) -> Array:
+        if isinstance(x, np.ndarray):
+            array = np.require(x, requirements="CAE")
+            with warnings.catch_warnings():
+                # Torch warns of read-only arrays, but no kernel writes to its input.
+                warnings.filterwarnings("ignore", "The given NumPy array is not writable")
+                x = torch.from_numpy(array.ravel()).view(array.shape)
+            if self.device.startswith("cuda"):
+                x = x.pin_memory()  # lets the copy overlap with the host's next task
+        return x.detach().to(self.device, non_blocking=self.device != "cpu").contiguous()
+
+    def wavelet_denoise(
+        self, x: Array, bank: FilterBank, level: int, transform: str, threshold: Threshold
+    ) -> Array:
+        return wavelet_trees.denoise(self, x, bank, level, transform, threshold)
+
+    first_nonfinite = staticmethod(rowwise.first_nonfinite)
+    summarise = staticmethod(rowwise.summarise)
+    pair_sums = staticmethod(rowwise.pair_sums)
+    quantiles = staticmethod(rowwise.quantiles)
+    adjust = staticmethod(rowwise.adjust)
+    mix = staticmethod(rowwise.mix)
+    scatter = staticmethod(rowwise.scatter)
+    segment_power = staticmethod(rowwise.segment_power)
+    sosfiltfilt = staticmethod(filters.sosfiltfilt)
+    convolve = staticmethod(filters.convolve)
+    wiener = staticmethod(filters.wiener)
+    dwt_step = staticmethod(wavelets.dwt_step)
+    idwt_step = staticmethod(wavelets.idwt_step)
+    swt_step = staticmethod(wavelets.swt_step)
+    iswt_step = staticmethod(wavelets.iswt_step)
+    shrink = staticmethod(wavelets.shrink)
+    vmd = staticmethod(vmd.vmd)

@@ -1,0 +1,34 @@
+"""SciPy's DCT-II and its inverse through one real FFT of the same length (Makhoul 1980)."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from eegsieve.backends.tensor.blocks import in_blocks
+
+
+def _twiddles(x: Tensor, sign: int, scale: float) -> Tensor:
+    n = x.shape[1]
+    angle = torch.arange(n // 2 + 1, dtype=torch.float64, device=x.device) * (sign * math.pi / 2 / n)
+    return torch.complex((scale * angle.cos()).to(x.dtype), (scale * angle.sin()).to(x.dtype))
+
+
+def dct(x: Tensor) -> Tensor:
+    turn, n = _twiddles(x, -1, 2.0), x.shape[1]
+
+    def kernel(rows: Tensor) -> Tensor:
+        half = torch.fft.rfft(torch.cat([rows[:, ::2], rows[:, 1::2].flip(1)], 1)).mul_(turn)
+        return torch.cat([half.real, -half.imag[:, 1 : (n + 1) // 2].flip(1)], 1)
+
+    return in_blocks(kernel, x)
+
+
+def idct(spectra: Tensor) -> Tensor:
+    n = spectra.shape[1]
+    mirrored = torch.cat([torch.zeros_like(spectra[:, :1]), -spectra[:, n - n // 2 :].flip(1)], 1)
+    half = torch.complex(spectra[:, : n // 2 + 1], mirrored).mul_(_twiddles(spectra, 1, 0.5))
+    folded = torch.fft.irfft(half, n)
+    out = torch.empty_like(spectra)
+    out[:, ::2], out[:, 1::2] = folded[:, : (n + 1) // 2], folded[:, (n + 1) // 2 :].flip(1)
+    return out

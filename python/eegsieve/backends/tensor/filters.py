@@ -1,0 +1,83 @@
+"""Filters as FFT convolutions: no step runs sample by sample."""
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad as zero_pad
+
+from eegsieve.backends.tensor.blocks import doubles, in_blocks, mirror
+
+
+class _OverlapSave:
+    """The `count` outputs of a convolution whose input begins len(taps) - 1 samples earlier."""
+
+    def __init__(self, taps: np.ndarray, count: int, like: Tensor) -> None:
+        self.count, self.overlap = count, len(taps) - 1
+        self.size = 1 << (self.overlap + min(count, max(3 * self.overlap, 512)) - 1).bit_length()
+        self.response = torch.fft.rfft(doubles(taps, like), self.size)
+
+    def __call__(self, x: Tensor, zeros_before: int = 0) -> Tensor:
+        hop = self.size - self.overlap
+        length = -(-self.count // hop) * hop + self.overlap
+        padded = zero_pad(x.double(), (zeros_before, length - zeros_before - x.shape[1]))
+        spectra = torch.fft.rfft(padded.unfold(1, self.size, hop)).mul_(self.response)
+        blocks = torch.fft.irfft(spectra, self.size)
+        return blocks[..., self.overlap :].flatten(1)[:, : self.count]
+
+
+def convolve(x: Tensor, taps: np.ndarray, reflect: bool) -> Tensor:
+    half, run = len(taps) // 2, _OverlapSave(taps, x.shape[1], x)
+    if reflect:
+        return in_blocks(lambda rows: run(mirror(rows, half, half, repeat_edge=False)), x)
+    return in_blocks(lambda rows: run(rows, zeros_before=half), x)
+
+
+def _impulse_response(sos: np.ndarray, limit: int) -> np.ndarray:
+    """Up to `limit` samples, or until it has died away far below rounding."""
+    from scipy.signal import sosfilt
+
+    length = 1024
+    while True:
+        response = sosfilt(sos, np.eye(1, min(length, limit))[0])
+        late = np.abs(response[len(response) // 2 :]).sum()
+        if length >= limit:
+            return response
+        if late < 1e-17 * np.abs(response).sum():
+            return response[: length // 2]
+        length *= 2
+
+
+def sosfiltfilt(x: Tensor, sos: np.ndarray, pad: int) -> Tensor:
+    """A filter settled on the first sample is a convolution of the signal less that sample."""
+    n = x.shape[1]
+    response = _impulse_response(sos, n + 2 * pad)
+    run = _OverlapSave(response, n + 2 * pad, x)
+    dc_gain = float(np.prod(sos[:, :3].sum(1) / sos[:, 3:].sum(1)))
+
+    def kernel(rows: Tensor) -> Tensor:
+        rows = rows.double()
+        head = 2 * rows[:, :1] - rows[:, 1 : pad + 1].flip(1)
+        tail = 2 * rows[:, -1:] - rows[:, n - 1 - pad : -1].flip(1)
+        y = torch.cat([head, rows, tail], 1)
+        for _ in range(2):
+            level = y[:, :1]
+            y = run(y - level, zeros_before=len(response) - 1).add_(level, alpha=dc_gain).flip(1)
+        return y[:, pad : pad + n]
+
+    return in_blocks(kernel, x)
+
+
+def wiener(x: Tensor, window: int, noise: float | None) -> Tensor:
+    def kernel(rows: Tensor) -> Tensor:
+        rows = rows.double()
+        padded = zero_pad(rows, (window // 2, window // 2))
+        shift, variance = torch.zeros_like(rows), torch.zeros_like(rows)
+        for k in range(window):  # about the central sample, so that an offset cancels exactly
+            deviation = padded[:, k : k + rows.shape[1]] - rows
+            shift.add_(deviation, alpha=1 / window)
+            variance.addcmul_(deviation, deviation, value=1 / window)
+        variance.addcmul_(shift, shift, value=-1)
+        floor = variance.mean(1, keepdim=True) if noise is None else noise
+        return rows.addcmul(shift, torch.where(variance > floor, floor / variance, 1.0))
+
+    return in_blocks(kernel, x)

@@ -1,0 +1,94 @@
+"""Multilevel wavelet transforms, written once over a backend's single-level steps."""
+
+import numpy as np
+
+from eegsieve.backends.interface import Array, Backend, FilterBank, Threshold
+
+
+def period(n_times: int, level: int, transform: str) -> int:
+    """The length that an undecimated transform treats as one turn of a circle."""
+    return n_times + -n_times % 2**level if transform == "swt" else n_times
+
+
+def level_lengths(n_times: int, bank: FilterBank, level: int, transform: str) -> list[int]:
+    """The length of the input, then of the nodes of each level."""
+    if transform in ("swt", "modwt"):
+        return [period(n_times, level, transform)] * (level + 1)
+    lengths = [n_times]
+    for _ in range(level):
+        lengths.append((lengths[-1] + len(bank[0]) - 1) // 2)
+    return lengths
+
+
+def mirrored_indices(begin: int, end: int, n_times: int, repeat_edge: bool) -> np.ndarray:
+    """Indices that extend a signal by mirroring, as often as it takes."""
+    turn = max(2 * (n_times - 1 + repeat_edge), 1)
+    phase = np.arange(begin, end) % turn
+    return np.where(phase < n_times, phase, turn - repeat_edge - phase)
+
+
+def forward(backend: Backend, x: Array, bank: FilterBank, level: int, transform: str) -> list[Array]:
+    """The approximation, then the details from slowest to fastest; packets in natural order."""
+    if transform == "wpt":
+        nodes = x
+        for _ in range(level):
+            pair = backend.xp.stack(backend.dwt_step(nodes, bank), 1)
+            nodes = pair.reshape(2 * len(nodes), pair.shape[-1])
+        leaves = nodes.reshape(len(x), 2**level, nodes.shape[-1])
+        return [backend.take(leaves[:, leaf]) for leaf in range(2**level)]
+
+    n_times = x.shape[1]
+    if (length := period(n_times, level, transform)) > n_times:
+        tail = x[:, mirrored_indices(n_times, length, n_times, repeat_edge=False)]
+        x = backend.take(backend.xp.concatenate([x, tail], 1))
+    details = []
+    for depth in range(level):
+        decimated = transform == "dwt"
+        x, detail = backend.dwt_step(x, bank) if decimated else backend.swt_step(x, bank, 2**depth)
+        details.append(detail)
+    return [x, *reversed(details)]
+
+
+def inverse(
+    backend: Backend, nodes: list[Array], bank: FilterBank, transform: str, n_times: int
+) -> Array:
+    """Undoes `forward`. Leading nodes that are all zero may be given as None."""
+    level = len(nodes).bit_length() - 1 if transform == "wpt" else len(nodes) - 1
+    lengths = level_lengths(n_times, bank, level, transform)
+    if transform == "wpt":
+        x = backend.xp.stack(nodes, 1).reshape(len(nodes[0]) * len(nodes), lengths[-1])
+        for length in reversed(lengths[:-1]):
+            x = backend.idwt_step(backend.take(x[0::2]), backend.take(x[1::2]), bank, length)
+        return x
+
+    x = nodes[0]
+    for depth, detail in zip(reversed(range(level)), nodes[1:], strict=True):
+        if x is None and detail is None:
+            continue
+        x = backend.xp.zeros_like(detail) if x is None else x
+        detail = backend.xp.zeros_like(x) if detail is None else detail
+        if transform == "dwt":
+            x = backend.idwt_step(x, detail, bank, lengths[depth])
+        else:
+            x = backend.iswt_step(x, detail, bank, 2**depth)
+    return backend.take(x[:, :n_times])
+
+
+def denoise(
+    backend: Backend, x: Array, bank: FilterBank, level: int, transform: str, threshold: Threshold
+) -> Array:
+    """Shrinks every node but the slowest, a few rows at a time."""
+    out = backend.xp.empty_like(x)
+    n_rows = backend.rows_at_once(period(x.shape[1], level, transform))
+    for first in range(0, len(x), n_rows):
+        rows = x[first : first + n_rows]
+        nodes = forward(backend, rows, bank, level, transform)
+        if threshold.relative:
+            finest = backend.dwt_step(rows, bank)[1] if transform == "wpt" else nodes[-1]
+            limits = backend.quantiles(finest, 0.5, of_magnitudes=True) * threshold.value
+        else:
+            limits = np.full(len(rows), threshold.value)
+        for index in range(1, len(nodes)):
+            nodes[index] = backend.shrink(nodes[index], limits, threshold.hard)
+        out[first : first + n_rows] = inverse(backend, nodes, bank, transform, x.shape[1])
+    return out

@@ -1,0 +1,1 @@
+"""Reads and writes recordings. The public names are exported by `eegsieve`."""

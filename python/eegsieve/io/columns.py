@@ -1,0 +1,162 @@
+"""Tells EEG columns from time, index, label and marker columns."""
+
+import re
+
+import numpy as np
+
+from eegsieve._recording import default_names, kind_of
+from eegsieve._text import from_text_cell, listed
+from eegsieve.io import clock
+from eegsieve.io.source import Hints, Source, events_from_codes, microvolts_per
+from eegsieve.io.table import Table
+
+_ROLES = {
+    "time": r"t|ms|sec(ond)?s?|.*time.*|ts|elapsed.*|date|zeit.*|temps|tiempo|tempo|t (m?s|sec)",
+    "index": r"|#|n|nr|no|id|idx|index|row|frame|unnamed \d+|(.* )?counter|epoch|trial|subject|"
+    r"(sample|packet|package)s? ?(index|idx|id|num(ber)?|no|nr|count)?",
+    "label": r"y|(.* )?(class|label|target|condition|state|stage|category)(e?s)?|eye ?detection",
+    "marker": r"(.* )?(marker|event|trig(ger)?|stim(ulus|ulation)?|annotation|element)s?( .*|\d+)?",
+}
+_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|[_ /](.{2}))")
+_STATED_RATE = re.compile(
+    r"(?i)\b(?:sampl\w*[ _]?(?:rate|freq\w*)|sfreq|srate|fs)\b(?:\s*[(\[]Hz[)\]])?[\s:=,;\"]+"
+    r"(\d+(?:[.,]\d+)?)\s*(k?)"
+)
+
+
+def stated_rate(preamble: list[str]) -> float | None:
+    match = _STATED_RATE.search("\n".join(preamble))
+    return float(match[1].replace(",", ".")) * (1000 if match[2] else 1) if match else None
+
+
+def _role_by_name(name: str) -> str | None:
+    key = re.sub(r"[\s_:.()\[\]/-]+", " ", name.lower()).strip()
+    return next((role for role, words in _ROLES.items() if re.fullmatch(words, key)), None)
+
+
+def _role_by_values(values: np.ndarray) -> str | None:
+    """For columns whose name says nothing. EEG neither rises steadily nor holds a few levels."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(values[np.isfinite(values)][:20_000])
+        if len(steps) < 8:
+            return None
+        if np.mean(steps == 1) > 0.95:
+            return "index"
+        if np.mean(steps >= 0) > 0.999 and np.mean(steps > 0) > 0.05:
+            return "time"
+        if np.mean(steps == 0) > 0.9 and not (values % 1).any() and abs(values).max() < 1000:
+            return "label" if 1 < len(np.unique(values)) <= 20 else None
+    return None
+
+
+def _roles(table: Table, names: list[str]) -> dict[int, str]:
+    roles = {}
+    for column, values in table.columns.items():
+        name = names[column]
+        role = _role_by_name(name) if name else None
+        if values.dtype == object:
+            filled = values[values != ""]
+            if not len(filled):
+                role = "index"
+            elif role is None or role == "index":
+                role = "time" if re.search(r"\d:\d\d", filled[0]) else role or "marker"
+        elif np.isnan(values).all() and (role or not name):
+            role = "index"
+        elif role is None and kind_of(name) == "eeg" and len(table.columns) > 1:
+            role = _role_by_values(values)
+            if role and (name or role == "label"):
+                table.notes.append(f"Column {name or column + 1} was taken as {role}, not EEG.")
+        roles[column] = role or "signal"
+    return roles
+
+
+def _timing(table: Table, names: list[str], columns: list[int]) -> tuple[float | None, list[int]]:
+    for column in columns:
+        values = table.columns[column]
+        seconds = clock.seconds_of(names[column], values)
+        if seconds is None:
+            continue
+        is_wall_clock = values.dtype == object or np.nanmax(values) > 5e8
+        sfreq, gaps = clock.rate_and_gaps(seconds, is_wall_clock)
+        if sfreq is None:
+            continue
+        if sfreq < clock.SLOWEST_RATE:
+            raise ValueError(
+                f"Its time column shows it was logged at about {sfreq:.2g} Hz, so it holds no "
+                "usable EEG waveform. Record the raw signal at the device's full rate."
+            )
+        return sfreq, gaps
+    return None, []
+
+
+def _split_unit(name: str) -> tuple[str, float | None]:
+    match = _UNIT.fullmatch(name)
+    scale = microvolts_per(match[2] or match[3] or "") if match else None
+    return (match[1], scale) if match and scale else (name, None)
+
+
+def _names(table: Table) -> list[str]:
+    layout = table.layout
+    if layout.header:
+        return [from_text_cell(name) for name in layout.header]
+    stated = re.search(r"(?im)^#\s*labels\s*:?=\s*(.+)", "\n".join(layout.preamble))
+    names = stated[1].split() if stated else []
+    return names if len(names) == layout.n_columns else [""] * layout.n_columns
+
+
+def _drop_rows_of_text_alone(table: Table, signals: list[int], texts: list[int]) -> None:
+    """Some loggers give each event a row of its own. Its text moves to the next sample."""
+    empty = np.all([np.isnan(table.columns[column]) for column in signals], axis=0)
+    alone = empty & np.any([table.columns[column] != "" for column in texts], axis=0)
+    alone &= ~(np.roll(alone, 8) & np.roll(alone, 1)) if alone.mean() < 0.1 else alone
+    if not alone.any() or alone.all():
+        return
+    following = np.minimum(np.cumsum(~alone), np.sum(~alone) - 1)
+    kept = {column: values[~alone] for column, values in table.columns.items()}
+    for column in texts:
+        kept[column][following[alone]] = table.columns[column][alone]
+    table.columns = kept
+
+
+def from_table(table: Table, hints: Hints) -> Source:
+    names = _names(table)
+    roles = _roles(table, names)
+
+    def having(*wanted: str) -> list[int]:
+        return [column for column, role in roles.items() if role in wanted]
+
+    if not (signals := having("signal")):
+        raise ValueError(f"None of its columns holds a signal: {listed(filter(None, names))}.")
+    if texts := [c for c in having("marker") if table.columns[c].dtype == object]:
+        _drop_rows_of_text_alone(table, signals, texts)
+    stated = stated_rate(table.layout.preamble)
+    measured, gaps = _timing(table, names, having("time"))
+    sfreq = stated or measured
+    if sfreq is None and hints.sfreq is None and having("time"):
+        raise ValueError(
+            "The unit of its time column is ambiguous, so the sampling rate is unknown. "
+            "Pass sfreq= (--sfreq), or name the column as in 'time (ms)'."
+        )
+
+    events, rate = [], sfreq or hints.sfreq or 1.0
+    for column in having("label", "marker"):
+        codes = table.columns[column]
+        idle = ["", np.inf] if roles[column] == "label" else ["", np.inf, 0, "0"]
+        events += events_from_codes(np.where(codes != codes, np.inf, codes), rate, idle)
+    codes_kept = [c for c in having("label", "marker") if table.columns[c].dtype != object]
+    labels, scales = zip(*(_split_unit(names[column]) for column in signals), strict=True)
+    rows = np.array([table.columns[column] for column in signals + codes_kept], dtype=float)
+    with np.errstate(over="ignore"):
+        rows[: len(signals)] *= [[scale or 1.0] for scale in scales]
+    return Source(
+        rows,
+        sfreq,
+        [label or name for label, name in zip(labels, default_names(len(signals)), strict=True)]
+        + [names[column] or roles[column] for column in codes_kept],
+        [kind_of(label) for label in labels] + ["stim"] * len(codes_kept),
+        [scale is not None for scale in scales] + [True] * len(codes_kept),
+        rate_stated=stated is not None,
+        events=sorted(events),
+        gaps=gaps,
+        notes=table.notes,
+    )

@@ -1,0 +1,116 @@
+"""MAT files of any version: plain matrices, the BNCI layout and EEGLAB data sets."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegsieve._recording import Event, Recording
+from eegsieve.io import stored
+from eegsieve.io.atomic import whole_file
+from eegsieve.io.source import MOST_VALUES, Hints, Source, check_size
+from eegsieve.io.through_mne import from_epochs, from_raw, with_ending
+from eegsieve.io.variables import from_variables
+
+
+def _check_claim(name: str, shape: tuple[int, ...], path: Path) -> None:
+    # Deflate packs at most 1,032 to one.
+    if math.prod(shape) > min(MOST_VALUES, 1032 * path.stat().st_size):
+        raise ValueError(f"Its variable {name} claims shape {shape}, more than the file can hold.")
+
+
+def _variables(path: Path) -> dict[str, Any]:
+    from scipy import io
+
+    with path.open("rb") as stream:
+        head = stream.read(16)
+    if not head.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        for name, shape, _ in io.whosmat(path, appendmat=False):
+            _check_claim(name, shape, path)
+        return _plain(io.loadmat(path, appendmat=False, simplify_cells=True))
+
+    import h5py
+    from pymatreader import read_mat
+
+    with h5py.File(path, "r") as file:
+        file.visititems(lambda name, item: _check_claim(name, getattr(item, "shape", ()), path))
+        if head.startswith(b"\x89HDF"):
+            return {name: item[()] for name, item in file.items() if isinstance(item, h5py.Dataset)}
+    return read_mat(path)
+
+
+def _plain(value: Any) -> Any:
+    """Cells as lists, as pymatreader gives them."""
+    if isinstance(value, dict):
+        return {key: _plain(inner) for key, inner in value.items()}
+    if isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
+        return [_plain(inner) for inner in value]
+    return value
+
+
+def _bnci_days(data: Any) -> list[dict[str, Any]]:
+    if isinstance(data, dict) and isinstance(data.get("X"), list):  # a struct array, by field
+        data = [dict(zip(data, values, strict=True)) for values in zip(*data.values(), strict=True)]
+    days = data if isinstance(data, list) else [data]
+    fits = all(isinstance(day, dict) and {"X", "fs", "trial", "y"} <= day.keys() for day in days)
+    return days if fits else []
+
+
+def _from_bnci(days: list[dict[str, Any]]) -> Source:
+    """The recording days end to end, with an event at the start of each trial."""
+    sfreq = float(days[0]["fs"])
+    matrices = [np.reshape(day["X"], (len(day["X"]), -1)).T for day in days]
+    if any(day["fs"] != sfreq for day in days) or len({len(m) for m in matrices}) > 1:
+        raise ValueError("Its recording days differ in rate or in number of channels.")
+    offsets = np.cumsum([0, *(matrix.shape[1] for matrix in matrices)]).tolist()
+    events = []
+    for day, offset in zip(days, offsets, strict=False):
+        classes = dict(enumerate(np.ravel(day.get("classes", [])), start=1))
+        for start, code in zip(np.ravel(day["trial"]), np.ravel(day["y"]), strict=True):
+            label = str(classes.get(int(code), int(code))).strip()
+            events.append(Event((offset + int(start) - 1) / sfreq, 0.0, label))
+    rows = np.ascontiguousarray(np.hstack(matrices), dtype=float)
+    return Source(rows, sfreq, events=events, gaps=offsets)
+
+
+def _from_eeglab(path: Path, dataset: dict[str, Any]) -> Source:
+    import mne
+
+    n_trials = int(dataset.get("trials", 1))
+    n_channels, n_times = int(dataset["nbchan"]), int(dataset["pnts"]) * n_trials
+    check_size(n_channels, n_times)
+    if isinstance(dataset["data"], str):
+        files = [f for f in (path.parent / dataset["data"], path.with_suffix(".fdt")) if f.is_file()]
+        if not files:
+            raise ValueError(f"Its samples are in {dataset['data']}, which is missing.")
+        if files[0].stat().st_size < 4 * n_channels * n_times:
+            raise ValueError(f"{files[0].name} is cut off: it lacks some of {n_times} samples.")
+    dataset.clear()
+    with with_ending(path, ".set") as named:
+        if n_trials > 1:
+            return from_epochs(mne.read_epochs_eeglab(named, verbose="error"))
+        return from_raw(mne.io.read_raw_eeglab(named, verbose="error"))
+
+
+def read(path: Path, hints: Hints) -> Source:
+    variables = _variables(path)
+    dataset = variables.get("EEG", variables)
+    if isinstance(dataset, dict) and {"nbchan", "pnts", "srate", "data", "chanlocs"} <= dataset.keys():
+        return _from_eeglab(path, dataset)
+    if hints.variable is None and (days := _bnci_days(variables.get("data"))):
+        return _from_bnci(days)
+    return from_variables(variables, hints)
+
+
+def write(recording: Recording, path: Path) -> list[str]:
+    from scipy.io import savemat
+
+    if recording.data.nbytes >= 2**31:
+        raise ValueError("A MAT file holds at most 2 GB per variable. Choose fif or npz.")
+    variables = stored.to_variables(recording)
+    for name in ("ch_names", "other_names", "event_labels"):
+        variables[name] = variables[name].astype(object)  # cell arrays, so no name is padded
+    with whole_file(path) as stream:
+        savemat(stream, variables)
+    return []

@@ -1,0 +1,56 @@
+"""The CSV that eegsieve writes: time, the channels, and a last column of JSON for the rest."""
+
+import csv
+import io
+import json
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegsieve._recording import Recording, all_channels
+from eegsieve._text import as_text_cell
+from eegsieve.io import stored
+from eegsieve.io.atomic import whole_file
+from eegsieve.io.source import Source
+from eegsieve.io.storage import stretches
+
+
+def parse(text: str) -> Source | None:
+    """None if the table is not ours, or was edited so that its description no longer fits."""
+    if not text.startswith("time,") or f",{stored.KEY}\n" not in text[: 2**20].replace("\r", ""):
+        return None
+    import pandas as pd
+
+    table = pd.read_csv(io.StringIO(text), dtype={stored.KEY: str}, float_precision="round_trip")
+    entries = [json.loads(cell) for cell in table.iloc[:, -1].dropna()]
+    if not entries or entries[0].get("n_times") != len(table):
+        return None
+    header = next(csv.reader(io.StringIO(text[: 2**20])))
+    if header[1:-1] != [as_text_cell(name) for name in entries[0].get("names", ())]:
+        return None
+    description = entries[0] | {"events": [e for entry in entries for e in entry.get("events", ())]}
+    return stored.restore(np.array(table.iloc[:, 1:-1].to_numpy(float).T, order="C"), description)
+
+
+def write(recording: Recording, path: Path) -> list[str]:
+    entries: dict[int, dict[str, Any]] = defaultdict(lambda: {"events": []})
+    entries[0] = stored.describe(recording) | {"events": [], "n_times": recording.n_times}
+    for event in recording.events:
+        row = min(max(round(event.onset * recording.sfreq), 0), recording.n_times - 1)
+        entries[row]["events"].append(event)
+    cells = {row: json.dumps(entry).replace('"', '""') for row, entry in entries.items()}
+
+    names, _, rows = zip(*all_channels(recording), strict=True)
+    line = "%.15g," + "%.12g," * len(rows)
+    with whole_file(path, text=True) as stream:
+        csv.writer(stream).writerow(["time", *map(as_text_cell, names), stored.KEY])
+        for span in stretches(recording.data, values=2**17):
+            times = np.arange(span.start, span.stop) / recording.sfreq
+            block = np.column_stack([times, *(row[span] for row in rows)]).tolist()
+            stream.writelines(
+                line % tuple(values) + (f'"{cells[row]}"\r\n' if row in cells else "\r\n")
+                for row, values in enumerate(block, start=span.start)
+            )
+    return []

@@ -1,0 +1,194 @@
+"""Tells a file's format by its content, and makes a checked Recording of it."""
+
+import os
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+
+from eegsieve import _checks
+from eegsieve._recording import VOLTAGE_KINDS, Recording, assemble, default_names, kind_of
+from eegsieve._text import decode, listed
+from eegsieve.io import health
+from eegsieve.io.source import HIGHEST_RATE, Hints, ReadError, Source, check_size, microvolts_per
+from eegsieve.io.storage import release
+
+# Each names a module beside this one, with a function read(path, hints).
+_SIGNATURES = {
+    "bci2000": rb"(BCI2000V=|HeaderLen=)",
+    "edf": rb"(?s)(0 {7}|\xffBIOSEMI)[^\t]{160}.{0,4}\d\d\D.\d\D\d\d|\xffBIOSEMI|0 {7}[^\r\n]{240}",
+    "fif": rb"\0\0\0\x64\0\0\0\x1f",
+    "brainvision": rb"(\xef\xbb\xbf)?Brain ?Vision [^\r\n]*Header File",
+    "matlab": rb"MATLAB \d|\x89HDF\r\n",
+    "numpy_files": rb"\x93NUMPY",
+    "spreadsheet": rb"\xd0\xcf\x11\xe0",
+}
+_BINARY_ENDINGS = (".edf", ".bdf", ".fif", ".set", ".npy", ".npz", ".xlsx", ".xls", ".vhdr")
+
+
+def format_of(path: Path) -> str | None:
+    """The reader for this content: "text" for any plain text, None for an unknown binary."""
+    with path.open("rb") as stream:
+        head = stream.read(4096)
+    for name, signature in _SIGNATURES.items():
+        if re.match(signature, head):
+            return name
+    if head.startswith(b"PK\x03\x04") and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            members = archive.namelist()
+        if any(member.endswith(".npy") for member in members):
+            return "numpy_files"
+        is_sheet = any(m.startswith("xl/") or m == "content.xml" for m in members)
+        return "spreadsheet" if is_sheet else None
+    if head.startswith(b"\x1f\x8b") and path.name.lower().endswith(".fif.gz"):
+        return "fif"
+    return None if re.search(r"[\0-\x08\x0e-\x19]", decode(head)[0]) else "text"
+
+
+def _load(path: Path, hints: Hints) -> Source:
+    if not path.is_file():
+        raise ValueError("It is a folder; name a file." if path.is_dir() else "No such file.")
+    if path.stat().st_size == 0:
+        raise ValueError("The file is empty.")
+    name = format_of(path)
+    if name is None:
+        for header in (path.with_suffix(ending) for ending in (".vhdr", ".set")):
+            if header != path and header.exists():
+                raise ValueError(f"It holds only the samples of {header.name}. Read that file.")
+        claim = path.suffix.lower() in _BINARY_ENDINGS
+        raise ValueError(
+            (f"It does not begin as a {path.suffix} file does, so it may be damaged. " if claim else "")
+            + "Its content is none of: BCI2000, EDF, BDF, FIF, BrainVision, EEGLAB, MAT, NPY, "
+            "NPZ, XLSX or a text table."
+        )
+    return import_module(f"eegsieve.io.{name}").read(path, hints)
+
+
+def _rate(source: Source, given: float | None) -> float:
+    found = source.sfreq
+    if found is None:
+        if given is None:
+            raise ValueError("It does not state its sampling rate. Pass sfreq= (--sfreq), in Hz.")
+        return given
+    if not 0 < found <= HIGHEST_RATE:
+        raise ValueError(f"It states a sampling rate of {found:g} Hz. The header may be damaged.")
+    if given is None:
+        return found
+    if source.rate_stated:
+        if abs(given / found - 1) > 1e-6:
+            source.notes.append(f"The file states {found:g} Hz, so sfreq={given:g} was not used.")
+        return found
+    if abs(given / found - 1) > 0.01:
+        source.notes.append(f"sfreq={given:g} was used, though the file suggests {found:g} Hz.")
+    ratio = found / given
+    source.events = [e._replace(onset=e.onset * ratio, duration=e.duration * ratio) for e in source.events]
+    return given
+
+
+def _distinct(names: list[str], notes: list[str]) -> list[str]:
+    names = [name or default for name, default in zip(names, default_names(len(names)), strict=True)]
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if not repeated:
+        return names
+    notes.append(f"Repeated channel names were numbered: {listed(repeated)}.")
+    seen: Counter[str] = Counter()
+    for index, name in enumerate(names):
+        if name in repeated:
+            names[index] = f"{name}-{seen[name]}"
+            seen[name] += 1
+    return _distinct(names, notes)
+
+
+def _apply_unit(source: Source, kinds: list[str], unit: str | None) -> None:
+    scale = microvolts_per(unit or "uV")
+    stated = np.broadcast_to(source.unit_stated, len(kinds))
+    open_rows = [row for row, kind in enumerate(kinds) if kind in VOLTAGE_KINDS and not stated[row]]
+    if scale != 1 and not open_rows:
+        source.notes.append(f"The file states its unit, so unit={unit!r} was not used.")
+    for row in open_rows if scale != 1 else ():
+        source.rows[row] *= scale
+        release(source.rows)
+
+
+def _finish(source: Source, sfreq: float | None, unit: str | None) -> Recording:
+    check_size(*source.rows.shape)
+    names = _distinct(source.names or default_names(len(source.rows)), source.notes)
+    kinds = source.kinds or [kind_of(name) for name in names]
+    sfreq = _rate(source, sfreq)
+    _apply_unit(source, kinds, unit)
+    fields = {"events": source.events, "gaps": source.gaps, "notes": source.notes} | source.details
+    return assemble(source.rows, names, kinds, sfreq=sfreq, **fields)
+
+
+def _renamed(recording: Recording, names: list[str]) -> Recording:
+    if len(names) != len(recording.data):
+        raise ValueError(
+            f"ch_names has {len(names)} names, but the file has {len(recording.data)} EEG channels."
+        )
+    new = dict(zip(recording.ch_names, names, strict=True))
+    positions = {new[name]: place for name, place in recording.positions.items()}
+    bads = [new[name] for name in recording.bads]
+    return replace(recording, ch_names=names, bads=bads, positions=positions)
+
+
+def check_hints(sfreq: float | None, unit: str | None) -> None:
+    if sfreq is not None:
+        _checks.rate(sfreq)
+    if unit is not None and microvolts_per(str(unit)) is None:
+        raise ValueError(f"Unknown unit {unit!r}. Choose from: V, mV, uV, nV.")
+
+
+def read_quietly(
+    path: Path,
+    sfreq: float | None = None,
+    unit: str | None = None,
+    ch_names: Sequence[str] | None = None,
+    channels: Sequence[str] | None = None,
+    variable: str | None = None,
+) -> Recording:
+    """`read`, with every finding left to the notes."""
+    check_hints(sfreq, unit)
+    names = None if ch_names is None else [ch_names] if isinstance(ch_names, str) else list(ch_names)
+    try:
+        source = _load(path, Hints(sfreq, None if names is None else len(names), variable))
+        recording = _finish(source, sfreq, unit)
+        recording = recording if names is None else _renamed(recording, names)
+        recording = recording if channels is None else recording.pick(channels)
+    except (ValueError, OSError) as error:
+        raise ReadError(f"{path}: {error}") from error
+    except Exception as error:  # other libraries' parsers fail in many ways on damaged files
+        raise ReadError(f"{path}: It seems damaged ({type(error).__name__}: {error}).") from error
+    health.examine(recording)
+    return recording
+
+
+def read(
+    path: str | os.PathLike[str],
+    sfreq: float | None = None,
+    unit: str | None = None,
+    ch_names: Sequence[str] | None = None,
+    *,
+    channels: Sequence[str] | None = None,
+    variable: str | None = None,
+) -> Recording:
+    """Reads a recording, in microvolts. The format is told by content; see docs/formats.md.
+
+    sfreq, unit: the rate in Hz and the unit ("V", "mV", "uV", "nV") of a file that does not state
+        them. Without `unit` such a file is taken as microvolts; the rate is never guessed.
+    ch_names: new names for the EEG channels.
+    channels: the channels to keep as EEG.
+    variable: the array of a MAT or NPZ file, or the sheet of a workbook, where there are several.
+
+    Problems in the data are listed in `notes`. An unusable file raises `ReadError`.
+    """
+    recording = read_quietly(Path(path), sfreq, unit, ch_names, channels, variable)
+    for note in recording.notes:
+        if note.startswith(health.UNIT_NOTE):
+            warnings.warn(f"{path}: {note}", stacklevel=2)
+    return recording

@@ -1,0 +1,90 @@
+"""What a format's reader hands over, and the limits that all of them keep."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from eegsieve._recording import Event
+
+MOST_CHANNELS = 8192
+MOST_VALUES = 2**36
+HIGHEST_RATE = 1e7
+
+_MICROVOLTS_PER = {"v": 1e6, "mv": 1e3, "uv": 1.0, "muv": 1.0, "nv": 1e-3}
+_MICROVOLTS_PER |= {"volt": 1e6, "millivolt": 1e3, "microvolt": 1.0, "nanovolt": 1e-3}
+
+
+class ReadError(ValueError):
+    """A file cannot be read as a recording. The message names the file and the cause."""
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user said about the file."""
+
+    sfreq: float | None = None
+    n_channels: int | None = None
+    variable: str | None = None
+
+
+@dataclass
+class Source:
+    rows: np.ndarray  # (n_channels, n_times) in float64; the reader gives it up
+    sfreq: float | None = None
+    names: list[str] | None = None
+    kinds: list[str] | None = None  # by default from the names
+    unit_stated: bool | list[bool] = True  # such rows are in microvolts already
+    rate_stated: bool = True  # if it is only inferred, the user's sfreq wins
+    events: list[Event] = field(default_factory=list)
+    gaps: list[int] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)  # further fields of the Recording
+
+
+def microvolts_per(unit: str) -> float | None:
+    """None if `unit` is no voltage."""
+    key = unit.strip().replace("\u00b5", "u").replace("\u03bc", "u").lower()
+    return _MICROVOLTS_PER.get(key.removesuffix("s"))
+
+
+def check_size(n_channels: int, n_times: int) -> None:
+    if n_channels < 1 or n_times < 1:
+        raise ValueError("It holds no samples.")
+    if n_channels > MOST_CHANNELS or n_channels * n_times > MOST_VALUES:
+        raise ValueError(
+            f"It claims {n_channels} channels of {n_times} samples; the limits are {MOST_CHANNELS} "
+            f"channels and {MOST_VALUES} values. The header may be damaged."
+        )
+
+
+def channels_are_rows(n_rows: int, n_columns: int, n_channels: int | None) -> bool:
+    """Time is the longer axis, unless the number of names says otherwise."""
+    if (n_channels == n_rows) != (n_channels == n_columns):
+        return n_channels == n_rows
+    if min(n_rows, n_columns) > 1 and max(n_rows, n_columns) < 2 * min(n_rows, n_columns):
+        raise ValueError(
+            f"With {n_rows} rows and {n_columns} columns it is ambiguous which are the channels. "
+            "Name them with ch_names= (--ch-names)."
+        )
+    return n_rows < n_columns
+
+
+def events_from_codes(
+    codes: np.ndarray, sfreq: float, idle: Sequence[Any] = (0,), prefix: str = ""
+) -> list[Event]:
+    """One event for each run of equal codes, other than the `idle` ones."""
+    starts = np.concatenate([[0], np.flatnonzero(codes[1:] != codes[:-1]) + 1])
+    runs = zip(starts.tolist(), np.diff(starts, append=len(codes)).tolist(), strict=True)
+    return [
+        Event(start / sfreq, count / sfreq, prefix + (code if isinstance(code, str) else f"{code:.15g}"))
+        for (start, count), code in zip(runs, codes[starts].tolist(), strict=True)
+        if code not in idle
+    ]
+
+
+def shortest_within(value: float, tolerance: float) -> float:
+    """The number with the fewest decimals that `value` could stand for."""
+    rounded = (round(value, digits) for digits in range(12))
+    return float(next((r for r in rounded if r and abs(r - value) <= tolerance), value))

@@ -1,0 +1,195 @@
+"""Parses delimited text, as people save it, into columns."""
+
+import io
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice, zip_longest
+
+import numpy as np
+
+from eegsieve.io.source import MOST_CHANNELS, channels_are_rows
+from eegsieve.io.table_layout import (
+    MISSING,
+    WHITESPACE,
+    Layout,
+    find_delimiter,
+    find_layout,
+    is_number,
+    split,
+)
+
+_SAMPLE_LINES = 120
+_FILLED_LINE = re.compile(r'(?m)^[ \t,;|"]*[^\s,;|"].*')
+
+
+@dataclass
+class Table:
+    layout: Layout
+    columns: dict[int, np.ndarray]  # float64 with NaN for empty cells, or objects for text
+    notes: list[str] = field(default_factory=list)
+
+
+def _normalised(text: str) -> str:
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if not text.isascii():
+        text = re.sub(r"(?<=\d)[\u00a0\u202f\u2019](?=\d{3})", "", text)
+        text = text.replace("\u2212", "-").replace("\u00a0", " ").replace("\ufeff", "")
+    return text.rstrip("\x1a\0")
+
+
+def _lines(text: str, start: int = 0) -> Iterator[re.Match[str]]:
+    return _FILLED_LINE.finditer(text, start)
+
+
+def _line_number(text: str, line: re.Match[str]) -> int:
+    return text.count("\n", 0, line.start()) + 1
+
+
+def _turned(text: str, delimiter: str, n_channels: int | None) -> str | None:
+    """The table with its channels in columns, if it has them in rows."""
+    lines = list(islice(_lines(text), MOST_CHANNELS + 100))
+    rows = [split(line[0], delimiter) for line in lines]
+    widths = [sum(map(bool, row)) for row in rows]
+    body = [row for row, width in zip(rows, widths, strict=True) if 2 * width > max(widths)]
+    if not all(is_number(cell) or cell in MISSING for cell in body[0][1:]) and len(body) > 1:
+        has_row_names = all(row[0] and not is_number(row[0]) for row in body[1:])
+        if not has_row_names or len({row[0] for row in body}) < len(body) or len(body) > len(body[0]):
+            return None  # the first row names the columns
+    is_labelled = all(re.search(r"[A-Za-z]", row[0]) and not is_number(row[0]) for row in body[1:])
+    if not (is_labelled and len(body) > 1) and not channels_are_rows(len(body), max(widths), n_channels):
+        return None
+    if any(width > 3 and 2 * width <= max(widths) and is_number(row[1]) for row, width in zip(rows, widths, strict=True)) or len({len(row) for row in body}) > 1:
+        raise ValueError("Its channels are in rows of unequal length, so it seems cut off.")
+    if len(body) > 2 and not is_number(body[0][1]):
+        body = body[1:]  # headings of the samples
+    elif len(body) > 2 and not body[0][0]:
+        body[0][0] = "index"
+    titles = [line[0] for line in lines[: rows.index(body[0])] if line[0].startswith(("#", "%"))]
+    separator = ";" if delimiter == ";" else "\t"
+    columns = zip_longest(*body, fillvalue="")
+    return "\n".join([*titles, *(separator.join(column) for column in columns), ""])
+
+
+def _is_cut_off(last: str, before: list[list[str]], layout: Layout) -> bool:
+    cells = split(last, layout.delimiter)
+    if len(cells) < min(map(len, before)) or last.count('"') % 2:
+        return True
+    column = len(cells) - 1
+    usual = [row[column] for row in before if column < len(row)]
+    if usual and all(map(is_number, usual)) and not is_number(cells[-1]):
+        return True
+    # With a fixed number of decimals, fewer show that the last number is incomplete.
+    decimals = {len(cell.partition(layout.decimal)[2]) for cell in usual}
+    found = len(cells[-1].partition(layout.decimal)[2])
+    return len(usual) > 20 and len(decimals) == 1 and found < min(decimals)
+
+
+def _check_single_decimal_comma(layout: Layout, rows: list[list[str]]) -> bool:
+    """Whether "12,5" is one number, not two."""
+    if layout.delimiter != "," or layout.n_columns != 2 or layout.header:
+        return False
+    if not all(re.fullmatch(r"-?\d+(,\d+([eE][-+]?\d+)?)?", ",".join(row)) for row in rows):
+        return False
+    if len(rows) > 2 and len(set(np.diff([float(row[0]) for row in rows]))) == 1:
+        return False  # an index and a channel
+    if any(len(row) == 1 or re.match(r"0\d", row[1]) for row in rows):
+        return True
+    raise ValueError(
+        f"The comma in {','.join(rows[0])!r} is ambiguous: it may mark decimals or part two "
+        "channels. Add a header row with both names, or use a decimal point."
+    )
+
+
+def _explain(text: str, start: int, end: int, layout: Layout, width: int) -> None:
+    """Raises for the first line that does not fit the table."""
+    for line in _lines(text[:end], start):
+        cells = split(line[0], layout.delimiter)
+        if len(cells) < width or any(cells[layout.n_columns :]):
+            raise ValueError(
+                f"Line {_line_number(text, line)} has {len(cells)} cells where the others have "
+                f"{width}: {line[0][:60]!r}. Correct or remove that line."
+            )
+        for column in layout.numeric:
+            cell = cells[column] if column < len(cells) else ""
+            plain = cell.replace(layout.thousands or "\0", "").replace(layout.decimal, ".")
+            foreign = layout.decimal == "," and not layout.thousands and "." in cell
+            if cell not in MISSING and (foreign or not is_number(cell) or "," in plain or plain.count(".") > 1):
+                raise ValueError(
+                    f"Line {_line_number(text, line)}, column {column + 1} holds {cell[:40]!r}, "
+                    "which is not a number like the others. Correct it or leave it empty."
+                )
+
+
+def _parse(body: str, layout: Layout, wanted: Sequence[int] | None) -> dict[int, np.ndarray]:
+    if layout.n_columns == 1 and not re.search(r'[^\d\s.eE+-]', body) and layout.decimal == ".":
+        return {0: np.loadtxt(io.StringIO(body), ndmin=2).reshape(-1, 1)[:, 0]}  # spares pandas
+    import pandas as pd
+
+    frame = pd.read_csv(
+        io.BytesIO(body.encode(errors="replace")),
+        sep=r"\s+" if layout.delimiter == WHITESPACE else layout.delimiter,
+        names=range(layout.n_columns),
+        usecols=wanted,
+        index_col=False,
+        dtype=dict.fromkeys(layout.numeric, float),
+        decimal=layout.decimal,
+        thousands=layout.thousands,
+        skipinitialspace=layout.delimiter != "\t",
+        na_values=MISSING,
+        keep_default_na=False,
+        low_memory=False,
+    )
+    return {
+        int(name): column.to_numpy(float)
+        if column.dtype.kind in "fiu"
+        else column.fillna("").astype(str).str.strip().to_numpy(object)
+        for name, column in frame.items()
+    }
+
+
+def parse_table(
+    text: str,
+    n_channels: int | None = None,
+    choose: Callable[[Layout], Sequence[int]] | None = None,
+) -> Table:
+    """`choose` picks the columns to parse, of a table known to have its channels in columns."""
+    text = _normalised(text)
+    sample = list(islice(_lines(text), _SAMPLE_LINES))
+    if not sample:
+        raise ValueError("It holds no table of numbers.")
+    lines, notes = [line[0] for line in sample], []
+    delimiter = find_delimiter(lines)
+    width = max(len(split(line, delimiter)) for line in lines[-3:])
+    is_wide = width > 8 and not any(islice(_lines(text), 2 * width, 2 * width + 1))
+    if choose is None and is_wide and (turned := _turned(text, delimiter, n_channels)):
+        table = parse_table(turned, choose=lambda layout: range(layout.n_columns))
+        table.notes.append("The table was read with its channels in rows.")
+        return table
+    layout = find_layout(lines, delimiter)
+    rows = [split(line, delimiter) for line in lines[layout.first_row :]]
+    if _check_single_decimal_comma(layout, rows):
+        layout, rows = find_layout(lines, ";"), [[line] for line in lines[layout.first_row :]]
+    if layout.n_columns > MOST_CHANNELS:
+        raise ValueError(f"It has {layout.n_columns} columns; the limit is {MOST_CHANNELS}.")
+
+    start, end = sample[layout.first_row].start(), len(text)
+    last = text.rfind("\n", 0, len(text.rstrip())) + 1
+    if len(rows) > 2 and text[last:].strip(' \t\n,;|"'):
+        is_open, is_short = not text.endswith("\n"), len(split(text[last:].strip("\n"), layout.delimiter)) < min(map(len, rows[:-1]))
+        if is_short or (is_open and _is_cut_off(text[last:], rows[:-1], layout)):
+            notes.append(f"The last row is cut off and was dropped: {text[last:].strip()[:40]!r}.")
+            end = last
+    body = text[start:end]
+    if re.search(r'\n[,;|"\t ]+(\n|\Z)', body):
+        body = re.sub(r'(?m)^[,;|"\t ]+$', "", body)
+    width = min(max(layout.numeric) + 1, *map(len, rows[:1]))
+    try:
+        columns = _parse(body, layout, choose(layout) if choose else None)
+    except ValueError as error:
+        _explain(text, start, end, layout, width)
+        raise ValueError(f"Its table cannot be parsed: {str(error).strip()}") from None
+    if np.isnan(columns[max(set(layout.numeric) & set(columns))]).any():
+        _explain(text, start, end, layout, width)  # a short row shifts its cells
+    return Table(layout, columns, notes)

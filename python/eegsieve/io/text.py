@@ -1,0 +1,30 @@
+"""Text files: OpenBCI, BrainFlow, Bonn, and tables of any origin."""
+
+from pathlib import Path
+
+from eegsieve._text import decode
+from eegsieve.io import openbci, own_csv
+from eegsieve.io.columns import from_table
+from eegsieve.io.source import Hints, Source
+from eegsieve.io.table import parse_table
+
+
+def parse(text: str, hints: Hints) -> Source:
+    if openbci.is_gui_text(text):
+        return openbci.parse_gui_text(text, hints)
+    if source := own_csv.parse(text):
+        return source
+    table = parse_table(text, hints.n_channels)
+    return openbci.from_brainflow(table, hints) or from_table(table, hints)
+
+
+def read(path: Path, hints: Hints) -> Source:
+    text, is_guess = decode(path.read_bytes())
+    source = parse(text, hints)
+    words = [*(source.names or ()), *(event.label for event in source.events)]
+    if is_guess and not all(word.isascii() for word in words):
+        source.notes.append(
+            "The file does not state its encoding and was read as Windows-1252. "
+            "If names look wrong, save it as UTF-8."
+        )
+    return source

@@ -1,0 +1,1 @@
+"""Maths on arrays. The public names are exported by `eegsieve`."""

@@ -1,0 +1,83 @@
+"""Correlation-based adaptive filtering (Kaya 2026)."""
+
+from typing import Any, Unpack
+
+import numpy as np
+
+from eegsieve import _checks
+from eegsieve.backends import Compute, to_numpy
+from eegsieve.backends.interface import SPREAD_A, SPREAD_AB, SPREAD_B, Array, Backend
+from eegsieve.methods.emd import emd
+from eegsieve.methods.signals import signals
+from eegsieve.methods.vmd import vmd
+from eegsieve.methods.wavelets import wavelet_bands
+
+_COMPONENTS = {"vmd": 9, "emd": 5, "wavelet": 10}
+
+
+def correlation_of(sums: np.ndarray) -> np.ndarray:
+    """Pearson's r from rows of `pair_sums`; 0 where either signal is flat."""
+    scale = np.sqrt(sums[:, SPREAD_A].clip(0)) * np.sqrt(sums[:, SPREAD_B].clip(0))
+    return (sums[:, SPREAD_AB] / np.where(scale > 0, scale, np.inf)).clip(-1, 1)
+
+
+def _weights(r: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """r over its median absolute deviation, among the components that are present."""
+    values = np.where(present | ~present.any(axis=1, keepdims=True), r, np.nan)
+    deviations = abs(values - np.nanmedian(values, axis=1, keepdims=True))
+    spread = np.nanmedian(deviations, axis=1, keepdims=True)
+    return np.where(spread > 0, r / np.where(spread > 0, spread, 1), 1.0)
+
+
+def _weighted_sum(backend: Backend, x: Array, parts: Array, rescale: bool) -> Array:
+    sums = to_numpy(backend.pair_sums(x, parts))
+    r, present = correlation_of(sums), sums[:, SPREAD_B] > 0
+    weights = _weights(r.reshape(len(x), -1), present.reshape(len(x), -1))
+    total = backend.mix(parts, weights[:, None])
+    if not rescale:
+        return total
+    both = to_numpy(backend.scatter(_interleaved(backend, x, total), 2, np.zeros(2 * len(x))))
+    gains = both[:, 0, 1] / np.where(both[:, 1, 1] > 0, both[:, 1, 1], np.inf)
+    return backend.mix(total, gains[:, None, None])
+
+
+def _interleaved(backend: Backend, a: Array, b: Array) -> Array:
+    return backend.xp.stack([a, b], 1).reshape(2 * len(a), -1)
+
+
+def adaptive_filter(
+    x: Array,
+    decomposition: str = "vmd",
+    *,
+    n_components: int | None = None,
+    wavelet: Any = "bior3.9",
+    alpha: float = 2000.0,
+    rescale: bool = False,
+    **compute: Unpack[Compute],
+) -> Array:
+    """Decomposes `x` (..., n_times) and sums the components, weighted by correlation.
+
+    With r the correlations of the components with their signal, the weights are
+    r / median(|r - median(r)|), or all 1 where that median is 0.
+
+    decomposition: "vmd" (9 modes, penalty `alpha`), "emd" (5 IMFs) or "wavelet" (the 10 bands of a
+        9-level DWT with `wavelet`). `n_components` changes those counts.
+    rescale: fits the sum, whose scale is arbitrary, back to `x` by one least-squares factor.
+    """
+    _checks.choice("decomposition", decomposition, _COMPONENTS)
+    count = _COMPONENTS[decomposition] if n_components is None else n_components
+    _checks.whole("n_components", count, 2)
+    with signals(x, **compute) as s:
+        out = s.backend.xp.empty_like(s.rows)
+        n_rows = max(4 * s.backend.rows_at_once(s.n_times), s.backend.n_threads)
+        for first in range(0, len(s.rows), n_rows):
+            rows = s.rows[first : first + n_rows]
+            if decomposition == "vmd":
+                parts = vmd(rows, count, alpha, **compute).modes
+            elif decomposition == "emd":
+                parts = emd(rows, count, **compute).imfs
+            else:
+                parts = wavelet_bands(rows, wavelet, count - 1, "dwt", **compute)
+            parts = parts.reshape(-1, s.n_times)
+            out[first : first + n_rows] = _weighted_sum(s.backend, rows, parts, rescale)
+        return s.give(out)

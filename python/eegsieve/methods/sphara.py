@@ -1,0 +1,140 @@
+"""Spatial harmonic analysis (Graichen et al. 2015) on SpharaPy's basis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Unpack
+
+import numpy as np
+
+from eegsieve import _checks
+from eegsieve.backends import Compute, to_numpy
+from eegsieve.backends.interface import MEAN, Array
+from eegsieve.methods.electrodes import find_positions
+from eegsieve.methods.levels import good_channels
+from eegsieve.methods.signals import signals
+
+FEWEST_CHANNELS = 4
+_MODES = ("fem", "unit", "inv_euclidean")
+
+
+@dataclass(frozen=True)
+class _Basis:
+    analysis: np.ndarray  # (n_harmonics, n_channels), smoothest first
+    synthesis: np.ndarray  # (n_channels, n_harmonics)
+    eigenvalues: np.ndarray
+
+
+def _triangulate(vertices: np.ndarray) -> np.ndarray:
+    """Delaunay triangles of the scalp, unrolled around the top of the head."""
+    from scipy.spatial import Delaunay, QhullError
+    from scipy.spatial.distance import pdist
+
+    centred = vertices - vertices.mean(axis=0)
+    _, extents, axes = np.linalg.svd(centred, full_matrices=False)
+    if pdist(vertices).min() <= 1e-9 * extents[0]:
+        raise ValueError("Two channels share one position. Leave one out, or correct positions.")
+    flat = centred @ axes[:2].T
+    if extents[2] > 0.15 * extents[0]:  # curved enough to fit a sphere
+        design = np.column_stack([2 * centred, np.ones(len(centred))])
+        rays = centred - np.linalg.lstsq(design, (centred**2).sum(axis=1))[0][:3]
+        polar = np.arctan2(np.hypot(rays[:, 0], rays[:, 1]), rays[:, 2])
+        azimuth = np.arctan2(rays[:, 1], rays[:, 0])
+        flat = polar[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
+    # Symmetric caps have ties. Sorting first settles them whatever the channels' order.
+    order = np.lexsort(vertices.T)
+    try:
+        triangles = order[Delaunay(flat[order].round(9)).simplices]
+    except QhullError:
+        raise ValueError("The electrodes lie on one line, so they span no surface.") from None
+    a, b, c = vertices[triangles.T]
+    areas = np.linalg.norm(np.cross(b - a, c - a), axis=1)
+    return triangles[areas > 1e-9 * areas.max()]
+
+
+def sphara_mesh(
+    ch_names: Sequence[str] | None, *, positions: Any = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The vertices (n_channels, 3) and triangles (n_triangles, 3) that `sphara` works on."""
+    count = len(positions if ch_names is None and positions is not None else ch_names or ())
+    vertices = find_positions(ch_names, positions, count)
+    _require_channels(count)
+    return vertices, _triangulate(vertices)
+
+
+def _require_channels(count: int) -> None:
+    if count < FEWEST_CHANNELS:
+        raise ValueError(
+            f"SPHARA needs at least {FEWEST_CHANNELS} good channels, got {count}. "
+            "Use a recipe without it."
+        )
+
+
+@lru_cache(maxsize=64)
+def _basis(vertex_bytes: bytes, mode: str) -> _Basis:
+    from spharapy.spharabasis import SpharaBasis
+    from spharapy.trimesh import TriMesh
+
+    vertices = np.frombuffer(vertex_bytes).reshape(-1, 3)
+    solver = SpharaBasis(TriMesh(_triangulate(vertices), vertices), mode)
+    functions, eigenvalues = solver.basis()
+    # The FEM basis is orthonormal under the mass matrix only.
+    analysis = functions.T @ solver.massmatrix() if mode == "fem" else functions.T
+    return _Basis(analysis, functions, eigenvalues.clip(0))
+
+
+def _count_for_power(basis: _Basis, scatter: np.ndarray, share: float) -> int:
+    power = ((basis.analysis @ scatter) * basis.analysis).sum(axis=1).cumsum()
+    return len(power) if share == 1 else int(np.searchsorted(power, share * power[-1])) + 1
+
+
+def _low_pass(basis: _Basis, count: int, taper: int | None) -> np.ndarray:
+    gains = (np.arange(len(basis.eigenvalues)) < count).astype(float)
+    if taper is not None and 1 < count < len(gains):
+        gains = (1 + (basis.eigenvalues / basis.eigenvalues[count - 1]) ** taper) ** -0.5
+    return (basis.synthesis * gains) @ basis.analysis
+
+
+def sphara(
+    x: Array,
+    ch_names: Sequence[str] | None = None,
+    *,
+    positions: Any = None,
+    mode: str = "fem",
+    power: float = 0.95,
+    n_harmonics: int | None = None,
+    taper: int | None = None,
+    bads: Array = None,
+    **compute: Unpack[Compute],
+) -> Array:
+    """Spatial low-pass of `x` (..., n_channels, n_times), as `spharapy.SpharaFilter`.
+
+    positions: in place of the 10-05 positions of `ch_names`: an array (n_channels, 3), a mapping
+        from names, or a file. z points up.
+    mode: "fem", "unit" or "inv_euclidean".
+    power: keeps, for each item, the lowest harmonics that hold this share of its variance.
+    n_harmonics: keeps this many instead.
+    taper: the order of a Butterworth roll-off whose half-power point is the last kept harmonic.
+    bads: indices or a mask. They, and flat or railed channels, are left out and come back as is.
+    """
+    _checks.choice("mode", mode, _MODES)
+    _checks.positive("power", power, 1)
+    if taper is not None:
+        _checks.whole("taper", taper)
+    with signals(x, **compute) as s:
+        width = s.n_channels
+        vertices = find_positions(ch_names, positions, width)
+        if n_harmonics is None:
+            means = s.backend.summarise(s.rows)[:, MEAN]
+            scatters = to_numpy(s.backend.scatter(s.rows, width, means))
+        else:
+            _checks.whole("n_harmonics", n_harmonics, 1, width)
+        matrices = np.tile(np.eye(width), (len(s.rows) // width, 1, 1))
+        for item, good in enumerate(good_channels(s, bads)):
+            if not good.any():
+                continue
+            _require_channels(good.sum())
+            basis, block = _basis(vertices[good].tobytes(), mode), np.ix_(good, good)
+            count = n_harmonics or _count_for_power(basis, scatters[item][block], power)
+            matrices[item][block] = _low_pass(basis, count, taper)
+        return s.give(s.backend.mix(s.rows, matrices))

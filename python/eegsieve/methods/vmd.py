@@ -1,0 +1,187 @@
+"""Variational mode decomposition (Dragomiretskiy and Zosso 2014); docs/vmd.md derives it."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from eegsieve import _checks
+from eegsieve.backends import Compute, to_numpy
+from eegsieve.backends.interface import Array, VmdOutput, VmdSettings
+from eegsieve.methods.signals import Signals, signals
+
+
+@dataclass(frozen=True)
+class VMDResult:
+    """What `vmd` returns. With `multivariate`, the last three have no channel axis."""
+
+    modes: Array  # (..., n_modes, n_times), by rising frequency
+    frequencies: Array  # (..., n_modes), in Hz given sfreq, otherwise in cycles per sample
+    n_iter: Array
+    converged: Array
+
+
+def checked_settings(
+    alpha: float, tau: float, tol: float, stop: str, max_iter: int, dc: bool
+) -> VmdSettings:
+    if _checks.number("tau", tau, 0) >= 4:
+        raise ValueError(f"tau must lie below 4, where the iteration diverges; got {tau!r}.")
+    return VmdSettings(
+        alpha=_checks.positive("alpha", alpha, 1e30),
+        tau=float(tau),
+        tol=_checks.number("tol", tol, 0),
+        relative=_checks.choice("stop", stop, ("relative", "absolute")) == "relative",
+        max_iter=_checks.whole("max_iter", max_iter),
+        dc=bool(dc),
+    )
+
+
+def random_start(uniform_numbers: np.ndarray, n_times: int) -> np.ndarray:
+    """Spread evenly on a log scale, from one cycle per signal to the Nyquist frequency."""
+    lowest = math.log(1 / n_times)
+    return np.sort(np.exp(lowest + (math.log(0.5) - lowest) * uniform_numbers))
+
+
+def _peak_start(s: Signals, n_modes: int, settings: VmdSettings) -> np.ndarray:
+    """The highest spectral peaks that lie half a mode's width apart, then the widest gaps."""
+    size = min(s.n_times, 1024)
+    power = to_numpy(s.backend.segment_power(s.rows, np.hanning(size + 1)[:-1], max(size // 2, 1)))
+    power = power.reshape(-1, settings.group_size, power.shape[1]).sum(axis=1)
+    frequencies = np.fft.rfftfreq(size)
+    padded = np.pad(power, ((0, 0), (1, 1)))
+    is_peak = (power >= padded[:, :-2]) & (power > padded[:, 2:])
+    heights = power * (is_peak & (power > 1e-8 * power.max(axis=1, keepdims=True)))
+    distance = np.full(power.shape, 1.0)
+    start = np.zeros((len(power), n_modes))
+    for k in range(n_modes):
+        if not (settings.dc and k == 0):
+            best = np.where(heights.any(axis=1), heights.argmax(axis=1), distance.argmax(axis=1))
+            start[:, k] = frequencies[best]
+        distance = np.minimum(distance, abs(frequencies - start[:, k, None]))
+        heights[distance < 0.5 / math.sqrt(settings.alpha)] = 0
+    return np.sort(start)
+
+
+def _given_start(init: Any, shape: tuple[int, ...], sfreq: float | None) -> np.ndarray:
+    scale, unit = (1.0, "cycles per sample (pass sfreq for Hz)") if sfreq is None else (sfreq, "Hz")
+    try:
+        start = np.atleast_1d(to_numpy(init)).astype(float) / scale
+        if start.shape[-1] == shape[-1] and ((start >= 0) & (start <= 0.5)).all():
+            return np.broadcast_to(start, shape)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(
+        f"init must be 'uniform', 'zero', 'random', 'peaks', or n_modes={shape[-1]} frequencies "
+        f"from 0 to {scale / 2:g} {unit}; got {init!r}."
+    )
+
+
+def _start(
+    s: Signals, shape: tuple[int, ...], init: Any, seed: int, sfreq: float | None, rule: VmdSettings
+) -> np.ndarray:
+    n_modes = shape[-1]
+    if not isinstance(init, str):
+        start = _given_start(init, shape, sfreq).reshape(-1, n_modes)
+    elif _checks.choice("init", init, ("uniform", "zero", "random", "peaks")) == "peaks":
+        start = _peak_start(s, n_modes, rule)
+    elif init == "random":  # the same for all signals, so that none depends on its batch
+        numbers = np.random.default_rng(_checks.whole("seed", seed, 0)).random(n_modes)
+        start = random_start(numbers, s.n_times)
+    else:
+        start = np.arange(n_modes) * (0.5 / n_modes if init == "uniform" else 0.0)
+    start = np.broadcast_to(start, (math.prod(shape[:-1]), n_modes)).copy()
+    if rule.dc:
+        start[:, 0] = 0
+    return start
+
+
+def solve(s: Signals, start: np.ndarray, settings: VmdSettings) -> VmdOutput:
+    _checks.long_enough(s.n_times, 2, "VMD")
+    output = s.backend.vmd(s.rows, start, settings)
+    if not np.isfinite(to_numpy(output.centres)).all():
+        raise ValueError(f"VMD overflowed. Lower tau (now {settings.tau:g}) or scale x down.")
+    return output
+
+
+def vmd(
+    x: Array,
+    n_modes: int = 5,
+    alpha: float = 2000.0,
+    tau: float = 0.0,
+    tol: float = 1e-7,
+    stop: str = "relative",
+    max_iter: int = 500,
+    init: Any = "uniform",
+    dc: bool = False,
+    sfreq: float | None = None,
+    *,
+    seed: int = 0,
+    multivariate: bool = False,
+    dense: bool = False,
+    **compute: Unpack[Compute],
+) -> VMDResult:
+    """Splits each signal of `x` (..., n_times) into `n_modes` narrow-band modes.
+
+    alpha: the bandwidth penalty, on vmdpy's scale. tau: the dual step; 0 leaves noise out.
+    stop: "relative" ends a signal when the sum over modes of |change|^2 / |mode|^2 is at most
+        `tol`; "absolute" is vmdpy's rule, which depends on the unit. tol=0 runs `max_iter` sweeps.
+    init: "uniform", "zero", "random" (from `seed`), "peaks", or frequencies (Hz, given `sfreq`).
+    dc: holds the first mode at 0 Hz.
+    multivariate: the channels of (..., n_channels, n_times) share their centre frequencies.
+    dense: sweeps every frequency bin, not the node grid. Slower, and the same within 1e-6.
+
+    >>> t = np.arange(1000) / 250
+    >>> x = np.sin(2 * np.pi * 10 * t) + np.sin(2 * np.pi * 40 * t)
+    >>> vmd(x, 2, sfreq=250).frequencies.round()
+    array([10., 40.])
+    """
+    settings = checked_settings(alpha, tau, tol, stop, max_iter, dc)
+    n_modes = _checks.whole("n_modes", n_modes, 1, 1000)
+    scale = 1.0 if sfreq is None else _checks.rate(sfreq)
+    with signals(x, **compute) as s:
+        settings = replace(settings, dense=dense, group_size=s.n_channels if multivariate else 1)
+        groups = s.shape[: -2 if multivariate else -1]
+        output = solve(s, _start(s, (*groups, n_modes), init, seed, sfreq, settings), settings)
+        return VMDResult(
+            s.give_each(output.signals, n_modes, s.n_times),
+            s.give(s.in_own_precision(output.centres * scale), (*groups, n_modes)),
+            s.give(output.n_iter, groups)[()],
+            s.give(output.converged, groups)[()],
+        )
+
+
+def vmd_denoise(
+    x: Array,
+    sfreq: float,
+    n_modes: int = 5,
+    *,
+    max_freq: float = 40.0,
+    min_energy: float = 1e-3,
+    alpha: float = 2000.0,
+    tau: float = 0.0,
+    tol: float = 1e-7,
+    stop: str = "relative",
+    max_iter: int = 500,
+    init: Any = "uniform",
+    dc: bool = False,
+    seed: int = 0,
+    multivariate: bool = False,
+    **compute: Unpack[Compute],
+) -> Array:
+    """Sums the VMD modes of `x` (..., n_times) that look like EEG (Wardana 2025).
+
+    A mode is kept if its centre is at most `max_freq` Hz and its energy at least `min_energy`
+    times that of the signal about its mean. The other arguments are those of `vmd`.
+    """
+    settings = replace(
+        checked_settings(alpha, tau, tol, stop, max_iter, dc),
+        summed=True,
+        max_centre=_checks.positive("max_freq", max_freq) / _checks.rate(sfreq),
+        min_energy=_checks.number("min_energy", min_energy, 0, 1),
+    )
+    n_modes = _checks.whole("n_modes", n_modes, 1, 1000)
+    with signals(x, **compute) as s:
+        settings = replace(settings, group_size=s.n_channels if multivariate else 1)
+        shape = (*s.shape[: -2 if multivariate else -1], n_modes)
+        return s.give(solve(s, _start(s, shape, init, seed, sfreq, settings), settings).signals)
