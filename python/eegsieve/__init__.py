@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any
 _HOMES = {
     "_checks": "TooShortError",
     "_recording": "Event OtherChannel Recording",
+    "batch.manifest": "FileResult",
+    "batch.run": "RunResult clean_files decompose_files",
     "io.reading": "read",
     "io.source": "ReadError",
     "io.writing": "write",
@@ -24,9 +26,12 @@ _HOMES = {
     "methods.vmd": "VMDResult vmd vmd_denoise",
     "methods.wavelets": "WaveletCoefficients dwt idwt imodwt iswt iwpt modwt swt wavelet_bands "
     "wavelet_denoise wpt",
+    "recipes.clean": "clean",
+    "recipes.recipe": "Recipe",
+    "recipes.transformer": "RecipeTransformer",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
-_MODULES = {"compat": "compat", "metrics": "metrics"}
+_MODULES = {"compat": "compat", "metrics": "metrics", "steps": "recipes.steps"}
 
 __all__ = sorted([*_HOME_OF, *_MODULES])
 

@@ -12,7 +12,7 @@ from eegsieve.methods.signals import signals
 from eegsieve.methods.vmd import vmd
 from eegsieve.methods.wavelets import wavelet_bands
 
-_COMPONENTS = {"vmd": 9, "emd": 5, "wavelet": 10}
+COMPONENTS = {"vmd": 9, "emd": 5, "wavelet": 10}
 
 
 def correlation_of(sums: np.ndarray) -> np.ndarray:
@@ -64,8 +64,8 @@ def adaptive_filter(
         9-level DWT with `wavelet`). `n_components` changes those counts.
     rescale: fits the sum, whose scale is arbitrary, back to `x` by one least-squares factor.
     """
-    _checks.choice("decomposition", decomposition, _COMPONENTS)
-    count = _COMPONENTS[decomposition] if n_components is None else n_components
+    _checks.choice("decomposition", decomposition, COMPONENTS)
+    count = COMPONENTS[decomposition] if n_components is None else n_components
     _checks.whole("n_components", count, 2)
     with signals(x, **compute) as s:
         out = s.backend.xp.empty_like(s.rows)

@@ -11,6 +11,7 @@ from eegsieve.backends import Compute, to_numpy
 from eegsieve.backends.interface import Array
 from eegsieve.methods.signals import signals
 
+EDGES = ("zeros", "reflect")
 Band = tuple[float | tuple[float, float], str]
 
 
@@ -31,7 +32,7 @@ def _band(sfreq: float, l_freq: float | None, h_freq: float | None) -> Band:
 
 
 @lru_cache(maxsize=128)
-def _design_iir(
+def design_iir(
     family: str, order: int, band: Band, sfreq: float, ripples: tuple[float, ...] = ()
 ) -> np.ndarray:
     from scipy import signal
@@ -68,7 +69,7 @@ def butterworth(
     (2, 500)
     """
     band = _band(sfreq, l_freq, h_freq)
-    sos = _design_iir("butter", _checks.whole("order", order, 1, 40), band, float(sfreq))
+    sos = design_iir("butter", _checks.whole("order", order, 1, 40), band, float(sfreq))
     return _zero_phase(x, sos, f"a Butterworth filter of order {order}", compute)
 
 
@@ -91,7 +92,7 @@ def elliptic(
     ripples = _checks.positive("ripple", ripple), _checks.positive("attenuation", attenuation)
     if ripple >= attenuation:
         raise ValueError(f"attenuation={attenuation:g} dB must exceed ripple={ripple:g} dB.")
-    sos = _design_iir("ellip", _checks.whole("order", order, 1, 40), band, float(sfreq), ripples)
+    sos = design_iir("ellip", _checks.whole("order", order, 1, 40), band, float(sfreq), ripples)
     return _zero_phase(x, sos, f"an elliptic filter of order {order}", compute)
 
 
@@ -135,7 +136,7 @@ def fir(
     from scipy.signal import firwin
 
     cutoff, kind = _band(sfreq, l_freq, h_freq)
-    reflect = _checks.choice("edges", edges, ("zeros", "reflect")) == "reflect"
+    reflect = _checks.choice("edges", edges, EDGES) == "reflect"
     count = _taps_needed(sfreq, l_freq, h_freq) if n_taps is None else n_taps
     _checks.whole("n_taps", _checks.odd("n_taps", count), 1, 2**22)
     taps = firwin(count, cutoff, pass_zero=kind, fs=sfreq)

@@ -9,6 +9,8 @@ from eegsieve.backends import Compute, to_numpy
 from eegsieve.backends.interface import MAXIMUM, MEAN, MINIMUM, SLOPE, Array
 from eegsieve.methods.signals import Signals, signals
 
+TRENDS = ("constant", "linear")
+
 
 def _adjusted(
     s: Signals,
@@ -24,7 +26,7 @@ def _adjusted(
 
 def detrend(x: Array, kind: str = "constant", **compute: Unpack[Compute]) -> Array:
     """Removes each signal's mean ("constant") or least-squares line ("linear")."""
-    linear = _checks.choice("kind", kind, ("constant", "linear")) == "linear"
+    linear = _checks.choice("kind", kind, TRENDS) == "linear"
     with signals(x, **compute) as s:
         summary = s.summary()
         return _adjusted(s, level=summary[:, MEAN], slope=summary[:, SLOPE] * linear)

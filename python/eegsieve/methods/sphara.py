@@ -15,7 +15,7 @@ from eegsieve.methods.levels import good_channels
 from eegsieve.methods.signals import signals
 
 FEWEST_CHANNELS = 4
-_MODES = ("fem", "unit", "inv_euclidean")
+MODES = ("fem", "unit", "inv_euclidean")
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ def sphara(
     taper: the order of a Butterworth roll-off whose half-power point is the last kept harmonic.
     bads: indices or a mask. They, and flat or railed channels, are left out and come back as is.
     """
-    _checks.choice("mode", mode, _MODES)
+    _checks.choice("mode", mode, MODES)
     _checks.positive("power", power, 1)
     if taper is not None:
         _checks.whole("taper", taper)

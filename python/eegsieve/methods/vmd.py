@@ -11,6 +11,9 @@ from eegsieve.backends import Compute, to_numpy
 from eegsieve.backends.interface import Array, VmdOutput, VmdSettings
 from eegsieve.methods.signals import Signals, signals
 
+STOPS = ("relative", "absolute")
+STARTS = ("uniform", "zero", "random", "peaks")
+
 
 @dataclass(frozen=True)
 class VMDResult:
@@ -31,7 +34,7 @@ def checked_settings(
         alpha=_checks.positive("alpha", alpha, 1e30),
         tau=float(tau),
         tol=_checks.number("tol", tol, 0),
-        relative=_checks.choice("stop", stop, ("relative", "absolute")) == "relative",
+        relative=_checks.choice("stop", stop, STOPS) == "relative",
         max_iter=_checks.whole("max_iter", max_iter),
         dc=bool(dc),
     )
@@ -83,7 +86,7 @@ def _start(
     n_modes = shape[-1]
     if not isinstance(init, str):
         start = _given_start(init, shape, sfreq).reshape(-1, n_modes)
-    elif _checks.choice("init", init, ("uniform", "zero", "random", "peaks")) == "peaks":
+    elif _checks.choice("init", init, STARTS) == "peaks":
         start = _peak_start(s, n_modes, rule)
     elif init == "random":  # the same for all signals, so that none depends on its batch
         numbers = np.random.default_rng(_checks.whole("seed", seed, 0)).random(n_modes)

@@ -10,6 +10,8 @@ from eegsieve.backends import Compute, wavelet_trees
 from eegsieve.backends.interface import Array, FilterBank, Threshold
 from eegsieve.methods.signals import signals
 
+TRANSFORMS = ("swt", "dwt", "wpt", "modwt")
+MODES = ("soft", "hard")
 _MAD_PER_SIGMA = 0.6745
 
 
@@ -173,8 +175,8 @@ def wavelet_denoise(
         sigma is each signal's median absolute finest detail over 0.6745 (Donoho and Johnstone).
     mode: "soft" or "hard".
     """
-    _checks.choice("transform", transform, ("swt", "dwt", "wpt", "modwt"))
-    hard = _checks.choice("mode", mode, ("soft", "hard")) == "hard"
+    _checks.choice("transform", transform, TRANSFORMS)
+    hard = _checks.choice("mode", mode, MODES) == "hard"
     bank = filter_bank(wavelet)
     with signals(x, **compute) as s:
         if isinstance(threshold, str):

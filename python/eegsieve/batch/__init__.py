@@ -1,0 +1,1 @@
+"""Many files: finding, planning, running, and the output folder."""

@@ -1,0 +1,105 @@
+"""Runs a job's batches on dask.distributed workers that share the file system."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from eegsieve.backends import Compute, count_gpus, usable_cores
+from eegsieve.batch.job import Job, failure
+from eegsieve.batch.journal import Entry
+from eegsieve.batch.plan import Task, batches
+
+Seat = tuple[int, int]  # a worker's rank on its host, and how many tasks that host runs at once
+
+
+@contextmanager
+def connected(client: Any, scheduler: str | None, workers: int | None) -> Iterator[Any]:
+    """The client to run on, or None. One that the caller passed stays open."""
+    if scheduler is None and workers is None:
+        yield client
+        return
+    try:
+        from distributed import Client, LocalCluster
+    except ImportError:
+        raise ValueError("Clusters need Dask: install eegsieve with its `cluster` extra.") from None
+    if scheduler is not None:
+        try:
+            remote = Client(scheduler, set_as_default=False)
+        except OSError as error:
+            raise ValueError(f"No scheduler answers at {scheduler}: {error}") from None
+        with remote:
+            yield remote
+        return
+    local = LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+    )
+    with local, Client(local, set_as_default=False) as started:
+        yield started
+
+
+def seats_of(workers: Mapping[str, Mapping[str, Any]]) -> dict[str, Seat]:
+    """By worker name, which outlives a restart."""
+    hosts = defaultdict(list)
+    for worker in workers.values():
+        hosts[worker["host"]].append(worker)
+    return {
+        str(worker["name"]): (rank, sum(each["nthreads"] for each in crew))
+        for crew in hosts.values()
+        for rank, worker in enumerate(sorted(crew, key=lambda each: str(each["name"])))
+    }
+
+
+def share_of(compute: Compute, seat: Seat, n_gpus: int, n_cores: int) -> Compute:
+    """A GPU of its own for each worker, and an equal part of the cores."""
+    share = compute.copy()
+    share["n_threads"] = compute.get("n_threads") or max(1, n_cores // seat[1])
+    if n_gpus and compute.get("device") in ("auto", "cuda") and compute.get("backend") != "native":
+        share["device"] = f"cuda:{seat[0] % n_gpus}"
+    return share
+
+
+def _run_on_worker(job: Job, seats: Mapping[str, Seat], tasks: Sequence[Task]) -> list[Entry]:
+    from distributed import get_worker
+
+    worker = get_worker()
+    if not job.folder.is_dir():
+        raise ValueError(f"Worker {worker.name} cannot see {job.folder}. Use a shared file system.")
+    seat = seats.get(str(worker.name), (0, worker.state.nthreads))
+    return replace(job, compute=share_of(job.compute, seat, count_gpus(), usable_cores())).run_batch(tasks)
+
+
+def run_on(client: Any, job: Job, tasks: Sequence[Task], record: Callable[[Entry], None]) -> None:
+    from distributed import KilledWorker, as_completed
+
+    workers = client.sync(client.scheduler.identity, n_workers=-1)["workers"]
+    seats, pending = seats_of(workers), {}
+
+    def submit(batch: Sequence[Task]) -> Any:
+        future = client.submit(_run_on_worker, job, seats, batch, pure=False)
+        pending[future] = batch
+        return future
+
+    groups = batches(tasks, job.batch_bytes, at_least=4 * max(len(workers), 2))
+    stream = as_completed([submit(batch) for batch in groups], loop=client.loop)
+    try:
+        for future in stream:
+            batch = pending[future]
+            try:
+                entries = future.result()
+            except KilledWorker as error:  # Dask has retried it; find the file that kills workers
+                entries = [failure(batch[0], error)] if len(batch) == 1 else []
+                stream.update([submit([task]) for task in batch if not entries])
+            for entry in entries:
+                record(entry)
+            del pending[future]
+    finally:
+        client.cancel(list(pending))

@@ -1,0 +1,136 @@
+"""Decomposing recordings into components, each a channel of the output."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from eegsieve import _checks, metrics
+from eegsieve._recording import Recording
+from eegsieve.backends import Compute
+from eegsieve.batch import overview
+from eegsieve.batch.operations import Product
+from eegsieve.io.storage import allocate, release
+from eegsieve.methods.emd import emd
+from eegsieve.methods.vmd import vmd
+from eegsieve.methods.wavelets import filter_bank, wavelet_bands
+from eegsieve.recipes import pieces
+from eegsieve.recipes.engine import clean_recordings
+from eegsieve.recipes.recipe import Recipe
+
+DEFAULTS: dict[str, dict[str, Any]] = {
+    "vmd": {"n_modes": 5, "alpha": 2000.0, "tau": 0.0},
+    "emd": {"max_imfs": 10},
+    "dwt": {"wavelet": "sym2", "level": 4},
+    "modwt": {"wavelet": "sym2", "level": 4},
+}
+
+
+def component_measures(x: np.ndarray, parts: np.ndarray, sfreq: float, compute: Compute) -> np.ndarray:
+    """Mean frequency, energy, correlation and both PSD distances: (n_signals, n_parts, 5)."""
+    frequencies, density = metrics.welch(parts, sfreq, n_per_segment=round(4 * sfreq) + 2, **compute)
+    power = density.sum(axis=-1)
+    centres = density @ frequencies / np.where(power > 0, power, np.inf)
+    compared = (metrics.correlation, metrics.psd_distance, metrics.kl_distance)
+    columns = [measure(x[:, None], parts, **compute) for measure in compared]
+    return np.stack([centres, metrics.energy(parts, **compute), *columns], axis=-1)
+
+
+@dataclass(frozen=True)
+class Decomposing:
+    command: ClassVar[str] = "decompose"
+    tables: ClassVar[Mapping[str, Sequence[str]]] = {
+        "components.csv": (
+            *("channel", "component", "frequency", "energy"),
+            *("correlation", "psd_distance", "kl_distance"),
+        )
+    }
+    method: str
+    options: dict[str, Any]
+    recipe: Recipe | None
+
+    @classmethod
+    def checked(cls, method: str, given: dict[str, Any], recipe: Recipe | None) -> "Decomposing":
+        defaults = DEFAULTS[_checks.choice("method", method, DEFAULTS)]
+        given = {key: value for key, value in given.items() if value is not None}
+        for key in given.keys() - defaults.keys():
+            raise ValueError(f"{key} does not apply to {method}, which takes {', '.join(defaults)}.")
+        operation = cls(method, defaults | given, recipe)
+        filter_bank(operation.options.get("wavelet", "haar"))
+        operation._split(np.arange(16.0)[None], 1.0, Compute())  # a wrong value fails here, once
+        return operation
+
+    def settings(self) -> dict[str, Any]:
+        return {"method": self.method, **self.options, "recipe": self.recipe and self.recipe.to_toml()}
+
+    def _names(self) -> list[str]:
+        if "level" in self.options:
+            return ["approx", *(f"detail{level}" for level in range(self.options["level"], 0, -1))]
+        stem, count = ("mode", "n_modes") if self.method == "vmd" else ("imf", "max_imfs")
+        return [*(f"{stem}{k + 1}" for k in range(self.options[count])), "residual"]
+
+    def _split(self, x: np.ndarray, sfreq: float, compute: Compute) -> tuple[np.ndarray, Any]:
+        """Components that sum to `x`, and VMD's centre frequencies."""
+        if "level" in self.options:
+            return wavelet_bands(x, transform=self.method, **self.options, **compute), None
+        if self.method == "emd":
+            sifted = emd(x, **self.options, **compute)
+            return np.concatenate([sifted.imfs, sifted.residual[:, None]], axis=1), None
+        found = vmd(x, sfreq=sfreq, **self.options, **compute)
+        residual = x - found.modes.sum(axis=1)
+        return np.concatenate([found.modes, residual[:, None]], axis=1), found.frequencies
+
+    def _decompose(self, source: Recording, compute: Compute, group_bytes: float) -> Product:
+        names, (spans, _) = self._names(), pieces.continuous_spans(source)
+        _checks.long_enough(source.n_times, 2, "a decomposition")
+        data = allocate(len(source.data) * len(names), source.n_times)
+        parts = data.reshape(len(source.data), len(names), -1)
+        measures = np.empty((*parts.shape[:2], 5))
+        for rows in pieces.channel_groups(source, 4 * group_bytes / len(names)):
+            x, present = np.empty(source.data[rows].shape), np.isfinite(source.data[rows])
+            for span in spans:
+                x[:, span], count = pieces.bridged(source.data[rows, span])[0], span.stop - span.start
+                found, centres = self._split(pieces.mirrored_to(x[:, span], max(count, 2)), source.sfreq, compute)
+                parts[rows, :, span] = found[..., :count]
+            measures[rows] = component_measures(x, parts[rows], source.sfreq, compute)
+            if centres is not None and len(spans) == 1:
+                measures[rows, :-1, 0] = centres
+            np.copyto(parts[rows], np.nan, where=~present[:, None])
+            release(source.data, data)
+
+        table = [
+            [channel, name, *values]
+            for channel, block in zip(source.ch_names, measures.tolist(), strict=True)
+            for name, values in zip(names, block, strict=True)
+            if values[1] > 0 or not name.startswith("imf")
+        ]
+        labels = [f"{channel}/{name}" for channel in source.ch_names for name in names]
+        result = replace(source, data=data, ch_names=labels)
+        return Product(result, {"components.csv": table}, self._overview(source, parts, measures))
+
+    def _overview(self, source: Recording, parts: np.ndarray, measures: np.ndarray) -> dict[str, Any]:
+        live, sfreq = overview.live_rows(source), source.sfreq
+        row, begin = live[0], max(0, source.n_times // 2 - round(overview.TRACE_SECONDS * sfreq / 2))
+        trace = {
+            "channel": source.ch_names[row],
+            "start": begin / sfreq,
+            "sfreq": sfreq / overview.excerpt_step(sfreq),
+            "rows": [overview.excerpt(each, begin, sfreq) for each in (source.data[row], *parts[row])],
+            "frequencies": measures[row, :, 0].tolist(),
+        }
+        typical = np.median(measures[live], axis=0).tolist()
+        return overview.describe(source) | {"trace": trace, "components": dict(zip(self._names(), typical, strict=True))}
+
+    def apply(
+        self, recordings: Sequence[Recording], compute: Compute, group_bytes: float
+    ) -> list[Product | Exception]:
+        jobs = clean_recordings(recordings, self.recipe, compute, group_bytes) if self.recipe else []
+        products: list[Product | Exception] = []
+        for index, recording in enumerate(recordings):
+            try:
+                source = jobs[index].recording(self.recipe) if self.recipe else recording
+                products.append(self._decompose(source, compute, group_bytes))
+            except (ValueError, MemoryError) as error:
+                products.append(error)
+        return products

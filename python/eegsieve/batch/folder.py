@@ -1,0 +1,98 @@
+"""Takes charge of an output folder without harming what else is there."""
+
+import csv
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from eegsieve._text import as_text_cell
+from eegsieve.batch import manifest
+from eegsieve.batch.inputs import Found
+from eegsieve.batch.journal import WORK_FOLDER, Journal
+from eegsieve.io.atomic import PARTIAL_ENDING, whole_file
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    from filelock import FileLock, Timeout
+
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"The output {folder} is a file. Name a folder.")
+    (folder / WORK_FOLDER).mkdir(parents=True, exist_ok=True)
+    try:
+        held = FileLock(folder / WORK_FOLDER / "lock").acquire(timeout=0)
+    except Timeout:
+        raise ValueError(f"Another run is writing to {folder}. Wait, or choose another.") from None
+    with held:
+        yield
+
+
+def check_targets(folder: Path, names: Iterable[str], found: Found, overwrite: bool) -> None:
+    """Refuses to write over an input, among the inputs, or over a file that is not ours."""
+    targets = {folder / name for name in (manifest.NAME, manifest.REPORT, *names)}
+    ours, inside = manifest.written_files(folder), folder.resolve()
+    inputs = {path.resolve() for file in found.files for path in (file.path, *file.companions)}
+    searched = {path.resolve() for path in found.folders} - set(inside.parents)
+    for target in sorted(targets | (ours if overwrite else set())):
+        place = target.resolve()
+        if place in inputs:
+            raise ValueError(f"The output {target} is also an input. Choose another folder.")
+        if target in targets and not searched.isdisjoint(place.parents):
+            raise ValueError(f"The output {target} would lie among the inputs. Choose another folder.")
+        if not overwrite and target not in ours and target.exists():
+            raise ValueError(
+                f"{target} exists and eegsieve did not write it. Choose another folder, or pass "
+                "--overwrite (overwrite=True)."
+            )
+
+
+def _meaning(settings: dict[str, Any]) -> dict[str, Any]:
+    """Settings as JSON holds them. Recipes are compared by their steps, not by their wording."""
+    from eegsieve.recipes.recipe import Recipe
+
+    plain = json.loads(json.dumps(settings))
+    if plain.get("recipe"):
+        recipe = Recipe.from_toml(plain["recipe"])
+        plain["recipe"] = recipe.steps, recipe.fit_to_data
+    return {key: value for key, value in plain.items() if value is not None}
+
+
+def earlier_run(folder: Path, header: dict[str, Any], overwrite: bool) -> dict[str, Any] | None:
+    """The manifest of a run that this one continues."""
+    earlier = manifest.load(folder)
+    if earlier is None or overwrite:
+        return None
+    old, new = (_meaning(run["settings"] | {"command": run["command"]}) for run in (earlier, header))
+    if changed := sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key)):
+        raise ValueError(
+            f"{folder} holds results made with a different {' and '.join(changed)}. Choose "
+            "another folder, or pass --overwrite (overwrite=True) to replace them."
+        )
+    return earlier
+
+
+def discard_results(folder: Path) -> None:
+    """Removes what the manifest lists. The journal goes first, so nothing half gone looks done."""
+    Journal(folder).clear()
+    for path in manifest.written_files(folder) - {folder / manifest.NAME}:
+        path.unlink(missing_ok=True)
+
+
+def remove_partial_files(folders: Iterable[Path]) -> None:
+    for folder in set(folders):
+        for path in folder.glob(f".*{PARTIAL_ENDING}"):
+            path.unlink(missing_ok=True)
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """A CSV file in which text stays text, and a value that does not exist is left empty."""
+
+    def cell(value: Any) -> Any:
+        return as_text_cell(value) if isinstance(value, str) else None if value != value else value
+
+    with whole_file(path, text=True) as stream:
+        writer = csv.writer(stream)
+        writer.writerow(map(cell, columns))
+        writer.writerows(map(cell, row) for row in rows)

@@ -1,0 +1,87 @@
+"""What a bulk run does to each recording: the interface, and cleaning."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from eegsieve._recording import Recording
+from eegsieve.backends import Compute
+from eegsieve.batch import overview
+from eegsieve.metrics._amplitude import decibels
+from eegsieve.recipes.engine import Cleaned, clean_recordings
+from eegsieve.recipes.recipe import Recipe
+
+FIDELITY = ("mse", "mae", "rmse", "snr")
+
+
+class Product(NamedTuple):
+    recording: Recording
+    rows: dict[str, list[list[Any]]]  # by table, without the first column, which is the file
+    overview: dict[str, Any]
+
+
+class Operation(Protocol):
+    command: ClassVar[str]
+    tables: ClassVar[Mapping[str, Sequence[str]]]
+
+    def settings(self) -> dict[str, Any]: ...
+
+    def apply(
+        self, recordings: Sequence[Recording], compute: Compute, group_bytes: float
+    ) -> list[Product | Exception]: ...
+
+
+def fidelity(sums: np.ndarray) -> np.ndarray:
+    """MSE, MAE, RMSE and SNR along the last axis; NaN where no sample was scored."""
+    count, energy, squared, absolute = np.moveaxis(sums, -1, 0)
+    count = np.where(count > 0, count, np.nan)
+    snr = np.where(count > 0, decibels(energy, squared), np.nan)
+    return np.stack([squared / count, absolute / count, (squared / count) ** 0.5, snr], axis=-1)
+
+
+def stage_rows(job: Cleaned, recipe: Recipe) -> list[list[Any]]:
+    """Channel, stage, step and fidelity to the step's own input."""
+    values = fidelity(job.sums).tolist()
+    return [
+        [name, stage + 1, step.name, *values[stage][row]]
+        for row, name in enumerate(job.source.ch_names)
+        for stage, step in enumerate(recipe.steps)
+        if job.sums[stage, :, 0].any()
+    ]
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    command: ClassVar[str] = "clean"
+    tables: ClassVar[Mapping[str, Sequence[str]]] = {
+        "metrics.csv": ("channel", *FIDELITY, "dead"),
+        "stage_metrics.csv": ("channel", "stage", "step", *FIDELITY),
+        "artifacts.csv": ("onset", "duration", "label"),
+    }
+    recipe: Recipe
+
+    def settings(self) -> dict[str, Any]:
+        return {"recipe": self.recipe.to_toml()}
+
+    def apply(
+        self, recordings: Sequence[Recording], compute: Compute, group_bytes: float
+    ) -> list[Product | Exception]:
+        jobs = clean_recordings(recordings, self.recipe, compute, group_bytes)
+        return [job.error or self._product(job) for job in jobs]
+
+    def _product(self, job: Cleaned) -> Product:
+        source, result, whole = job.source, job.recording(self.recipe), fidelity(job.sums[-1])
+        scored = zip(source.ch_names, whole.tolist(), strict=True)
+        rows = {
+            "metrics.csv": [[name, *values, name in source.bads] for name, values in scored],
+            "stage_metrics.csv": stage_rows(job, self.recipe),
+            "artifacts.csv": [list(event) for event in sorted(job.events)],
+        }
+        typical = np.sort(whole[overview.live_rows(source)], axis=0)
+        summary = overview.describe(source) | overview.before_and_after(source, result, whole[:, 0])
+        summary |= dict(zip(FIDELITY, typical[(len(typical) - 1) // 2].tolist(), strict=True))
+        summary["removed"] = Counter(event.label for event in job.events)
+        return Product(result, rows, summary)

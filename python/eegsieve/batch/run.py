@@ -1,0 +1,246 @@
+"""`clean_files` and `decompose_files`: resumable runs over folders."""
+
+import os
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Unpack
+
+from eegsieve import _checks
+from eegsieve.backends import Compute, select
+from eegsieve.batch import cluster, folder, manifest, plan
+from eegsieve.batch.decomposing import Decomposing
+from eegsieve.batch.inputs import Found, Inputs, PathLike, ReadOptions, find_inputs
+from eegsieve.batch.job import Job
+from eegsieve.batch.journal import Entry, Journal
+from eegsieve.batch.manifest import FileResult
+from eegsieve.batch.operations import Cleaning, Operation
+from eegsieve.io.storage import physical_memory
+from eegsieve.io.writing import FORMATS
+from eegsieve.recipes.recipe import Recipe, RecipeLike
+
+Progress = Callable[[int, int], None]
+
+
+class FileOptions(Compute, total=False):
+    """The keyword arguments of every function that works on files."""
+
+    sfreq: float | None
+    unit: str | None
+    ch_names: Sequence[str] | None
+    channels: Sequence[str] | None
+    variable: str | None
+    overwrite: bool
+    progress: Progress | None
+
+
+class RunOptions(FileOptions, total=False):
+    format: str
+    max_memory: float | str | None
+    client: Any
+    scheduler: str | None
+    workers: int | None
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """What a run over files did."""
+
+    folder: Path
+    files: list[FileResult]
+    n_reused: int  # done by an earlier run, and unchanged since
+    ignored: list[Path]  # found in the folders, but no recordings
+
+    @property
+    def failed(self) -> list[FileResult]:
+        return [file for file in self.files if file.status == "failed"]
+
+
+def split_options(options: Any, valid: Any = FileOptions) -> tuple[ReadOptions, Compute]:
+    for key in options.keys() - valid.__annotations__.keys():
+        raise TypeError(f"Unknown argument {key!r}. {_checks.suggest(key, valid.__annotations__)}")
+    reading = ReadOptions(**{f.name: options.get(f.name) for f in fields(ReadOptions)})
+    backend, device = options.get("backend", "auto"), str(options.get("device") or "auto")
+    return reading, Compute(backend=backend, device=device, n_threads=options.get("n_threads"))
+
+
+def _bytes(size: float | str | None) -> float:
+    if size is None:
+        return physical_memory() / 2
+    if not isinstance(size, str):
+        return _checks.number("max_memory, in bytes,", size, 1e6)
+    if not (match := re.fullmatch(r"(?i)(\d+\.?\d*)\s*(?:([kmgt])(i?))?b?", size.strip())):
+        raise ValueError(f"max_memory must be a size such as '4GB' or '500MB', got {size!r}.")
+    power = " kmgt".index((match[2] or " ").lower())
+    return _bytes(float(match[1]) * (1024 if match[3] else 1000) ** power)
+
+
+class _Ledger:
+    """Keeps the journal, the manifest and the tables of a folder in step."""
+
+    def __init__(self, job: Job, header: dict[str, Any], results: dict[str, FileResult]) -> None:
+        self.job, self.header, self.results = job, header, results
+        self.journal = Journal(job.folder)
+        self.fingerprints: dict[str, list[int]] = {}
+        for result in results.values():
+            result.status = "failed" if result.status == "failed" else "pending"
+        for entry in self.journal.entries(results):
+            output = job.folder / str(results[entry["source"]].output)
+            if entry["status"] == "failed" or (output.is_file() and output.stat().st_size == entry["size"]):
+                self._note(entry)
+
+    def _note(self, entry: Entry) -> None:
+        result = self.results[entry["source"]]
+        result.status, result.error = entry["status"], entry.get("error")
+        result.notes, result.device = entry.get("notes", []), entry.get("device")
+        self.fingerprints[result.source] = entry.get("fingerprint", [])
+
+    def open_tasks(self, found: Found) -> Iterator[plan.Task]:
+        """Also removes the outputs that changed inputs have outdated."""
+        for file in found.files:
+            result, fingerprint = self.results[str(file.path)], file.fingerprint()
+            if result.status == "done" and self.fingerprints[result.source] == fingerprint:
+                continue
+            result.status, result.error, result.notes = "pending", None, []
+            for part in manifest.with_parts(self.job.folder / str(result.output)):
+                part.unlink(missing_ok=True)
+            yield plan.Task(file.path, str(result.output), fingerprint)
+
+    def record(self, entry: Entry) -> None:
+        self.journal.append(entry)
+        self._note(entry)
+
+    def save_manifest(self) -> None:
+        manifest.save(self.job.folder, self.header, list(self.results.values()))
+
+    def save_tables(self) -> None:
+        done = [source for source, result in self.results.items() if result.status == "done"]
+        for table, columns in self.job.operation.tables.items():
+            rows = (
+                [self.results[entry["source"]].name, *row]
+                for entry in self.journal.entries(done)
+                for row in entry["rows"][table]
+            )
+            folder.write_table(self.job.folder / table, ["file", *columns], rows)
+
+    def remove_partial_files(self) -> None:
+        outputs = (self.job.folder / str(result.output) for result in self.results.values())
+        folder.remove_partial_files([self.job.folder, *(output.parent for output in outputs)])
+
+
+def _execute(ledger: _Ledger, tasks: list[plan.Task], total: int, client: Any, progress: Progress) -> None:
+    job, n_done = ledger.job, total - len(tasks)
+
+    def record(entry: Entry) -> None:
+        nonlocal n_done
+        ledger.record(entry)
+        n_done += 1
+        progress(n_done, total)
+
+    progress(n_done, total)
+    ledger.save_manifest()
+    try:
+        if tasks:  # summaries of an earlier state must not pass for this one's
+            for name in (manifest.REPORT, *job.operation.tables):
+                (job.folder / name).unlink(missing_ok=True)
+            if client is None:
+                job.run_overlapped(plan.batches(tasks, job.batch_bytes), record)
+            else:
+                cluster.run_on(client, job, tasks, record)
+        ledger.save_tables()
+    except BaseException:
+        with suppress(OSError):  # the disk may be full
+            ledger.save_manifest()
+        raise
+    finally:
+        ledger.remove_partial_files()
+    ledger.save_manifest()
+
+
+def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOptions) -> RunResult:
+    reading, compute = split_options(options, RunOptions)
+    place = [options.get(key) for key in ("client", "scheduler", "workers")]
+    if sum(choice is not None for choice in place) > 1:
+        raise ValueError("Give only one of client, scheduler and workers.")
+    if place[2] is not None:
+        _checks.whole("workers", place[2])
+    is_remote = place[0] is not None or place[1] is not None  # then the devices are not ours
+    device = compute["device"] if is_remote else select(**compute).device
+    format, overwrite = _checks.choice("format", options.get("format", "fif"), FORMATS), options.get("overwrite", False)
+    job = Job(operation, Path(os.path.abspath(out)), format, reading, compute, _bytes(options.get("max_memory")))
+    header = {
+        "command": operation.command,
+        "settings": operation.settings() | {"format": format} | vars(reading),
+        "backend": compute["backend"] if is_remote else select(**compute).name,
+        "device": device,
+        "tables": list(operation.tables),
+    }
+    found = find_inputs(inputs, job.folder)
+
+    def assigned() -> dict[str, FileResult]:
+        earlier = folder.earlier_run(job.folder, header, overwrite) or {"files": []}
+        known = [FileResult(**file) for file in earlier["files"]]
+        results = plan.assign_outputs(found.files, known, format, list(operation.tables))
+        names = [*operation.tables, *(str(result.output) for result in results.values())]
+        folder.check_targets(job.folder, names, found, overwrite)
+        return results
+
+    assigned()  # a wrong call leaves no trace
+    with cluster.connected(*place) as client, folder.locked(job.folder):  # type: ignore[arg-type]
+        results = assigned()
+        if overwrite or manifest.load(job.folder) is None:
+            folder.discard_results(job.folder)
+        ledger = _Ledger(job, header, results)
+        tasks = list(ledger.open_tasks(found))
+        _execute(ledger, tasks, len(found.files), client, options.get("progress") or (lambda *_: None))
+    files = [results[str(file.path)] for file in found.files]
+    return RunResult(job.folder, files, len(files) - len(tasks), found.ignored)
+
+
+def clean_files(
+    inputs: Inputs, out: PathLike, recipe: RecipeLike = "auto", **options: Unpack[RunOptions]
+) -> RunResult:
+    """Cleans the recordings in files and folders into `out`; docs/bulk.md describes that folder.
+
+    A file that fails is listed in the result, and the rest go on. Calling again does only what is
+    missing or changed. The options are:
+
+    format: "fif" (the default), "edf", "npz", "csv" or "mat".
+    sfreq, unit, ch_names, channels, variable: as in `read`.
+    overwrite: replaces the folder's results, which a different recipe or option needs.
+    max_memory: bytes, or text such as "4GB"; half of the machine's by default.
+    client, scheduler, workers: a Dask client, a scheduler's address, or a number of local workers.
+    progress: called with the number of files finished and their total, maybe from another thread.
+    backend, device, n_threads: as in every method, but `device` defaults to "auto".
+    """
+    return _run(Cleaning(Recipe.load(recipe)), inputs, out, options)
+
+
+def decompose_files(
+    inputs: Inputs,
+    out: PathLike,
+    method: str = "vmd",
+    *,
+    recipe: RecipeLike | None = None,
+    n_modes: int | None = None,
+    alpha: float | None = None,
+    tau: float | None = None,
+    max_imfs: int | None = None,
+    wavelet: str | None = None,
+    level: int | None = None,
+    **options: Unpack[RunOptions],
+) -> RunResult:
+    """Writes each channel's components as channels such as "Cz/mode1", and measures them.
+
+    method: "vmd" (n_modes 5, alpha 2000, tau 0), "emd" (max_imfs 10), "dwt" or "modwt" (wavelet
+        "sym2", level 4). The components of a channel, residual included, sum to it.
+    recipe: cleans the recordings first.
+
+    The options are those of `clean_files`.
+    """
+    given = {"n_modes": n_modes, "alpha": alpha, "tau": tau, "max_imfs": max_imfs}
+    given |= {"wavelet": wavelet, "level": level}
+    first = None if recipe is None else Recipe.load(recipe)
+    return _run(Decomposing.checked(method, given, first), inputs, out, options)

@@ -1,0 +1,103 @@
+"""A block of EEG, and the one operation that all stages use to take a source out of it."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+from eegsieve.backends import to_numpy
+from eegsieve.backends.interface import Backend
+from eegsieve.methods.artifacts.masks import runs, smooth, spread
+from eegsieve.methods.filters import design_iir
+
+_EDGES = (1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0)  # Hz
+_LOADING = 2e-3  # of the mean variance, so that no direction counts as free of noise
+_MOST_WINDOWS = 64
+
+# From the spatial filters (n_bands, n_sources, n_channels) and the local variance of the sources
+# beyond the brain's (n_bands, n_sources, n_times), to the share of each source that is artifact.
+Rule = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def roots(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The matrices that whiten activity with these covariances, and that colour it again."""
+    values, vectors = np.linalg.eigh(covariances)
+    sizes = np.sqrt(values.clip(0) + _LOADING * values.mean(-1, keepdims=True) + 1e-30)[..., None, :]
+    return (vectors / sizes) @ vectors.mT, (vectors * sizes) @ vectors.mT
+
+
+class Block:
+    """`x` is scaled to a typical amplitude of 1, and the stages change it in place."""
+
+    def __init__(self, backend: Backend, samples: np.ndarray, sfreq: float) -> None:
+        self.backend, self.sfreq = backend, sfreq
+        self.n_channels, self.n_times = samples.shape
+        self.unit = float(np.median(spread(samples)))
+        self.x = np.divide(samples, self.unit, dtype=np.float32)
+        edges = [edge for edge in _EDGES if edge < 0.42 * sfreq]
+        self.lows, self.highs = np.array([0.0, *edges]), np.array([*edges, sfreq / 2])
+
+    def change(self, samples: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """What the stages did to `samples`, weighted: exactly 0 where they did nothing."""
+        self.x -= np.divide(samples, self.unit, dtype=np.float32)
+        self.x *= (weights * self.unit).astype(np.float32)
+        return self.x
+
+    def filtered(self, x: np.ndarray, edge: float, kind: str, step: int = 1) -> np.ndarray:
+        """`x` holds every `step`-th sample."""
+        sos = design_iir("butter", 4, (edge, kind), self.sfreq / step)
+        return to_numpy(self.backend.sosfiltfilt(self.backend.take(x), sos, 0))
+
+    def _responses(self, size: int, n_bands: int) -> np.ndarray:
+        """Overlapping octave bands at the bins of an FFT. All bands together sum to 1."""
+        ratios = fft.rfftfreq(size, 1 / self.sfreq) / self.highs[:n_bands, None]
+        below = 1 / (1 + np.square(np.square(np.square(ratios))))
+        below[len(self.highs) - 1 :] = 1
+        return np.diff(below, axis=0, prepend=0).astype(np.float32)
+
+    def backgrounds(self, quiet: np.ndarray) -> np.ndarray:
+        """The spatial covariance of each band, from windows that lie within `quiet`."""
+        for seconds in (1.28, 0.64, 0.32):
+            size = fft.next_fast_len(round(seconds * self.sfreq), real=True)
+            starts = [t for a, b in runs(quiet).tolist() for t in range(a, b - size + 1, size // 2)]
+            if len(starts) >= 12:
+                break
+        else:
+            return self.backgrounds(np.ones_like(quiet))
+        starts = starts[:: -(-len(starts) // _MOST_WINDOWS)]
+        taper = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size)
+        windows = np.stack([self.x[:, start : start + size] for start in starts], axis=2)
+        spectra = fft.rfft(windows * taper[:, None], axis=1).view(np.float32)
+        covariances, above = [], np.eye(self.n_channels)
+        for response in self._responses(size, len(self.lows))[::-1]:
+            bins = slice(*np.flatnonzero(response >= min(0.1, response.max()))[[0, -1]] + [0, 1])
+            part = (spectra[:, bins] * response[bins, None]).reshape(self.n_channels, -1)
+            own = (part @ part.T).astype(float) * 4 / (size**2 * len(starts))
+            # A band with few independent samples borrows the shape of the band above.
+            doubt = self.n_channels / (self.n_channels + len(starts) * response.sum())
+            above = own + doubt * above * np.trace(own) / (np.trace(above) + 1e-300)
+            covariances.append(above)
+        return np.array(covariances[::-1])
+
+    def subtract(self, span: slice, patterns: np.ndarray, whiteners: np.ndarray, rule: Rule) -> None:
+        """Takes sources with these scalp patterns out of the lowest len(whiteners) bands.
+
+        In each band the sources are estimated with least variance: the other channels predict the
+        brain's share, which therefore stays. They come out decorrelated, with the brain at unit
+        variance, and `rule` says how much of each to remove at each moment.
+        """
+        x, n_bands = self.x[:, span], len(whiteners)
+        basis, triangle = np.linalg.qr(whiteners @ patterns)
+        filters = basis.mT @ whiteners
+        size = fft.next_fast_len(x.shape[1] + round(0.25 * self.sfreq), real=True)
+        spectra = fft.rfft(filters.astype(np.float32) @ x, size)
+        spectra *= self._responses(size, n_bands)[:, None]
+        courses = fft.irfft(spectra, size, overwrite_x=True)[..., : x.shape[1]]
+        rotation = np.linalg.eigh(courses @ courses.mT)[1]
+        courses = rotation.mT @ courses
+        excess = np.square(courses)
+        for power, high in zip(excess, self.highs, strict=False):
+            power[:] = smooth(power, max(0.8 / high, 0.06) * self.sfreq) - 1
+        courses *= rule(rotation.mT @ filters, excess.clip(0, out=excess))
+        mixing = patterns @ np.linalg.solve(triangle, rotation)
+        x -= np.hstack(list(mixing)).astype(np.float32) @ courses.reshape(-1, x.shape[1])

@@ -1,0 +1,51 @@
+"""Marking stretches of time."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+
+def runs(mask: np.ndarray) -> np.ndarray:
+    """(n_runs, 2): where each run of True begins and ends."""
+    padded = np.zeros(len(mask) + 2, dtype=bool)
+    padded[1:-1] = mask
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
+
+
+def smooth(x: np.ndarray, width: float) -> np.ndarray:
+    """A triangular moving average along time, `width` samples at half height."""
+    size = min(round(width), x.shape[-1]) | 1
+    once = uniform_filter1d(x, size, output=float)
+    return uniform_filter1d(once, size, output=once)
+
+
+def widened(mask: np.ndarray, by: float) -> np.ndarray:
+    out, reach = np.zeros_like(mask), round(by)
+    for begin, end in runs(mask).tolist():
+        out[max(begin - reach, 0) : end + reach] = True
+    return out
+
+
+def grown(seeds: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """The runs of `allowed` that hold a seed."""
+    labels = np.cumsum(~allowed)
+    seeded = np.zeros(labels[-1] + 1, dtype=bool)
+    seeded[labels[seeds & allowed]] = True
+    return allowed & seeded[labels]
+
+
+def fading(begin: float, end: float, fade: int, n_times: int) -> tuple[slice, np.ndarray]:
+    """A stretch and its weights, which cross 1/2 at `begin` and `end`: neighbours sum to 1."""
+    span = slice(max(int(begin) - fade, 0), min(int(end) + fade + 1, n_times))
+    time, weights = np.arange(span.start, span.stop), np.ones(span.stop - span.start)
+    if begin > 0:
+        weights *= np.clip((time - begin) / (2 * fade) + 0.5, 0, 1)
+    if end < n_times:
+        weights *= np.clip((end - time) / (2 * fade) + 0.5, 0, 1)
+    return span, weights
+
+
+def spread(x: np.ndarray) -> np.ndarray:
+    """The SD along time that `x` would have without outliers, which may fill half of it."""
+    sample = abs(x[..., :: max(1, x.shape[-1] // 1500)])
+    rank = int(0.4 * sample.shape[-1])
+    return np.partition(sample, rank)[..., rank] / 0.5244 + 1e-30

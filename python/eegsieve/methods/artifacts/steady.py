@@ -1,0 +1,79 @@
+"""Drift and mains, which last the whole recording."""
+
+import numpy as np
+
+from eegsieve.backends import to_numpy
+from eegsieve.backends.interface import Array, Backend
+from eegsieve.methods.filters import design_iir
+
+DRIFT_EDGE = 0.3  # Hz
+_NOTCH_WIDTH = 1.5  # Hz
+_PROMINENCE = 4.0  # of a line over the spectrum beside it
+_MOST_HARMONICS = 20
+
+
+def find_mains(backend: Backend, x: Array, sfreq: float) -> list[float]:
+    """The frequencies at which 50 or 60 Hz mains and its harmonics stand out, aliases included."""
+    size = min(round(2 * sfreq), x.shape[1])
+    if size < sfreq / 2:
+        return []
+    hop = max(size // 2, x.shape[1] // 30)
+    power = to_numpy(backend.segment_power(x, np.hanning(size + 1)[:-1], hop))
+    frequencies = np.fft.rfftfreq(size, 1 / sfreq)
+    n_segments = (x.shape[1] - size) // hop + 1
+    needed, reach = _PROMINENCE + 20 / n_segments, max(0.6, frequencies[1])
+
+    def line_near(target: float) -> tuple[float, float]:
+        """Its prominence and frequency. Both flanks must be low, or it is a filter's edge."""
+        offset = frequencies - abs((target + sfreq / 2) % sfreq - sfreq / 2)
+        centre = abs(offset) <= reach
+        flanks = [(side * offset > 2.5 * reach) & (side * offset <= 7 * reach) for side in (-1, 1)]
+        if not centre.any() or frequencies[centre].min() < 20 or not flanks[0].any():
+            return 0.0, target
+        floor = np.max([power[:, flank].mean(axis=1) for flank in flanks if flank.any()], axis=0)
+        ratios = power[:, centre] / np.maximum(floor, 1e-12 * power.max(axis=1) + 1e-300)[:, None]
+        peak = power[ratios.max(axis=1).argmax()]
+        around = abs(frequencies - frequencies[centre][peak[centre].argmax()]) < 1.5 * frequencies[1]
+        return ratios.max(), float(np.average(frequencies[around], weights=peak[around] + 1e-300))
+
+    lines: list[float] = []
+    for nominal in (50.0, 60.0):
+        prominence, measured = line_near(nominal)
+        base = measured if prominence > needed and nominal < sfreq / 2 else nominal
+        for multiple in range(1, _MOST_HARMONICS + 1):
+            is_alias = multiple * base > sfreq / 2
+            if is_alias and multiple > 1 and (prominence < needed or multiple > 5):
+                break
+            height, frequency = line_near(multiple * base)
+            if height > needed and all(abs(frequency - line) > 1 for line in lines):
+                lines.append(min(frequency, 0.4995 * sfreq))
+    return sorted(lines)
+
+
+def _lead_in(edge: np.ndarray, count: int, sfreq: float, lines: list[float]) -> np.ndarray:
+    """`count` samples to put before `edge`: its mirror image, with trend and mains continued."""
+    time = np.arange(-count, count + 1) / sfreq
+    phases = 2 * np.pi * np.outer(lines, time)
+    terms = np.vstack([np.ones_like(time), time, np.sin(phases), np.cos(phases)])
+    weighted = terms[:, count:] * np.exp(-2 * time[count:])  # the first half second counts most
+    fit = edge @ weighted.T @ np.linalg.pinv(terms[:, count:] @ weighted.T, 1e-8, hermitian=True)
+    waves = fit[:, 2:] @ terms[2:]
+    # The mirror image of a line runs the wrong way, so twice the line is added to it.
+    return (edge - waves[:, count:])[:, :0:-1] + waves[:, :count] + 2 * fit[:, 1:2] * time[:count]
+
+
+def remove(backend: Backend, x: Array, sfreq: float, lines: list[float], drift: bool) -> Array:
+    """A new array. The ends are extended first, so that the filters have settled on arrival."""
+    from scipy.signal import iirnotch
+
+    sections = [np.concatenate(iirnotch(f, f / _NOTCH_WIDTH, fs=sfreq))[None] for f in lines]
+    if drift:
+        sections.append(design_iir("butter", 3, (DRIFT_EDGE, "highpass"), sfreq))
+    if not sections:
+        return x * 1
+    count = min(round(4 * sfreq), x.shape[1] - 1)
+    head = _lead_in(to_numpy(x[:, : count + 1]).astype(float), count, sfreq, lines)
+    tail = _lead_in(to_numpy(x[:, -count - 1 :]).astype(float)[:, ::-1], count, sfreq, lines)
+    ends = [backend.take(end.astype(f"f{x.itemsize}")) for end in (head, tail[:, ::-1])]
+    extended = backend.take(backend.xp.concatenate([ends[0], x, ends[1]], 1))
+    return backend.sosfiltfilt(extended, np.vstack(sections), 0)[:, count : count + x.shape[1]]

@@ -1,0 +1,1 @@
+"""Steps, recipes and `clean`. The public names are exported by `eegsieve`."""

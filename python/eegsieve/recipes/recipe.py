@@ -1,0 +1,132 @@
+"""A recipe, and its TOML form."""
+
+import json
+import os
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from eegsieve import _checks
+from eegsieve._text import decode
+from eegsieve.recipes import steps as step_module
+from eegsieve.recipes.step import Step
+
+VERSION = 1
+_BUILT_IN = Path(__file__).with_name("builtin")
+_STEPS: dict[str, type[Step]] = {
+    kind.name: kind for name in step_module.__all__ if (kind := getattr(step_module, name)) is not Step
+}
+
+
+def _check_keys(keys: Any, valid: Sequence[str], where: str) -> None:
+    for key in keys:
+        if key not in valid:
+            advice = _checks.suggest(key, valid) if valid else "It takes none."
+            raise ValueError(f"Unknown key {key!r} in {where}. {advice}")
+
+
+def _step(kind: type[Step], settings: Mapping[str, Any]) -> Step:
+    _check_keys(settings, [entry.name for entry in fields(kind)], f"step {kind.name}")
+    return kind(**settings)
+
+
+def _step_of_table(table: Any) -> Step:
+    if not isinstance(table, dict) or "step" not in table:
+        raise ValueError('Each [[steps]] table needs a line such as: step = "butterworth"')
+    settings = dict(table)
+    return _step(_STEPS[_checks.choice("step", settings.pop("step"), _STEPS)], settings)
+
+
+def _toml(value: Any) -> str:
+    """JSON spells these values as TOML does."""
+    return json.dumps(False if value is None else value, ensure_ascii=False).replace("\x7f", r"\u007f")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Steps to apply in order; see `eegsieve.steps`.
+
+    With `fit_to_data`, a step that cannot run at a recording's rate or channel count is adjusted
+    or dropped, with a note. Without it that is an error.
+
+    >>> Recipe.load("fir").with_settings({"notch.freq": 60}).steps[-1]
+    Notch(freq=60.0, quality=30.0)
+    """
+
+    steps: Sequence[Step]
+    name: str = "custom"
+    _: KW_ONLY
+    description: str = ""
+    fit_to_data: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "steps", tuple(self.steps))
+        if not self.steps or not all(isinstance(step, Step) for step in self.steps):
+            raise ValueError(f"A recipe needs one or more steps, got {list(self.steps)!r}.")
+        if any(isinstance(step, step_module.Crop) for step in self.steps[1:]):
+            raise ValueError("crop can only be a recipe's first step. Move it there.")
+        for key, kind in (("name", str), ("description", str), ("fit_to_data", bool)):
+            if not isinstance(value := getattr(self, key), kind):
+                raise ValueError(f"A recipe's {key} must be a {kind.__name__}, got {value!r}.")
+
+    @staticmethod
+    def names() -> list[str]:
+        """The names of the built-in recipes."""
+        return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+
+    @classmethod
+    def load(cls, source: "RecipeLike") -> "Recipe":
+        """From a built-in name, the path of a TOML file, or steps. A Recipe is returned as it is."""
+        if isinstance(source, Recipe):
+            return source
+        if not isinstance(source, str | os.PathLike):
+            return cls(source if isinstance(source, Sequence) else [source])
+        path = _BUILT_IN / f"{source}.toml" if source in cls.names() else Path(source)
+        if not path.is_file():
+            advice = _checks.suggest(path.stem, cls.names())
+            raise ValueError(f"Recipe {str(source)!r} is neither built in nor a file. {advice}")
+        try:
+            return cls.from_toml(decode(path.read_bytes())[0], name=path.stem, folder=path.parent)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+
+    @classmethod
+    def from_toml(
+        cls, text: str, *, name: str = "custom", folder: str | os.PathLike[str] = "."
+    ) -> "Recipe":
+        """`name` serves if the text has none; paths in it are relative to `folder`."""
+        try:
+            document = {"name": name} | tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise ValueError(f"The recipe is not valid TOML: {error}.") from None
+        if (version := document.pop("version", VERSION)) != VERSION:
+            raise ValueError(f"The recipe has version {version!r}, not {VERSION}. Upgrade eegsieve.")
+        _check_keys(document, ["name", "description", "fit_to_data", "steps", "version"], "the recipe")
+        tables = document.pop("steps", [])
+        if not isinstance(tables, list):
+            raise ValueError("Begin each step with [[steps]], in double brackets.")
+        for table in tables:
+            if isinstance(table, dict) and isinstance(table.get("positions"), str):
+                table["positions"] = Path(folder, table["positions"])
+        return cls([_step_of_table(table) for table in tables], **document)
+
+    def to_toml(self) -> str:
+        """The recipe with every setting spelt out. `false` stands for None."""
+        head = {"version": VERSION} | {f.name: getattr(self, f.name) for f in fields(self)[1:]}
+        tables = [head, *({"step": step.name} | step._settings() for step in self.steps)]
+        texts = ("".join(f"{key} = {_toml(value)}\n" for key, value in t.items()) for t in tables)
+        return "\n[[steps]]\n".join(texts)
+
+    def with_settings(self, settings: Mapping[str, Any]) -> "Recipe":
+        """A copy with values changed. Keys are "step.key", and reach every step of that name."""
+        changes: dict[str, dict[str, Any]] = {step.name: {} for step in self.steps}
+        for path, value in settings.items():
+            name, _, key = path.partition(".")
+            changes[_checks.choice(f"step of recipe {self.name}", name, changes)][key] = value
+        changed = [_step(type(s), s._settings() | changes[s.name]) for s in self.steps]
+        return replace(self, steps=changed)
+
+
+RecipeLike = Recipe | str | os.PathLike[str] | Step | Sequence[Step]

@@ -1,0 +1,70 @@
+"""What all steps share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from eegsieve import _checks
+from eegsieve._recording import Event
+from eegsieve.backends import Compute
+from eegsieve.backends.interface import Array
+
+
+class Note(NamedTuple):
+    text: str
+    item: int | None = None  # of the batch; None for all
+    is_warning: bool = True  # something was not done as the recipe says
+
+
+@dataclass
+class Context:
+    """What a step knows of a batch (n_items, n_channels, n_times), and what it reports back."""
+
+    given_sfreq: float | None
+    ch_names: Sequence[str] | None
+    compute: Compute
+    bads: np.ndarray | None = None  # (n_items, n_channels)
+    positions: Mapping[str, Sequence[float]] | None = None
+    notes: list[Note] = field(default_factory=list)
+    events: list[tuple[int, Event]] = field(default_factory=list)
+
+    @property
+    def sfreq(self) -> float:
+        return _checks.rate(self.given_sfreq)
+
+
+def setting(default: Any, check: Callable[..., Any], *limits: Any, optional: bool = False) -> Any:
+    """A field that `check(name, value, *limits)` validates. An optional one may be None."""
+    rule = {"check": check, "limits": limits, "optional": optional or default is None}
+    return field(default=default, metadata=rule)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Step(ABC):
+    """One operation of a recipe. Its fields are the keys of its TOML table."""
+
+    name: ClassVar[str]
+    _across_channels: ClassVar[bool] = False
+    _prepares: ClassVar[bool] = False  # the result is scored against this step's output
+
+    def __post_init__(self) -> None:
+        for entry in fields(self):
+            value, rule = getattr(self, entry.name), entry.metadata
+            if rule["optional"] and (value is None or value is False):  # TOML has no None
+                value = None
+            else:
+                value = rule["check"](f"{self.name}.{entry.name}", value, *rule["limits"])
+            object.__setattr__(self, entry.name, value)
+
+    def _settings(self) -> dict[str, Any]:
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)}
+
+    def _fitted(self, sfreq: float | None, n_channels: int) -> tuple[Self | None, str | None]:
+        """The step as it can run on such data, if at all, and a note if it had to change."""
+        return self, None
+
+    @abstractmethod
+    def _apply(self, x: Array, context: Context) -> Array: ...

@@ -1,0 +1,295 @@
+"""The steps of a recipe. Each calls the function of the same name, which explains its fields."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from eegsieve._checks import choice, number, odd, positive, whole
+from eegsieve._recording import Event
+from eegsieve.backends.interface import Array
+from eegsieve.methods import adaptive, artifacts, filters, levels, sphara, vmd, wavelets
+from eegsieve.recipes.step import Context, Note, Step, setting
+
+__all__ = [
+    "AdaptiveFilter",
+    "Butterworth",
+    "ClipPercentiles",
+    "CommonAverage",
+    "Crop",
+    "Detrend",
+    "Elliptic",
+    "Fir",
+    "Notch",
+    "RemoveArtifacts",
+    "Savgol",
+    "ScaleRange",
+    "Sphara",
+    "Step",
+    "VmdDenoise",
+    "WaveletDenoise",
+    "Wiener",
+]
+
+
+def _flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"{name} must be true or false, got {value!r}.")
+    return value
+
+
+def _wavelet(name: str, value: Any) -> str:
+    wavelets.filter_bank(str(value))
+    return str(value)
+
+
+def _threshold(name: str, value: Any) -> str | float:
+    return choice(name, value, ["universal"]) if isinstance(value, str) else number(name, value, 0)
+
+
+def _init(name: str, value: Any) -> str | tuple[float, ...]:
+    if isinstance(value, list | tuple):
+        return tuple(number(name, frequency, 0) for frequency in value)
+    return choice(name, value, vmd.STARTS)
+
+
+def _file(name: str, value: Any) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError(f"{name} must be the path of a file, got {value!r}.")
+    return os.path.abspath(value)
+
+
+def _check_order(step: Step, low: str, high: str) -> None:
+    first, second = getattr(step, low), getattr(step, high)
+    if first is not None and second is not None and first >= second:
+        raise ValueError(f"{step.name}.{low}={first:g} must lie below {high}={second:g}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Crop(Step):
+    """Keeps the first `seconds`. It can only be a recipe's first step."""
+
+    name = "crop"
+    _prepares = True
+    seconds: float = setting(100.0, positive)
+
+    def _length(self, sfreq: float) -> int:
+        return max(1, round(self.seconds * sfreq))
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        return x[..., : self._length(context.sfreq)] * 1  # a copy
+
+
+@dataclass(frozen=True, kw_only=True)
+class Detrend(Step):
+    name = "detrend"
+    kind: str = setting("constant", choice, levels.TRENDS)
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        return levels.detrend(x, self.kind, **context.compute)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Range(Step):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_order(self, "low", "high")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScaleRange(_Range):
+    name = "scale_range"
+    _prepares = True
+    low: float = setting(0.0, number)
+    high: float = setting(1.0, number)
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        return levels.scale_range(x, self.low, self.high, **context.compute)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClipPercentiles(_Range):
+    name = "clip_percentiles"
+    low: float = setting(3.0, number, 0, 100)
+    high: float = setting(97.0, number, 0, 100)
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        return levels.clip_percentiles(x, self.low, self.high, **context.compute)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CommonAverage(Step):
+    name = "common_average"
+    _across_channels = True
+
+    def _fitted(self, sfreq: float | None, n_channels: int) -> tuple[Self | None, str | None]:
+        if n_channels > 1:
+            return self, None
+        return None, "common_average was skipped: it would erase a single channel."
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        return levels.common_average(x, bads=context.bads, **context.compute)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Band(Step):
+    l_freq: float | None = setting(0.5, positive, optional=True)
+    h_freq: float | None = setting(40.0, positive, optional=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_order(self, "l_freq", "h_freq")
+        if self.l_freq is None and self.h_freq is None:
+            raise ValueError(f"{self.name} needs l_freq or h_freq.")
+
+    def _fitted(self, sfreq: float | None, n_channels: int) -> tuple[Self | None, str | None]:
+        if sfreq is None or self.h_freq is None or self.h_freq < sfreq / 2:
+            return self, None
+        edge = 0.45 * sfreq
+        return replace(self, h_freq=edge), (
+            f"{self.name}: h_freq was lowered from {self.h_freq:g} to {edge:g} Hz to fit the "
+            f"rate of {sfreq:g} Hz."
+        )
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        return getattr(filters, self.name)(x, context.sfreq, **self._settings(), **context.compute)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Butterworth(_Band):
+    name = "butterworth"
+    order: int = setting(4, whole, 1, 40)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Elliptic(_Band):
+    name = "elliptic"
+    order: int = setting(10, whole, 1, 40)
+    ripple: float = setting(0.1, positive)
+    attenuation: float = setting(60.0, positive)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fir(_Band):
+    name = "fir"
+    n_taps: int | None = setting(None, odd)
+    edges: str = setting("zeros", choice, filters.EDGES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Notch(Step):
+    name = "notch"
+    freq: float = setting(50.0, positive)
+    quality: float = setting(30.0, positive)
+
+    def _fitted(self, sfreq: float | None, n_channels: int) -> tuple[Self | None, str | None]:
+        if sfreq is None or self.freq < sfreq / 2:
+            return self, None
+        return None, f"The {self.freq:g} Hz notch was dropped to fit the rate of {sfreq:g} Hz."
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        return filters.notch(x, context.sfreq, **self._settings(), **context.compute)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wiener(Step):
+    name = "wiener"
+    window: int = setting(15, odd)
+    noise: float | None = setting(None, number, 0)
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        return filters.wiener(x, **self._settings(), **context.compute)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Savgol(Step):
+    name = "savgol"
+    window: int = setting(47, odd)
+    order: int = setting(4, whole, 0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_order(self, "order", "window")
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        return filters.savgol(x, self.window, self.order, **context.compute)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WaveletDenoise(Step):
+    name = "wavelet_denoise"
+    wavelet: str = setting("db4", _wavelet)
+    level: int = setting(6, whole, 1, 36)
+    transform: str = setting("swt", choice, wavelets.TRANSFORMS)
+    threshold: str | float = setting("universal", _threshold)
+    mode: str = setting("soft", choice, wavelets.MODES)
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        return wavelets.wavelet_denoise(x, **self._settings(), **context.compute)
+
+
+@dataclass(frozen=True, kw_only=True)
+class VmdDenoise(Step):
+    name = "vmd_denoise"
+    n_modes: int = setting(5, whole, 1, 1000)
+    max_freq: float = setting(40.0, positive)
+    min_energy: float = setting(1e-3, number, 0, 1)
+    alpha: float = setting(2000.0, positive)
+    tau: float = setting(0.0, number, 0, 4)
+    tol: float = setting(1e-7, number, 0)
+    stop: str = setting("relative", choice, vmd.STOPS)
+    max_iter: int = setting(500, whole)
+    init: str | tuple[float, ...] = setting("uniform", _init)
+    dc: bool = setting(False, _flag)
+    seed: int = setting(0, whole, 0)
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        return vmd.vmd_denoise(x, context.sfreq, **self._settings(), **context.compute)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptiveFilter(Step):
+    name = "adaptive_filter"
+    decomposition: str = setting("vmd", choice, adaptive.COMPONENTS)
+    n_components: int | None = setting(None, whole, 2)
+    wavelet: str = setting("bior3.9", _wavelet)
+    alpha: float = setting(2000.0, positive)
+    rescale: bool = setting(True, _flag)
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        return adaptive.adaptive_filter(x, **self._settings(), **context.compute)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sphara(Step):
+    name = "sphara"
+    _across_channels = True
+    mode: str = setting("fem", choice, sphara.MODES)
+    power: float = setting(0.95, positive, 1)
+    n_harmonics: int | None = setting(None, whole)
+    taper: int | None = setting(None, whole)
+    positions: str | None = setting(None, _file)
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        settings = self._settings() | {"positions": self.positions or context.positions}
+        return sphara.sphara(x, context.ch_names, bads=context.bads, **settings, **context.compute)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RemoveArtifacts(Step):
+    name = "remove_artifacts"
+    _across_channels = True
+    drift: bool = setting(True, _flag)
+    mains: bool = setting(True, _flag)
+    pops: bool = setting(True, _flag)
+    eyes: bool = setting(True, _flag)
+    muscle: bool = setting(True, _flag)
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        result = artifacts.remove_artifacts(
+            x, context.sfreq, context.ch_names, bads=context.bads, **self._settings(), **context.compute
+        )
+        for item, report in enumerate(result.reports):
+            context.notes += [Note(text, item, False) for text in report.notes]
+            context.notes += [Note(text, item) for text in report.skipped]
+            context.events += [(item, Event(*episode)) for episode in report.episodes]
+        return result.data
