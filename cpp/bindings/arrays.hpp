@@ -49,6 +49,7 @@ auto without_gil(Kernel kernel, const Arguments&... arguments) {
 }
 
 void bind_decompositions(py::module_& module);
+void bind_features(py::module_& module);
 void bind_filters(py::module_& module);
 void bind_rows(py::module_& module);
 void bind_wavelets(py::module_& module);

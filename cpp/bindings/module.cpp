@@ -31,6 +31,7 @@ PYBIND11_MODULE(_core, module) {
   set_interrupt_check(raise_pending_signal);
   module.def("supported_levels", supported_levels);
   bind_decompositions(module);
+  bind_features(module);
   bind_filters(module);
   bind_rows(module);
   bind_wavelets(module);

@@ -6,9 +6,13 @@
 #include <cstring>
 #include <utility>
 
+#if defined(__AVX512F__)
+#include <immintrin.h>
+#endif
+
 namespace eegsieve {
 
-#if !defined(__GNUC__) || defined(EEGSIEVE_SCALAR)
+#if !defined(__GNUC__)
 constexpr size_t kLanes = 1;
 using Vec = double;
 
@@ -89,6 +93,22 @@ inline double lane_max(Vec v) {
   return reduce(v, [](double a, double b) { return a > b ? a : b; });
 }
 inline double lane_min(Vec v) { return -lane_max(-v); }
+
+// Stores the lanes that are at most `limit` side by side, and returns how many they are.
+// It may write a whole vector.
+inline size_t store_at_most(double* to, Vec v, double limit) {
+#if defined(__GNUC__) && defined(__AVX512F__)
+  const __mmask8 kept = _mm512_cmp_pd_mask(v, splat(limit), _CMP_LE_OQ);
+  store(to, _mm512_maskz_compress_pd(kept, v));
+  return __builtin_popcount(kept);
+#else
+  double lanes[kLanes];
+  store(lanes, v);
+  size_t count = 0;
+  for (double value : lanes) to[count] = value, count += value <= limit;
+  return count;
+#endif
+}
 
 // Transposes a square of kLanes vectors between two strided places.
 inline void transpose(const double* from, size_t from_stride, double* to, size_t to_stride) {

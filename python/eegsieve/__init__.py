@@ -7,7 +7,7 @@ The public interface is `__all__` here and in the modules that it names. The res
 """
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 # Names load on first use, so that importing the package costs nothing.
 _HOMES = {
@@ -26,12 +26,26 @@ _HOMES = {
     "methods.vmd": "VMDResult vmd vmd_denoise",
     "methods.wavelets": "WaveletCoefficients dwt idwt imodwt iswt iwpt modwt swt wavelet_bands "
     "wavelet_denoise wpt",
+    "_epochs": "EpochSet make_epochs",
+    "report.page": "write_report",
+    "studies.classify": "classify",
+    "studies.cohort": "StudyResult",
+    "studies.compare": "compare",
+    "studies.feature_table": "feature_table",
+    "studies.verify": "verify",
+    "studies.bench": "bench",
     "recipes.clean": "clean",
     "recipes.recipe": "Recipe",
     "recipes.transformer": "RecipeTransformer",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
-_MODULES = {"compat": "compat", "metrics": "metrics", "steps": "recipes.steps"}
+_MODULES = {
+    "compat": "compat",
+    "features": "features",
+    "metrics": "metrics",
+    "plot": "report.plot",
+    "steps": "recipes.steps",
+}
 
 __all__ = sorted([*_HOME_OF, *_MODULES])
 

@@ -18,7 +18,7 @@ GAP_LABEL = "EDGE boundary"  # MNE's own filters stop at it too
 VOLTAGE_KINDS = ("eeg", "eog", "ecg", "emg")
 KINDS = (*VOLTAGE_KINDS, "stim", "misc")
 
-_BREAKS = (GAP_LABEL, "boundary", "New Segment/")
+BREAK_LABELS = (GAP_LABEL, "boundary", "New Segment/")
 _KIND_PATTERNS = {
     "ecg": r"(?<![a-z])e[ck]g",
     "eog": r"eog|^(loc|roc)\b",
@@ -91,7 +91,9 @@ class Recording:
         given = () if self.ch_names is None else self.ch_names
         self.ch_names = [str(name) for name in given] or default_names(len(self.data))
         if len(self.ch_names) != len(self.data):
-            raise ValueError(f"ch_names has {len(self.ch_names)} names for {len(self.data)} channels.")
+            raise ValueError(
+                f"ch_names has {len(self.ch_names)} names for {len(self.data)} channels."
+            )
         names = self.ch_names + [channel.name for channel in self.other]
         if len(set(names)) < len(names):
             repeated = sorted({name for name in names if names.count(name) > 1})
@@ -182,7 +184,9 @@ def main_rows(kinds: Sequence[str]) -> list[int]:
     raise ValueError("None of the channels holds EEG. Check their names and types.")
 
 
-def assemble(rows: np.ndarray, names: Sequence[str], kinds: Sequence[str], **rest: Any) -> Recording:
+def assemble(
+    rows: np.ndarray, names: Sequence[str], kinds: Sequence[str], **rest: Any
+) -> Recording:
     """Parts the EEG from the other channels; without a copy if it comes first."""
     main = main_rows(kinds)
     data = rows[: len(main)] if main[-1] == len(main) - 1 else rows[main]
@@ -200,7 +204,7 @@ def mne_kinds(instance: Any, trust_types: bool = False) -> list[str]:
 
 
 def split_gaps(marks: Sequence[Event], sfreq: float) -> tuple[list[Event], list[int]]:
-    gaps = [round(mark.onset * sfreq + 0.01) for mark in marks if mark.label in _BREAKS]
+    gaps = [round(mark.onset * sfreq + 0.01) for mark in marks if mark.label in BREAK_LABELS]
     return [mark for mark in marks if mark.label != GAP_LABEL], gaps
 
 

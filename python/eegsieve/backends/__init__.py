@@ -72,7 +72,9 @@ def select(
 ) -> Backend:
     """The backend for `x`. With no device named, the data stays where it is."""
     _checks.choice("backend", backend, ("auto", "native", "torch"))
-    threads = usable_cores() if n_threads is None else _checks.whole("n_threads", n_threads, 1, 4096)
+    threads = (
+        usable_cores() if n_threads is None else _checks.whole("n_threads", n_threads, 1, 4096)
+    )
     if device is not None and device != "auto":
         place = _checked_device(device)
     elif backend == "native":

@@ -27,7 +27,9 @@ def mirrored_indices(begin: int, end: int, n_times: int, repeat_edge: bool) -> n
     return np.where(phase < n_times, phase, turn - repeat_edge - phase)
 
 
-def forward(backend: Backend, x: Array, bank: FilterBank, level: int, transform: str) -> list[Array]:
+def forward(
+    backend: Backend, x: Array, bank: FilterBank, level: int, transform: str
+) -> list[Array]:
     """The approximation, then the details from slowest to fastest; packets in natural order."""
     if transform == "wpt":
         nodes = x

@@ -74,7 +74,9 @@ def _run_on_worker(job: Job, seats: Mapping[str, Seat], tasks: Sequence[Task]) -
     if not job.folder.is_dir():
         raise ValueError(f"Worker {worker.name} cannot see {job.folder}. Use a shared file system.")
     seat = seats.get(str(worker.name), (0, worker.state.nthreads))
-    return replace(job, compute=share_of(job.compute, seat, count_gpus(), usable_cores())).run_batch(tasks)
+    return replace(
+        job, compute=share_of(job.compute, seat, count_gpus(), usable_cores())
+    ).run_batch(tasks)
 
 
 def run_on(client: Any, job: Job, tasks: Sequence[Task], record: Callable[[Entry], None]) -> None:

@@ -27,9 +27,13 @@ DEFAULTS: dict[str, dict[str, Any]] = {
 }
 
 
-def component_measures(x: np.ndarray, parts: np.ndarray, sfreq: float, compute: Compute) -> np.ndarray:
+def component_measures(
+    x: np.ndarray, parts: np.ndarray, sfreq: float, compute: Compute
+) -> np.ndarray:
     """Mean frequency, energy, correlation and both PSD distances: (n_signals, n_parts, 5)."""
-    frequencies, density = metrics.welch(parts, sfreq, n_per_segment=round(4 * sfreq) + 2, **compute)
+    frequencies, density = metrics.welch(
+        parts, sfreq, n_per_segment=round(4 * sfreq) + 2, **compute
+    )
     power = density.sum(axis=-1)
     centres = density @ frequencies / np.where(power > 0, power, np.inf)
     compared = (metrics.correlation, metrics.psd_distance, metrics.kl_distance)
@@ -55,14 +59,20 @@ class Decomposing:
         defaults = DEFAULTS[_checks.choice("method", method, DEFAULTS)]
         given = {key: value for key, value in given.items() if value is not None}
         for key in given.keys() - defaults.keys():
-            raise ValueError(f"{key} does not apply to {method}, which takes {', '.join(defaults)}.")
+            raise ValueError(
+                f"{key} does not apply to {method}, which takes {', '.join(defaults)}."
+            )
         operation = cls(method, defaults | given, recipe)
         filter_bank(operation.options.get("wavelet", "haar"))
         operation._split(np.arange(16.0)[None], 1.0, Compute())  # a wrong value fails here, once
         return operation
 
     def settings(self) -> dict[str, Any]:
-        return {"method": self.method, **self.options, "recipe": self.recipe and self.recipe.to_toml()}
+        return {
+            "method": self.method,
+            **self.options,
+            "recipe": self.recipe and self.recipe.to_toml(),
+        }
 
     def _names(self) -> list[str]:
         if "level" in self.options:
@@ -90,8 +100,13 @@ class Decomposing:
         for rows in pieces.channel_groups(source, 4 * group_bytes / len(names)):
             x, present = np.empty(source.data[rows].shape), np.isfinite(source.data[rows])
             for span in spans:
-                x[:, span], count = pieces.bridged(source.data[rows, span])[0], span.stop - span.start
-                found, centres = self._split(pieces.mirrored_to(x[:, span], max(count, 2)), source.sfreq, compute)
+                x[:, span], count = (
+                    pieces.bridged(source.data[rows, span])[0],
+                    span.stop - span.start,
+                )
+                found, centres = self._split(
+                    pieces.mirrored_to(x[:, span], max(count, 2)), source.sfreq, compute
+                )
                 parts[rows, :, span] = found[..., :count]
             measures[rows] = component_measures(x, parts[rows], source.sfreq, compute)
             if centres is not None and len(spans) == 1:
@@ -109,23 +124,35 @@ class Decomposing:
         result = replace(source, data=data, ch_names=labels)
         return Product(result, {"components.csv": table}, self._overview(source, parts, measures))
 
-    def _overview(self, source: Recording, parts: np.ndarray, measures: np.ndarray) -> dict[str, Any]:
+    def _overview(
+        self, source: Recording, parts: np.ndarray, measures: np.ndarray
+    ) -> dict[str, Any]:
         live, sfreq = overview.live_rows(source), source.sfreq
-        row, begin = live[0], max(0, source.n_times // 2 - round(overview.TRACE_SECONDS * sfreq / 2))
+        row, begin = (
+            live[0],
+            max(0, source.n_times // 2 - round(overview.TRACE_SECONDS * sfreq / 2)),
+        )
         trace = {
             "channel": source.ch_names[row],
             "start": begin / sfreq,
             "sfreq": sfreq / overview.excerpt_step(sfreq),
-            "rows": [overview.excerpt(each, begin, sfreq) for each in (source.data[row], *parts[row])],
+            "rows": [
+                overview.excerpt(each, begin, sfreq) for each in (source.data[row], *parts[row])
+            ],
             "frequencies": measures[row, :, 0].tolist(),
         }
         typical = np.median(measures[live], axis=0).tolist()
-        return overview.describe(source) | {"trace": trace, "components": dict(zip(self._names(), typical, strict=True))}
+        return overview.describe(source) | {
+            "trace": trace,
+            "components": dict(zip(self._names(), typical, strict=True)),
+        }
 
     def apply(
         self, recordings: Sequence[Recording], compute: Compute, group_bytes: float
     ) -> list[Product | Exception]:
-        jobs = clean_recordings(recordings, self.recipe, compute, group_bytes) if self.recipe else []
+        jobs = (
+            clean_recordings(recordings, self.recipe, compute, group_bytes) if self.recipe else []
+        )
         products: list[Product | Exception] = []
         for index, recording in enumerate(recordings):
             try:

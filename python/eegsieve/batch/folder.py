@@ -40,7 +40,9 @@ def check_targets(folder: Path, names: Iterable[str], found: Found, overwrite: b
         if place in inputs:
             raise ValueError(f"The output {target} is also an input. Choose another folder.")
         if target in targets and not searched.isdisjoint(place.parents):
-            raise ValueError(f"The output {target} would lie among the inputs. Choose another folder.")
+            raise ValueError(
+                f"The output {target} would lie among the inputs. Choose another folder."
+            )
         if not overwrite and target not in ours and target.exists():
             raise ValueError(
                 f"{target} exists and eegsieve did not write it. Choose another folder, or pass "
@@ -64,7 +66,9 @@ def earlier_run(folder: Path, header: dict[str, Any], overwrite: bool) -> dict[s
     earlier = manifest.load(folder)
     if earlier is None or overwrite:
         return None
-    old, new = (_meaning(run["settings"] | {"command": run["command"]}) for run in (earlier, header))
+    old, new = (
+        _meaning(run["settings"] | {"command": run["command"]}) for run in (earlier, header)
+    )
     if changed := sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key)):
         raise ValueError(
             f"{folder} holds results made with a different {' and '.join(changed)}. Choose "

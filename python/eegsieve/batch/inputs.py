@@ -16,7 +16,9 @@ PathLike = str | os.PathLike[str]
 Inputs = PathLike | Sequence[PathLike]
 
 # With one of these endings, a file that cannot be read is a failure and not just ignored.
-_RECORDING = re.compile(r"\.(dat|edf|bdf|rec|fif|fif\.gz|vhdr|set|mat|np[yz]|[ct]sv|txt|asc|xlsx?|ods)$")
+_RECORDING = re.compile(
+    r"\.(dat|edf|bdf|rec|fif|fif\.gz|vhdr|set|mat|np[yz]|[ct]sv|txt|asc|xlsx?|ods)$"
+)
 _SIDECAR = re.compile(
     r"^(readme|licen[cs]e|changes|changelog|sha\d+sums|md5sums|records|annotators)(\.\w+)?$|^~\$|"
     r"(^|_)(participants|events|channels|electrodes|scans|sessions)\.tsv$|[-_](eve|trans|ica)\.fif$|"

@@ -87,7 +87,9 @@ class Job:
     def run_batch(self, tasks: Sequence[Task]) -> list[Entry]:
         return list(map(self.write, tasks, self.process(self.read(tasks))))
 
-    def run_overlapped(self, batches: Sequence[Sequence[Task]], record: Callable[[Entry], None]) -> None:
+    def run_overlapped(
+        self, batches: Sequence[Sequence[Task]], record: Callable[[Entry], None]
+    ) -> None:
         """Reads the next batch and writes the last while this one is computed."""
         stopping = False
 

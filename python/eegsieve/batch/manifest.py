@@ -35,7 +35,9 @@ def load(folder: Path) -> dict[str, Any] | None:
     if not isinstance(document, dict) or document.get("format") != "eegsieve":
         return None
     if document.get("version") != VERSION:
-        raise ValueError(f"{folder / NAME} has version {document.get('version')}. Upgrade eegsieve.")
+        raise ValueError(
+            f"{folder / NAME} has version {document.get('version')}. Upgrade eegsieve."
+        )
     for name in [*document["tables"], *(file["output"] or "" for file in document["files"])]:
         path = PurePosixPath(name.replace("\\", "/"))
         if path.is_absolute() or ".." in path.parts or Path(name).drive:
@@ -62,6 +64,9 @@ def written_files(folder: Path, with_recordings: bool = True) -> set[Path]:
 def with_parts(path: Path) -> list[Path]:
     """An output and the files in which a long FIF continues."""
     parts = [path]
-    while path.name.endswith("_raw.fif") and (part := path.with_stem(f"{path.stem}-{len(parts)}")).exists():
+    while (
+        path.name.endswith("_raw.fif")
+        and (part := path.with_stem(f"{path.stem}-{len(parts)}")).exists()
+    ):
         parts.append(part)
     return parts

@@ -46,7 +46,9 @@ def assign_outputs(
         if namesake and not Path(namesake.source).exists():  # the inputs were moved
             results[source] = FileResult(file.name, source, results.pop(namesake.source).output)
             continue
-        output = next(n for n in _output_names(file.name, file.path, format) if n.lower() not in taken)
+        output = next(
+            n for n in _output_names(file.name, file.path, format) if n.lower() not in taken
+        )
         taken.add(output.lower())
         results[source] = FileResult(source if namesake else file.name, source, output)
     return results

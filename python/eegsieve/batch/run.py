@@ -88,7 +88,9 @@ class _Ledger:
             result.status = "failed" if result.status == "failed" else "pending"
         for entry in self.journal.entries(results):
             output = job.folder / str(results[entry["source"]].output)
-            if entry["status"] == "failed" or (output.is_file() and output.stat().st_size == entry["size"]):
+            if entry["status"] == "failed" or (
+                output.is_file() and output.stat().st_size == entry["size"]
+            ):
                 self._note(entry)
 
     def _note(self, entry: Entry) -> None:
@@ -130,7 +132,9 @@ class _Ledger:
         folder.remove_partial_files([self.job.folder, *(output.parent for output in outputs)])
 
 
-def _execute(ledger: _Ledger, tasks: list[plan.Task], total: int, client: Any, progress: Progress) -> None:
+def _execute(
+    ledger: _Ledger, tasks: list[plan.Task], total: int, client: Any, progress: Progress
+) -> None:
     job, n_done = ledger.job, total - len(tasks)
 
     def record(entry: Entry) -> None:
@@ -168,8 +172,18 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOption
         _checks.whole("workers", place[2])
     is_remote = place[0] is not None or place[1] is not None  # then the devices are not ours
     device = compute["device"] if is_remote else select(**compute).device
-    format, overwrite = _checks.choice("format", options.get("format", "fif"), FORMATS), options.get("overwrite", False)
-    job = Job(operation, Path(os.path.abspath(out)), format, reading, compute, _bytes(options.get("max_memory")))
+    format, overwrite = (
+        _checks.choice("format", options.get("format", "fif"), FORMATS),
+        options.get("overwrite", False),
+    )
+    job = Job(
+        operation,
+        Path(os.path.abspath(out)),
+        format,
+        reading,
+        compute,
+        _bytes(options.get("max_memory")),
+    )
     header = {
         "command": operation.command,
         "settings": operation.settings() | {"format": format} | vars(reading),
@@ -194,7 +208,9 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOption
             folder.discard_results(job.folder)
         ledger = _Ledger(job, header, results)
         tasks = list(ledger.open_tasks(found))
-        _execute(ledger, tasks, len(found.files), client, options.get("progress") or (lambda *_: None))
+        _execute(
+            ledger, tasks, len(found.files), client, options.get("progress") or (lambda *_: None)
+        )
     files = [results[str(file.path)] for file in found.files]
     return RunResult(job.folder, files, len(files) - len(tasks), found.ignored)
 

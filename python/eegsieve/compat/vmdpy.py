@@ -21,7 +21,9 @@ def _nyquist_term(modes: np.ndarray) -> np.ndarray:
     n = modes.shape[1]
     signs = 1.0 - 2 * (np.arange(n) % 2)
     angle = np.pi / (2 * n)
-    last_coefficients = 2 * np.einsum("kt,t->k", modes, signs * np.sin(angle * (2 * np.arange(n) + 1)))
+    last_coefficients = 2 * np.einsum(
+        "kt,t->k", modes, signs * np.sin(angle * (2 * np.arange(n) + 1))
+    )
     return np.outer(last_coefficients * -np.cos(angle) / (2 * n), signs)
 
 

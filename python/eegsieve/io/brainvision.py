@@ -28,7 +28,9 @@ def read(path: Path, hints: Hints) -> Source:
     check_size(n_channels, int(settings.get("datapoints", 1)))
     samples = path.parent / settings.get("datafile", "")
     if not samples.is_file():
-        raise ValueError(f"Its DataFile {samples.name!r} is missing. Keep the three files together.")
+        raise ValueError(
+            f"Its DataFile {samples.name!r} is missing. Keep the three files together."
+        )
     with with_ending(path, ".vhdr", ".ahdr") as header:
         source = from_raw(mne.io.read_raw_brainvision(header, verbose="error"))
     frame = n_channels * _SAMPLE_BYTES.get(settings.get("binaryformat", ""), 0)

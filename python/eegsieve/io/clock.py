@@ -22,7 +22,10 @@ def _from_text(cells: np.ndarray) -> np.ndarray | None:
     if not any(readings):
         return None
     seconds = np.array(
-        [3600 * int(m[1] or 0) + 60 * int(m[2]) + float(m[3].replace(",", ".")) if m else np.nan for m in readings]
+        [
+            3600 * int(m[1] or 0) + 60 * int(m[2]) + float(m[3].replace(",", ".")) if m else np.nan
+            for m in readings
+        ]
     )
     known = np.isfinite(seconds)
     # Dates are spelt too many ways to trust, so midnight (or noon) is told by the clock's jump.

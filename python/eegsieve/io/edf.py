@@ -31,7 +31,9 @@ _NO_UNIT = ("", "n/a", "na", "none", "?", "-", "unknown", "a.u.", "au")
 
 
 def _kind(header: EdfHeader, signal: int) -> str:
-    label, transducer, unit = (header.fields[key][signal] for key in ("label", "transducer", "unit"))
+    label, transducer, unit = (
+        header.fields[key][signal] for key in ("label", "transducer", "unit")
+    )
     if transducer.startswith("eegsieve ") and transducer[9:] in KINDS:
         return transducer[9:]
     kind = kind_of(label)
@@ -64,7 +66,9 @@ def _restore_what_edf_lacks(source: Source) -> None:
             source.names = [originals.get(name, name) for name in source.names or ()]
         elif match := re.fullmatch(rf"{_MISSING_LABEL}(\d+)", event.label):
             times = np.array([event.onset, event.onset + event.duration]) * source.sfreq
-            source.rows[int(match[1]) - 1 : int(match[1]), slice(*times.round().astype(int))] = np.nan
+            source.rows[int(match[1]) - 1 : int(match[1]), slice(*times.round().astype(int))] = (
+                np.nan
+            )
         else:
             events.append(event)
     source.events = events
@@ -80,7 +84,9 @@ def read(path: Path, hints: Hints) -> Source:
     with with_ending(path, ".bdf" if header.is_bdf else ".edf") as named:
         raw = _open(named, header.is_bdf, stim_channel="auto" if any(is_status) else None)
         scales = [
-            1.0 if status else (kind in VOLTAGE_KINDS and microvolts_per(unit) or 1) / _mne_scale(unit)
+            1.0
+            if status
+            else (kind in VOLTAGE_KINDS and microvolts_per(unit) or 1) / _mne_scale(unit)
             for kind, unit, status in zip(kinds, units, is_status, strict=True)
         ]
         stated = [microvolts_per(unit) is not None for unit in units]
@@ -161,10 +167,14 @@ def write(recording: Recording, path: Path) -> list[str]:
     sfreq, channels = count / seconds, all_channels(recording)
     names = [name for name, _, _ in channels]
     labels, signals, notes, coarse = _labels(names), [], [], []
-    marks = [(at, span, re.sub(r"[\0-\x1f]", " ", text)) for at, span, text in annotations_of(recording)]
+    marks = [
+        (at, span, re.sub(r"[\0-\x1f]", " ", text)) for at, span, text in annotations_of(recording)
+    ]
     for number, (label, (name, kind, row)) in enumerate(zip(labels, channels, strict=True), 1):
         if (missing := ~np.isfinite(row)).any():
-            runs = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2) / sfreq
+            runs = (
+                np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2) / sfreq
+            )
             marks += [(begin, end - begin, f"{_MISSING_LABEL}{number}") for begin, end in runs]
             row = np.where(missing, 0 if missing.all() else row[~missing].mean(), row)
             notes.append(f"EDF cannot hold NaN: in {name} it is filled and annotated as BAD_NaN.")

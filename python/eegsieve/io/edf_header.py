@@ -64,7 +64,9 @@ def _was_sent_as_text(path: Path) -> bool:
     return content.count(b"\n") == content.count(b"\r\n") > 3
 
 
-def _whole_records(path: Path, claimed: int, record_bytes: int, length: int) -> tuple[int, list[str]]:
+def _whole_records(
+    path: Path, claimed: int, record_bytes: int, length: int
+) -> tuple[int, list[str]]:
     available = path.stat().st_size - length
     present, spare = divmod(available, record_bytes)
     if not spare and claimed in (present, -1):
@@ -118,7 +120,9 @@ def read_timeline(path: Path, header: EdfHeader) -> tuple[list[Event], list[int]
     """For EDF+D: the events on the time axis with its gaps closed, and the gaps as samples."""
     edges = np.cumsum([0, *header.counts]) * (2 + header.is_bdf)
     records = np.memmap(path, np.uint8, "r", header.length, (header.n_records, edges[-1]))
-    columns = [slice(*edges[i : i + 2]) for i in range(len(header.counts)) if i not in header.signals]
+    columns = [
+        slice(*edges[i : i + 2]) for i in range(len(header.counts)) if i not in header.signals
+    ]
     starts, marks = [], []
     for number, record in enumerate(records):
         lists = _ANNOTATION_LIST.findall(b"\0".join(record[column].tobytes() for column in columns))
@@ -135,6 +139,8 @@ def read_timeline(path: Path, header: EdfHeader) -> tuple[list[Event], list[int]
         record = max(int(np.searchsorted(starts, time, side="right")) - 1, 0)
         return record * span + min(time - starts[record], span)
 
-    events = [Event(closed(at), closed(at + length) - closed(at), label) for at, length, label in marks]
+    events = [
+        Event(closed(at), closed(at + length) - closed(at), label) for at, length, label in marks
+    ]
     breaks = np.flatnonzero(abs(np.diff(starts) - span) > 0.5 * span / count) + 1
     return events, (breaks * count).tolist()

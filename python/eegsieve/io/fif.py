@@ -200,5 +200,7 @@ def write(recording: Recording, path: Path) -> list[str]:
     with ExitStack() as stack:  # the first part appears last
         for start, part, following in zip(starts, paths, [*paths[1:], None], strict=True):
             span = range(start, min(start + per_part, recording.n_times))
-            _write_part(_TagWriter(stack.enter_context(whole_file(part))), recording, span, following)
+            _write_part(
+                _TagWriter(stack.enter_context(whole_file(part))), recording, span, following
+            )
     return [f"The output continues in {part.name}; keep the parts together." for part in paths[1:]]

@@ -81,7 +81,9 @@ def _from_eeglab(path: Path, dataset: dict[str, Any]) -> Source:
     n_channels, n_times = int(dataset["nbchan"]), int(dataset["pnts"]) * n_trials
     check_size(n_channels, n_times)
     if isinstance(dataset["data"], str):
-        files = [f for f in (path.parent / dataset["data"], path.with_suffix(".fdt")) if f.is_file()]
+        files = [
+            f for f in (path.parent / dataset["data"], path.with_suffix(".fdt")) if f.is_file()
+        ]
         if not files:
             raise ValueError(f"Its samples are in {dataset['data']}, which is missing.")
         if files[0].stat().st_size < 4 * n_channels * n_times:
@@ -96,7 +98,10 @@ def _from_eeglab(path: Path, dataset: dict[str, Any]) -> Source:
 def read(path: Path, hints: Hints) -> Source:
     variables = _variables(path)
     dataset = variables.get("EEG", variables)
-    if isinstance(dataset, dict) and {"nbchan", "pnts", "srate", "data", "chanlocs"} <= dataset.keys():
+    if (
+        isinstance(dataset, dict)
+        and {"nbchan", "pnts", "srate", "data", "chanlocs"} <= dataset.keys()
+    ):
         return _from_eeglab(path, dataset)
     if hints.variable is None and (days := _bnci_days(variables.get("data"))):
         return _from_bnci(days)

@@ -21,9 +21,13 @@ _PICKLED = "pickled objects, which are never loaded because they can run code"
 def _holds_objects(stream: IO[bytes], size: int) -> bool:
     """Also refuses a header that claims more than the `size` bytes there are."""
     major, _ = npy.read_magic(stream)
-    shape, _, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(stream)
+    shape, _, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(
+        stream
+    )
     if not dtype.hasobject and math.prod(shape) * dtype.itemsize > min(size, 8 * MOST_VALUES):
-        raise ValueError(f"It claims shape {shape}, but has {size} bytes. It is cut off or damaged.")
+        raise ValueError(
+            f"It claims shape {shape}, but has {size} bytes. It is cut off or damaged."
+        )
     return dtype.hasobject
 
 

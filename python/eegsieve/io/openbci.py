@@ -72,7 +72,9 @@ def _channels(layout: Layout) -> tuple[int, dict[int, str]]:
     if not 0 < n_exg <= leading:
         raise ValueError(f"It needs an index and {n_exg or 4} ExG columns, but has {leading + 1}.")
     if len(header) > n_exg + 1:
-        return n_exg, {c: header[c] for c in layout.numeric[n_exg + 1 :] if _EXTRAS.match(header[c])}
+        return n_exg, {
+            c: header[c] for c in layout.numeric[n_exg + 1 :] if _EXTRAS.match(header[c])
+        }
     return n_exg, _accelerometer(n_exg) if leading >= n_exg + 3 else {}
 
 

@@ -63,7 +63,11 @@ def _load(path: Path, hints: Hints) -> Source:
                 raise ValueError(f"It holds only the samples of {header.name}. Read that file.")
         claim = path.suffix.lower() in _BINARY_ENDINGS
         raise ValueError(
-            (f"It does not begin as a {path.suffix} file does, so it may be damaged. " if claim else "")
+            (
+                f"It does not begin as a {path.suffix} file does, so it may be damaged. "
+                if claim
+                else ""
+            )
             + "Its content is none of: BCI2000, EDF, BDF, FIF, BrainVision, EEGLAB, MAT, NPY, "
             "NPZ, XLSX or a text table."
         )
@@ -87,12 +91,16 @@ def _rate(source: Source, given: float | None) -> float:
     if abs(given / found - 1) > 0.01:
         source.notes.append(f"sfreq={given:g} was used, though the file suggests {found:g} Hz.")
     ratio = found / given
-    source.events = [e._replace(onset=e.onset * ratio, duration=e.duration * ratio) for e in source.events]
+    source.events = [
+        e._replace(onset=e.onset * ratio, duration=e.duration * ratio) for e in source.events
+    ]
     return given
 
 
 def _distinct(names: list[str], notes: list[str]) -> list[str]:
-    names = [name or default for name, default in zip(names, default_names(len(names)), strict=True)]
+    names = [
+        name or default for name, default in zip(names, default_names(len(names)), strict=True)
+    ]
     repeated = [name for name, count in Counter(names).items() if count > 1]
     if not repeated:
         return names
@@ -154,7 +162,9 @@ def read_quietly(
 ) -> Recording:
     """`read`, with every finding left to the notes."""
     check_hints(sfreq, unit)
-    names = None if ch_names is None else [ch_names] if isinstance(ch_names, str) else list(ch_names)
+    names = (
+        None if ch_names is None else [ch_names] if isinstance(ch_names, str) else list(ch_names)
+    )
     try:
         source = _load(path, Hints(sfreq, None if names is None else len(names), variable))
         recording = _finish(source, sfreq, unit)

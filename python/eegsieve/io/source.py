@@ -78,7 +78,11 @@ def events_from_codes(
     starts = np.concatenate([[0], np.flatnonzero(codes[1:] != codes[:-1]) + 1])
     runs = zip(starts.tolist(), np.diff(starts, append=len(codes)).tolist(), strict=True)
     return [
-        Event(start / sfreq, count / sfreq, prefix + (code if isinstance(code, str) else f"{code:.15g}"))
+        Event(
+            start / sfreq,
+            count / sfreq,
+            prefix + (code if isinstance(code, str) else f"{code:.15g}"),
+        )
         for (start, count), code in zip(runs, codes[starts].tolist(), strict=True)
         if code not in idle
     ]

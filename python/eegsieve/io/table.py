@@ -55,12 +55,24 @@ def _turned(text: str, delimiter: str, n_channels: int | None) -> str | None:
     body = [row for row, width in zip(rows, widths, strict=True) if 2 * width > max(widths)]
     if not all(is_number(cell) or cell in MISSING for cell in body[0][1:]) and len(body) > 1:
         has_row_names = all(row[0] and not is_number(row[0]) for row in body[1:])
-        if not has_row_names or len({row[0] for row in body}) < len(body) or len(body) > len(body[0]):
+        if (
+            not has_row_names
+            or len({row[0] for row in body}) < len(body)
+            or len(body) > len(body[0])
+        ):
             return None  # the first row names the columns
     is_labelled = all(re.search(r"[A-Za-z]", row[0]) and not is_number(row[0]) for row in body[1:])
-    if not (is_labelled and len(body) > 1) and not channels_are_rows(len(body), max(widths), n_channels):
+    if not (is_labelled and len(body) > 1) and not channels_are_rows(
+        len(body), max(widths), n_channels
+    ):
         return None
-    if any(width > 3 and 2 * width <= max(widths) and is_number(row[1]) for row, width in zip(rows, widths, strict=True)) or len({len(row) for row in body}) > 1:
+    if (
+        any(
+            width > 3 and 2 * width <= max(widths) and is_number(row[1])
+            for row, width in zip(rows, widths, strict=True)
+        )
+        or len({len(row) for row in body}) > 1
+    ):
         raise ValueError("Its channels are in rows of unequal length, so it seems cut off.")
     if len(body) > 2 and not is_number(body[0][1]):
         body = body[1:]  # headings of the samples
@@ -115,7 +127,9 @@ def _explain(text: str, start: int, end: int, layout: Layout, width: int) -> Non
             cell = cells[column] if column < len(cells) else ""
             plain = cell.replace(layout.thousands or "\0", "").replace(layout.decimal, ".")
             foreign = layout.decimal == "," and not layout.thousands and "." in cell
-            if cell not in MISSING and (foreign or not is_number(cell) or "," in plain or plain.count(".") > 1):
+            if cell not in MISSING and (
+                foreign or not is_number(cell) or "," in plain or plain.count(".") > 1
+            ):
                 raise ValueError(
                     f"Line {_line_number(text, line)}, column {column + 1} holds {cell[:40]!r}, "
                     "which is not a number like the others. Correct it or leave it empty."
@@ -123,7 +137,7 @@ def _explain(text: str, start: int, end: int, layout: Layout, width: int) -> Non
 
 
 def _parse(body: str, layout: Layout, wanted: Sequence[int] | None) -> dict[int, np.ndarray]:
-    if layout.n_columns == 1 and not re.search(r'[^\d\s.eE+-]', body) and layout.decimal == ".":
+    if layout.n_columns == 1 and not re.search(r"[^\d\s.eE+-]", body) and layout.decimal == ".":
         return {0: np.loadtxt(io.StringIO(body), ndmin=2).reshape(-1, 1)[:, 0]}  # spares pandas
     import pandas as pd
 
@@ -177,7 +191,10 @@ def parse_table(
     start, end = sample[layout.first_row].start(), len(text)
     last = text.rfind("\n", 0, len(text.rstrip())) + 1
     if len(rows) > 2 and text[last:].strip(' \t\n,;|"'):
-        is_open, is_short = not text.endswith("\n"), len(split(text[last:].strip("\n"), layout.delimiter)) < min(map(len, rows[:-1]))
+        is_open, is_short = (
+            not text.endswith("\n"),
+            len(split(text[last:].strip("\n"), layout.delimiter)) < min(map(len, rows[:-1])),
+        )
         if is_short or (is_open and _is_cut_off(text[last:], rows[:-1], layout)):
             notes.append(f"The last row is cut off and was dropped: {text[last:].strip()[:40]!r}.")
             end = last

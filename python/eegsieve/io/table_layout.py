@@ -15,8 +15,12 @@ _NUMBER = re.compile(rf"[-+]?(?:[.,]?[0-9][0-9.,]*{_EXPONENT}|[iI]nf(?:inity)?)"
 _STYLES = {  # by decimal mark and thousands mark
     (".", None): re.compile(rf"[-+]?[0-9]*\.?[0-9]*{_EXPONENT}"),
     (",", None): re.compile(rf"[-+]?[0-9]*,?[0-9]*{_EXPONENT}"),
-    (".", ","): re.compile(rf"[-+]?(?:[1-9][0-9]{{0,2}}(?:,[0-9]{{3}})+|[0-9]*)(?:\.[0-9]*)?{_EXPONENT}"),
-    (",", "."): re.compile(rf"[-+]?(?:[1-9][0-9]{{0,2}}(?:\.[0-9]{{3}})+|[0-9]*)(?:,[0-9]*)?{_EXPONENT}"),
+    (".", ","): re.compile(
+        rf"[-+]?(?:[1-9][0-9]{{0,2}}(?:,[0-9]{{3}})+|[0-9]*)(?:\.[0-9]*)?{_EXPONENT}"
+    ),
+    (",", "."): re.compile(
+        rf"[-+]?(?:[1-9][0-9]{{0,2}}(?:\.[0-9]{{3}})+|[0-9]*)(?:,[0-9]*)?{_EXPONENT}"
+    ),
 }
 _DATE = re.compile(r"[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{4}")
 
@@ -39,7 +43,9 @@ def is_number(cell: str) -> bool:
 
 def split(line: str, delimiter: str) -> list[str]:
     if '"' not in line:
-        return line.split() if delimiter == WHITESPACE else [c.strip() for c in line.split(delimiter)]
+        return (
+            line.split() if delimiter == WHITESPACE else [c.strip() for c in line.split(delimiter)]
+        )
     line = line.replace("\t", " ").strip() if delimiter == WHITESPACE else line
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -128,7 +134,12 @@ def find_layout(lines: list[str], delimiter: str) -> Layout:
     first = next((i for i, row in enumerate(rows) if numeric and _is_data(row, numeric)), None)
     if first is None:
         raise ValueError("It holds no table of numbers.")
-    if width > 2 and len(rows) > first + 2 and _counts_up(rows[first]) and not _counts_up(rows[first + 1]):
+    if (
+        width > 2
+        and len(rows) > first + 2
+        and _counts_up(rows[first])
+        and not _counts_up(rows[first + 1])
+    ):
         first += 1  # the columns' numbers are their names
     header = _header(rows[:first], max(width, len(rows[first - 1]) if first else 0), numeric)
     n_columns = max(len(header or ()), *map(len, rows[first:]), 1)

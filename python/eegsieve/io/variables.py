@@ -47,7 +47,9 @@ def _samples(numeric: dict[str, np.ndarray], variable: str | None) -> np.ndarray
         if len(candidates) == 1:
             return next(iter(candidates.values()))
     shapes = listed(f"{name} {a.shape}" for name, a in large.items())
-    raise ValueError(f"Several arrays could be the EEG: {shapes}. Choose with variable= (--variable).")
+    raise ValueError(
+        f"Several arrays could be the EEG: {shapes}. Choose with variable= (--variable)."
+    )
 
 
 def from_matrix(matrix: np.ndarray, n_channels: int | None) -> Source:

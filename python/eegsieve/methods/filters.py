@@ -158,8 +158,8 @@ def wiener(
         return s.give(s.backend.wiener(s.rows, window, floor))
 
 
-@lru_cache(maxsize=32)
-def _orthonormal_polynomials(window: int, order: int) -> np.ndarray:
+@lru_cache(maxsize=128)
+def orthonormal_polynomials(window: int, order: int) -> np.ndarray:
     """Built by Arnoldi's method: powers of time are too ill-conditioned at high orders."""
     time = np.linspace(-1, 1, window)
     basis = np.empty((order + 1, window))
@@ -181,7 +181,7 @@ def savgol(x: Array, window: int = 47, order: int = 4, **compute: Unpack[Compute
     order = _checks.whole("order", order, 0, window - 1)
     with signals(x, **compute) as s:
         _checks.long_enough(s.n_times, window, f"window={window}", "Use a shorter window")
-        basis, half = _orthonormal_polynomials(window, order), window // 2
+        basis, half = orthonormal_polynomials(window, order), window // 2
         out = s.backend.convolve(s.rows, basis[:, half] @ basis, reflect=False)
         if half:
             for fitted, edge in ((np.s_[:window], np.s_[:half]), (np.s_[-window:], np.s_[-half:])):

@@ -36,7 +36,11 @@ def locate(index: int, shape: Sequence[int], ch_names: Sequence[str] | None = No
     *outer, sample = (int(i) for i in np.unravel_index(index, tuple(shape)))
     if not outer:
         return f"sample {sample}"
-    channel = outer[-1] if ch_names is None or len(ch_names) != shape[-2] else f"{outer[-1]} ({ch_names[outer[-1]]})"
+    channel = (
+        outer[-1]
+        if ch_names is None or len(ch_names) != shape[-2]
+        else f"{outer[-1]} ({ch_names[outer[-1]]})"
+    )
     item = f"item {', '.join(map(str, outer[:-1]))}, " if outer[:-1] else ""
     return f"{item}channel {channel}, sample {sample}"
 

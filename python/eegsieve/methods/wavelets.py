@@ -155,7 +155,9 @@ def wavelet_bands(
             nodes = wavelet_trees.forward(backend, s.rows[rows], bank, level, transform)
             for band, node in enumerate(nodes):
                 alone = [node if other is node else None for other in nodes]
-                bands[rows, band] = wavelet_trees.inverse(backend, alone, bank, transform, s.n_times)
+                bands[rows, band] = wavelet_trees.inverse(
+                    backend, alone, bank, transform, s.n_times
+                )
         return s.give_each(bands, level + 1, s.n_times)
 
 

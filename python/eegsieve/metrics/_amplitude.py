@@ -21,7 +21,9 @@ from eegsieve.methods.signals import Signals, as_real, signals
 
 
 @contextmanager
-def paired(reference: Array, estimate: Array, compute: Compute) -> Iterator[tuple[Signals, Signals]]:
+def paired(
+    reference: Array, estimate: Array, compute: Compute
+) -> Iterator[tuple[Signals, Signals]]:
     """Both on one backend. A reference (..., 1, n_times) serves several estimates each."""
     reference, estimate = as_real(reference, "reference"), as_real(estimate, "estimate")
     given, wanted = tuple(reference.shape), tuple(estimate.shape)

@@ -34,7 +34,9 @@ def run_chain(x: Array, recipe: Recipe, context: Context, observe: Observer | No
             context.bads = ~good_channels(s, context.bads)
     given_input = reference = x
     for index, given in enumerate(recipe.steps):
-        step, note = given._fitted(context.given_sfreq, x.shape[1]) if recipe.fit_to_data else (given, None)
+        step, note = (
+            given._fitted(context.given_sfreq, x.shape[1]) if recipe.fit_to_data else (given, None)
+        )
         if note:
             context.notes.append(Note(note))
         if step is None:

@@ -126,7 +126,9 @@ def clean(
             arrays[tuple(x.shape), x.dtype, str(x.device)].append(index)
 
     for indices in arrays.values():
-        batch = _clean_arrays([items[i] for i in indices], recipe, Context(sfreq, ch_names, compute))
+        batch = _clean_arrays(
+            [items[i] for i in indices], recipe, Context(sfreq, ch_names, compute)
+        )
         for index, result in zip(indices, batch, strict=True):
             items[index] = result
     jobs = clean_recordings(list(recordings.values()), recipe, compute) if recordings else []
@@ -134,5 +136,7 @@ def clean(
         if is_list and isinstance(job.error, ValueError):
             raise ValueError(f"data[{index}]: {job.error}") from job.error
         done = job.recording(recipe)
-        items[index] = done if isinstance(items[index], Recording) else _into_raw(items[index], job, done)
+        items[index] = (
+            done if isinstance(items[index], Recording) else _into_raw(items[index], job, done)
+        )
     return (tuple(items) if isinstance(data, tuple) else items) if is_list else items[0]

@@ -81,11 +81,15 @@ class _Engine:
             groups, needed = [slice(0, len(source.data))], 4 * source.data.nbytes
             message = f"Recipe {self.recipe.name} works across channels and needs about {needed / 1e9:.2g} GB"
             if needed > physical_memory():
-                raise ValueError(f"{message}, more than there is. Pick fewer channels or another recipe.")
+                raise ValueError(
+                    f"{message}, more than there is. Pick fewer channels or another recipe."
+                )
             if self.group_bytes < GROUP_BYTES and needed > COPIES * self.group_bytes:
                 job.notes.append(Note(f"{message}; max_memory cannot bound it."))
         if has_missing:
-            job.notes.append(Note("Missing samples were bridged for cleaning and are NaN in the result."))
+            job.notes.append(
+                Note("Missing samples were bridged for cleaning and are NaN in the result.")
+            )
         return [_Piece(job, rows, span, has_missing) for span in spans for rows in groups]
 
     def key(self, piece: _Piece) -> Hashable:
@@ -146,20 +150,36 @@ class _Engine:
             return Context(source.sfreq, None, self.compute)
         bads = np.array([np.isin(source.ch_names, piece.owner.source.bads) for piece in batch])
         complete = len(source.positions) == len(source.ch_names)
-        return Context(source.sfreq, source.ch_names, self.compute, bads, source.positions if complete else None)
+        return Context(
+            source.sfreq,
+            source.ch_names,
+            self.compute,
+            bads,
+            source.positions if complete else None,
+        )
 
     @staticmethod
     def _report(piece: _Piece, item: int, context: Context) -> None:
-        start, is_part = piece.span.start / context.sfreq, piece.samples.shape[1] < piece.owner.source.n_times
+        start, is_part = (
+            piece.span.start / context.sfreq,
+            piece.samples.shape[1] < piece.owner.source.n_times,
+        )
         for note in context.notes:
             if note.item in (None, item):
                 located = is_part and not note.is_warning
-                piece.owner.notes.append(note._replace(text=f"From {start:.1f} s: {note.text}") if located else note)
-        piece.owner.events += [e._replace(onset=e.onset + start) for i, e in context.events if i == item]
+                piece.owner.notes.append(
+                    note._replace(text=f"From {start:.1f} s: {note.text}") if located else note
+                )
+        piece.owner.events += [
+            e._replace(onset=e.onset + start) for i, e in context.events if i == item
+        ]
 
 
 def clean_recordings(
-    recordings: Sequence[Recording], recipe: Recipe, compute: Compute, group_bytes: float = GROUP_BYTES
+    recordings: Sequence[Recording],
+    recipe: Recipe,
+    compute: Compute,
+    group_bytes: float = GROUP_BYTES,
 ) -> list[Cleaned]:
     """One recording's failure is kept in its result, and the others go on."""
     engine = _Engine(recipe, group_bytes, compute)
@@ -167,7 +187,9 @@ def clean_recordings(
     for recording in recordings:
         if isinstance(first := recipe.steps[0], Crop):
             recording = pieces.cropped(recording, first._length(recording.sfreq))
-        jobs.append(job := Cleaned(recording, np.zeros((len(recipe.steps) + 1, len(recording.data), 4))))
+        jobs.append(
+            job := Cleaned(recording, np.zeros((len(recipe.steps) + 1, len(recording.data), 4)))
+        )
         try:
             for piece in engine.cut(job):
                 alike[engine.key(piece)].append(piece)

@@ -16,13 +16,20 @@ def cropped(recording: Recording, n_times: int) -> Recording:
     if n_times >= recording.n_times:
         return recording
     end = n_times / recording.sfreq
-    events = [e._replace(duration=min(e.duration, end - e.onset)) for e in recording.events if e.onset < end]
+    events = [
+        e._replace(duration=min(e.duration, end - e.onset))
+        for e in recording.events
+        if e.onset < end
+    ]
     return replace(
         recording,
         data=recording.data[:, :n_times],
         other=[replace(channel, data=channel.data[:n_times]) for channel in recording.other],
         events=events,
-        notes=[*recording.notes, f"Only the first {end:g} s of {recording.duration:g} s were kept."],
+        notes=[
+            *recording.notes,
+            f"Only the first {end:g} s of {recording.duration:g} s were kept.",
+        ],
     )
 
 

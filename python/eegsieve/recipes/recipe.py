@@ -16,7 +16,9 @@ from eegsieve.recipes.step import Step
 VERSION = 1
 _BUILT_IN = Path(__file__).with_name("builtin")
 _STEPS: dict[str, type[Step]] = {
-    kind.name: kind for name in step_module.__all__ if (kind := getattr(step_module, name)) is not Step
+    kind.name: kind
+    for name in step_module.__all__
+    if (kind := getattr(step_module, name)) is not Step
 }
 
 
@@ -41,7 +43,9 @@ def _step_of_table(table: Any) -> Step:
 
 def _toml(value: Any) -> str:
     """JSON spells these values as TOML does."""
-    return json.dumps(False if value is None else value, ensure_ascii=False).replace("\x7f", r"\u007f")
+    return json.dumps(False if value is None else value, ensure_ascii=False).replace(
+        "\x7f", r"\u007f"
+    )
 
 
 @dataclass(frozen=True)
@@ -102,8 +106,12 @@ class Recipe:
         except tomllib.TOMLDecodeError as error:
             raise ValueError(f"The recipe is not valid TOML: {error}.") from None
         if (version := document.pop("version", VERSION)) != VERSION:
-            raise ValueError(f"The recipe has version {version!r}, not {VERSION}. Upgrade eegsieve.")
-        _check_keys(document, ["name", "description", "fit_to_data", "steps", "version"], "the recipe")
+            raise ValueError(
+                f"The recipe has version {version!r}, not {VERSION}. Upgrade eegsieve."
+            )
+        _check_keys(
+            document, ["name", "description", "fit_to_data", "steps", "version"], "the recipe"
+        )
         tables = document.pop("steps", [])
         if not isinstance(tables, list):
             raise ValueError("Begin each step with [[steps]], in double brackets.")

@@ -286,7 +286,12 @@ class RemoveArtifacts(Step):
 
     def _apply(self, x: Array, context: Context) -> Array:
         result = artifacts.remove_artifacts(
-            x, context.sfreq, context.ch_names, bads=context.bads, **self._settings(), **context.compute
+            x,
+            context.sfreq,
+            context.ch_names,
+            bads=context.bads,
+            **self._settings(),
+            **context.compute,
         )
         for item, report in enumerate(result.reports):
             context.notes += [Note(text, item, False) for text in report.notes]

@@ -33,7 +33,12 @@ def in_blocks(
 def mirror(x: Tensor, before: int, after: int, repeat_edge: bool) -> Tensor:
     n = x.shape[1]
     head, tail = (
-        x[:, torch.from_numpy(mirrored_indices(*span, n, repeat_edge)).to(x.device, non_blocking=True)]
+        x[
+            :,
+            torch.from_numpy(mirrored_indices(*span, n, repeat_edge)).to(
+                x.device, non_blocking=True
+            ),
+        ]
         for span in ((-before, 0), (n, n + after))
     )
     return torch.cat([head, x, tail], 1)

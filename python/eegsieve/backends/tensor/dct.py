@@ -10,7 +10,9 @@ from eegsieve.backends.tensor.blocks import in_blocks
 
 def _twiddles(x: Tensor, sign: int, scale: float) -> Tensor:
     n = x.shape[1]
-    angle = torch.arange(n // 2 + 1, dtype=torch.float64, device=x.device) * (sign * math.pi / 2 / n)
+    angle = torch.arange(n // 2 + 1, dtype=torch.float64, device=x.device) * (
+        sign * math.pi / 2 / n
+    )
     return torch.complex((scale * angle.cos()).to(x.dtype), (scale * angle.sin()).to(x.dtype))
 
 

@@ -71,7 +71,9 @@ def adjust(x: Tensor, parameters: np.ndarray) -> Tensor:
 
     def kernel(rows: Tensor, columns: Tensor) -> Tensor:
         level, slope, gain, shift, low, high = columns.T[..., None]
-        return (rows - level).addcmul_(slope, time, value=-1).mul_(gain).add_(shift).clamp_(low, high)
+        return (
+            (rows - level).addcmul_(slope, time, value=-1).mul_(gain).add_(shift).clamp_(low, high)
+        )
 
     return in_blocks(kernel, x, doubles(parameters, x))
 

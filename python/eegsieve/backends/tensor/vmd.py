@@ -1,7 +1,8 @@
 """VMD in Torch: signals that fail a grid's guard run again on a finer one."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from importlib.util import find_spec
 
 import numpy as np
 import torch
@@ -21,6 +22,15 @@ def _grids(spectra: Tensor, settings: VmdSettings) -> Iterator[NodeGrid]:
         yield NodeGrid(n_bins, n_panels, spectra)
         n_panels *= 2
     yield NodeGrid(n_bins, None, spectra)
+
+
+def _solver(problem: Problem) -> Callable[[Problem, VmdSettings], Solution]:
+    if problem.weights.is_cuda and find_spec("triton") is not None:
+        from eegsieve.backends.tensor import vmd_triton
+
+        if vmd_triton.fits(problem):
+            return vmd_triton.iterate
+    return iterate
 
 
 def pose(spectra: Tensor, start: Tensor, grid: NodeGrid) -> Problem:
@@ -70,8 +80,10 @@ def vmd(x: Tensor, start: np.ndarray, settings: VmdSettings) -> VmdOutput:
         if not len(pending):
             break
         for groups in pending.split(rows_at_once(x.device.type, n_modes * len(grid.frequencies))):
-            problem = pose(spectra if len(groups) == n_groups else spectra[groups], starts[groups], grid)
-            solution = iterate(problem, settings)
+            problem = pose(
+                spectra if len(groups) == n_groups else spectra[groups], starts[groups], grid
+            )
+            solution = _solver(problem)(problem, settings)
             # A near tie is believed once a finer grid has had its say.
             void = solution.coarse | solution.tied & ~tied_before[groups]
             tied_before[groups] |= solution.tied
@@ -79,5 +91,11 @@ def vmd(x: Tensor, start: np.ndarray, settings: VmdSettings) -> VmdOutput:
             solved[groups], centres[groups] = good, solution.centres.sort().values
             n_iter[groups], converged[groups] = solution.n_iter, solution.converged
             if good.any():
-                _write(spectra, wanted_gains(problem, solution, settings)[good], grid, groups[good], out)
+                _write(
+                    spectra,
+                    wanted_gains(problem, solution, settings)[good],
+                    grid,
+                    groups[good],
+                    out,
+                )
     return VmdOutput(out.view(-1, n_times), centres, n_iter, converged, None)

@@ -73,7 +73,9 @@ class Sweeper:
         weights = self.weights[:, None]
         power = gains.square().mul_(weights)
         energies = power.sum(2)
-        shift = power.mul_(distance).sum(2).div_(energies * root_alpha).masked_fill_(energies == 0, 0)
+        shift = (
+            power.mul_(distance).sum(2).div_(energies * root_alpha).masked_fill_(energies == 0, 0)
+        )
         if settings.dc:
             shift[:, 0] = 0
         changes = torch.sub(gains, old.gains, out=distance).square_().mul_(weights).sum(2)

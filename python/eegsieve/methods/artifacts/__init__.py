@@ -56,7 +56,11 @@ def _possible(
             )
         if sfreq < muscle_stage.LOWEST_RATE:
             obstacles["muscle"] = f"that needs a rate of at least {muscle_stage.LOWEST_RATE:g} Hz"
-    titles = {"pops": "Electrode pops", "muscle": "Muscle bursts", "eyes": "Blinks and eye movements"}
+    titles = {
+        "pops": "Electrode pops",
+        "muscle": "Muscle bursts",
+        "eyes": "Blinks and eye movements",
+    }
     for stage, why in obstacles.items():
         if wanted[stage]:
             report.skipped.append(f"{titles[stage]} were skipped: {why}.")
@@ -64,7 +68,12 @@ def _possible(
 
 
 def _remove_transients(
-    backend: Backend, x: Array, sfreq: float, sites: eye_stage.Sites, stages: set[str], report: Report
+    backend: Backend,
+    x: Array,
+    sfreq: float,
+    sites: eye_stage.Sites,
+    stages: set[str],
+    report: Report,
 ) -> None:
     """In place, block by block. Neighbouring blocks fade into each other."""
     n_times, margin = x.shape[1], round(_MARGIN * sfreq)

@@ -22,7 +22,9 @@ Rule = Callable[[np.ndarray, np.ndarray], np.ndarray]
 def roots(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The matrices that whiten activity with these covariances, and that colour it again."""
     values, vectors = np.linalg.eigh(covariances)
-    sizes = np.sqrt(values.clip(0) + _LOADING * values.mean(-1, keepdims=True) + 1e-30)[..., None, :]
+    sizes = np.sqrt(values.clip(0) + _LOADING * values.mean(-1, keepdims=True) + 1e-30)[
+        ..., None, :
+    ]
     return (vectors / sizes) @ vectors.mT, (vectors * sizes) @ vectors.mT
 
 
@@ -79,7 +81,9 @@ class Block:
             covariances.append(above)
         return np.array(covariances[::-1])
 
-    def subtract(self, span: slice, patterns: np.ndarray, whiteners: np.ndarray, rule: Rule) -> None:
+    def subtract(
+        self, span: slice, patterns: np.ndarray, whiteners: np.ndarray, rule: Rule
+    ) -> None:
         """Takes sources with these scalp patterns out of the lowest len(whiteners) bands.
 
         In each band the sources are estimated with least variance: the other channels predict the

@@ -24,7 +24,10 @@ class Sites:
         matches = [_SITE.fullmatch(electrode_of(name)) for name in names]
         rows = np.array([match[1] if match else "" for match in matches])
         numbers = np.array([int(m[2].replace("z", "0")) if m else 0 for m in matches])
-        front, temple = np.isin(rows, ("n", "fp", "af")), np.isin(rows, ("f", "ft")) & (numbers >= 7)
+        front, temple = (
+            np.isin(rows, ("n", "fp", "af")),
+            np.isin(rows, ("f", "ft")) & (numbers >= 7),
+        )
         front = front if front.any() else rows == "f"
         self.near = front | temple
         self.far = ~self.near & ~np.isin(rows, ("", "f", "fc", "ft"))
@@ -103,7 +106,9 @@ class _Search:
         """The lead less what the channels away from the eyes predict of it."""
         view, away = self.views[0], ~self.sites.near
         products = view.products[np.ix_(away, away)]
-        loading = (1e-3 * np.trace(products) / max(len(products), 1) + 1e-30) * np.eye(len(products))
+        loading = (1e-3 * np.trace(products) / max(len(products), 1) + 1e-30) * np.eye(
+            len(products)
+        )
         weights = lead.copy()
         weights[away] -= np.linalg.solve(products + loading, view.products[away] @ lead)
         return weights @ view.x
@@ -124,9 +129,14 @@ class _Search:
             during = _episodes(courses, self.sfreq, _ONSET)
         # The eyes move again and again; a source that shows once is something else.
         size = abs(courses[0]) * (abs(pattern) / self.usual).max()
-        limit = _WORTHWHILE / 2 if self.during.any() else _WORTHWHILE  # the eyes are known to be active
+        limit = (
+            _WORTHWHILE / 2 if self.during.any() else _WORTHWHILE
+        )  # the eyes are known to be active
         n_large = len(runs(widened(during & (size > limit), 0.25 * self.sfreq)))
-        if n_large >= min(3, len(during) / self.sfreq / 15) and (during | self.during).mean() <= 0.9:
+        if (
+            n_large >= min(3, len(during) / self.sfreq / 15)
+            and (during | self.during).mean() <= 0.9
+        ):
             self.patterns, self.during = patterns, self.during | during
             self.without_known = [np.eye(len(patterns)) - patterns @ rows for rows in filters]
 
@@ -151,7 +161,9 @@ def remove(block: Block, sites: Sites) -> np.ndarray:
         return during
     n_bands = np.sum(block.lows < _TOP)
     reaches = 0.5 * search.sfreq / block.highs[:n_bands]  # slow bands spread a blink out in time
-    gates = np.array([smooth(widened(search.during, reach), reach) for reach in reaches], np.float32)
+    gates = np.array(
+        [smooth(widened(search.during, reach), reach) for reach in reaches], np.float32
+    )
 
     def rule(_: np.ndarray, excess: np.ndarray) -> np.ndarray:
         return excess / (excess + 1) * gates.repeat(search.step, axis=1)[:, None, : block.n_times]

@@ -28,7 +28,10 @@ def _lasting(power: np.ndarray) -> np.ndarray:
     """The median of five frames, which a lone spike does not move."""
     padded = np.pad(power, ((0, 0), (2, 2)), mode="reflect")
     a, b, c, d, e = (padded[:, k : k + power.shape[1]] for k in range(5))
-    low, high = np.maximum(np.minimum(a, b), np.minimum(c, d)), np.minimum(np.maximum(a, b), np.maximum(c, d))
+    low, high = (
+        np.maximum(np.minimum(a, b), np.minimum(c, d)),
+        np.minimum(np.maximum(a, b), np.maximum(c, d)),
+    )
     return np.clip(e, np.minimum(low, high), np.maximum(low, high))
 
 
@@ -53,7 +56,9 @@ def _find(block: Block, fast: np.ndarray, fast_width: float) -> np.ndarray:
 
 
 class _Bursts:
-    def __init__(self, block: Block, fast: np.ndarray, fast_width: float, quiet: np.ndarray) -> None:
+    def __init__(
+        self, block: Block, fast: np.ndarray, fast_width: float, quiet: np.ndarray
+    ) -> None:
         self.block, self.fast, self.fast_width = block, fast, fast_width
         self.whiteners = roots(block.backgrounds(quiet))[0]
         sample = fast[:, np.flatnonzero(quiet)[:: max(1, quiet.sum() // 4000)]].astype(float)
@@ -73,7 +78,9 @@ class _Bursts:
 
         def rule(filters: np.ndarray, excess: np.ndarray) -> np.ndarray:
             # Alpha and slow waves must not be taken for muscle.
-            excess[slow] = np.minimum(excess[slow], shares * (filters[slow] @ patterns) ** 2 @ envelopes)
+            excess[slow] = np.minimum(
+                excess[slow], shares * (filters[slow] @ patterns) ** 2 @ envelopes
+            )
             return weights * excess / (excess + 1)
 
         block.subtract(span, patterns, self.whiteners, rule)

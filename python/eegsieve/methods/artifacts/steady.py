@@ -33,7 +33,9 @@ def find_mains(backend: Backend, x: Array, sfreq: float) -> list[float]:
         floor = np.max([power[:, flank].mean(axis=1) for flank in flanks if flank.any()], axis=0)
         ratios = power[:, centre] / np.maximum(floor, 1e-12 * power.max(axis=1) + 1e-300)[:, None]
         peak = power[ratios.max(axis=1).argmax()]
-        around = abs(frequencies - frequencies[centre][peak[centre].argmax()]) < 1.5 * frequencies[1]
+        around = (
+            abs(frequencies - frequencies[centre][peak[centre].argmax()]) < 1.5 * frequencies[1]
+        )
         return ratios.max(), float(np.average(frequencies[around], weights=peak[around] + 1e-300))
 
     lines: list[float] = []

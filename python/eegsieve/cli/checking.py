@@ -1,0 +1,80 @@
+"""The commands that check accuracy and speed on this machine."""
+
+import json
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import eegsieve as es
+from eegsieve.cli import options as o
+from eegsieve.cli.console import complain, progress_bar, say, show_frame
+
+
+def verify(
+    file: Annotated[Path | None, typer.Argument(help="By default, a simulated recording.")] = None,
+    sfreq: o.Sfreq = None,
+    unit: o.Unit = None,
+    channels: o.Channels = None,
+    ch_names: o.ChNames = None,
+    variable: o.Variable = None,
+    device: o.Device = "auto",
+    backend: o.Backend = "auto",
+    threads: o.Threads = None,
+    quiet: o.Quiet = False,
+) -> None:
+    """Check every backend, device and precision against the references."""
+    arguments = o.for_files(locals())
+    with progress_bar("Verifying", quiet) as progress:
+        table = es.verify(file, progress=progress, **arguments)
+    missed, n_ok = table[table["status"] == "MISS"], (table["status"] == "ok").sum()
+    if not quiet:
+        show_frame(table)
+        say(
+            f"{n_ok} checks within tolerance, {len(missed)} missed, {len(table) - n_ok - len(missed)} skipped."
+        )
+    for row in missed.itertuples():
+        complain(
+            f"Missed: {row.method} on {row.backend} in {row.precision}: {row.error:.2g} > {row.tolerance:g}"
+        )
+    raise typer.Exit(min(len(missed), 1))
+
+
+def _shape(text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"(\d+)x(\d+)", text)):
+        raise ValueError(f"--shape must be signals x samples, as in 16x25600; got {text!r}.")
+    return int(match[1]), int(match[2])
+
+
+def bench(
+    out: o.Out = Path("bench-output"),
+    method: Annotated[
+        list[str] | None, typer.Option(help="A method that verify lists. Repeat it for more.")
+    ] = None,
+    shape: Annotated[
+        list[str] | None, typer.Option(help="Such as 16x25600. Repeat it for more.")
+    ] = None,
+    device: o.Device = "auto",
+    backend: o.Backend = "auto",
+    threads: o.Threads = None,
+    quiet: o.Quiet = False,
+) -> None:
+    """Measure throughput: native, torch CPU, CUDA and the references."""
+    compute = o.computing(locals())
+    from eegsieve.io.atomic import whole_file
+    from eegsieve.studies.bench import METHODS, SHAPES
+    from eegsieve.studies.measuring import hardware
+
+    shapes = [_shape(text) for text in o.names(shape) or ()] or SHAPES
+    with progress_bar("Measuring", quiet) as progress:
+        table = es.bench(o.names(method) or METHODS, shapes, progress=progress, **compute)
+    out.mkdir(parents=True, exist_ok=True)
+    results = json.loads(table.to_json(orient="records", double_precision=15))
+    with whole_file(out / "bench.json", text=True) as stream:
+        json.dump({"version": 1, "hardware": hardware(), "results": results}, stream, indent=1)
+    with whole_file(out / "bench.png") as stream:
+        es.plot.throughput(table).savefig(stream, format="png")
+    if not quiet:
+        show_frame(table)
+        say(f"Wrote {out / 'bench.json'} and {out / 'bench.png'}")

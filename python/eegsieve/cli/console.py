@@ -1,0 +1,103 @@
+"""What the commands print."""
+
+import re
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TextIO
+
+import typer
+
+_MOST_NOTES = 8
+
+
+def say(text: str, stream: TextIO | None = None) -> None:
+    """Names from files cannot send control codes to the terminal, or fail to encode."""
+    stream = stream or sys.stdout
+    encoding, safe = stream.encoding or "utf-8", re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+    print(safe.encode(encoding, "backslashreplace").decode(encoding), file=stream)
+
+
+def complain(text: str) -> None:
+    say(text, sys.stderr)
+
+
+def show_table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    def cell(value: Any) -> str:
+        return (
+            ("" if value != value else f"{value:.3g}") if isinstance(value, float) else str(value)
+        )
+
+    lines = [list(columns), *([cell(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        say("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def show_frame(frame: Any) -> None:
+    show_table(list(frame.columns), frame.itertuples(index=False))
+
+
+@contextmanager
+def progress_bar(title: str, quiet: bool) -> Iterator[Callable[[int, int], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = (
+        title,
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(elapsed_when_finished=True),
+    )
+    bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
+    task = bar.add_task(title, total=None)
+
+    def advance(done: int, total: int) -> None:
+        if not quiet:
+            bar.update(task, completed=done, total=total)
+            bar.start()  # not before, so that a wrong call shows no bar
+
+    try:
+        yield advance
+    except KeyboardInterrupt:
+        complain("Interrupted. Finished files are kept; clean and decompose resume when run again.")
+        raise
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def conclude(result: Any, *, quiet: bool, no_report: bool) -> None:
+    """Prints the outcome, writes the report, and exits with 1 if any file failed."""
+    import eegsieve as es
+
+    for file in result.failed:
+        complain(f"Failed: {file.error}")
+    report = None if no_report else es.write_report(result.folder)
+    if not quiet:
+        owners = {
+            note: file.name
+            for file in result.files
+            for note in file.notes
+            if "Removed " not in note
+        }
+        counts = Counter(note for file in result.files for note in file.notes if note in owners)
+        for note, count in counts.most_common(_MOST_NOTES):
+            say(f"Note ({owners[note] if count == 1 else f'{count} files'}): {note}")
+        if len(counts) > _MOST_NOTES:
+            say(f"{len(counts) - _MOST_NOTES} more notes are in manifest.json.")
+        if ignored := getattr(result, "ignored", ()):
+            shown = ", ".join(path.name for path in ignored[:5]) + ", ..." * (len(ignored) > 5)
+            say(f"Ignored {len(ignored)} file(s) that are not recordings: {shown}")
+        reused = (
+            f" ({result.n_reused} unchanged from an earlier run)"
+            if getattr(result, "n_reused", 0)
+            else ""
+        )
+        n_done = len(result.files) - len(result.failed)
+        say(f"{n_done} of {len(result.files)} files done{reused}. Results: {result.folder}")
+        if report:
+            say(f"Report: {report}")
+    if result.failed:
+        raise typer.Exit(1)

@@ -1,0 +1,63 @@
+"""How features treat the signals on which they are not defined."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+
+from eegsieve.backends import to_numpy
+from eegsieve.backends.interface import SPREAD_A, Array
+from eegsieve.methods.signals import Signals
+
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
+class FeatureWarning(UserWarning):
+    """A feature is not defined on some signals, which get its documented value."""
+
+
+@contextmanager
+def collected_notes() -> Iterator[list[str]]:
+    """Within this scope notes go to a list, each once, and raise no warning."""
+    token = _notes.set(notes := [])
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
+
+
+def note(text: str) -> None:
+    if (notes := _notes.get()) is None:
+        warnings.warn(text, FeatureWarning, stacklevel=4)
+    elif text not in notes:
+        notes.append(text)
+
+
+def too_short(s: Signals, needed: int, feature: str) -> bool:
+    if s.n_times < needed:
+        note(f"{feature} needs {needed} samples, got {s.n_times}; it is 0.")
+    return s.n_times < needed
+
+
+def zeros(s: Signals, *tail: int) -> Array:
+    return s.give_each(np.zeros((len(s.rows), *tail)), *tail)
+
+
+def variance(s: Signals, rows: Array = None) -> np.ndarray:
+    """Of the signals, or of `rows` made from them."""
+    rows = s.rows if rows is None else s.backend.take(rows)
+    return to_numpy(s.backend.pair_sums(rows, rows))[:, SPREAD_A].clip(0) / rows.shape[1]
+
+
+def where_defined(s: Signals, values: np.ndarray, defined: np.ndarray, feature: str) -> Array:
+    if not defined.all():
+        note(f"{feature} is not defined on a flat signal, where it is 0.")
+    return s.give_each(np.where(defined, values.T, 0.0).T, *values.shape[1:])
+
+
+def log_slope(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The least-squares slope of log y on log x, for each row of `y`. Zeros count as ones."""
+    centred = np.log(x) - np.log(x).mean()
+    return np.einsum("rk,k->r", np.log(np.where(y > 0, y, 1)), centred) / (centred @ centred)

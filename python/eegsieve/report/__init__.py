@@ -1,0 +1,1 @@
+"""Figures and the HTML report. The public names are exported by `eegsieve`."""

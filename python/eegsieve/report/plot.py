@@ -1,0 +1,142 @@
+"""The figures of the report. Each function returns a Matplotlib Figure, for `savefig`.
+
+`signals` maps a label, such as "before" or "after", to microvolts of shape (n_channels, n_times).
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from eegsieve import _checks, metrics
+from eegsieve._recording import default_names
+from eegsieve.backends import to_numpy
+from eegsieve.backends.interface import Array
+from eegsieve.report import drawing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = [
+    "accuracy",
+    "band_power",
+    "modes",
+    "per_subject",
+    "ranking",
+    "spectra",
+    "throughput",
+    "traces",
+]
+
+
+def _rows(signals: Mapping[str, Array]) -> dict[str, np.ndarray]:
+    if not isinstance(signals, Mapping) or not signals:
+        raise ValueError('signals must map labels to arrays, as in {"before": x, "after": y}.')
+    rows = {label: np.atleast_2d(to_numpy(x)) for label, x in signals.items()}
+    if any(x.ndim != 2 for x in rows.values()):
+        raise ValueError("Each of signals must be (n_channels, n_times).")
+    return rows
+
+
+def traces(
+    signals: Mapping[str, Array],
+    sfreq: float,
+    ch_names: Sequence[str] | None = None,
+    *,
+    start: float = 0.0,
+    seconds: float = 10.0,
+) -> Figure:
+    """The signals laid over each other, a row per channel, from `start` for `seconds`."""
+    first = round(_checks.number("start", start, 0) * _checks.rate(sfreq))
+    span = slice(first, first + round(_checks.positive("seconds", seconds) * sfreq))
+    layers = {label: x[:, span] for label, x in _rows(signals).items()}
+    names = default_names(len(next(iter(layers.values())))) if ch_names is None else ch_names
+    if any(len(x) != len(names) or not x.size for x in layers.values()):
+        raise ValueError(f"Each of signals must have {len(names)} channels and reach {start:g} s.")
+    figure, [axes] = drawing.new_figure(2 + 0.4 * len(names))
+    drawing.stacked(axes, layers, names, sfreq, start)
+    return figure
+
+
+def spectra(signals: Mapping[str, Array], sfreq: float) -> Figure:
+    """The Welch spectrum of each signal, averaged over its channels."""
+    curves = {}
+    for label, x in _rows(signals).items():
+        frequencies, density = metrics.welch(x, sfreq, n_per_segment=round(2 * _checks.rate(sfreq)))
+        curves[label] = frequencies, 10 * np.log10(density.mean(axis=0) + 1e-30)
+    figure, [axes] = drawing.new_figure(3.6)
+    drawing.spectra(axes, curves)
+    return figure
+
+
+def band_power(signals: Mapping[str, Array], sfreq: float) -> Figure:
+    """The power of each signal in `metrics.BANDS`, averaged over its channels."""
+    figure, [axes] = drawing.new_figure(3.6)
+    drawing.band_power(
+        axes, {k: metrics.band_power(x, sfreq).mean(axis=0) for k, x in _rows(signals).items()}
+    )
+    return figure
+
+
+def modes(
+    components: Array,
+    sfreq: float,
+    frequencies: Array = None,
+    *,
+    start: float = 0.0,
+    seconds: float = 10.0,
+) -> Figure:
+    """One signal's components (n_components, n_times), labelled with their `frequencies` in Hz."""
+    numbers = range(1, len(components) + 1)
+    labels = [str(number) for number in numbers]
+    if frequencies is not None:
+        labels = [f"{k}: {f:.1f} Hz" for k, f in zip(numbers, to_numpy(frequencies), strict=True)]
+    return traces({"components": components}, sfreq, labels, start=start, seconds=seconds)
+
+
+def per_subject(values: Mapping[str, Sequence[float]], label: str) -> Figure:
+    """A dot per subject for each recipe or group. `label` names the measure and its unit."""
+    figure, [axes] = drawing.new_figure(3.6)
+    drawing.per_subject(axes, values, drawing.plain(label, 80))
+    return figure
+
+
+def ranking(table: "pd.DataFrame") -> Figure:
+    """The table "ranking" of `compare`."""
+    figure, [axes] = drawing.new_figure(3.6)
+    series = {"with artifacts added": table["time_error"], "with none added (harm)": table["harm"]}
+    drawing.grouped_bars(axes, series, list(table["recipe"]), with_raw=False)
+    axes.set_ylabel("Error against the truth (relative RMS)")
+    return figure
+
+
+def accuracy(scores: "pd.DataFrame", classifier: str = "svm") -> Figure:
+    """From the table "scores" of `classify`: repeated cross-validation, beside the chance level."""
+    repeated = scores[scores["protocol"] == "repeated"]
+    _checks.choice("classifier", classifier, repeated["classifier"].unique())
+    shown = repeated[repeated["classifier"].isin([classifier, "csp-lda"])]
+    values = {
+        str(name): 100 * part["accuracy"].to_numpy()
+        for name, part in shown.groupby("recipe", sort=False)
+    }
+    figure, [axes] = drawing.new_figure(3.6)
+    band = axes.axhspan(*100 * shown[["chance_low", "chance_high"]].mean(), color="0.9")
+    drawing.per_subject(axes, values, "Accuracy (%)")
+    drawing.legend(axes, ["95% of guessing"], [band], above=True)
+    return figure
+
+
+def throughput(table: "pd.DataFrame") -> Figure:
+    """The result of `bench`: a panel per method."""
+    methods = list(table["method"].unique())
+    figure, panels = drawing.new_figure(3.2, len(methods))
+    for axes, method in zip(panels, methods, strict=True):
+        part = table[table["method"] == method]
+        shapes = part["n_signals"].astype(str) + " x " + part["n_times"].astype(str)
+        wide = part.assign(shape=shapes, key=part["backend"] + " " + part["precision"]).pivot_table(
+            "samples_per_second", "shape", "key", sort=False
+        )
+        drawing.grouped_bars(axes, dict(wide.items()), list(wide.index), with_raw=True)
+        axes.set(yscale="log", ylabel=f"{method}\n(samples/s)", xlabel="Signals x samples")
+    return figure

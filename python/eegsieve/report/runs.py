@@ -1,0 +1,205 @@
+"""The report's verdict and sections for `clean` and `decompose`."""
+
+import heapq
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegsieve.batch.journal import Journal
+from eegsieve.metrics import BANDS
+from eegsieve.metrics._spectral import sum_bands
+from eegsieve.report import drawing
+from eegsieve.report.parts import Section, counted, shown
+
+FIDELITY_NOTE = (
+    "Fidelity compares the output with its own input. It shows how much changed, not whether the "
+    "change was right: doing nothing scores infinity."
+)
+_N_DETAILED = 3
+_REMOVED = {
+    "removed/eye": "eye episode",
+    "removed/muscle": "muscle burst",
+    "removed/pop": "electrode pop",
+}
+Overview = dict[str, Any]
+
+
+def _overviews(folder: Path, files: list[dict[str, Any]]) -> Iterator[Overview]:
+    names = {file["source"]: file["name"] for file in files if file["status"] == "done"}
+    for entry in Journal(folder).entries(names):
+        yield entry["overview"] | {"name": names[entry["source"]]}
+
+
+def _scope(verb: str, overviews: list[Overview], n_files: int) -> str:
+    minutes = sum(each["seconds"] for each in overviews) / 60
+    length = f"{shown(minutes / 60)} hours" if minutes >= 120 else f"{shown(minutes)} minutes"
+    channels = counted(sum(each["n_channels"] for each in overviews), "channel")
+    return f"{verb} {len(overviews):,} of {counted(n_files, 'file')}: {channels}, {length} of recording."
+
+
+def _problem_channels(overviews: list[Overview]) -> Section:
+    rows = [(each["name"], ", ".join(each["bads"])) for each in overviews if each["bads"]]
+    if not rows:
+        return Section("Problem channels", "No channel is flat, railed or marked bad.")
+    text = "These channels are flat, railed or marked bad. The summaries leave them out."
+    return Section("Problem channels", text).with_table(["File", "Channels"], rows, "manifest.json")
+
+
+def _before_and_after(spectra: list[np.ndarray]) -> Section:
+    longest = max(pair.shape[1] for pair in spectra)
+    padded = [
+        np.pad(p, ((0, 0), (0, longest - p.shape[1])), constant_values=np.nan) for p in spectra
+    ]
+    median, frequencies = np.nanmedian(padded, axis=0), np.arange(longest) / 2
+    figure, (left, right) = drawing.new_figure(3.5, 1, 2)
+    drawing.spectra(left, {"before": (frequencies, median[0]), "after": (frequencies, median[1])})
+    drawing.band_power(
+        right,
+        dict(zip(("before", "after"), sum_bands(frequencies, 10 ** (median / 10)), strict=True)),
+    )
+    text = "The median over files of a spectrum from up to 24 segments of 2 s and 16 live channels."
+    return Section("Spectra and band power", text).with_figure(figure)
+
+
+def _traces(details: list[Overview]) -> Section:
+    figure, panels = drawing.new_figure(2.2, len(details))
+    for axes, each in zip(panels, details, strict=True):
+        trace = each["trace"]
+        layers = {
+            when: np.array([row])
+            for when, row in zip(("before", "after"), trace["rows"], strict=True)
+        }
+        drawing.stacked(axes, layers, [trace["channel"]], trace["sfreq"], trace["start"])
+        axes.set_title(drawing.plain(each["name"], 60), loc="left", fontsize=10)
+    text = "The files that changed most, each at the channel and moment of its largest change."
+    return Section("Traces before and after", text).with_figure(figure)
+
+
+def _per_file(overviews: list[Overview]) -> Section:
+    groups = defaultdict(list)
+    for each in overviews:
+        groups[each["name"].rpartition("/")[0] or "all files"].append(each["snr"])
+    figure, [axes] = drawing.new_figure(3.0)
+    by_group = groups if len(groups) <= 12 else {"all files": [each["snr"] for each in overviews]}
+    drawing.per_subject(axes, by_group, "Fidelity SNR (dB)")
+    columns = [
+        "File",
+        "Channels",
+        "Seconds",
+        "Hz",
+        "Fidelity SNR (dB)",
+        "RMSE (\u00b5V)",
+        "MAE (\u00b5V)",
+        "Episodes removed",
+    ]
+    rows = (
+        [
+            *(
+                each[key]
+                for key in ("name", "n_channels", "seconds", "sfreq", "snr", "rmse", "mae")
+            ),
+            sum(each["removed"].values()),
+        ]
+        for each in sorted(overviews, key=lambda each: each["snr"])
+    )
+    text = f"The median live channel of each file, the most changed first. {FIDELITY_NOTE}"
+    return (
+        Section("Metrics per subject", text)
+        .with_figure(figure)
+        .with_table(columns, rows, "metrics.csv")
+    )
+
+
+def cleaning(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[Section]]:
+    overviews, spectra, worst = [], [], []  # type: list[Overview], list[np.ndarray], list[Overview]
+    for each in _overviews(folder, manifest["files"]):
+        spectra.append(np.array(each.pop("spectra"), dtype=np.float32))
+        worst = heapq.nsmallest(_N_DETAILED, [*worst, each], key=lambda one: one["snr"])
+        overviews.append({key: value for key, value in each.items() if key != "trace"})
+    verdict = [_scope("Cleaned", overviews, len(manifest["files"]))]
+    if not overviews:
+        return verdict, []
+
+    removed = sum((Counter(each["removed"]) for each in overviews), Counter[str]())
+    if removed:
+        verdict.append(
+            f"Removed {', '.join(counted(n, _REMOVED[label]) for label, n in sorted(removed.items()))}."
+        )
+    elif 'step = "remove_artifacts"' not in manifest["settings"]["recipe"]:
+        verdict.append(
+            "This recipe filters the signal but does not look for blinks; the recipe auto does."
+        )
+    if "scale_range" not in manifest["settings"]["recipe"]:
+        powers = np.array([sum_bands(np.arange(p.shape[1]) / 2, 10 ** (p / 10)) for p in spectra])
+        shares = np.median(powers[:, 1] / powers[:, 0].clip(1e-30), axis=0)
+        kept = ", ".join(
+            f"{share:.0%} of its {band}" for band, share in zip(BANDS, shares, strict=True)
+        )
+        verdict.append(f"The typical file keeps {kept} power.")
+    if n_dead := sum(len(each["bads"]) for each in overviews):
+        verdict.append(f"Found {counted(n_dead, 'dead channel')}; see Problem channels.")
+    return verdict, [
+        _traces(worst),
+        _before_and_after(spectra),
+        _per_file(overviews),
+        _problem_channels(overviews),
+    ]
+
+
+def _components(each: Overview) -> Any:
+    trace, names = each["trace"], list(each["components"])
+    kept = [k for k, row in enumerate(trace["rows"][1:]) if any(row)]
+    labels = [trace["channel"], *(f"{names[k]} {trace['frequencies'][k]:.1f} Hz" for k in kept)]
+    figure, [axes] = drawing.new_figure(1.6 + 0.45 * len(labels))
+    rows = np.array([trace["rows"][k] for k in (0, *(k + 1 for k in kept))])
+    drawing.stacked(axes, {"components": rows}, labels, trace["sfreq"], trace["start"])
+    axes.set_title(drawing.plain(each["name"], 80), loc="left", fontsize=10)
+    return figure
+
+
+def decomposing(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[Section]]:
+    overviews, examples = (
+        [],
+        Section(
+            "Components",
+            "The first live channel, and below it its components with their centre frequencies.",
+        ),
+    )
+    for each in _overviews(folder, manifest["files"]):
+        if len(examples.images) < _N_DETAILED:
+            examples.with_figure(_components(each))
+        overviews.append({key: value for key, value in each.items() if key != "trace"})
+    verdict = [_scope("Decomposed", overviews, len(manifest["files"]))]
+    if not overviews:
+        return verdict, []
+
+    names = list(overviews[0]["components"])
+    values = np.array([list(each["components"].values()) for each in overviews])
+    values[..., 1] *= 100 / values[..., 1].sum(axis=1, keepdims=True).clip(1e-300)
+    typical = np.median(values, axis=0)
+    best = typical[:, 2].argmax()
+    verdict.append(
+        f"With {manifest['settings']['method'].upper()}, {names[best]} (near {typical[best, 0]:.1f} Hz) follows "
+        f"the signal most closely: its correlation is {typical[best, 2]:.2f}."
+    )
+    figure, [axes] = drawing.new_figure(3.2)
+    drawing.per_subject(
+        axes, dict(zip(names, values[..., 0].T, strict=True)), "Centre frequency (Hz)"
+    )
+    columns = [
+        "Component",
+        "Centre (Hz)",
+        "Energy (%)",
+        "Correlation",
+        "PSD distance",
+        "KL distance",
+    ]
+    rows = ([name, *row] for name, row in zip(names, typical.tolist(), strict=True))
+    summary = Section(
+        "Metrics per subject", "A dot per file; the table gives medians over files and channels."
+    )
+    summary.with_figure(figure).with_table(columns, rows, "components.csv")
+    return verdict, [examples, summary, _problem_channels(overviews)]

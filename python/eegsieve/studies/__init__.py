@@ -1,0 +1,1 @@
+"""Whole experiments. The public names are exported by `eegsieve`."""

@@ -1,0 +1,108 @@
+"""Measures throughput on this machine: native, torch on each device, and the references."""
+
+from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
+from itertools import product
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from eegsieve import _checks
+from eegsieve.backends import Compute, select
+from eegsieve.batch.run import Progress
+from eegsieve.studies.measuring import best_time, with_peak_memory
+from eegsieve.studies.workloads import Workload, places, relative_error, simulated_rows, workloads
+
+SFREQ = 250.0
+METHODS = ("vmd", "butterworth", "fir", "swt denoise")
+SHAPES = ((4, 2560), (64, 2560), (4, 12800), (16, 12800))
+_COLUMNS = ["method", "backend", "precision", "n_signals", "n_times", "threads", "seconds"]
+_COLUMNS += ["peak_mb", "error"]
+_BUDGET = 0.3  # seconds for each measurement
+
+
+def _on_gpu(work: Workload, x: np.ndarray, compute: Compute) -> tuple[float, float]:
+    """The time without transfers, and the peak of the device's memory."""
+    import torch
+
+    device = compute["device"]
+    resident = torch.from_numpy(x).to(device)
+
+    def call() -> None:
+        work.ours(resident, **compute)
+        torch.cuda.synchronize(device)
+
+    torch.cuda.reset_peak_memory_stats(device)
+    before = torch.cuda.memory_allocated(device)
+    call()
+    return best_time(call, _BUDGET), torch.cuda.max_memory_allocated(device) - before
+
+
+def _measure(
+    work: Workload, x: np.ndarray, expected: np.ndarray | None, name: str, compute: Compute
+) -> Iterator[list[Any]]:
+    """The call returns NumPy, so it includes the transfers and waits for the device."""
+    work.ours(x[:1, :512], **compute)  # imports and designs
+    result, peak = with_peak_memory(lambda: work.ours(x, **compute))
+    error = np.nan if expected is None else relative_error(result[: len(expected)], expected)
+    seconds = best_time(lambda: work.ours(x, **compute), _BUDGET)
+    key = [x.dtype.name, *x.shape, select(**compute).n_threads]
+    if compute["device"] != "cpu":
+        resident, peak = _on_gpu(work, x, compute)
+        yield [work.name, f"{name}, no transfers", *key, resident, peak / 1e6, error]
+    yield [work.name, name, *key, seconds, peak / 1e6, error]
+
+
+def _reference(work: Workload, x: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """Its result, its time per signal, and its peak. vmdpy runs on one signal only."""
+    x, outcome = x[:1] if work.peer == "vmdpy" else x, []
+    work.reference(x[:1, :128])
+    seconds = best_time(lambda: outcome.append(with_peak_memory(lambda: work.reference(x))), 0)
+    if seconds < _BUDGET:
+        seconds = best_time(lambda: work.reference(x), _BUDGET)
+    return outcome[0][0], seconds / len(x), outcome[0][1]
+
+
+def bench(
+    methods: Sequence[str] = METHODS,
+    shapes: Sequence[tuple[int, int]] = SHAPES,
+    *,
+    progress: Progress | None = None,
+    **compute: Unpack[Compute],
+) -> pd.DataFrame:
+    """A row for each method, shape (n_signals, n_times), backend and precision, on simulated EEG.
+
+    Times are the best of several runs after a warm-up. The references run on one thread in float64;
+    vmdpy runs on one signal, and its time is scaled to the batch. `backend` and `device` narrow
+    the choice of backends.
+    """
+    select(**compute)
+    available = workloads(SFREQ)
+    chosen = [available[_checks.choice("method", name, available)] for name in methods]
+    for n_signals, n_times in shapes:
+        _checks.whole("n_signals", n_signals)
+        if _checks.whole("n_times", n_times, 512) % 2:
+            raise ValueError(f"n_times must be even, because vmdpy drops a sample; got {n_times}.")
+    targets = places(compute.get("backend", "auto"), str(compute.get("device") or "auto"))
+    pool = simulated_rows(max(shape[0] for shape in shapes), max(shape[1] for shape in shapes))
+    rows: list[list[Any]] = []
+    known: dict[Any, tuple[np.ndarray, float, float]] = {}
+    for index, (work, shape) in enumerate(product(chosen, shapes), start=1):
+        x, expected = pool[: shape[0], : shape[1]].copy(), None
+        if work.needs is None or find_spec(work.needs):
+            key = work.name, shape[1] if work.peer == "vmdpy" else shape
+            expected, seconds, peak = known[key] = known.get(key) or _reference(work, x)
+            rows.append(
+                [work.name, work.peer, "float64", *shape, 1, seconds * len(x), peak / 1e6, 0.0]
+            )
+        for (name, place), precision in product(targets.items(), ("float64", "float32")):
+            if place["backend"] == "native" or not work.native_only:
+                setting = place | Compute(n_threads=compute.get("n_threads"))
+                rows += _measure(work, x.astype(precision), expected, name, setting)
+        if progress:
+            progress(index, len(chosen) * len(shapes))
+    table = pd.DataFrame(rows, columns=_COLUMNS)
+    table["samples_per_second"] = table["n_signals"] * table["n_times"] / table["seconds"]
+    table["channel_hours_per_second"] = table["samples_per_second"] / SFREQ / 3600
+    return table

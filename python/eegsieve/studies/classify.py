@@ -1,0 +1,205 @@
+"""Judges recipes by what can be decoded after them (Kaya 2026)."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import combinations
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from eegsieve import _checks
+from eegsieve._epochs import NoEpochsError
+from eegsieve._recording import Recording
+from eegsieve.backends.blas import serial_blas
+from eegsieve.batch.inputs import PathLike
+from eegsieve.batch.manifest import FileResult
+from eegsieve.batch.run import FileOptions
+from eegsieve.recipes.recipe import Recipe, RecipeLike
+from eegsieve.recipes.steps import Butterworth
+from eegsieve.studies import classifiers as models
+from eegsieve.studies import statistics
+from eegsieve.studies.cohort import Cohort, Members, StudyResult, group_of, named_recipes
+from eegsieve.studies.feature_table import Epoching, features_of, require_some_epochs
+
+PAPER_RECIPES = ("elliptic", "cbawd", "cbaemd", "cbavmd")
+BASELINE = "baseline"
+_BASELINE_RECIPE = Recipe([Butterworth(l_freq=8, h_freq=30)], BASELINE, fit_to_data=True)
+_COLUMNS = ["subject", "class_a", "class_b", "recipe", "classifier", "protocol", "n_trials"]
+_COLUMNS += [*models.SCORES, "chance", "chance_low", "chance_high"]
+_Predictor = Callable[[np.ndarray, np.ndarray, models.Split], Iterator[tuple[str, np.ndarray]]]
+
+
+@dataclass
+class _Subject:
+    """The pooled runs of one person: by recipe, each run's labels and features."""
+
+    layout: Any = None
+    files: list[FileResult] = field(default_factory=list)
+    trials: dict[str, list[tuple[np.ndarray, np.ndarray]]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
+
+
+def _subject_of(name: str, pattern: re.Pattern[str] | None) -> str:
+    if pattern is None:
+        return group_of(name) if "/" in name else name
+    if not (match := pattern.search(name)):
+        raise ValueError(f"The subject pattern {pattern.pattern!r} does not match {name}.")
+    return match[1 if pattern.groups else 0]
+
+
+def _score_pair(
+    predict: _Predictor, x: np.ndarray, labels: np.ndarray, n_repeats: int, seed: int
+) -> Iterator[list[Any]]:
+    for protocol, splits in models.protocols(labels, n_repeats, seed).items():
+        predictions = defaultdict(list)
+        for split in splits:
+            for classifier, predicted in predict(x, labels, split):
+                predictions[classifier].append(predicted)
+        tested = np.concatenate([test for _, test in splits])
+        n_trials = len(np.unique(tested))  # repeats add no evidence
+        for classifier, parts in predictions.items():
+            scores = models.scores(labels[tested], np.concatenate(parts))
+            yield [classifier, protocol, n_trials, *scores, *statistics.chance(labels, n_trials)]
+
+
+def _score_subject(
+    subject: _Subject, names: Sequence[str], n_repeats: int, seed: int
+) -> Iterator[list[Any]]:
+    for recipe, runs in subject.trials.items():
+        labels, x = (np.concatenate(parts) for parts in zip(*runs, strict=True))
+        counts = dict(zip(*np.unique(labels, return_counts=True), strict=True))
+        usable = [label for label, count in counts.items() if count >= models.FEWEST_PER_CLASS]
+        tally = ", ".join(f"{label}: {count}" for label, count in counts.items())
+        rule = f"A class needs {models.FEWEST_PER_CLASS} trials; this subject has {tally}."
+        if len(usable) < 2:
+            raise ValueError(f"{rule} Pool its runs with subject= (--subject).")
+        if len(usable) < len(counts) and rule not in subject.files[0].notes:
+            subject.files[0].notes.append(rule)
+        predict = (
+            models.predict_by_csp
+            if recipe == BASELINE
+            else partial(models.predict_from_features, names, seed)
+        )
+        for pair in combinations(usable, 2):
+            chosen = np.isin(labels, pair)
+            for row in _score_pair(predict, x[chosen], labels[chosen], n_repeats, seed):
+                yield [*map(str, pair), recipe, *row]
+
+
+def _summary(scores: pd.DataFrame) -> pd.DataFrame:
+    """Means over subjects, each of them first averaged over its pairs of classes."""
+    keys, values = ["recipe", "classifier", "protocol"], [*models.SCORES, "chance", "chance_high"]
+    subjects = (
+        scores.groupby([*keys, "subject"], sort=False)[values].mean().groupby(keys, sort=False)
+    )
+    extras = {"accuracy_sd": subjects["accuracy"].std(), "n_subjects": subjects.size()}
+    return subjects.mean().assign(**extras).reset_index()
+
+
+def _friedman(scores: pd.DataFrame) -> pd.DataFrame:
+    """Do the recipes differ? Subjects are the blocks, as their pairs of classes share trials."""
+    rows = []
+    for key, part in scores[scores["recipe"] != BASELINE].groupby(
+        ["classifier", "protocol"], sort=False
+    ):
+        wide = part.pivot_table("accuracy", "subject", "recipe")
+        rows.append([*key, *wide.shape, *statistics.friedman(wide)])
+    return pd.DataFrame(
+        rows, columns=["classifier", "protocol", "n_subjects", "n_recipes", "chi_square", "p"]
+    )
+
+
+def classify(
+    inputs: Members,
+    recipes: Sequence[RecipeLike] = PAPER_RECIPES,
+    out: PathLike | None = None,
+    *,
+    window: tuple[float, float] | None = None,
+    events: Sequence[str] | None = None,
+    exclude: Sequence[str] = (),
+    length: float | None = None,
+    subject: str | None = None,
+    classifiers: Sequence[str] = tuple(models.CLASSIFIERS),
+    n_repeats: int = 3,
+    seed: int = 0,
+    **options: Unpack[FileOptions],
+) -> StudyResult:
+    """Classifies each pair of classes within each subject, after each recipe.
+
+    Gives the tables "scores", "summary" and "friedman"; docs/classifying.md describes them. CSP
+    with LDA on 8-30 Hz always runs too, as the recipe "baseline".
+
+    window, events, exclude, length: as in `make_epochs`.
+    subject: a regular expression whose match in a file's name, or its first group, names the
+        subject. By default a sub-folder is a subject, and so is each file outside one.
+    classifiers: from "svm", "tree", "bayes", "knn" and "network".
+    n_repeats: of the 5-fold cross-validation.
+
+    The other arguments are those of `compare`.
+    """
+    named, epoching = named_recipes(recipes, BASELINE), Epoching(window, events, exclude, length)
+    names = [_checks.choice("classifier", name, models.CLASSIFIERS) for name in classifiers]
+    _checks.whole("n_repeats", n_repeats)
+    _checks.whole("seed", seed, 0, 2**32 - 1)
+    try:
+        pattern = None if subject is None else re.compile(subject)
+    except re.error as error:
+        raise ValueError(f"subject={subject!r} is not a regular expression: {error}.") from None
+    settings = vars(epoching) | {"subject": subject, "classifiers": names, "n_repeats": n_repeats}
+    settings |= {
+        "seed": seed,
+        "recipes": {name: recipe.to_toml() for name, recipe in named.items()},
+    }
+    cohort = Cohort("classify", inputs, out, settings, ["scores", "summary", "friedman"], options)
+    owners = {file.name: _subject_of(file.name, pattern) for file in cohort.files}
+    last_files = {owner: name for name, owner in owners.items()}
+    subjects: dict[str, _Subject] = defaultdict(_Subject)
+    rows: list[list[Any]] = []
+
+    def add_run(file: FileResult, recording: Recording) -> None:
+        try:
+            banded = epoching.cut(recording, _BASELINE_RECIPE, cohort.compute, whole=True)
+        except NoEpochsError as error:
+            return file.notes.append(f"Not used. {error}")
+        own, layout = (
+            subjects[owners[file.name]],
+            (banded.sfreq, banded.ch_names, banded.data.shape[2]),
+        )
+        if own.layout not in (None, layout):
+            raise ValueError(
+                f"Its rate, channels or epoch length differ from those of {own.files[0].name}, of "
+                "the same subject. Pass window= and channels=, or another subject pattern."
+            )
+        trials = {BASELINE: (banded.labels, banded.data)}
+        for name, recipe in named.items():
+            epochs = epoching.cut(recording, recipe, cohort.compute)
+            trials[name] = epochs.labels, features_of(epochs, file, cohort.compute)
+        own.layout = layout
+        own.files.append(file)
+        for name, run in trials.items():
+            own.trials[name].append(run)
+
+    def finish(name: str) -> None:
+        own = subjects.pop(name, _Subject())
+        try:
+            with serial_blas():
+                rows.extend([[name, *row] for row in _score_subject(own, names, n_repeats, seed)])
+        except (ValueError, np.linalg.LinAlgError) as error:
+            for file in own.files:
+                cohort.fail(file, error)
+
+    for file, _ in cohort.each(add_run):
+        if last_files[owners[file.name]] == file.name:  # frees the subject's memory
+            finish(owners[file.name])
+    for name in list(subjects):
+        finish(name)
+    require_some_epochs(cohort, bool(rows))
+    scores = pd.DataFrame(rows, columns=_COLUMNS)
+    return cohort.finish(
+        {"scores": scores, "summary": _summary(scores), "friedman": _friedman(scores)}
+    )

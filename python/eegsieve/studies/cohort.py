@@ -1,0 +1,135 @@
+"""What the studies share: going through a cohort, and saving tables."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import pandas as pd
+
+from eegsieve._recording import Recording
+from eegsieve.backends import select
+from eegsieve.batch import folder, manifest
+from eegsieve.batch.inputs import Found, Inputs, PathLike, find_inputs
+from eegsieve.batch.manifest import FileResult
+from eegsieve.batch.run import FileOptions, split_options
+from eegsieve.recipes.recipe import Recipe, RecipeLike
+
+Members = Inputs | Sequence[Recording] | Mapping[str, Recording]
+
+
+@dataclass(frozen=True, eq=False)
+class StudyResult:
+    """Tidy tables by name, as in `result["summary"]`, and what became of each file."""
+
+    tables: dict[str, pd.DataFrame]
+    files: list[FileResult]
+    folder: Path | None
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self.tables[name]
+
+    @property
+    def failed(self) -> list[FileResult]:
+        return [file for file in self.files if file.status == "failed"]
+
+
+def named_recipes(recipes: RecipeLike | Sequence[RecipeLike], *reserved: str) -> dict[str, Recipe]:
+    """Recipes that share a name are numbered."""
+    named: dict[str, Recipe] = {}
+    for given in recipes if isinstance(recipes, list | tuple) else [recipes]:
+        recipe = Recipe.load(given)  # type: ignore[arg-type]
+        is_taken = recipe.name in named or recipe.name in reserved
+        named[f"{recipe.name} ({len(named) + 1})" if is_taken else recipe.name] = recipe
+    if not named:
+        raise ValueError("Give at least one recipe (--recipe).")
+    return named
+
+
+def group_of(name: str) -> str:
+    """The sub-folder that a file is in."""
+    parent = str(PurePosixPath(name).parent)
+    return "all" if parent == "." else parent
+
+
+def _copy(recording: Recording) -> Recording:
+    return recording.pick(recording.ch_names)
+
+
+class Cohort:
+    """The members of a study, and its output folder, which is checked before any work is done."""
+
+    def __init__(
+        self,
+        command: str,
+        members: Members,
+        out: PathLike | None,
+        settings: dict[str, Any],
+        table_names: Sequence[str],
+        options: FileOptions,
+    ) -> None:
+        reading, self.compute = split_options(options)
+        backend = select(**self.compute)
+        self.folder = None if out is None else Path(os.path.abspath(out))
+        self._progress = options.get("progress") or (lambda *_: None)
+        self._overwrite = options.get("overwrite", False)
+        self._header = {"command": command, "settings": settings | vars(reading)}
+        self._header |= {"backend": backend.name, "device": backend.device}
+        self._header["tables"] = [f"{name}.csv" for name in table_names]
+
+        given: Any = [members] if isinstance(members, Recording) else members
+        if isinstance(given, list | tuple) and given and isinstance(given[0], Recording):
+            given = {f"recording{number + 1}": each for number, each in enumerate(given)}
+        self._loaders: list[Callable[[], Recording]]
+        if isinstance(given, Mapping):
+            self._found = Found([], [], [])
+            self.files = [FileResult(name, name, None) for name in given]
+            self._loaders = [partial(_copy, recording) for recording in given.values()]
+        else:
+            self._found = find_inputs(given, self.folder)
+            self.files = [FileResult(file.name, str(file.path), None) for file in self._found.files]
+            self._loaders = [partial(reading.read, file.path) for file in self._found.files]
+        self._check_folder()
+
+    def _check_folder(self) -> None:
+        if self.folder is not None:
+            folder.earlier_run(self.folder, self._header, self._overwrite)
+            folder.check_targets(self.folder, self._header["tables"], self._found, self._overwrite)
+
+    def each(
+        self, work: Callable[[FileResult, Recording], Any]
+    ) -> Iterator[tuple[FileResult, Any]]:
+        """The result of `work` for each file. A file that fails is marked and passed over."""
+        for index, (file, load) in enumerate(zip(self.files, self._loaders, strict=True)):
+            self._progress(index, len(self.files))
+            try:
+                recording = load()
+                file.notes, file.device = list(recording.notes), self._header["device"]
+                result = work(file, recording)
+            except (ValueError, MemoryError) as error:
+                self.fail(file, error)
+                continue
+            file.status, file.notes = "done", list(dict.fromkeys(file.notes))
+            yield file, result
+        self._progress(len(self.files), len(self.files))
+
+    @staticmethod
+    def fail(file: FileResult, error: BaseException) -> None:
+        text = str(error) or type(error).__name__
+        file.status = "failed"
+        file.error = text if text.startswith(file.source) else f"{file.source}: {text}"
+
+    def finish(self, tables: dict[str, pd.DataFrame]) -> StudyResult:
+        if self.folder is not None:
+            with folder.locked(self.folder):
+                self._check_folder()
+                folder.discard_results(self.folder)
+                # Listed as unfinished until all tables are there.
+                manifest.save(self.folder, self._header, [])
+                for name, table in tables.items():
+                    rows = table.itertuples(index=False, name=None)
+                    folder.write_table(self.folder / f"{name}.csv", list(table.columns), rows)
+                manifest.save(self.folder, self._header, self.files)
+        return StudyResult(tables, self.files, self.folder)

@@ -1,0 +1,220 @@
+"""Runs several recipes on one cohort and tabulates what each does."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from eegsieve import _checks, metrics
+from eegsieve._recording import Recording
+from eegsieve.backends import Compute
+from eegsieve.batch import overview
+from eegsieve.batch.inputs import PathLike
+from eegsieve.batch.manifest import FileResult
+from eegsieve.batch.operations import FIDELITY, fidelity, stage_rows
+from eegsieve.batch.run import FileOptions
+from eegsieve.recipes import pieces
+from eegsieve.recipes.engine import Cleaned, clean_recordings
+from eegsieve.recipes.recipe import Recipe, RecipeLike
+from eegsieve.recipes.steps import WaveletDenoise
+from eegsieve.studies import ground_truth as truth
+from eegsieve.studies import statistics
+from eegsieve.studies.cohort import Cohort, Members, StudyResult, group_of, named_recipes
+
+# Recovered from the tables of Elshekhdri 2023 by fitting one number per transform.
+BONN_THRESHOLDS = {"dwt": 4.0633, "wpt": 3.9053, "swt": 4.0666}
+RAW = "raw"
+
+_FIDELITY = [f"fidelity_{name}" for name in (*FIDELITY, "psnr", "correlation")]
+_LAST_STAGE = [f"last_stage_fidelity_{name}" for name in FIDELITY]
+_POWERS = [
+    f"{b}_{kind}_{when}"
+    for when in ("before", "after")
+    for kind in ("power", "relative")
+    for b in metrics.BANDS
+]
+_MEASURES = [*_FIDELITY, *_LAST_STAGE, "sd", *_POWERS]
+_COLUMNS = {
+    "channels": ["file", "group", "recipe", "channel", "dead", *_MEASURES],
+    "stages": ["file", "group", "recipe", "channel", "stage", "step", *_FIDELITY[:4]],
+    "seconds": ["file", "recipe", "seconds"],
+    "spectra": ["recipe", "frequency", "db"],
+    "example": ["file", "channel", "recipe", "time", "microvolts"],
+    "truth": truth.COLUMNS,
+}
+
+
+def _wardana() -> list[Recipe]:
+    full = Recipe.load("vmd-paper")
+    return [replace(full, steps=full.steps[:-1], name="butterworth-paper", description=""), full]
+
+
+def _elshekhdri() -> list[Recipe]:
+    return [
+        Recipe(
+            [WaveletDenoise(wavelet=wavelet, level=4, transform=kind, threshold=limit)],
+            f"{kind}-{wavelet}",
+        )
+        for kind, limit in BONN_THRESHOLDS.items()
+        for wavelet in ("haar", "sym2", "coif2")
+    ]
+
+
+STUDIES: dict[str, Callable[[], Sequence[RecipeLike]]] = {
+    "wardana": _wardana,
+    "melinda": lambda: ["butterworth", "wiener", "savgol"],
+    "syiva": lambda: ["fir", "fir-swt", "fir-sphara", "fir-swt-sphara"],
+    "elshekhdri": _elshekhdri,
+}
+
+
+def recipes_of(study: str | None) -> Sequence[RecipeLike]:
+    """The year may follow the name."""
+    if study is None:
+        return []
+    return STUDIES[_checks.choice("study", str(study).lower().rstrip("0123456789-"), STUDIES)]()
+
+
+def _run(recording: Recording, recipe: Recipe, compute: Compute) -> tuple[Cleaned, Recording]:
+    job = clean_recordings([recording], recipe, compute)[0]
+    return job, job.recording(recipe)
+
+
+def _measures(job: Cleaned, result: Recording, recipe: Recipe, compute: Compute) -> np.ndarray:
+    """(n_channels, len(_MEASURES)). Before means after any cropping and scaling."""
+    reference = job.source
+    n_preparing = next(
+        (i for i, step in enumerate(recipe.steps) if not step._prepares), len(recipe.steps)
+    )
+    if n_preparing:
+        reference = _run(job.source, replace(recipe, steps=recipe.steps[:n_preparing]), compute)[1]
+    before, after = (pieces.bridged(each.data)[0] for each in (reference, result))
+    scores = fidelity(job.sums)
+    last = max(np.flatnonzero(job.sums[:-1, :, 0].any(axis=1)), default=-1)
+    columns = [
+        scores[-1],
+        metrics.psnr(before, after, **compute),
+        metrics.correlation(before, after, **compute),
+    ]
+    columns += [scores[last], metrics.sd(after, **compute)]
+    for x in (before, after):
+        power = metrics.band_power(x, result.sfreq, **compute)
+        columns += [power, power / power.sum(axis=1, keepdims=True).clip(1e-300)]
+    return np.column_stack(columns)
+
+
+def _examine(
+    recipes: dict[str, Recipe],
+    with_truth: bool,
+    compute: Compute,
+    file: FileResult,
+    recording: Recording,
+) -> dict[str, list[Any]]:
+    rows: dict[str, list[Any]] = defaultdict(list)
+    shown = {RAW: recording}
+    for name, recipe in recipes.items():
+        started = time.perf_counter()
+        job, result = _run(recording, recipe, compute)
+        rows["seconds"].append([file.name, name, time.perf_counter() - started])
+        key = [file.name, group_of(file.name), name]
+        values = zip(result.ch_names, _measures(job, result, recipe, compute).tolist(), strict=True)
+        rows["channels"] += [
+            [*key, channel, channel in result.bads, *own] for channel, own in values
+        ]
+        rows["stages"] += [[*key, *row] for row in stage_rows(job, recipe)]
+        file.notes += [f"{name}: {note.text}" for note in job.notes]
+        shown[name] = result
+
+    live, sfreq = overview.live_rows(recording), recording.sfreq
+    begin = max(0, min(each.n_times for each in shown.values()) // 2 - round(3 * sfreq))
+    for name, each in shown.items():
+        rows["spectra"] += [
+            [name, k / 2, db] for k, db in enumerate(overview.spectrum(each.data, live, sfreq))
+        ]
+        rows["example"] += [
+            [
+                file.name,
+                each.ch_names[live[0]],
+                name,
+                (begin + k * overview.excerpt_step(sfreq)) / sfreq,
+                value,
+            ]
+            for k, value in enumerate(overview.excerpt(each.data[live[0]], begin, sfreq))
+        ]
+    if with_truth:
+        rows["truth"] += truth.score(file.name, recording, recipes, compute)
+    return rows
+
+
+def _warmed_up(
+    work: Callable[[FileResult, Recording], Any],
+) -> Callable[[FileResult, Recording], Any]:
+    """The first file runs twice, so that no recipe's time includes imports and filter design."""
+    is_warm = False
+
+    def run(file: FileResult, recording: Recording) -> Any:
+        nonlocal is_warm
+        if not is_warm:
+            work(replace(file, notes=[]), pieces.cropped(recording, round(30 * recording.sfreq)))
+            is_warm = True
+        return work(file, recording)
+
+    return run
+
+
+def compare(
+    inputs: Members,
+    recipes: Sequence[RecipeLike] = (),
+    out: PathLike | None = None,
+    *,
+    study: str | None = None,
+    ground_truth: bool = False,
+    **options: Unpack[FileOptions],
+) -> StudyResult:
+    """Compares recipes on a cohort; docs/comparing.md describes the tables.
+
+    inputs: files and folders, whose sub-folders are the groups, or Recordings, in a list or by name.
+    out: a folder for the tables as CSV files.
+    study: adds the recipes of "wardana", "melinda", "syiva" or "elshekhdri".
+    ground_truth: adds known artifacts to the recordings, and ranks the recipes by what they recover.
+
+    The options are sfreq, unit, ch_names, channels, variable, overwrite, progress, backend, device
+    and n_threads, as in `clean_files`.
+    """
+    chosen = list(recipes) if isinstance(recipes, list | tuple) else [recipes]
+    named = named_recipes([*recipes_of(study), *chosen], RAW, truth.UNTOUCHED)
+    names = ["channels", "stages", "subjects", "summary", "tests", "spectra", "example"]
+    names += ["truth", "ranking"] * ground_truth
+    settings = {
+        "recipes": {name: r.to_toml() for name, r in named.items()},
+        "ground_truth": ground_truth,
+    }
+    cohort = Cohort("compare", inputs, out, settings, names, options)
+
+    rows: dict[str, list[Any]] = {name: [] for name in _COLUMNS}
+    for _, own in cohort.each(_warmed_up(partial(_examine, named, ground_truth, cohort.compute))):
+        for name, new in own.items():
+            if name != "example" or not rows[name]:
+                rows[name] += new
+    tables = {name: pd.DataFrame(rows[name], columns=columns) for name, columns in _COLUMNS.items()}
+
+    channels = tables["channels"]
+    live = channels[
+        ~channels["dead"].astype(bool) | channels.groupby("file")["dead"].transform("all")
+    ]
+    subjects = live.groupby(["file", "group", "recipe"], sort=False)[_MEASURES].mean().reset_index()
+    tables["subjects"] = subjects = subjects.merge(tables["seconds"], on=["file", "recipe"])
+    tables["summary"] = statistics.summarise(subjects, [*_MEASURES, "seconds"])
+    tested = [name for name in _MEASURES if not name.endswith("_before")]
+    tables["tests"] = statistics.paired_tests(subjects, tested)
+    tables["spectra"] = (
+        tables["spectra"].groupby(["recipe", "frequency"], sort=False).median().reset_index()
+    )
+    if ground_truth:
+        tables["ranking"] = truth.ranking(tables["truth"])
+    return cohort.finish({name: tables[name] for name in names})

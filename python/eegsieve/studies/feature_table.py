@@ -1,0 +1,124 @@
+"""From recordings to cleaned epochs and their features."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from eegsieve import _checks, features
+from eegsieve._epochs import EpochSet, NoEpochsError, make_epochs, without_channels
+from eegsieve._recording import Recording
+from eegsieve.backends import Compute
+from eegsieve.batch.inputs import PathLike
+from eegsieve.batch.manifest import FileResult
+from eegsieve.batch.run import FileOptions
+from eegsieve.features._common import collected_notes
+from eegsieve.recipes.clean import clean
+from eegsieve.recipes.recipe import Recipe, RecipeLike
+from eegsieve.recipes.steps import Crop, RemoveArtifacts
+from eegsieve.studies.cohort import Cohort, Members, StudyResult
+
+
+@dataclass(frozen=True)
+class Epoching:
+    """The arguments of `make_epochs`, for every file of a study."""
+
+    window: tuple[float, float] | None
+    events: Sequence[str] | None
+    exclude: Sequence[str]
+    length: float | None
+
+    def __post_init__(self) -> None:
+        if self.window is not None and self.length is not None:
+            raise ValueError("Give window or length, not both.")
+        if self.window is not None and not (
+            len(self.window) == 2 and self.window[0] < self.window[1]
+        ):
+            raise ValueError(f"window must be a start and a later end, got {self.window!r}.")
+        if self.length is not None:
+            _checks.positive("length", self.length)
+
+    def cut(
+        self, recording: Recording, recipe: Recipe | None, compute: Compute, whole: bool = False
+    ) -> EpochSet:
+        """A recipe cleans each epoch, as in Kaya 2026, unless it needs the `whole` recording."""
+        recording = without_channels(recording, self.exclude)
+        epochs = make_epochs(recording, self.window, self.events, length=self.length)
+        if recipe is None:
+            return epochs
+        if whole or any(isinstance(step, RemoveArtifacts | Crop) for step in recipe.steps):
+            cleaned = clean(recording, recipe, **compute)
+            epochs = make_epochs(cleaned, self.window, self.events, length=self.length)
+            return replace(epochs, notes=cleaned.notes + epochs.notes)
+        bare = replace(recording, other=[], events=[], gaps=[], notes=[])
+        trials = clean([replace(bare, data=epoch) for epoch in epochs.data], recipe, **compute)
+        return replace(
+            epochs, data=np.stack([t.data for t in trials]), notes=epochs.notes + trials[0].notes
+        )
+
+
+def features_of(epochs: EpochSet, file: FileResult, compute: Compute) -> np.ndarray:
+    """(n_epochs, 313 * n_channels). What is worth noting goes to the file's notes."""
+    with collected_notes() as notes:
+        values = features.extract(epochs.data, epochs.sfreq, n_threads=compute.get("n_threads"))
+    file.notes += epochs.notes + notes
+    return values.reshape(len(values), -1)
+
+
+def feature_table(
+    inputs: Members,
+    out: PathLike | None = None,
+    recipe: RecipeLike | None = None,
+    *,
+    window: tuple[float, float] | None = None,
+    events: Sequence[str] | None = None,
+    exclude: Sequence[str] = (),
+    length: float | None = None,
+    **options: Unpack[FileOptions],
+) -> StudyResult:
+    """The table "features": a row for each epoch, a column for each channel and feature.
+
+    `window`, `events`, `exclude` and `length` are those of `make_epochs`. If none of them says
+    how to cut, a recording without events is one epoch. `recipe` cleans first. The other arguments
+    are those of `compare`.
+    """
+    epoching = Epoching(window, events, exclude, length)
+    chosen = None if recipe is None else Recipe.load(recipe)
+    settings = vars(epoching) | {"recipe": chosen and chosen.to_toml()}
+    cohort = Cohort("features", inputs, out, settings, ["features"], options)
+
+    def tabulate(file: FileResult, recording: Recording) -> pd.DataFrame | None:
+        try:
+            epochs = epoching.cut(recording, chosen, cohort.compute)
+        except NoEpochsError as error:
+            if events is not None or window is not None:
+                file.notes.append(f"Not used. {error}")
+                return None
+            epochs = replace(epoching, length=recording.duration).cut(
+                recording, chosen, cohort.compute
+            )
+        table = pd.DataFrame(
+            features_of(epochs, file, cohort.compute), columns=features.names(epochs.ch_names)
+        )
+        keys = pd.DataFrame({"file": file.name, "onset": epochs.onsets, "label": epochs.labels})
+        return pd.concat([keys, table], axis=1)
+
+    parts = [part for _, part in cohort.each(tabulate) if part is not None]
+    require_some_epochs(cohort, bool(parts))
+    table = (
+        pd.concat(parts, ignore_index=True)
+        if parts
+        else pd.DataFrame(columns=["file", "onset", "label"])
+    )
+    return cohort.finish({"features": table})
+
+
+def require_some_epochs(cohort: Cohort, found: bool) -> None:
+    """If every file was read and none has the events, the call was wrong."""
+    if not found and all(file.status == "done" for file in cohort.files):
+        first = cohort.files[0]
+        raise ValueError(
+            f"No file has epochs. {first.name}: {first.notes[-1].removeprefix('Not used. ')}"
+        )

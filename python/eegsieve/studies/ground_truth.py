@@ -1,0 +1,101 @@
+"""Adds known artifacts to a recording, and measures how much of it each recipe gets back."""
+
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eegsieve import metrics
+from eegsieve._recording import Recording
+from eegsieve.backends import Compute
+from eegsieve.batch.overview import live_rows
+from eegsieve.methods.filters import butterworth
+from eegsieve.recipes import pieces
+from eegsieve.recipes.clean import clean
+from eegsieve.recipes.recipe import Recipe
+from eegsieve.recipes.steps import Crop
+from eegsieve.studies import simulation
+
+UNTOUCHED = "untouched"
+COLUMNS = ["file", "recipe", "artifact", "time_error", "spectral_error", "correlation"]
+_LONGEST = 300.0  # seconds of each recording
+
+
+def _stretch(recording: Recording, recipes: Mapping[str, Recipe]) -> Recording:
+    """The start of the longest stretch without a gap, as long as every recipe keeps."""
+    span = max(
+        pieces.continuous_spans(recording)[0], key=lambda s: np.isfinite(recording.data[:, s]).sum()
+    )
+    seconds = min(
+        [_LONGEST, *(r.steps[0].seconds for r in recipes.values() if isinstance(r.steps[0], Crop))]
+    )
+    data = pieces.bridged(recording.data[:, span][:, : round(seconds * recording.sfreq)])[0]
+    return Recording(
+        data,
+        recording.sfreq,
+        recording.ch_names,
+        bads=recording.bads,
+        positions=recording.positions,
+    )
+
+
+def _in_own_unit(recipe: Recipe) -> Recipe | None:
+    """Scaling to a range would make any error against microvolts meaningless."""
+    steps = [step for step in recipe.steps if not step._prepares]
+    return replace(recipe, steps=steps) if steps else None
+
+
+def score(
+    name: str, recording: Recording, recipes: Mapping[str, Recipe], compute: Compute
+) -> Iterator[list[Any]]:
+    """Rows of COLUMNS. Errors are relative RMS within 1-45 Hz, so 0 is perfect."""
+    truth = _stretch(recording, recipes)
+    sfreq, rows = truth.sfreq, live_rows(truth)
+    rng = np.random.default_rng(zlib.crc32(name.encode(errors="replace")))
+    shape = ([truth.ch_names[row] for row in rows], truth.n_times, sfreq, rng)
+    blink, burst = simulation.blinks(*shape), simulation.muscle(*shape)
+
+    def views(data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        banded = butterworth(data[rows], sfreq, 1, min(45, 0.45 * sfreq), **compute)
+        return banded, metrics.welch(banded, sfreq, n_per_segment=round(2 * sfreq), **compute)[1]
+
+    wanted = views(truth.data)
+    if not wanted[0].any():
+        raise ValueError("All its channels are flat, so it cannot serve as a truth.")
+    for artifact, added in {
+        "none": 0,
+        "blink": blink,
+        "muscle": burst,
+        "both": blink + burst,
+    }.items():
+        dirty = replace(truth, data=truth.data.copy())
+        dirty.data[rows] += added
+        for label, recipe in {
+            UNTOUCHED: None,
+            **{k: _in_own_unit(r) for k, r in recipes.items()},
+        }.items():
+            got = views((clean(dirty, recipe, **compute) if recipe else dirty).data)
+            errors = [
+                np.linalg.norm(a - b) / np.linalg.norm(b) for a, b in zip(got, wanted, strict=True)
+            ]
+            yield [
+                name,
+                label,
+                artifact,
+                *errors,
+                metrics.correlation(wanted[0], got[0], **compute).mean(),
+            ]
+
+
+def ranking(scores: pd.DataFrame) -> pd.DataFrame:
+    """Best first, by the time error with artifacts. Harm is that error without them."""
+    is_plain = scores["artifact"] == "none"
+    table = scores[~is_plain].groupby("recipe")[COLUMNS[3:]].mean()
+    table["harm"] = scores[is_plain].groupby("recipe")["time_error"].mean()
+    for column in list(table):
+        ranks = table[column].rank(method="min", ascending=column != "correlation")
+        table[f"{column}_rank"] = ranks.astype(int)
+    return table.sort_values("time_error").reset_index()

@@ -1,0 +1,143 @@
+"""Each method as SciPy, PyWavelets, SpharaPy or vmdpy computes it, on rows in float64.
+
+Nothing here shares code with the kernels. `verify`, `bench`, the tests and the benchmarks use it.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pywt
+from scipy import signal
+
+
+def per_row(function: Callable[[np.ndarray], Any], x: np.ndarray) -> np.ndarray:
+    return np.array([function(row) for row in x])
+
+
+def butterworth(x: np.ndarray, sfreq: float, low: float, high: float, order: int = 4) -> np.ndarray:
+    return signal.sosfiltfilt(signal.butter(order, [low, high], "band", fs=sfreq, output="sos"), x)
+
+
+def elliptic(x: np.ndarray, sfreq: float, low: float, high: float) -> np.ndarray:
+    sos = signal.ellip(10, 0.1, 60, [low, high], "band", fs=sfreq, output="sos")
+    return signal.sosfiltfilt(sos, x)
+
+
+def notch(x: np.ndarray, sfreq: float, freq: float) -> np.ndarray:
+    return signal.filtfilt(*signal.iirnotch(freq, 30, fs=sfreq), x)
+
+
+def fir(x: np.ndarray, sfreq: float, low: float, high: float, n_taps: int) -> np.ndarray:
+    taps = signal.firwin(n_taps, [low, high], pass_zero=False, fs=sfreq)
+    return signal.oaconvolve(x, taps[None], axes=1)[:, n_taps // 2 :][:, : x.shape[1]]
+
+
+def wiener(x: np.ndarray, window: int = 15) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return per_row(lambda row: signal.wiener(row, window), x)
+
+
+def coefficients(row: np.ndarray, wavelet: str, level: int, transform: str) -> list[np.ndarray]:
+    if transform == "wpt":
+        tree = pywt.WaveletPacket(row, wavelet, "symmetric", maxlevel=level)
+        return [node.data for node in tree.get_level(level)]
+    if transform == "dwt":
+        details = []
+        for _ in range(level):  # wavedec warns at levels that it thinks too deep
+            row, detail = pywt.dwt(row, wavelet)
+            details.append(detail)
+        return [row, *details[::-1]]
+    padded = np.pad(row, (0, -len(row) % 2**level), "reflect")
+    return pywt.swt(padded, wavelet, level, trim_approx=True)
+
+
+def reconstruction(
+    nodes: Sequence[np.ndarray], wavelet: str, transform: str, length: int
+) -> np.ndarray:
+    if transform == "swt":
+        return pywt.iswt(list(nodes), wavelet)[:length]
+    if transform == "dwt":
+        return pywt.waverec(list(nodes), wavelet)[:length]
+    lengths = [length]
+    while 2 ** len(lengths) < len(nodes):
+        lengths.append(pywt.dwt_coeff_len(lengths[-1], pywt.Wavelet(wavelet), "symmetric"))
+    for size in reversed(lengths):
+        nodes = [
+            pywt.idwt(a, d, wavelet)[:size] for a, d in zip(nodes[::2], nodes[1::2], strict=True)
+        ]
+    return nodes[0]
+
+
+def wavelet_denoise(
+    x: np.ndarray,
+    wavelet: str = "db4",
+    level: int = 6,
+    transform: str = "swt",
+    threshold: float | None = None,
+    mode: str = "soft",
+) -> np.ndarray:
+    def denoise(row: np.ndarray) -> np.ndarray:
+        nodes, limit = coefficients(row, wavelet, level, transform), threshold
+        if limit is None:
+            finest = pywt.dwt(row, wavelet)[1] if transform == "wpt" else nodes[-1]
+            limit = np.median(abs(finest)) / 0.6745 * np.sqrt(2 * np.log(len(row)))
+        shrunk = [pywt.threshold(node, limit, mode) if limit else node for node in nodes[1:]]
+        return reconstruction([nodes[0], *shrunk], wavelet, transform, len(row))
+
+    return per_row(denoise, x)
+
+
+def wavelet_bands(x: np.ndarray, wavelet: str, level: int, transform: str) -> np.ndarray:
+    def bands(row: np.ndarray) -> list[np.ndarray]:
+        nodes = coefficients(row, wavelet, level, transform)
+        alone = ([node * (node is kept) for node in nodes] for kept in nodes)
+        return [reconstruction(each, wavelet, transform, len(row)) for each in alone]
+
+    return per_row(bands, x)
+
+
+def sphara(
+    x: np.ndarray, mesh: tuple[np.ndarray, np.ndarray], count: int | None = None, mode: str = "fem"
+) -> np.ndarray:
+    """Without `count`, the harmonics that hold 95% of the power."""
+    from spharapy.spharafilter import SpharaFilter
+    from spharapy.spharatransform import SpharaTransform
+    from spharapy.trimesh import TriMesh
+
+    surface = TriMesh(mesh[1], mesh[0])
+    if count is None:
+        power = SpharaTransform(surface, mode).analysis(x.T).var(axis=0).cumsum()
+        count = int((power < 0.95 * power[-1]).sum()) + 1
+    return SpharaFilter(surface, mode, count).filter(x.T).T
+
+
+def fir_swt_sphara(x: np.ndarray, sfreq: float, mesh: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    filtered = notch(fir(signal.detrend(x, type="constant"), sfreq, 0.5, 70, 801), sfreq, 50)
+    return sphara(wavelet_denoise(filtered), mesh)
+
+
+def vmdpy_modes(
+    row: np.ndarray, n_modes: int, tol: float, alpha: float = 2000, tau: float = 0
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """vmdpy's modes by rising frequency, their centres, and the sweeps that went into them.
+
+    The Nyquist bin that vmdpy invents is taken out. It adds a constant times +1, -1, +1, ...
+    """
+    from scipy import fft
+    from vmdpy import VMD
+
+    modes, _, centres = VMD(row, alpha, tau, n_modes, False, 1, tol)
+    signs = (-1.0) ** np.arange(len(row))
+    # That constant is the real part of the last bin of the mirrored spectrum over its length.
+    share = -np.cos(np.pi / (2 * len(row))) / (2 * len(row))
+    last = fft.dct(modes)[:, -1] / (1 + share * fft.dct(signs)[-1])
+    order = centres[-1].argsort()
+    return (modes - np.outer(share * last, signs))[order], centres[-1][order], len(centres) - 1
+
+
+def adaptive_sum(row: np.ndarray, components: np.ndarray) -> np.ndarray:
+    components = components[components.any(axis=1)]
+    r = np.array([np.corrcoef(row, component)[0, 1] for component in components])
+    spread = np.median(abs(r - np.median(r)))
+    return (r / spread if spread else np.ones(len(r))) @ components

@@ -1,0 +1,112 @@
+"""Checks every method, on every backend, device and precision, against its reference."""
+
+import warnings
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from eegsieve._recording import Recording
+from eegsieve.backends import Compute, select
+from eegsieve.batch.inputs import PathLike
+from eegsieve.batch.overview import live_rows
+from eegsieve.batch.run import FileOptions, split_options
+from eegsieve.io.reading import format_of, read_quietly
+from eegsieve.recipes import pieces
+from eegsieve.studies import simulation
+from eegsieve.studies.workloads import Workload, places, relative_error, workloads
+
+_COLUMNS = ["method", "reference", "backend", "precision", "error", "tolerance", "status"]
+_N_CHANNELS, _N_TIMES = 8, 4100  # long enough for VMD's node grid, and no multiple of 64
+_FEWEST_SAMPLES = 256
+
+
+def _excerpt(recording: Recording) -> np.ndarray:
+    """Without the offsets, on which the references themselves lose digits. vmdpy needs even lengths."""
+    span = max(
+        pieces.continuous_spans(recording)[0], key=lambda s: np.isfinite(recording.data[:, s]).sum()
+    )
+    x = pieces.bridged(recording.data[live_rows(recording), span][:, :_N_TIMES])[0]
+    x = x[np.ptp(x, axis=1) > 0][:_N_CHANNELS, : x.shape[1] // 2 * 2]
+    if not len(x) or x.shape[1] < _FEWEST_SAMPLES:
+        raise ValueError(f"Verifying needs a live channel with {_FEWEST_SAMPLES} samples in a row.")
+    return x - x.mean(axis=1, keepdims=True)
+
+
+def _row(
+    method: str, peer: str, place: str, precision: str, error: float, tolerance: float
+) -> list[Any]:
+    return [
+        method,
+        peer,
+        place,
+        precision,
+        error,
+        tolerance,
+        "ok" if error <= tolerance else "MISS",
+    ]
+
+
+def _skipped(method: str, module: str) -> list[Any]:
+    return [method, module, "", "", np.nan, np.nan, "skipped: install the `reference` extra"]
+
+
+def _check(work: Workload, x: np.ndarray, targets: dict[str, Compute]) -> Iterator[list[Any]]:
+    if work.needs and find_spec(work.needs) is None:
+        yield _skipped(work.name, work.needs)
+        return
+    x = x[:2] if work.peer == "vmdpy" else x  # it takes seconds per channel
+    expected = work.reference(x)
+    for name, compute in targets.items():
+        if work.native_only and compute["backend"] != "native":
+            continue
+        for precision, tolerance in (
+            ("float64", work.tolerance),
+            ("float32", work.tolerance_single),
+        ):
+            error = relative_error(work.ours(x.astype(precision), **compute), expected)
+            yield _row(work.name, work.peer, name, precision, error, tolerance)
+
+
+def read_by_bci2kreader(path: Path) -> np.ndarray:
+    from BCI2kReader.BCI2kReader import BCI2kReader
+
+    with warnings.catch_warnings(), BCI2kReader(str(path)) as reader:
+        warnings.simplefilter("ignore")
+        return np.asarray(reader.readall()[0])
+
+
+def _check_reader(path: Path) -> list[Any]:
+    if find_spec("BCI2kReader") is None:
+        return _skipped("read", "BCI2kReader")
+    recording = read_quietly(path)
+    ours = np.vstack([recording.data, *(channel.data for channel in recording.other)])
+    theirs = read_by_bci2kreader(path)
+    if recording.other:  # these come last in ours
+        ours, theirs = np.sort(ours, axis=0), np.sort(theirs, axis=0)
+    return _row("read", "BCI2kReader", "", "float64", relative_error(ours, theirs), 1e-6)
+
+
+def verify(path: PathLike | None = None, **options: Unpack[FileOptions]) -> pd.DataFrame:
+    """A row per check, with its relative L2 error, its tolerance and the status "ok" or "MISS".
+
+    It runs on the start of the recording at `path`, or on a simulated one. `backend` and `device`
+    narrow the checks. The other options are those of `read`, `n_threads` and `progress`.
+    """
+    reading, compute = split_options(options)
+    select(**compute)
+    recording = simulation.subject(0, seconds=20) if path is None else reading.read(Path(path))
+    x, progress = _excerpt(recording), options.get("progress") or (lambda *_: None)
+    found = places(compute["backend"], compute["device"])
+    targets = {
+        name: place | Compute(n_threads=compute["n_threads"]) for name, place in found.items()
+    }
+    rows = [_check_reader(Path(path))] if path and format_of(Path(path)) == "bci2000" else []
+    checks = list(workloads(recording.sfreq, len(x)).values())
+    for index, work in enumerate(checks, start=1):
+        rows += _check(work, x, targets)
+        progress(index, len(checks))
+    return pd.DataFrame(rows, columns=_COLUMNS)

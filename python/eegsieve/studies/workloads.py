@@ -1,0 +1,201 @@
+"""Each method beside its reference, as `verify`, `bench` and the benchmarks run them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from eegsieve import features, metrics
+from eegsieve.backends import Compute, count_gpus, native, to_numpy
+from eegsieve.methods import adaptive, emd, filters, levels, sphara, vmd, wavelets
+from eegsieve.studies import references as ref
+from eegsieve.studies import simulation
+
+
+@dataclass(frozen=True)
+class Workload:
+    name: str
+    peer: str
+    ours: Callable[..., Any]  # of the rows and the arguments of Compute
+    reference: Callable[[np.ndarray], np.ndarray]
+    tolerance: float = 1e-9  # relative L2 in float64
+    tolerance_single: float = 1e-4
+    native_only: bool = False
+    needs: str | None = None  # a module from the `reference` extra
+
+
+def relative_error(result: Any, reference: np.ndarray) -> float:
+    result = to_numpy(result)
+    if result.shape != reference.shape:
+        return np.inf
+    return float(np.linalg.norm(result - reference) / max(np.linalg.norm(reference), 1e-300))
+
+
+def places(backend: str = "auto", device: str = "auto") -> dict[str, Compute]:
+    """Every backend and device of this machine by name, narrowed by the arguments."""
+    found = {"native": Compute(backend="native", device="cpu")} if native.is_built() else {}
+    found["torch cpu"] = Compute(backend="torch", device="cpu")
+    for index in range(count_gpus()):
+        found[f"torch cuda:{index}"] = Compute(backend="torch", device=f"cuda:{index}")
+    return {
+        name: place
+        for name, place in found.items()
+        if backend in ("auto", place["backend"])
+        and device in ("auto", place["device"], place["device"][:4])
+    }
+
+
+def simulated_rows(n_rows: int, n_times: int, sfreq: float = 250.0) -> np.ndarray:
+    """Band-passed simulated EEG."""
+    rng, count = np.random.default_rng(0), -(-n_rows // len(simulation.CHANNELS))
+    rows = np.vstack([simulation.brain(n_times, sfreq, rng) for _ in range(count)])[:n_rows]
+    return np.ascontiguousarray(ref.butterworth(rows, sfreq, 0.5, 40))
+
+
+def _vmdpy(row: np.ndarray, n_modes: int = 5) -> tuple[np.ndarray, np.ndarray, int]:
+    return ref.vmdpy_modes(row, n_modes, tol=0)
+
+
+def _denoised_by_vmdpy(sfreq: float, row: np.ndarray) -> np.ndarray:
+    modes, centres, _ = _vmdpy(row)
+    return modes[centres * sfreq <= 40].sum(axis=0)
+
+
+def _vmd_workloads(sfreq: float) -> list[Workload]:
+    """With tol=0 vmdpy runs 499 sweeps and returns the 498th."""
+    fixed: dict[str, Any] = {"tol": 0, "max_iter": 498}
+    make = partial(Workload, peer="vmdpy", tolerance=1e-6, tolerance_single=1e-3, needs="vmdpy")
+    return [
+        make(
+            "vmd",
+            ours=lambda x, **c: vmd.vmd(x, **fixed, **c).modes,
+            reference=partial(ref.per_row, lambda row: _vmdpy(row)[0]),
+        ),
+        make(
+            "vmd_denoise",
+            ours=partial(vmd.vmd_denoise, sfreq=sfreq, min_energy=0, **fixed),
+            reference=partial(ref.per_row, partial(_denoised_by_vmdpy, sfreq)),
+        ),
+    ]
+
+
+def _scipy_workloads(sfreq: float) -> list[Workload]:
+    top, mains = min(40, 0.4 * sfreq), min(50, 0.4 * sfreq)
+
+    def pair(name: str, ours: Any, theirs: Any, *arguments: Any, peer: str = "SciPy") -> Workload:
+        return Workload(
+            name, peer, lambda x, **c: ours(x, *arguments, **c), lambda x: theirs(x, *arguments)
+        )
+
+    def scaled(x: np.ndarray) -> np.ndarray:
+        return (x - x.min(axis=1, keepdims=True)) / np.ptp(x, axis=1, keepdims=True)
+
+    return [
+        pair("butterworth", filters.butterworth, ref.butterworth, sfreq, 0.5, top),
+        pair("elliptic", filters.elliptic, ref.elliptic, sfreq, 1, top),
+        pair("notch", filters.notch, ref.notch, sfreq, mains),
+        pair("fir", filters.fir, ref.fir, sfreq, 0.5, top, 801),
+        pair("wiener", filters.wiener, ref.wiener, 15),
+        pair("savgol", filters.savgol, signal.savgol_filter, 47, 4),
+        pair("detrend", partial(levels.detrend, kind="linear"), signal.detrend),
+        pair(
+            "welch",
+            lambda x, **c: metrics.welch(x, sfreq, **c)[1],
+            lambda x: signal.welch(x, sfreq)[1],
+        ),
+        pair("scale_range", levels.scale_range, scaled, peer="NumPy"),
+        pair(
+            "clip_percentiles",
+            levels.clip_percentiles,
+            lambda x: x.clip(*np.percentile(x, [3, 97], axis=1, keepdims=True)),
+            peer="NumPy",
+        ),
+        pair(
+            "snr",
+            lambda x, **c: metrics.snr(x[:, 1:], x[:, :-1], **c),
+            lambda x: 10 * np.log10((x[:, 1:] ** 2).sum(axis=1) / (np.diff(x) ** 2).sum(axis=1)),
+            peer="NumPy",
+        ),
+    ]
+
+
+def _wavelet_workloads() -> list[Workload]:
+    def adaptive_reference(x: np.ndarray) -> np.ndarray:
+        return np.array(list(map(ref.adaptive_sum, x, ref.wavelet_bands(x, "bior3.9", 9, "dwt"))))
+
+    make = partial(Workload, peer="PyWavelets")
+    return [
+        *(
+            make(
+                f"{kind} denoise",
+                ours=partial(wavelets.wavelet_denoise, transform=kind),
+                reference=partial(ref.wavelet_denoise, transform=kind),
+            )
+            for kind in ("swt", "dwt", "wpt")
+        ),
+        make(
+            "wavelet_bands",
+            ours=partial(wavelets.wavelet_bands, wavelet="sym2", level=4, transform="swt"),
+            reference=partial(ref.wavelet_bands, wavelet="sym2", level=4, transform="swt"),
+        ),
+        make(
+            "adaptive_filter",
+            ours=partial(adaptive.adaptive_filter, decomposition="wavelet"),
+            reference=adaptive_reference,
+        ),
+    ]
+
+
+def _native_workloads() -> list[Workload]:
+    def sifted_sum(x: Any, **compute: Any) -> Any:
+        result = emd.emd(x, **compute)
+        return result.imfs.sum(1) + result.residual
+
+    def by_antropy(name: str, x: np.ndarray) -> np.ndarray:
+        return ref.per_row(getattr(__import__("antropy"), name), x)
+
+    make = partial(
+        Workload, peer="antropy", tolerance_single=1e-3, native_only=True, needs="antropy"
+    )
+    return [
+        Workload("emd", "its input", sifted_sum, np.copy, native_only=True),
+        make(
+            "sample_entropy",
+            ours=features.sample_entropy,
+            reference=partial(by_antropy, "sample_entropy"),
+        ),
+        make(
+            "approximate_entropy",
+            ours=features.approximate_entropy,
+            reference=partial(by_antropy, "app_entropy"),
+        ),
+    ]
+
+
+def _spatial_workloads(names: Sequence[str]) -> list[Workload]:
+    mesh = sphara.sphara_mesh(names)
+    return [
+        Workload(
+            "sphara",
+            "SpharaPy",
+            partial(sphara.sphara, ch_names=names),
+            partial(ref.sphara, mesh=mesh),
+        ),
+        Workload("common_average", "NumPy", levels.common_average, lambda x: x - x.mean(axis=0)),
+    ]
+
+
+def workloads(sfreq: float, n_channels: int = 0) -> dict[str, Workload]:
+    """With 4 to 19 channels, those across channels too; standard positions stand in for theirs."""
+    spatial = _spatial_workloads(simulation.CHANNELS[:n_channels]) if n_channels >= 4 else []
+    groups = [
+        _vmd_workloads(sfreq),
+        _scipy_workloads(sfreq),
+        _wavelet_workloads(),
+        spatial,
+        _native_workloads(),
+    ]
+    return {workload.name: workload for group in groups for workload in group}
