@@ -9,9 +9,9 @@ VmdOptions vmd_options(const py::object& settings, size_t n_modes) {
   const auto number = [&](const char* name) { return settings.attr(name).cast<double>(); };
   const auto count = [&](const char* name) { return settings.attr(name).cast<size_t>(); };
   const auto flag = [&](const char* name) { return settings.attr(name).cast<bool>(); };
-  return {n_modes,        count("max_iter"), count("group_size"),  number("alpha"),
-          number("tau"),  number("tol"),     flag("relative"),     flag("dc"),
-          flag("dense"),  flag("summed"),    number("max_centre"), number("min_energy")};
+  return {n_modes,       count("max_iter"), count("group_size"),  number("alpha"),
+          number("tau"), number("tol"),     flag("relative"),     flag("dc"),
+          flag("dense"), flag("summed"),    number("max_centre"), number("min_energy")};
 }
 
 // A summed result overwrites `spectra`.

@@ -15,7 +15,8 @@ void bind_filters(py::module_& module) {
   module.def("convolve", [](py::array x, std::vector<double> taps, bool reflect, int n_threads) {
     require(taps.size() % 2 == 1, "expected an odd number of taps");
     Output out(x);
-    without_gil(convolve, view(x), taps, reflect ? Edge::reflect : Edge::zeros, out.rows, n_threads);
+    without_gil(convolve, view(x), taps, reflect ? Edge::reflect : Edge::zeros, out.rows,
+                n_threads);
     return out.array;
   });
 

@@ -55,39 +55,59 @@ class Polyphase {
   Buffer even_{kSteps + half_}, odd_{kSteps + half_}, low_{kSteps + half_}, high_{kSteps + half_};
 };
 
-// Walks the tree depth first, so that it holds one pair of nodes per level.
+// Walks the tree depth first, so that it holds one pair of nodes per level. The first pair has its
+// own memory; the rest borrow the output row, which is idle until the last step, if they fit.
 class TreeDenoiser {
  public:
-  TreeDenoiser(const FilterBank& bank, size_t length, size_t levels, bool packets, Threshold rule)
+  TreeDenoiser(const FilterBank& bank, Rows out, size_t levels, bool packets, Threshold rule)
       : filters_(bank), packets_(packets), rule_(rule) {
+    size_t length = out.length, end = 0;
     for (size_t level = 0; level < levels; ++level) {
       length = bank.decimated(length);
-      approx_.emplace_back(length), detail_.emplace_back(length);
+      nodes_.push_back({end, length, round_up(length, kLanes)});
+      end += 2 * nodes_.back().pitch;
     }
+    first_borrowing_ = out.single ? levels : 1;
+    while (first_borrowing_ < levels && end - nodes_[first_borrowing_].start > out.length)
+      ++first_borrowing_;
+    n_owned_ = first_borrowing_ < levels ? nodes_[first_borrowing_].start : end;
+    owned_ = Buffer(n_owned_);
   }
 
   void run(Row x, Row out, size_t level = 0, bool slowest = true) {
-    const Row approx = approx_[level].row(), detail = detail_[level].row();
+    if (level == 0) borrowed_ = static_cast<double*>(out.data);
+    const Pair& pair = nodes_[level];
+    double* const low =
+        level < first_borrowing_ ? owned_ + pair.start : borrowed_ + (pair.start - n_owned_);
+    double* const high = low + pair.pitch;
+    const Row approx{low, pair.length, false}, detail{high, pair.length, false};
     filters_.analyse(x, approx, detail);
     if (level == 0) threshold_ = resolve(rule_, detail);
-    const bool deeper = level + 1 < approx_.size();
+    const bool deeper = level + 1 < nodes_.size();
     if (deeper)
       run(approx, approx, level + 1, slowest);
     else if (!slowest)
-      shrink_values(approx_[level], approx.length, threshold_, rule_.hard);
+      shrink_values(low, approx.length, threshold_, rule_.hard);
     if (deeper && packets_)
       run(detail, detail, level + 1, false);
     else
-      shrink_values(detail_[level], detail.length, threshold_, rule_.hard);
+      shrink_values(high, detail.length, threshold_, rule_.hard);
     filters_.synthesise(approx, detail, out);
   }
 
  private:
+  struct Pair {
+    size_t start, length, pitch;
+  };
+
   Polyphase filters_;
   bool packets_;
   Threshold rule_;
   double threshold_ = 0;
-  std::vector<Buffer> approx_, detail_;
+  std::vector<Pair> nodes_;
+  size_t first_borrowing_, n_owned_;
+  Buffer owned_;
+  double* borrowed_ = nullptr;
 };
 
 }  // namespace
@@ -121,7 +141,7 @@ void shrink(Rows x, const double* thresholds, bool hard, Rows out, int n_threads
 void dwt_denoise(Rows x, const FilterBank& bank, size_t levels, bool packets, Threshold threshold,
                  Rows out, int n_threads) {
   parallel(x.count, n_threads, 12.0 * x.size(), [&](Tasks& tasks) {
-    TreeDenoiser denoiser(bank, x.length, levels, packets, threshold);
+    TreeDenoiser denoiser(bank, out, levels, packets, threshold);
     for (size_t row : tasks) denoiser.run(x[row], out[row]);
   });
 }

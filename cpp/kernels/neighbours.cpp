@@ -1,4 +1,5 @@
-// Counts close delay vectors. Sorted by their first sample, a vector's neighbours are one short run.
+// Counts close delay vectors. Sorted by their first sample, a vector's neighbours are one short
+// run.
 #include <cmath>
 #include <numeric>
 
@@ -77,8 +78,9 @@ class Bins {
   explicit Bins(std::vector<double> limits)
       : limits_(std::move(limits)), scale_((kCells - 1) / limits_.back()) {
     for (size_t cell = 0; cell < kCells; ++cell)
-      first_[cell] = unsigned(
-          std::lower_bound(limits_.begin(), limits_.end(), (cell - 1e-6) / scale_) - limits_.begin());
+      first_[cell] =
+          unsigned(std::lower_bound(limits_.begin(), limits_.end(), (cell - 1e-6) / scale_) -
+                   limits_.begin());
   }
 
   size_t of(double value) const {
@@ -141,7 +143,8 @@ void approximate_entropy(Rows x, size_t order, const double* radii, double* out,
         longer_logs += logs[size_t(lane_sum(longer))];
         if (i % 4096 == 4095) checkpoint();
       }
-      out[row] = (shorter_logs / count - logs[count]) - (longer_logs / (count - 1) - logs[count - 1]);
+      out[row] =
+          (shorter_logs / count - logs[count]) - (longer_logs / (count - 1) - logs[count - 1]);
     }
   });
 }

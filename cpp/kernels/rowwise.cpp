@@ -71,8 +71,9 @@ Index first_nonfinite(Rows x, int n_threads) {
   parallel(found.size(), n_threads, x.size() / 2.0, [&](Tasks& tasks) {
     for (size_t task : tasks) {
       const size_t begin = task * kStretch, count = std::min(kStretch, x.size() - begin);
-      const size_t good = x.single ? count_finite_prefix(static_cast<float*>(x.data) + begin, count)
-                                   : count_finite_prefix(static_cast<double*>(x.data) + begin, count);
+      const size_t good = x.single
+                              ? count_finite_prefix(static_cast<float*>(x.data) + begin, count)
+                              : count_finite_prefix(static_cast<double*>(x.data) + begin, count);
       if (good < count) found[task] = begin + good;
     }
   });

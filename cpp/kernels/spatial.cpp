@@ -30,27 +30,29 @@ void add_products(const double* tile, size_t i, size_t j, size_t count, double* 
 void mix(Rows x, size_t width, const double* matrices, size_t height, Rows out, int n_threads) {
   constexpr size_t kStretch = 64 * kSteps;
   const size_t stretches = ceil_div(x.length, kStretch);
-  parallel(x.count / width * stretches, n_threads, x.size() * (1 + height / 8.0), [&](Tasks& tasks) {
-    Buffer tile(width * kPitch), mixed(kBlock * kPitch), weights(round_up(height, kBlock) * width);
-    for (size_t task : tasks) {
-      const size_t group = task / stretches, start = task % stretches * kStretch;
-      for (size_t o = 0; o < height; ++o)
-        for (size_t i = 0; i < width; ++i)
-          weights[(o / kBlock * width + i) * kBlock + o % kBlock] =
-              matrices[(group * height + o) * width + i];
-      for_tiles(std::min(kStretch, x.length - start), kSteps, [&](size_t begin, size_t count) {
-        for (size_t i = 0; i < width; ++i)
-          x[group * width + i].read(start + begin, count, tile + i * kPitch);
-        for_tiles(height, kBlock, [&](size_t first, size_t n_rows) {
-          correlate<1, kBlock>({tile}, weights + first * width, width, kPitch,
-                               {mixed, mixed + kPitch, mixed + 2 * kPitch, mixed + 3 * kPitch},
-                               count);
-          for (size_t o = 0; o < n_rows; ++o)
-            out[group * height + first + o].write(start + begin, count, mixed + o * kPitch);
-        });
+  parallel(
+      x.count / width * stretches, n_threads, x.size() * (1 + height / 8.0), [&](Tasks& tasks) {
+        Buffer tile(width * kPitch), mixed(kBlock * kPitch),
+            weights(round_up(height, kBlock) * width);
+        for (size_t task : tasks) {
+          const size_t group = task / stretches, start = task % stretches * kStretch;
+          for (size_t o = 0; o < height; ++o)
+            for (size_t i = 0; i < width; ++i)
+              weights[(o / kBlock * width + i) * kBlock + o % kBlock] =
+                  matrices[(group * height + o) * width + i];
+          for_tiles(std::min(kStretch, x.length - start), kSteps, [&](size_t begin, size_t count) {
+            for (size_t i = 0; i < width; ++i)
+              x[group * width + i].read(start + begin, count, tile + i * kPitch);
+            for_tiles(height, kBlock, [&](size_t first, size_t n_rows) {
+              correlate<1, kBlock>({tile}, weights + first * width, width, kPitch,
+                                   {mixed, mixed + kPitch, mixed + 2 * kPitch, mixed + 3 * kPitch},
+                                   count);
+              for (size_t o = 0; o < n_rows; ++o)
+                out[group * height + first + o].write(start + begin, count, mixed + o * kPitch);
+            });
+          });
+        }
       });
-    }
-  });
 }
 
 void scatter(Rows x, size_t width, const double* levels, double* out, int n_threads) {

@@ -1,3 +1,4 @@
+#include <cfloat>
 #include <cmath>
 #include <numeric>
 
@@ -35,13 +36,15 @@ double residual_energy(double* window, const double* basis, size_t n_terms, size
   return lane_sum(energy);
 }
 
-double entropy_bits(const double* values, size_t count, bool is_power) {
-  double total = 0, weighted_logs = 0;
-  for (size_t t = 0; t < count; ++t) {
-    const double power = is_power ? values[t] : values[t] * values[t];
-    if (power > 0) total += power, weighted_logs += power * std::log2(power);
+double entropy_bits(double* values, size_t count, bool is_power) {
+  store(values + count, Vec{});
+  Vec sum{}, weighted_logs{};
+  for (size_t t = 0; t < count; t += kLanes) {
+    const Vec value = load(values + t), power = vmax(is_power ? value : value * value, Vec{});
+    sum += power, weighted_logs += power * vlog2(vmax(power, splat(DBL_MIN)));
   }
-  return total > 0 ? std::log2(total) - weighted_logs / total : 0;
+  const double total = lane_sum(sum);
+  return total > 0 ? std::log2(total) - lane_sum(weighted_logs) / total : 0;
 }
 
 }  // namespace

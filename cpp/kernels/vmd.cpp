@@ -11,10 +11,11 @@
 namespace eegsieve {
 namespace {
 
-constexpr size_t kPanels = 48;     // at alpha 2000; modes narrow with the root of alpha
+constexpr size_t kPanels = 48;         // at alpha 2000; modes narrow with the root of alpha
 constexpr double kNegligible = 1e-20;  // share of the energy below which a mode is rounding noise
 constexpr double kEnergyError = 1e-10, kGainError = 1e-8;  // per panel, relative to the mode
 constexpr double kTie = 1e-6;  // this close to `tol`, grid error could move the last sweep
+constexpr double kSameLine = 1e-12;
 
 struct ModeSums {
   Vec energy{}, moment{}, change{};
@@ -43,19 +44,24 @@ class Solver {
     gain_ = peak > 0 ? 1 / peak : 1;
     n_bins_ = spectra.length;
     const size_t n_panels = size_t(kPanels * std::clamp(std::sqrt(options_.alpha / 2000), 1., 1e6));
-    grid_.lay_out(n_bins_, options_.dense || n_bins_ <= 1.5 * n_panels * kNodes ? 0 : n_panels);
+    grid_.lay_out(n_bins_, options_.dense || n_bins_ <= 2 * n_panels * kNodes ? 0 : n_panels);
     double* const centres = report.centres + group * n_modes_;
-    history_ = report.history ? report.history + group * (options_.max_iter + 1) * n_modes_ : nullptr;
-    tie_checked_ = false;
+    history_ =
+        report.history ? report.history + group * (options_.max_iter + 1) * n_modes_ : nullptr;
+    tie_checked_ = measure_always_ = false;
     for (;; grid_.refine(too_coarse_)) {
       grid_.fold(spectra, first, options_.group_size, gain_);
       if (iterate(centres)) break;
     }
     std::iota(order_.begin(), order_.end(), 0);
-    if (!history_)
-      std::stable_sort(order_.begin(), order_.end(),
-                       [&](size_t a, size_t b) { return centres_[a] < centres_[b]; });
-    for (size_t k = 0; k < n_modes_; ++k) centres[k] = centres_[order_[k]];
+    std::copy(centres_.begin(), centres_.end(), centres);
+    if (!history_) {
+      std::sort(centres, centres + n_modes_);
+      // Modes on one line keep their order, which rounding must not decide.
+      for (size_t k = 1; k < n_modes_; ++k)
+        for (size_t i = k; i > 0 && centres_[order_[i - 1]] > centres_[order_[i]] + kSameLine; --i)
+          std::swap(order_[i - 1], order_[i]);
+    }
     report.n_iter[group] = n_iter_, report.converged[group] = converged_;
   }
 
@@ -87,7 +93,8 @@ class Solver {
     return lane_max(peak);
   }
 
-  // Runs the sweeps from the start. False if the grid proved too coarse on the way.
+  // Runs the sweeps from the start. False if they must run again: the grid proved too coarse,
+  // or the change fell faster than foreseen.
   bool iterate(const double* start) {
     pitch_ = grid_.n_nodes() + 8;
     gains_ = Buffer(n_modes_ * pitch_), rest_ = Buffer(pitch_);
@@ -99,8 +106,16 @@ class Solver {
     for (const Panel& panel : grid_.panels()) total_energy_ += panel.energy, exact &= panel.exact();
     if (history_) std::copy_n(start, n_modes_, history_);
 
+    // Far from the end, one mode's change proves that the sum exceeds `tol`, and costs less.
+    bool measure_all = true;
     for (n_iter_ = 1;; ++n_iter_) {
-      const double change = sweep();
+      const double change = sweep(measure_all);
+      if (!measure_all && options_.tol > 0 && change < 2 * options_.tol) {
+        measure_always_ = true;
+        too_coarse_.assign(grid_.panels().size(), false);
+        return false;
+      }
+      measure_all = measure_always_ || n_iter_ < 32 || watched_change_ < 16 * options_.tol;
       if (history_) std::copy_n(centres_.data(), n_modes_, history_ + n_iter_ * n_modes_);
       converged_ = options_.tol > 0 && change <= options_.tol;
       if (!exact && !tie_checked_ && std::abs(change - options_.tol) < kTie * options_.tol) {
@@ -118,20 +133,29 @@ class Solver {
   }
 
   // Updates every mode once and returns the measure that the stopping rule compares with `tol`.
-  double sweep() {
+  // Without `measure_all` that is a lower bound.
+  double sweep(bool measure_all) {
     std::fill(sums_.begin(), sums_.end(), ModeSums{});
     for_tiles(grid_.n_nodes(), 512, [&](size_t begin, size_t count) {
-      for (size_t k = 0; k < n_modes_; ++k) update_mode(k, begin, begin + count);
+      for (size_t k = 0; k < n_modes_; ++k)
+        if (measure_all || k == watched_)
+          update_mode<true>(k, begin, begin + count);
+        else
+          update_mode<false>(k, begin, begin + count);
       if (options_.tau != 0) ascend(begin, begin + count);
     });
-    double change = 0;
+    double change = watched_change_ = 0;
     for (size_t k = 0; k < n_modes_; ++k) {
       const double energy = energies_[k] = lane_sum(sums_[k].energy);
       if (energy != 0 && !(options_.dc && k == 0))
         centres_[k] += lane_sum(sums_[k].moment) / (energy * root_alpha_);
-      change += lane_sum(sums_[k].change) / (options_.relative ? significant_energy(k) : 1);
+      const double moved = lane_sum(sums_[k].change);
+      const double own =
+          options_.relative ? moved / significant_energy(k) : moved / gain_ / gain_ / (2 * n_bins_);
+      if (own > watched_change_) watched_ = k, watched_change_ = own;
+      change += own;
     }
-    return options_.relative ? change : change / gain_ / gain_ / (2 * n_bins_) + DBL_EPSILON;
+    return options_.relative ? change : change + DBL_EPSILON;
   }
 
   double significant_energy(size_t mode) const {
@@ -139,6 +163,7 @@ class Solver {
   }
 
   // `rest_` holds 1 - dual / 2 - the sum of all gains.
+  template <bool Measure>
   void update_mode(size_t mode, size_t begin, size_t end) {
     const double *const frequency = grid_.frequencies(), *const weight = grid_.weights();
     double *const gain = gains(mode), *const rest = rest_;
@@ -159,7 +184,7 @@ class Solver {
         store(gain + at, after), store(rest + at, share - after);
         const Vec energy = power * after * after, step = after - before;
         sums.energy += energy, sums.moment += energy * now.distance[w];
-        sums.change += power * step * step;
+        if constexpr (Measure) sums.change += power * step * step;
       }
     }
     sums_[mode] = sums;
@@ -181,8 +206,8 @@ class Solver {
     for (size_t p = 0; p < panels.size(); ++p)
       for (size_t k = 0; k < n_modes_ && !panels[p].exact(); ++k) {
         const auto [of_gain, of_square] = NodeGrid::tails(gains(k) + p * kNodes);
-        const double error = panels[p].energy * std::max(of_square / kEnergyError,
-                                                         std::pow(of_gain / kGainError, 2));
+        const double error = panels[p].energy *
+                             std::max(of_square / kEnergyError, std::pow(of_gain / kGainError, 2));
         if (error > significant_energy(k)) fine = false;
         if (error > 0.01 * significant_energy(k)) too_coarse_[p] = true;
       }
@@ -199,9 +224,9 @@ class Solver {
   std::vector<size_t> order_ = std::vector<size_t>(n_modes_);
   std::vector<bool> too_coarse_;
   double* history_ = nullptr;
-  double gain_ = 1, total_energy_ = 0;
-  size_t n_bins_ = 0, pitch_ = 0, n_iter_ = 0;
-  bool converged_ = false, tie_checked_ = false;
+  double gain_ = 1, total_energy_ = 0, watched_change_ = 0;
+  size_t n_bins_ = 0, pitch_ = 0, n_iter_ = 0, watched_ = 0;
+  bool converged_ = false, tie_checked_ = false, measure_always_ = false;
 };
 
 }  // namespace

@@ -1,6 +1,7 @@
 // A vector of doubles as wide as the level being compiled. Only kernels include this file.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -16,6 +17,7 @@ namespace eegsieve {
 constexpr size_t kLanes = 1;
 using Vec = double;
 
+inline Vec vlog2(Vec a) { return std::log2(a); }
 inline void zip(Vec a, Vec b, Vec& first, Vec& second) { first = a, second = b; }
 inline void unzip(Vec a, Vec b, Vec& even, Vec& odd) { even = a, odd = b; }
 #else
@@ -27,6 +29,18 @@ constexpr size_t kLanes = 4;
 constexpr size_t kLanes = 2;
 #endif
 using Vec = double __attribute__((vector_size(kLanes * sizeof(double))));
+
+// Of positive normal numbers: the exponent, plus the series of atanh for a mantissa near 1.
+inline Vec vlog2(Vec a) {
+  using Bits = uint64_t __attribute__((vector_size(sizeof(Vec))));
+  constexpr uint64_t kOne = 0x3ff0000000000000, kRootHalf = 0x3fe6a09e667f3bcd;
+  const Bits exponent = (Bits(a) + (kOne - kRootHalf)) >> 52;
+  const Vec mantissa = Vec(Bits(a) - (exponent << 52) + kOne);
+  const Vec s = (mantissa - 1) / (mantissa + 1), square = s * s;
+  Vec series{};
+  for (int power = 19; power > 0; power -= 2) series = series * square + 1.0 / power;
+  return Vec(exponent | 0x4330000000000000) - (0x1p52 + 1023) + 2 / std::log(2.0) * s * series;
+}
 
 template <size_t... Index>
 inline Vec shuffle(Vec a, Vec b) {

@@ -141,7 +141,7 @@ class Recording:
         if marks := annotations_of(self):
             raw.set_annotations(mne.Annotations(*zip(*marks, strict=True)), emit_warning=False)
         if self.positions:
-            montage = mne.channels.make_dig_montage(self.positions, coord_frame="head")
+            montage = mne.channels.make_dig_montage(dict(self.positions), coord_frame="head")
             raw.set_montage(montage, on_missing="ignore", verbose="error")
         return raw
 

@@ -132,15 +132,8 @@ class Decomposing:
             live[0],
             max(0, source.n_times // 2 - round(overview.TRACE_SECONDS * sfreq / 2)),
         )
-        trace = {
-            "channel": source.ch_names[row],
-            "start": begin / sfreq,
-            "sfreq": sfreq / overview.excerpt_step(sfreq),
-            "rows": [
-                overview.excerpt(each, begin, sfreq) for each in (source.data[row], *parts[row])
-            ],
-            "frequencies": measures[row, :, 0].tolist(),
-        }
+        trace = overview.trace(source, row, begin, list(parts[row]))
+        trace["frequencies"] = measures[row, :, 0].tolist()
         typical = np.median(measures[live], axis=0).tolist()
         return overview.describe(source) | {
             "trace": trace,

@@ -4,6 +4,7 @@ import csv
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -33,13 +34,18 @@ def check_targets(folder: Path, names: Iterable[str], found: Found, overwrite: b
     """Refuses to write over an input, among the inputs, or over a file that is not ours."""
     targets = {folder / name for name in (manifest.NAME, manifest.REPORT, *names)}
     ours, inside = manifest.written_files(folder), folder.resolve()
-    inputs = {path.resolve() for file in found.files for path in (file.path, *file.companions)}
+    real_folder = cache(Path.resolve)
+
+    def resolved(path: Path) -> Path:
+        return path.resolve() if path.is_symlink() else real_folder(path.parent) / path.name
+
+    inputs = {resolved(path) for file in found.files for path in (file.path, *file.companions)}
     searched = {path.resolve() for path in found.folders} - set(inside.parents)
     for target in sorted(targets | (ours if overwrite else set())):
-        place = target.resolve()
+        place = resolved(target)
         if place in inputs:
             raise ValueError(f"The output {target} is also an input. Choose another folder.")
-        if target in targets and not searched.isdisjoint(place.parents):
+        if target in targets and searched and not searched.isdisjoint(place.parents):
             raise ValueError(
                 f"The output {target} would lie among the inputs. Choose another folder."
             )

@@ -42,14 +42,14 @@ def fidelity(sums: np.ndarray) -> np.ndarray:
     return np.stack([squared / count, absolute / count, (squared / count) ** 0.5, snr], axis=-1)
 
 
-def stage_rows(job: Cleaned, recipe: Recipe) -> list[list[Any]]:
-    """Channel, stage, step and fidelity to the step's own input."""
-    values = fidelity(job.sums).tolist()
+def stage_rows(job: Cleaned, recipe: Recipe, scores: np.ndarray) -> list[list[Any]]:
+    """Channel, stage, step and fidelity to the step's own input, from `fidelity(job.sums)`."""
+    values, has_run = scores.tolist(), job.sums[..., 0].any(axis=1)
     return [
         [name, stage + 1, step.name, *values[stage][row]]
         for row, name in enumerate(job.source.ch_names)
         for stage, step in enumerate(recipe.steps)
-        if job.sums[stage, :, 0].any()
+        if has_run[stage]
     ]
 
 
@@ -73,15 +73,15 @@ class Cleaning:
         return [job.error or self._product(job) for job in jobs]
 
     def _product(self, job: Cleaned) -> Product:
-        source, result, whole = job.source, job.recording(self.recipe), fidelity(job.sums[-1])
-        scored = zip(source.ch_names, whole.tolist(), strict=True)
+        source, result, scores = job.source, job.recording(self.recipe), fidelity(job.sums)
+        scored = zip(source.ch_names, scores[-1].tolist(), strict=True)
         rows = {
             "metrics.csv": [[name, *values, name in source.bads] for name, values in scored],
-            "stage_metrics.csv": stage_rows(job, self.recipe),
+            "stage_metrics.csv": stage_rows(job, self.recipe, scores),
             "artifacts.csv": [list(event) for event in sorted(job.events)],
         }
-        typical = np.sort(whole[overview.live_rows(source)], axis=0)
-        summary = overview.describe(source) | overview.before_and_after(source, result, whole[:, 0])
+        typical = np.sort(scores[-1, overview.live_rows(source)], axis=0)
+        summary = overview.describe(source) | overview.before_and_after(source, result)
         summary |= dict(zip(FIDELITY, typical[(len(typical) - 1) // 2].tolist(), strict=True))
         summary["removed"] = Counter(event.label for event in job.events)
         return Product(result, rows, summary)

@@ -201,9 +201,10 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOption
         folder.check_targets(job.folder, names, found, overwrite)
         return results
 
-    assigned()  # a wrong call leaves no trace
+    results = assigned()  # a wrong call leaves no trace
     with cluster.connected(*place) as client, folder.locked(job.folder):  # type: ignore[arg-type]
-        results = assigned()
+        if (job.folder / manifest.NAME).exists():
+            results = assigned()  # another run may have ended meanwhile
         if overwrite or manifest.load(job.folder) is None:
             folder.discard_results(job.folder)
         ledger = _Ledger(job, header, results)

@@ -14,6 +14,7 @@ from eegsieve.cli.console import complain, progress_bar, say, show_frame
 
 def verify(
     file: Annotated[Path | None, typer.Argument(help="By default, a simulated recording.")] = None,
+    method: o.Methods = None,
     sfreq: o.Sfreq = None,
     unit: o.Unit = None,
     channels: o.Channels = None,
@@ -27,7 +28,7 @@ def verify(
     """Check every backend, device and precision against the references."""
     arguments = o.for_files(locals())
     with progress_bar("Verifying", quiet) as progress:
-        table = es.verify(file, progress=progress, **arguments)
+        table = es.verify(file, methods=o.names(method), progress=progress, **arguments)
     missed, n_ok = table[table["status"] == "MISS"], (table["status"] == "ok").sum()
     if not quiet:
         show_frame(table)
@@ -49,9 +50,7 @@ def _shape(text: str) -> tuple[int, int]:
 
 def bench(
     out: o.Out = Path("bench-output"),
-    method: Annotated[
-        list[str] | None, typer.Option(help="A method that verify lists. Repeat it for more.")
-    ] = None,
+    method: o.Methods = None,
     shape: Annotated[
         list[str] | None, typer.Option(help="Such as 16x25600. Repeat it for more.")
     ] = None,

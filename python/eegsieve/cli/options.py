@@ -50,6 +50,7 @@ Exclude = Annotated[list[str] | None, Option(metavar="A,B,...", help="Channels t
 Length = Annotated[
     float | None, Option(help="Cut events or recordings into epochs of this many seconds.")
 ]
+Methods = Annotated[list[str] | None, Option(metavar="A,B,...", help="As verify lists them.")]
 
 
 def names(given: Sequence[str] | str | None) -> list[str] | None:

@@ -86,7 +86,7 @@ def read(path: Path, hints: Hints) -> Source:
         scales = [
             1.0
             if status
-            else (kind in VOLTAGE_KINDS and microvolts_per(unit) or 1) / _mne_scale(unit)
+            else ((kind in VOLTAGE_KINDS and microvolts_per(unit)) or 1) / _mne_scale(unit)
             for kind, unit, status in zip(kinds, units, is_status, strict=True)
         ]
         stated = [microvolts_per(unit) is not None for unit in units]

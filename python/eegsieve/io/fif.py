@@ -63,7 +63,7 @@ class _Tag(IntEnum):
     POINT = 213
     CHANNEL_NAME = 258
     SAMPLES = 300
-    NAME_LIST = 3502
+    NAME_LIST = 3507
     ONSETS = 3568
     ENDS = 3569
 

@@ -1,6 +1,7 @@
 """Finds dead, clipped and incomplete channels, and amplitudes that suggest a wrong unit."""
 
 from collections import defaultdict
+from statistics import median
 
 import numpy as np
 
@@ -62,14 +63,14 @@ def examine(recording: Recording) -> None:
             dead.add(name)
         else:
             sample = row[:: max(1, len(row) // 1024)].clip(-1e100, 1e100)
-            steps = abs(np.diff(row[:1024].clip(-1e100, 1e100)))
-            scales.append((sample.std(), np.partition(steps, len(steps) // 2)[len(steps) // 2]))
+            steps = np.sort(abs(np.diff(row[:256].clip(-1e100, 1e100))))
+            scales.append((sample.std(), steps[len(steps) // 2]))
         release(recording.data)
 
     recording.bads = [name for name in recording.ch_names if name in dead]
     recording.notes += [f"{state}: {listed(names, 256)}." for state, names in found.items()]
     if scales:
-        recording.notes += _unit_note(*np.median(scales, axis=0))
+        recording.notes += _unit_note(*map(median, zip(*scales, strict=True)))
     if recording.gaps:
         times = listed(f"{gap / recording.sfreq:.3f}" for gap in recording.gaps)
         recording.notes.append(f"The recording has {len(recording.gaps)} gap(s), at {times} s.")

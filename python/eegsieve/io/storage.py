@@ -54,7 +54,10 @@ def allocate(n_channels: int, n_times: int) -> np.ndarray:
         if hasattr(os, "posix_fallocate"):
             os.posix_fallocate(scratch.fileno(), 0, size)  # a full disk fails here, not as SIGBUS
         scratch.truncate(size)
-        return np.ndarray((n_channels, n_times), buffer=mmap.mmap(scratch.fileno(), size))
+        mapping = mmap.mmap(scratch.fileno(), size)
+    if hasattr(mmap, "MADV_RANDOM"):
+        mapping.madvise(mmap.MADV_RANDOM)  # or touching each channel would map megabytes of it
+    return np.ndarray((n_channels, n_times), buffer=mapping)
 
 
 def _mapping(array: Any) -> mmap.mmap | None:

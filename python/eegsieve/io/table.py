@@ -137,8 +137,6 @@ def _explain(text: str, start: int, end: int, layout: Layout, width: int) -> Non
 
 
 def _parse(body: str, layout: Layout, wanted: Sequence[int] | None) -> dict[int, np.ndarray]:
-    if layout.n_columns == 1 and not re.search(r"[^\d\s.eE+-]", body) and layout.decimal == ".":
-        return {0: np.loadtxt(io.StringIO(body), ndmin=2).reshape(-1, 1)[:, 0]}  # spares pandas
     import pandas as pd
 
     frame = pd.read_csv(

@@ -49,6 +49,12 @@ def continuous_spans(recording: Recording) -> tuple[list[slice], bool]:
     return [slice(*span) for span in pairwise(edges)], any_missing
 
 
+def longest_span(recording: Recording) -> slice:
+    """The stretch without a gap that has the most samples."""
+    spans = continuous_spans(recording)[0]
+    return max(spans, key=lambda span: np.isfinite(recording.data[:, span]).sum())
+
+
 def channel_groups(recording: Recording, most_bytes: float) -> Iterator[slice]:
     count = int(np.clip(most_bytes // (8 * recording.n_times), 1, len(recording.data)))
     for first in range(0, len(recording.data), count):

@@ -5,6 +5,7 @@ import os
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -122,6 +123,10 @@ class Recipe:
 
     def to_toml(self) -> str:
         """The recipe with every setting spelt out. `false` stands for None."""
+        return self._text
+
+    @cached_property
+    def _text(self) -> str:
         head = {"version": VERSION} | {f.name: getattr(self, f.name) for f in fields(self)[1:]}
         tables = [head, *({"step": step.name} | step._settings() for step in self.steps)]
         texts = ("".join(f"{key} = {_toml(value)}\n" for key, value in t.items()) for t in tables)

@@ -51,19 +51,19 @@ def new_figure(
     return figure, axes
 
 
-def legend(axes: Any, labels: Sequence[Any], handles: Sequence[Any], above: bool = False) -> None:
-    place = (
-        {"loc": "lower right", "bbox_to_anchor": (1, 0.98), "ncols": 5}
-        if above
-        else {"loc": "upper right"}
-    )
-    axes.legend(handles, [plain(label) for label in labels], frameon=False, fontsize=9, **place)
+def legend(axes: Any, labels: Sequence[Any], handles: Sequence[Any]) -> None:
+    """Above the axes, where it hides nothing."""
+    place = {"loc": "lower right", "bbox_to_anchor": (1, 0.98), "ncols": 6, "columnspacing": 1.2}
+    axes.legend(handles, [plain(label, 24) for label in labels], frameon=False, fontsize=8, **place)
 
 
 def stacked(
     axes: Any, layers: Mapping[str, np.ndarray], labels: Sequence[str], sfreq: float, start: float
 ) -> None:
     """Each layer has a row per label, drawn one below the other to the same scale."""
+    layers = {
+        label: np.where(np.isnan(x).all(axis=1)[:, None], 0, x) for label, x in layers.items()
+    }
     swings = [np.nanmax(rows, axis=1) - np.nanmin(rows, axis=1) for rows in layers.values()]
     spacing = float(f"{np.nan_to_num(np.quantile(np.concatenate(swings), 0.9)) or 1:.1g}")
     offsets, handles = -spacing * np.arange(len(labels)), []
@@ -82,7 +82,7 @@ def stacked(
     else:
         axes.set_ylabel(f"{plain(labels[0], 16)} ({MICROVOLTS})")
     if len(layers) > 1:
-        legend(axes, list(layers), handles, above=True)
+        legend(axes, list(layers), handles)
 
 
 def spectra(axes: Any, curves: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> None:
@@ -108,7 +108,7 @@ def grouped_bars(
     axes.set_xticks(
         places, [plain(group, 22) for group in groups], rotation=20 * (len(groups) > 6), fontsize=9
     )
-    legend(axes, list(series), handles, above=len(series) <= 5)
+    legend(axes, list(series), handles)
 
 
 def band_power(axes: Any, powers: Mapping[str, Sequence[float]]) -> None:
@@ -118,6 +118,16 @@ def band_power(axes: Any, powers: Mapping[str, Sequence[float]]) -> None:
         range(len(names)), [name.replace(" ", "\n") + " Hz" for name in names], fontsize=8
     )
     axes.set_ylabel(f"Band power ({MICROVOLTS}\u00b2)")
+
+
+def spectra_beside_bands(
+    curves: Mapping[str, tuple[np.ndarray, np.ndarray]], powers: Mapping[str, Any]
+) -> Figure:
+    figure, (left, right) = new_figure(3.6, 1, 2)
+    spectra(left, curves)
+    band_power(right, powers)
+    left.get_legend().remove()  # the colours are the same on both sides
+    return figure
 
 
 def per_subject(axes: Any, values: Mapping[str, Sequence[float]], label: str) -> None:

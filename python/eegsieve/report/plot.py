@@ -123,7 +123,7 @@ def accuracy(scores: "pd.DataFrame", classifier: str = "svm") -> Figure:
     figure, [axes] = drawing.new_figure(3.6)
     band = axes.axhspan(*100 * shown[["chance_low", "chance_high"]].mean(), color="0.9")
     drawing.per_subject(axes, values, "Accuracy (%)")
-    drawing.legend(axes, ["95% of guessing"], [band], above=True)
+    drawing.legend(axes, ["95% of guessing"], [band])
     return figure
 
 

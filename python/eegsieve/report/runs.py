@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from eegsieve.batch.journal import Journal
+from eegsieve.batch.overview import unpacked
 from eegsieve.metrics import BANDS
 from eegsieve.metrics._spectral import sum_bands
 from eegsieve.report import drawing
@@ -54,11 +55,10 @@ def _before_and_after(spectra: list[np.ndarray]) -> Section:
         np.pad(p, ((0, 0), (0, longest - p.shape[1])), constant_values=np.nan) for p in spectra
     ]
     median, frequencies = np.nanmedian(padded, axis=0), np.arange(longest) / 2
-    figure, (left, right) = drawing.new_figure(3.5, 1, 2)
-    drawing.spectra(left, {"before": (frequencies, median[0]), "after": (frequencies, median[1])})
-    drawing.band_power(
-        right,
-        dict(zip(("before", "after"), sum_bands(frequencies, 10 ** (median / 10)), strict=True)),
+    levels = dict(zip(("before", "after"), median, strict=True))
+    figure = drawing.spectra_beside_bands(
+        {when: (frequencies, db) for when, db in levels.items()},
+        {when: sum_bands(frequencies, 10 ** (db / 10)) for when, db in levels.items()},
     )
     text = "The median over files of a spectrum from up to 24 segments of 2 s and 16 live channels."
     return Section("Spectra and band power", text).with_figure(figure)
@@ -69,8 +69,8 @@ def _traces(details: list[Overview]) -> Section:
     for axes, each in zip(panels, details, strict=True):
         trace = each["trace"]
         layers = {
-            when: np.array([row])
-            for when, row in zip(("before", "after"), trace["rows"], strict=True)
+            when: row[None]
+            for when, row in zip(("before", "after"), unpacked(trace["rows"]), strict=True)
         }
         drawing.stacked(axes, layers, [trace["channel"]], trace["sfreq"], trace["start"])
         axes.set_title(drawing.plain(each["name"], 60), loc="left", fontsize=10)
@@ -116,7 +116,7 @@ def _per_file(overviews: list[Overview]) -> Section:
 def cleaning(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[Section]]:
     overviews, spectra, worst = [], [], []  # type: list[Overview], list[np.ndarray], list[Overview]
     for each in _overviews(folder, manifest["files"]):
-        spectra.append(np.array(each.pop("spectra"), dtype=np.float32))
+        spectra.append(unpacked(each.pop("spectra")))
         worst = heapq.nsmallest(_N_DETAILED, [*worst, each], key=lambda one: one["snr"])
         overviews.append({key: value for key, value in each.items() if key != "trace"})
     verdict = [_scope("Cleaned", overviews, len(manifest["files"]))]
@@ -151,10 +151,11 @@ def cleaning(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[Se
 
 def _components(each: Overview) -> Any:
     trace, names = each["trace"], list(each["components"])
-    kept = [k for k, row in enumerate(trace["rows"][1:]) if any(row)]
+    rows = unpacked(trace["rows"])
+    kept = [k for k, row in enumerate(rows[1:]) if np.nan_to_num(row).any()]
     labels = [trace["channel"], *(f"{names[k]} {trace['frequencies'][k]:.1f} Hz" for k in kept)]
     figure, [axes] = drawing.new_figure(1.6 + 0.45 * len(labels))
-    rows = np.array([trace["rows"][k] for k in (0, *(k + 1 for k in kept))])
+    rows = rows[[0, *(k + 1 for k in kept)]]
     drawing.stacked(axes, {"components": rows}, labels, trace["sfreq"], trace["start"])
     axes.set_title(drawing.plain(each["name"], 80), loc="left", fontsize=10)
     return figure

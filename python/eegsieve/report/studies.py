@@ -51,8 +51,8 @@ def _against_truth(ranking: pd.DataFrame) -> tuple[list[str], Section]:
     if len(idle := errors[errors > 0.9 * untouched]):
         verdict.append(f"Little or no better than doing nothing: {', '.join(idle.index)}.")
     text = (
-        "Errors are relative RMS within 1-45 Hz, so 0 is perfect. The truth is each recording as it "
-        "is: removing an artifact that it already had counts as error and as harm."
+        "Errors are relative RMS within 1-45 Hz, so 0 is perfect. The truth is each recording as "
+        "it is, scored only where it is quiet, away from its own artifacts."
     )
     columns = {"recipe": "Recipe", "time_error": "Time error", "spectral_error": "Spectral error"}
     columns |= {"correlation": "Correlation", "harm": "Harm"}
@@ -70,16 +70,12 @@ def _signals(folder: Path, subjects: pd.DataFrame) -> list[Section]:
     layer = {"traces": np.array([row[:length] for row in rows.values()])}
     drawing.stacked(axes, layer, list(rows), 1 / (time[1] - time[0]), time[0])
 
-    spectra, (left, right) = drawing.new_figure(3.8, 1, 2)
-    curves = _table(folder, "spectra").groupby("recipe", sort=False)
-    drawing.spectra(
-        left, {str(n): (p["frequency"].to_numpy(), p["db"].to_numpy()) for n, p in curves}
-    )
+    parts = _table(folder, "spectra").groupby("recipe", sort=False)
+    curves = {str(name): (p["frequency"].to_numpy(), p["db"].to_numpy()) for name, p in parts}
     medians = subjects.groupby("recipe", sort=False).median(numeric_only=True)
     powers = {"raw": medians[[f"{band}_power_before" for band in BANDS]].iloc[-1]}
-    drawing.band_power(
-        right, powers | dict(medians[[f"{band}_power_after" for band in BANDS]].iterrows())
-    )
+    powers |= dict(medians[[f"{band}_power_after" for band in BANDS]].iterrows())
+    spectra = drawing.spectra_beside_bands(curves, powers)
     where = f"Channel {example['channel'][0]} of {example['file'][0]}."
     return [
         Section("Traces before and after", where).with_figure(traces),

@@ -43,8 +43,6 @@ def named_recipes(recipes: RecipeLike | Sequence[RecipeLike], *reserved: str) ->
         recipe = Recipe.load(given)  # type: ignore[arg-type]
         is_taken = recipe.name in named or recipe.name in reserved
         named[f"{recipe.name} ({len(named) + 1})" if is_taken else recipe.name] = recipe
-    if not named:
-        raise ValueError("Give at least one recipe (--recipe).")
     return named
 
 

@@ -126,26 +126,18 @@ def _examine(
         rows["channels"] += [
             [*key, channel, channel in result.bads, *own] for channel, own in values
         ]
-        rows["stages"] += [[*key, *row] for row in stage_rows(job, recipe)]
+        rows["stages"] += [[*key, *row] for row in stage_rows(job, recipe, fidelity(job.sums))]
         file.notes += [f"{name}: {note.text}" for note in job.notes]
         shown[name] = result
 
     live, sfreq = overview.live_rows(recording), recording.sfreq
     begin = max(0, min(each.n_times for each in shown.values()) // 2 - round(3 * sfreq))
     for name, each in shown.items():
-        rows["spectra"] += [
-            [name, k / 2, db] for k, db in enumerate(overview.spectrum(each.data, live, sfreq))
-        ]
-        rows["example"] += [
-            [
-                file.name,
-                each.ch_names[live[0]],
-                name,
-                (begin + k * overview.excerpt_step(sfreq)) / sfreq,
-                value,
-            ]
-            for k, value in enumerate(overview.excerpt(each.data[live[0]], begin, sfreq))
-        ]
+        [levels] = overview.spectra([each], live)
+        rows["spectra"] += [[name, k / 2, level] for k, level in enumerate(levels)]
+        [values], rate = overview.excerpts([each.data[live[0]]], begin, sfreq)
+        key = [file.name, each.ch_names[live[0]], name]
+        rows["example"] += [[*key, begin / sfreq + k / rate, v] for k, v in enumerate(values)]
     if with_truth:
         rows["truth"] += truth.score(file.name, recording, recipes, compute)
     return rows
@@ -188,6 +180,8 @@ def compare(
     """
     chosen = list(recipes) if isinstance(recipes, list | tuple) else [recipes]
     named = named_recipes([*recipes_of(study), *chosen], RAW, truth.UNTOUCHED)
+    if not named:
+        raise ValueError("Give at least one recipe (--recipe) or a study (--study).")
     names = ["channels", "stages", "subjects", "summary", "tests", "spectra", "example"]
     names += ["truth", "ranking"] * ground_truth
     settings = {

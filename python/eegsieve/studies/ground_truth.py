@@ -12,6 +12,7 @@ from eegsieve import metrics
 from eegsieve._recording import Recording
 from eegsieve.backends import Compute
 from eegsieve.batch.overview import live_rows
+from eegsieve.methods.artifacts.masks import smooth, widened
 from eegsieve.methods.filters import butterworth
 from eegsieve.recipes import pieces
 from eegsieve.recipes.clean import clean
@@ -26,9 +27,7 @@ _LONGEST = 300.0  # seconds of each recording
 
 def _stretch(recording: Recording, recipes: Mapping[str, Recipe]) -> Recording:
     """The start of the longest stretch without a gap, as long as every recipe keeps."""
-    span = max(
-        pieces.continuous_spans(recording)[0], key=lambda s: np.isfinite(recording.data[:, s]).sum()
-    )
+    span = pieces.longest_span(recording)
     seconds = min(
         [_LONGEST, *(r.steps[0].seconds for r in recipes.values() if isinstance(r.steps[0], Crop))]
     )
@@ -48,6 +47,23 @@ def _in_own_unit(recipe: Recipe) -> Recipe | None:
     return replace(recipe, steps=steps) if steps else None
 
 
+def _quiet_weights(x: np.ndarray, sfreq: float, compute: Compute) -> np.ndarray:
+    """1 where `x` is calm and 0 near its own artifacts, which no recipe should be blamed for removing.
+
+    The rule is deliberately not that of any recipe: a channel's slow or fast RMS over a quarter of
+    a second is more than three times its median.
+    """
+    loud = np.zeros(x.shape[1], dtype=bool)
+    for low, high in ((1, 6), (min(25, 0.3 * sfreq), min(45, 0.45 * sfreq))):
+        for row in butterworth(x, sfreq, low, high, **compute):
+            power = smooth(row**2, sfreq / 4)
+            loud |= power > 9 * np.median(power)
+    weights = smooth(~widened(loud, 0.75 * sfreq), 0.1 * sfreq)
+    if weights.mean() < 0.1:
+        raise ValueError("It has artifacts nearly throughout, so it cannot serve as a truth.")
+    return weights
+
+
 def score(
     name: str, recording: Recording, recipes: Mapping[str, Recipe], compute: Compute
 ) -> Iterator[list[Any]]:
@@ -57,14 +73,16 @@ def score(
     rng = np.random.default_rng(zlib.crc32(name.encode(errors="replace")))
     shape = ([truth.ch_names[row] for row in rows], truth.n_times, sfreq, rng)
     blink, burst = simulation.blinks(*shape), simulation.muscle(*shape)
+    weights = _quiet_weights(truth.data[rows], sfreq, compute)
 
     def views(data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        banded = butterworth(data[rows], sfreq, 1, min(45, 0.45 * sfreq), **compute)
+        banded = weights * butterworth(data[rows], sfreq, 1, min(45, 0.45 * sfreq), **compute)
         return banded, metrics.welch(banded, sfreq, n_per_segment=round(2 * sfreq), **compute)[1]
 
     wanted = views(truth.data)
     if not wanted[0].any():
         raise ValueError("All its channels are flat, so it cannot serve as a truth.")
+    cleaners = {UNTOUCHED: None} | {label: _in_own_unit(r) for label, r in recipes.items()}
     for artifact, added in {
         "none": 0,
         "blink": blink,
@@ -73,21 +91,13 @@ def score(
     }.items():
         dirty = replace(truth, data=truth.data.copy())
         dirty.data[rows] += added
-        for label, recipe in {
-            UNTOUCHED: None,
-            **{k: _in_own_unit(r) for k, r in recipes.items()},
-        }.items():
+        for label, recipe in cleaners.items():
             got = views((clean(dirty, recipe, **compute) if recipe else dirty).data)
             errors = [
                 np.linalg.norm(a - b) / np.linalg.norm(b) for a, b in zip(got, wanted, strict=True)
             ]
-            yield [
-                name,
-                label,
-                artifact,
-                *errors,
-                metrics.correlation(wanted[0], got[0], **compute).mean(),
-            ]
+            correlation = metrics.correlation(wanted[0], got[0], **compute).mean()
+            yield [name, label, artifact, *errors, correlation]
 
 
 def ranking(scores: pd.DataFrame) -> pd.DataFrame:

@@ -39,6 +39,7 @@ def wiener(x: np.ndarray, window: int = 15) -> np.ndarray:
 
 
 def coefficients(row: np.ndarray, wavelet: str, level: int, transform: str) -> list[np.ndarray]:
+    row = row.copy()  # PyWavelets refuses read-only arrays
     if transform == "wpt":
         tree = pywt.WaveletPacket(row, wavelet, "symmetric", maxlevel=level)
         return [node.data for node in tree.get_level(level)]
@@ -80,7 +81,7 @@ def wavelet_denoise(
     def denoise(row: np.ndarray) -> np.ndarray:
         nodes, limit = coefficients(row, wavelet, level, transform), threshold
         if limit is None:
-            finest = pywt.dwt(row, wavelet)[1] if transform == "wpt" else nodes[-1]
+            finest = pywt.dwt(row.copy(), wavelet)[1] if transform == "wpt" else nodes[-1]
             limit = np.median(abs(finest)) / 0.6745 * np.sqrt(2 * np.log(len(row)))
         shrunk = [pywt.threshold(node, limit, mode) if limit else node for node in nodes[1:]]
         return reconstruction([nodes[0], *shrunk], wavelet, transform, len(row))

@@ -1,7 +1,7 @@
 """Checks every method, on every backend, device and precision, against its reference."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Unpack
@@ -9,6 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from eegsieve import _checks
 from eegsieve._recording import Recording
 from eegsieve.backends import Compute, select
 from eegsieve.batch.inputs import PathLike
@@ -26,9 +27,7 @@ _FEWEST_SAMPLES = 256
 
 def _excerpt(recording: Recording) -> np.ndarray:
     """Without the offsets, on which the references themselves lose digits. vmdpy needs even lengths."""
-    span = max(
-        pieces.continuous_spans(recording)[0], key=lambda s: np.isfinite(recording.data[:, s]).sum()
-    )
+    span = pieces.longest_span(recording)
     x = pieces.bridged(recording.data[live_rows(recording), span][:, :_N_TIMES])[0]
     x = x[np.ptp(x, axis=1) > 0][:_N_CHANNELS, : x.shape[1] // 2 * 2]
     if not len(x) or x.shape[1] < _FEWEST_SAMPLES:
@@ -90,11 +89,16 @@ def _check_reader(path: Path) -> list[Any]:
     return _row("read", "BCI2kReader", "", "float64", relative_error(ours, theirs), 1e-6)
 
 
-def verify(path: PathLike | None = None, **options: Unpack[FileOptions]) -> pd.DataFrame:
+def verify(
+    path: PathLike | None = None,
+    *,
+    methods: Sequence[str] | None = None,
+    **options: Unpack[FileOptions],
+) -> pd.DataFrame:
     """A row per check, with its relative L2 error, its tolerance and the status "ok" or "MISS".
 
-    It runs on the start of the recording at `path`, or on a simulated one. `backend` and `device`
-    narrow the checks. The other options are those of `read`, `n_threads` and `progress`.
+    It runs on the start of the recording at `path`, or on a simulated one. `methods`, `backend`
+    and `device` narrow the checks. The other options are those of `read`, `n_threads` and `progress`.
     """
     reading, compute = split_options(options)
     select(**compute)
@@ -105,7 +109,8 @@ def verify(path: PathLike | None = None, **options: Unpack[FileOptions]) -> pd.D
         name: place | Compute(n_threads=compute["n_threads"]) for name, place in found.items()
     }
     rows = [_check_reader(Path(path))] if path and format_of(Path(path)) == "bci2000" else []
-    checks = list(workloads(recording.sfreq, len(x)).values())
+    available = workloads(recording.sfreq, len(x))
+    checks = [available[_checks.choice("method", name, available)] for name in methods or available]
     for index, work in enumerate(checks, start=1):
         rows += _check(work, x, targets)
         progress(index, len(checks))

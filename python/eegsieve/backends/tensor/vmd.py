@@ -12,7 +12,7 @@ from eegsieve.backends.interface import VmdOutput, VmdSettings, rows_at_once
 from eegsieve.backends.tensor.blocks import doubles, in_blocks
 from eegsieve.backends.tensor.dct import dct, idct
 from eegsieve.backends.tensor.node_grid import NODES, NodeGrid
-from eegsieve.backends.tensor.vmd_sweeps import Problem, Solution, iterate
+from eegsieve.backends.tensor.vmd_sweeps import SAME_LINE, Problem, Solution, iterate
 
 
 def _grids(spectra: Tensor, settings: VmdSettings) -> Iterator[NodeGrid]:
@@ -50,7 +50,10 @@ def pose(spectra: Tensor, start: Tensor, grid: NodeGrid) -> Problem:
 def wanted_gains(problem: Problem, solution: Solution, settings: VmdSettings) -> Tensor:
     """The gains by rising frequency, or the sum of those that are kept."""
     if not settings.summed:
-        return solution.gains.take_along_dim(solution.centres.argsort(stable=True)[..., None], 1)
+        # Modes on one line keep their order, which rounding must not decide.
+        centres = solution.centres
+        n_below = (centres[:, None] < centres[..., None] - SAME_LINE).sum(2)
+        return solution.gains.take_along_dim(n_below.argsort(stable=True)[..., None], 1)
     varying_energy = problem.weights[:, 1:].sum(1, keepdim=True)
     kept = solution.centres <= settings.max_centre
     kept &= solution.energies >= settings.min_energy * varying_energy

@@ -12,7 +12,7 @@ from eegsieve.backends.tensor.blocks import doubles
 from eegsieve.backends.tensor.node_grid import NODES, TO_SERIES
 
 # As in cpp/kernels/vmd.cpp, which explains them.
-NEGLIGIBLE, ENERGY_ERROR, GAIN_ERROR, TIE = 1e-20, 1e-10, 1e-8, 1e-6
+NEGLIGIBLE, ENERGY_ERROR, GAIN_ERROR, TIE, SAME_LINE = 1e-20, 1e-10, 1e-8, 1e-6, 1e-12
 SWEEPS_PER_CHECK = 32
 
 

@@ -2,7 +2,6 @@
 
 import math
 import sys
-from typing import Any
 
 import torch
 import triton
@@ -29,7 +28,16 @@ _PER_CHECK = tl.constexpr(vmd_sweeps.SWEEPS_PER_CHECK)
     _TIE,
     _TAILS,
 ) = map(tl.constexpr, range(10))
-_MOST_NODES, _MOST_GAINS = 2048, 9 * 2048  # what one multiprocessor's registers hold
+_MOST_NODES, _MOST_GAINS = 2048, 9 * 2048  # beyond these, registers spill heavily
+
+
+@triton.jit
+def _shifted(items: tl.tuple, last: tl.tensor, N_ITEMS: tl.constexpr) -> tl.tuple:
+    """Drops the first item and appends `last`."""
+    result = (last,)  # type: tuple[tl.tensor, ...]
+    for k in tl.static_range(N_ITEMS - 1):
+        result = (items[N_ITEMS - 1 - k],) + result  # noqa: RUF005 (Triton has no starred items)
+    return result
 
 
 @triton.jit
@@ -78,9 +86,9 @@ def kernel(
     floor = tl.load(constants + _NEGLIGIBLE) * tl.sum(weight) + tl.load(constants + _TINY)
     dual = tl.zeros_like(weight)
     rest = dual + 1.0
-    # Tuples grow by +, because Triton compiles no starred expression.
-    gains: Any = ()
-    places: Any = ()
+    # Triton would evaluate annotations here, so the types are comments.
+    gains = ()  # type: tuple[tl.tensor, ...]
+    places = ()  # type: tuple[tl.tensor, ...]
     for k in tl.static_range(N_MODES):
         gains += (dual,)
         places += (tl.load(centres + signal * N_MODES + k) * root_alpha,)
@@ -90,20 +98,18 @@ def kernel(
     while (sweep < max_iter) & ~converged & ~coarse:
         sweep += 1
         change = tol * 0.0
-        new_gains: Any = ()
-        new_places: Any = ()
-        for k in tl.static_range(N_MODES):
-            distance = frequency - places[k]
-            share = rest + gains[k]
+        # The modes take turns at the front of the tuples. Unrolled, the loop would spill registers.
+        for mode in range(N_MODES):
+            distance = frequency - places[0]
+            share = rest + gains[0]
             gain = share / (1.0 + distance * distance)
             rest = share - gain
-            power, step = weight * gain * gain, gain - gains[k]
+            power, step = weight * gain * gain, gain - gains[0]
             energy, moved = tl.sum(power), tl.sum(weight * step * step)
             change += moved / (tl.abs(energy) + floor) if RELATIVE else moved
             shift = tl.sum(power * distance) / tl.where(energy != 0, energy, 1.0)
-            new_gains += (gain,)
-            new_places += (places[k] if DC and k == 0 else places[k] + shift,)
-        gains, places = new_gains, new_places
+            place = tl.where(mode == 0, places[0], places[0] + shift) if DC else places[0] + shift
+            gains, places = _shifted(gains, gain, N_MODES), _shifted(places, place, N_MODES)
         if DUAL:
             ascent = -tl.load(constants + _HALF_TAU) * (rest + dual)
             dual, rest = dual + ascent, rest - ascent
@@ -113,8 +119,9 @@ def kernel(
         tied |= tl.abs(change - tol) < tl.load(constants + _TIE) * tol
         is_due = (sweep % _PER_CHECK == 0) | (sweep & (sweep - 1) == 0)
         if GUARDED and is_due | converged | (sweep == max_iter):
-            for k in tl.static_range(N_MODES):
-                coarse |= _is_coarse(gains[k], weight, floor, constants)
+            for _ in range(N_MODES):
+                coarse |= _is_coarse(gains[0], weight, floor, constants)
+                gains = _shifted(gains, gains[0], N_MODES)
 
     for k in tl.static_range(N_MODES):
         tl.store(gains_out + (signal * N_MODES + k) * n_nodes + node, gains[k], node < n_nodes)
@@ -158,6 +165,7 @@ def iterate(problem: Problem, settings: VmdSettings) -> Solution:
                 problem.guarded,
             ),
             num_warps=n_warps,
+            enable_fp_fusion=True,
         )
     energies = (gains.square() * weights[:, None]).sum(2)
     return Solution(gains, centres, energies, outcome[:, 0], *(outcome[:, 1:] != 0).unbind(1))

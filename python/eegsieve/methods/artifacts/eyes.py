@@ -29,7 +29,7 @@ class Sites:
             np.isin(rows, ("f", "ft")) & (numbers >= 7),
         )
         front = front if front.any() else rows == "f"
-        self.near = front | temple
+        self.front, self.near = front, front | temple
         self.far = ~self.near & ~np.isin(rows, ("", "f", "fc", "ft"))
         outer = temple if temple.any() else self.near
         left, right = (outer & (numbers > 0) & (numbers % 2 == side) for side in (1, 0))
@@ -41,6 +41,14 @@ class Sites:
         leads += [mean(left) - mean(right)] if left.any() and right.any() else []
         leads += [mean(temple) - mean(self.far)] if temple.any() and self.far.any() else []
         self.leads = np.array(leads)  # vertical, horizontal and radial, as an EOG would be derived
+
+    def is_blink(self, pattern: np.ndarray) -> bool:
+        """Whether it is even across the front, and has faded at the far channels."""
+        if not self.far.any() or self.front.sum() < 2:
+            return False
+        relative = pattern - np.median(pattern[self.far])
+        relative /= relative[abs(relative).argmax()]
+        return relative[self.front].min() > 0.4 and abs(relative[self.far]).max() < 0.25
 
     def is_ocular(self, pattern: np.ndarray) -> bool:
         """Measured from the far channels, so that the reference does not matter."""
@@ -127,16 +135,14 @@ class _Search:
             filters = [view.estimators(patterns, during | self.during) for view in self.views]
             courses = self._project([rows[-1] for rows in filters])
             during = _episodes(courses, self.sfreq, _ONSET)
-        # The eyes move again and again; a source that shows once is something else.
         size = abs(courses[0]) * (abs(pattern) / self.usual).max()
-        limit = (
-            _WORTHWHILE / 2 if self.during.any() else _WORTHWHILE
-        )  # the eyes are known to be active
+        # Once the eyes are known to be active, a smaller source is believed.
+        limit = _WORTHWHILE / 2 if self.during.any() else _WORTHWHILE
         n_large = len(runs(widened(during & (size > limit), 0.25 * self.sfreq)))
-        if (
-            n_large >= min(3, len(during) / self.sfreq / 15)
-            and (during | self.during).mean() <= 0.9
-        ):
+        # The eyes move again and again. A source that shows once must look just like a blink.
+        recurs = n_large >= min(3, len(during) / self.sfreq / 15)
+        is_plain_blink = n_large and size.max() > 2 * _WORTHWHILE and self.sites.is_blink(pattern)
+        if (recurs or is_plain_blink) and (during | self.during).mean() <= 0.9:
             self.patterns, self.during = patterns, self.during | during
             self.without_known = [np.eye(len(patterns)) - patterns @ rows for rows in filters]
 

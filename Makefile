@@ -1,0 +1,59 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
+BUILD := PATH="$(abspath $(BIN)):$$PATH" $(INSTALL) --no-build-isolation -Cbuild-dir=build/dev \
+	-Ccmake.define.EEGSIEVE_WERROR=$(if $(CI),ON,OFF) --editable
+CPP := $(wildcard cpp/*/*.cpp cpp/*/*.hpp)
+# Idle threads of parallel test processes must not spin.
+SHARE_CORES := OMP_WAIT_POLICY=PASSIVE OPENBLAS_NUM_THREADS=1
+# Each target installs only the extras that it needs.
+ready = $(VENV)/ready-$(1)
+
+.PHONY: demo test lint format bench sanitize packages
+.PRECIOUS: $(VENV)/ready-%
+
+demo: $(call ready,base)
+	$(BIN)/eegsieve demo
+
+test: $(call ready,test)
+	$(SHARE_CORES) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: $(call ready,lint)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/clang-format --dry-run --Werror $(CPP)
+
+format: $(call ready,lint)
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(CPP)
+
+bench: $(call ready,test) $(call ready,bench)
+	$(BIN)/pytest benchmarks -o python_files='bench_*.py' --benchmark-quiet $(ARGS)
+
+# The kernels of every SIMD level under AddressSanitizer and UBSan.
+sanitize: $(call ready,test)
+	$(BIN)/cmake -S . -B build/sanitize -DEEGSIEVE_SANITIZE=ON -DPython_EXECUTABLE=$(abspath $(BIN)/python) \
+		-Dpybind11_DIR=$$($(BIN)/python -m pybind11 --cmakedir)
+	$(BIN)/cmake --build build/sanitize --parallel 2
+	$(SHARE_CORES) ASAN_OPTIONS=detect_leaks=0 \
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+		$(BIN)/pytest --core-dir build/sanitize --capture sys --numprocesses 2 \
+		-k 'not torch and not memory' tests/methods tests/metrics tests/features tests/backends/test_native.py
+
+# A wheel, an sdist and the last commit each run the main job outside the checkout.
+packages: $(call ready,base)
+	$(INSTALL) build
+	.ci/packages
+
+$(VENV)/tools: constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) scikit-build-core pybind11 cmake ninja
+	touch $@
+
+$(VENV)/ready-%: $(VENV)/tools pyproject.toml CMakeLists.txt $(CPP)
+	$(BUILD) '.$(if $(filter base,$*),,[$*])'
+	touch $@

@@ -1,0 +1,146 @@
+"""Whole commands, start-up and report included, and the readers."""
+
+import shutil
+import subprocess
+import sys
+from functools import partial
+
+import edfio
+import numpy as np
+import pandas as pd
+
+import eegsieve as es
+from eegsieve.studies import references as ref
+from eegsieve.studies.measuring import best_time
+from eegsieve.studies.verify import read_by_bci2kreader
+from eegsieve.studies.workloads import relative_error
+from racing import arithmetic_floor, dct_floor, peer_time
+from support import command, run_python, write_bci2000
+
+
+def clean(inputs, out, *flags):
+    """Seconds and peak bytes of the command. A small launcher keeps our own memory out of it."""
+    shutil.rmtree(out, ignore_errors=True)
+    code = f"""
+import resource, subprocess, time
+started = time.perf_counter()
+subprocess.run({command("clean", inputs, "-o", out, "--quiet", *flags)!r}, check=True)
+print(time.perf_counter() - started, 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+    return tuple(map(float, run_python(code, timeout=3600).split()))
+
+
+def test_start_up(race):
+    seconds = race.time(
+        partial(subprocess.run, command("--help"), capture_output=True, check=True)
+    )[0]
+    race.limit("`eegsieve --help`", seconds, 0.5)
+    importing = partial(subprocess.run, [sys.executable, "-c", "import eegsieve"], check=True)
+    race.limit("`import eegsieve`, with Python's start", best_time(importing, 1), 0.5)
+
+
+def test_vmd_paper(eeg, tmp_path, race):
+    from vmdpy import VMD
+
+    (tmp_path / "in").mkdir()
+    for index in range(16):
+        raw = (eeg[:, 6000 * index :][:, :25_600] / 0.033).astype("<i2")
+        write_bci2000(tmp_path / f"in/{index}.dat", raw, gain="0.033")
+
+    def script():
+        x = np.asarray(read_by_bci2kreader(tmp_path / "in/0.dat"), dtype=float)
+        x = 200 * (x - x.min(axis=1, keepdims=True)) / np.ptp(x, axis=1, keepdims=True) - 100
+        found = (VMD(row, 2000, 0, 5, 0, 1, 1e-4) for row in ref.butterworth(x, 256, 0.5, 40))
+        return [modes[256 * centres[-1] <= 40].sum(axis=0) for modes, _, centres in found]
+
+    peers = {"BCI2kReader, SciPy, vmdpy, on 1 file": peer_time(script, 16)[0]}
+
+    def ours(n_threads=None):
+        arguments = command(
+            "clean",
+            tmp_path / "in",
+            "-o",
+            tmp_path / "out",
+            "--recipe",
+            "vmd-paper",
+            "--overwrite",
+            "-q",
+        )
+        subprocess.run(arguments + ["--threads", "1"] * (n_threads == 1), check=True)
+
+    floor = 16 * dct_floor(eeg[:, :25_600].copy(), 1) + arithmetic_floor(256 * 300 * 5 * 784 * 12)
+    race.against("`clean`, `vmd-paper`, 16 files of 16 x 25,600", ours, peers, 200, floor, rounds=2)
+
+
+def test_bonn(data, tmp_path, race):
+    flags = ("--recipe", "swt", "--sfreq", 173.61)
+    for copy in range(10):
+        shutil.copytree(data / "bonn", tmp_path / f"many/{copy}")
+    start_up = min(clean(data / "bonn/Z/Z001.txt", tmp_path / "out", *flags)[0] for _ in range(2))
+    runs = []
+    race.time(lambda: runs.append(clean(data / "bonn", tmp_path / "out", *flags)), rounds=2)
+    (seconds, peak), (longer, higher) = (
+        min(runs),
+        clean(tmp_path / "many", tmp_path / "out", *flags),
+    )
+    race.limit("`clean`, `swt`, the 500 Bonn files, less a run on one", seconds - start_up, 5)
+    race.limit("The same, time for 5,000 files", longer / seconds, 11, "{:.1f}x".format)
+    race.limit("The same, peak memory for 5,000 files", higher / peak, 1.2, "{:.2f}x".format)
+
+
+def test_eight_hours(eeg, tmp_path, race):
+    def channel(index):
+        row = np.resize(np.roll(eeg[index % 16], 999 * index), 8 * 3600 * 256)
+        return edfio.EdfSignal(row, 256, label=f"E{index}", physical_dimension="uV")
+
+    edfio.Edf([channel(index) for index in range(64)]).write(tmp_path / "night.edf")
+    flags = ("--recipe", "vmd", "--max-memory", "4GB")
+    seconds, (_, peak) = race.time(
+        partial(clean, tmp_path / "night.edf", tmp_path / "out", *flags), rounds=1
+    )
+    race.limit(
+        f"`clean`, `vmd`, 64 x 8 h, `--max-memory 4GB` ({seconds:.0f} s)",
+        peak / 1e9,
+        6,
+        "{:.1f} GB".format,
+    )
+    expected = es.clean(edfio.read_edf(tmp_path / "night.edf").signals[37].data, "vmd", 256)
+    import mne
+
+    written = mne.io.read_raw_fif(tmp_path / "out/night_raw.fif", verbose="error").get_data([37])[0]
+    assert relative_error(1e6 * written, expected) < 1e-6
+    shutil.rmtree(tmp_path)
+
+
+def test_reading_bci2000(data, race):
+    path = data / "bci2000/eeg3_1.dat"
+    seconds, expected = peer_time(partial(read_by_bci2kreader, path))
+
+    def error(recording):
+        return relative_error(recording.data, expected)
+
+    race.against(
+        "Reading BCI2000",
+        partial(es.read, path),
+        {"BCI2kReader": seconds},
+        10,
+        error=error,
+        threads=False,
+    )
+
+
+def test_reading_openbci(data, race):
+    path = data / "openbci/OpenBCI_GUI-v6-blinks-jawClench-alpha.txt"
+    seconds, table = peer_time(partial(pd.read_csv, path, comment="%"))
+
+    def error(recording):
+        return relative_error(recording.data, table.iloc[:, 1:9].to_numpy().T)
+
+    race.against(
+        "Reading OpenBCI text",
+        partial(es.read, path),
+        {"pandas": seconds},
+        1,
+        error=error,
+        threads=False,
+    )

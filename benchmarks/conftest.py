@@ -1,0 +1,41 @@
+"""`make bench`: each benchmark adds a row to one table, which is printed at the end."""
+
+import numpy as np
+import pytest
+from scipy.signal import resample_poly
+
+import eegsieve as es
+from eegsieve.studies.measuring import hardware
+from racing import COLUMNS, ROWS, Race
+from support import DATA
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not DATA.is_dir():
+        pytest.skip(f"the real recordings are not in {DATA}")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def eeg(data):
+    """16 x 225,000 at 250 Hz, band-passed: three people's resting EEG, repeated."""
+    parts = [es.read(file).data[:16, :88_000] for file in sorted((data / "rest").glob("*.edf"))]
+    joined = np.tile(resample_poly(np.hstack(parts), 1, 2, axis=1), 2)[:, :225_000]
+    return es.butterworth(joined, 250, 0.5, 40)
+
+
+@pytest.fixture(scope="session")
+def epochs(eeg):
+    return eeg[:, :38_400].reshape(480, 1280)
+
+
+@pytest.fixture
+def race(benchmark):
+    return Race(benchmark)
+
+
+def pytest_terminal_summary(terminalreporter):
+    terminalreporter.write_line(str(hardware()))
+    for row in [COLUMNS, ["---"] * len(COLUMNS), *ROWS]:
+        terminalreporter.write_line("| " + " | ".join(row) + " |")

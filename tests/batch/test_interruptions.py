@@ -1,0 +1,171 @@
+"""Real signals, a really full disk, and a real cluster."""
+
+import json
+import os
+import resource
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import eegsieve as es
+from eegsieve.batch.cluster import seats_of, share_of
+from support import cli, command
+
+N_FILES = 130  # three batches
+RECIPE = '[[steps]]\nstep = "vmd_denoise"\ntol = 0\nmax_iter = 1500\n'
+
+
+def contents(out):
+    return {
+        file.name: file.read_bytes() for file in out.iterdir() if file.suffix in (".fif", ".csv")
+    }
+
+
+@pytest.fixture(scope="module")
+def job(tmp_path_factory):
+    """The arguments of a run that takes a second or two, and what it gives undisturbed."""
+    folder = tmp_path_factory.mktemp("job")
+    (folder / "in").mkdir()
+    for seed in range(N_FILES):
+        np.save(folder / f"in/{seed:03}.npy", np.random.default_rng(seed).normal(0, 20, (2, 1500)))
+    (folder / "slow.toml").write_text(RECIPE)
+    arguments = [
+        "clean",
+        folder / "in",
+        "--sfreq",
+        250,
+        "--recipe",
+        folder / "slow.toml",
+        "--no-report",
+        "-o",
+    ]
+    assert cli(*arguments, folder / "plain") == 0
+    return arguments, contents(folder / "plain")
+
+
+def wait_for_an_output(out, process):
+    deadline = time.monotonic() + 120
+    while not any(out.glob("*.fif")):
+        assert process.poll() is None
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def assert_resumes(job, out):
+    arguments, expected = job
+    left = contents(out)
+    assert len(left) < N_FILES
+    assert left.items() <= expected.items()  # whatever looks finished is
+    times = {name: (out / name).stat().st_mtime_ns for name in left}
+    assert cli(*arguments, out) == 0
+    assert contents(out) == expected
+    assert sum((out / name).stat().st_mtime_ns != time for name, time in times.items()) <= 1
+    assert not list(out.glob(".*partial"))
+
+
+@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_ctrl_c_and_kill(number, code, job, tmp_path):
+    def listen():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background shell ignores it
+
+    process = subprocess.Popen(
+        command(*job[0], tmp_path), stderr=subprocess.PIPE, text=True, preexec_fn=listen
+    )
+    wait_for_an_output(tmp_path, process)
+    process.send_signal(number)
+    assert "Traceback" not in process.communicate(timeout=120)[1]
+    assert process.returncode == code
+    assert "pending" in {
+        file["status"] for file in json.loads((tmp_path / "manifest.json").read_text())["files"]
+    }
+    assert_resumes(job, tmp_path)
+
+
+def test_a_full_disk(job, tmp_path):
+    """The run writes to a small file system in a private namespace; what it left is copied out."""
+    disk, out = tmp_path / "disk", tmp_path / "out"
+    disk.mkdir()
+    private = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
+    mount = f"mount -t tmpfs -o size=600k none {disk}"
+    if sys.platform != "linux" or subprocess.run([*private, mount], capture_output=True).returncode:
+        pytest.skip("cannot mount a file system here")
+    script = f'{mount}; "$@"; code=$?; cp -a {disk} {out}; exit $code'
+    done = subprocess.run(
+        [*private, script, "sh", *command(*job[0], disk)], capture_output=True, text=True
+    )
+    assert (done.returncode, "No space left" in done.stderr, "Traceback" in done.stderr) == (
+        1,
+        True,
+        False,
+    )
+    assert contents(out)
+    assert_resumes(job, out)
+
+
+def test_a_write_that_fails_midway(cohort, tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    arguments = ["clean", cohort, "-o", tmp_path / "out", "--recipe", "swt", "--no-report"]
+    assert (
+        subprocess.run(command(*arguments), preexec_fn=limit, capture_output=True).returncode == 1
+    )
+    assert not list((tmp_path / "out").glob("[ab]/*"))
+    assert cli(*arguments) == 0
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_outputs(job, tmp_path):
+    from distributed import Client
+
+    dask, out = [sys.executable, "-m", "dask"], tmp_path / "out"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    local += ["--scheduler-file", tmp_path / "scheduler.json"]
+    quiet = {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
+    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *local], **quiet)]
+    worker = [*dask, "worker", "--nthreads", "1", "--no-nanny", *local]
+    processes += [subprocess.Popen(worker, **quiet) for _ in range(2)]
+    try:
+        with Client(scheduler_file=tmp_path / "scheduler.json", timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+            run = subprocess.Popen(
+                command(*job[0], out, "--scheduler", client.scheduler.address, "-q")
+            )
+            processes.append(run)
+            wait_for_an_output(out, run)
+            os.kill(processes[1].pid, signal.SIGKILL)
+            assert len(contents(out)) < N_FILES
+            assert run.wait(timeout=200) == 0
+            assert contents(out) == job[1]
+            recipe = es.Recipe.from_toml(RECIPE, name="slow")
+            es.clean_files(
+                job[0][1] / "007.npy", tmp_path / "one", recipe, sfreq=250, client=client
+            )
+            assert contents(tmp_path / "one")["007_raw.fif"] == job[1]["007_raw.fif"]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_local_workers(job, tmp_path):
+    assert subprocess.run(command(*job[0], tmp_path, "--workers", 2, "-q")).returncode == 0
+    assert contents(tmp_path) == job[1]
+
+
+def test_each_worker_gets_its_own_gpu_and_share_of_the_cores():
+    hosts = {"w": "first", "x": "second", "y": "first", "z": "first"}
+    seats = seats_of(
+        {name: {"name": name, "host": host, "nthreads": 1} for name, host in hosts.items()}
+    )
+    shares = [share_of({"device": "auto"}, seats[name], 2, 12) for name in hosts]
+    assert [(s["device"], s["n_threads"]) for s in shares] == [
+        ("cuda:0", 4),
+        ("cuda:0", 12),
+        ("cuda:1", 4),
+        ("cuda:0", 4),
+    ]
+    assert share_of({"device": "cpu"}, seats["y"], 2, 12)["device"] == "cpu"

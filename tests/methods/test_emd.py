@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.interpolate import CubicSpline
+from scipy.signal import argrelextrema
+
+import eegsieve as es
+from eegsieve.studies import references as ref
+from support import assert_close
+
+
+def test_imfs_of_eeg_meet_the_conditions_and_sum_to_it(bonn, simd, dtype):
+    result = es.emd(bonn.astype(dtype), **simd)
+    assert_close(result.imfs.sum(axis=1) + result.residual, bonn, 1e-12)
+    assert result.converged.all()
+    for imfs, count in zip(result.imfs, result.n_imfs, strict=True):
+        assert count >= 7
+        assert not imfs[count:].any()
+        for imf in imfs[:count]:
+            slopes = np.sign(np.diff(imf))
+            n_extrema = np.count_nonzero(np.diff(slopes[slopes != 0]))
+            assert abs(n_extrema - np.count_nonzero(np.diff(imf < 0))) <= 1
+
+
+def test_one_sift_subtracts_the_mean_of_scipys_splines(eeg, simd):
+    x = es.butterworth(eeg[0, :1501], 500, 1, 30)
+    knots = [argrelextrema(x, order)[0] for order in (np.greater, np.less)]
+    mean = np.mean([CubicSpline(at, x[at])(np.arange(1501)) for at in knots], axis=0)
+    imf = es.emd(x, 1, tol=0, max_sifts=1, **simd).imfs[0]
+    assert_close(
+        imf[600:900], (x - mean)[600:900]
+    )  # far from the ends, which are treated differently
+
+
+def test_the_unit_does_not_matter(bonn):
+    assert_close(1e6 * es.emd(1e-6 * bonn).imfs, es.emd(bonn).imfs, 1e-7)
+
+
+def test_tones_match_emd_signal():
+    from PyEMD import EMD
+
+    time = np.arange(3001) / 250
+    x = (
+        np.sin(2 * np.pi * 31 * time)
+        + 2 * np.sin(2 * np.pi * 6 * time + 1)
+        + 3 * np.sin(2 * np.pi * time)
+    )
+    for ours, theirs in zip(es.emd(x, 3).imfs, EMD()(x)[:3], strict=True):
+        assert np.corrcoef(ours, theirs)[0, 1] > 0.99
+
+
+@given(st.lists(st.integers(-3, 3), min_size=1, max_size=80))
+def test_plateaus_and_tiny_signals(simd, values):
+    result = es.emd(values, **simd)
+    np.testing.assert_allclose(result.imfs.sum(axis=0) + result.residual, values, atol=1e-9)
+
+
+def test_there_is_no_torch_kernel(noise):
+    with pytest.raises(ValueError, match="no torch kernel"):
+        es.emd(noise, backend="torch")
+
+
+@pytest.mark.parametrize("decomposition", ["vmd", "wavelet", "emd"])
+def test_adaptive_filters_weigh_by_correlation(decomposition, eeg, backend, dtype):
+    x = eeg[:3, :1280].astype(dtype)
+    parts = {
+        "vmd": lambda: es.vmd(x, 9).modes,
+        "wavelet": lambda: ref.wavelet_bands(x.astype(float), "bior3.9", 9, "dwt"),
+        "emd": lambda: es.emd(x, 5).imfs,
+    }[decomposition]()
+    options = backend | {"backend": "auto"} if decomposition == "emd" else backend
+    expected = np.array(list(map(ref.adaptive_sum, x, parts)))
+    assert_close(es.adaptive_filter(x, decomposition, **options), expected, 1e-6, 1e-3)
+    gains = [np.linalg.lstsq(fit[:, None], row)[0] for fit, row in zip(expected, x, strict=True)]
+    assert_close(
+        es.adaptive_filter(x, decomposition, rescale=True, **options), gains * expected, 1e-6, 1e-3
+    )
+
+
+@pytest.mark.parametrize("decomposition", ["vmd", "wavelet", "emd"])
+def test_adaptive_filter_of_silence_is_silence(decomposition):
+    assert not es.adaptive_filter(np.zeros(300), decomposition, rescale=True).any()

@@ -1,0 +1,47 @@
+import pytest
+
+import eegsieve as es
+
+
+@pytest.mark.parametrize("name", es.Recipe.names())
+def test_built_in_recipes_survive_their_toml(name):
+    recipe = es.Recipe.load(name)
+    assert recipe.name == name
+    assert es.Recipe.from_toml(recipe.to_toml()) == recipe
+
+
+def test_a_users_file(tmp_path):
+    text = '[[steps]]\nstep = "butterworth"\nl_freq = false\nh_freq = 30\n[[steps]]\nstep = "sphara"\npositions = "cap.csv"'
+    (tmp_path / "mine.toml").write_text(text, encoding="utf-8-sig")
+    steps = [
+        es.steps.Butterworth(l_freq=None, h_freq=30),
+        es.steps.Sphara(positions=tmp_path / "cap.csv"),
+    ]
+    assert es.Recipe.load(tmp_path / "mine.toml") == es.Recipe(steps, "mine")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('[[steps]]\nstep = "buterworth"', "Did you mean 'butterworth'"),
+        ('[[steps]]\nstep = "savgol"\nwindw = 5', "'windw' in step savgol. Did you mean 'window'"),
+        ('[[step]]\nstep = "savgol"', "Did you mean 'steps'"),
+        ('[steps]\nstep = "savgol"', "double brackets"),
+        ('[[steps]]\nstep = "savgol"\nwindow = "wide"', "savgol.window must be a whole number"),
+        ('[[steps]]\nstep = "fir"\nl_freq = 50', "must lie below h_freq"),
+        ('[[steps]]\nstep = "wiener"\n[[steps]]\nstep = "crop"', "first step"),
+        ("version = 2", "Upgrade"),
+        ("name = 'empty'", "one or more steps"),
+        ("steps = ", "not valid TOML"),
+    ],
+)
+def test_mistakes_name_the_remedy(text, message):
+    with pytest.raises(ValueError, match=message):
+        es.Recipe.from_toml(text)
+
+
+def test_unknown_names_and_settings():
+    with pytest.raises(ValueError, match="Did you mean 'vmd-paper'"):
+        es.Recipe.load("vmd_paper")
+    with pytest.raises(ValueError, match="Did you mean 'freq'"):
+        es.Recipe.load("fir").with_settings({"notch.frequency": 60})

@@ -1,0 +1,116 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.io import savemat
+
+import eegsieve as es
+from eegsieve.studies import classifiers, simulation, statistics
+from support import cli
+
+
+def trials(seed, shuffled=False):
+    recording = simulation.subject(seed, seconds=125).pick(["C3", "C4"])
+    if shuffled:
+        labels = np.random.default_rng(seed).permutation(
+            [event.label for event in recording.events]
+        )
+        recording.events = [
+            e._replace(label=label) for e, label in zip(recording.events, labels, strict=True)
+        ]
+    return recording
+
+
+def test_the_baseline_matches_mne_on_motor_imagery(data):
+    options = {"window": (0.5, 3.5), "events": ["T1", "T2"], "subject": r"S\d+", "n_repeats": 1}
+    result = es.classify(data / "motor_imagery", [], **options)
+    scores = result["scores"].query("protocol == 'repeated'")
+    assert list(scores["n_trials"]) == [45] * 3
+    np.testing.assert_allclose(scores["accuracy"], [0.73, 0.93, 0.98], atol=0.1)
+    assert result.files[0].notes[-1].startswith("Not used")
+
+
+def test_real_labels_are_decoded_and_shuffled_ones_are_at_chance():
+    accuracy = {}
+    for shuffled in (False, True):
+        cohort = {f"s{seed}": trials(seed, shuffled) for seed in range(3)}
+        result = es.classify(cohort, ["butterworth"], n_repeats=1)
+        accuracy[shuffled] = result["summary"].query("protocol == 'repeated'")["accuracy"]
+    low, high = np.array(stats.binom.interval(0.999, 3 * 41, 0.5)) / (3 * 41)
+    assert len(accuracy[True]) == 6
+    assert accuracy[True].between(low, high).all()
+    assert (accuracy[False] > high).all()
+
+
+def test_no_test_trial_influences_another():
+    rng = np.random.default_rng(0)
+    x, labels, split = (
+        rng.normal(size=(60, 30)),
+        np.arange(60) % 2,
+        (np.arange(40), np.arange(40, 60)),
+    )
+    spoilt = x.copy()
+    spoilt[50:] += 1e3
+    plain, other = (
+        dict(classifiers.predict_from_features(classifiers.CLASSIFIERS, 0, v, labels, split))
+        for v in (x, spoilt)
+    )
+    for name in classifiers.CLASSIFIERS:
+        np.testing.assert_array_equal(plain[name][:10], other[name][:10])
+    splits = classifiers.protocols(labels, 1, 0)
+    assert not set(splits["holdout"][0][1]) & set(
+        np.concatenate([np.r_[s] for s in splits["validation"]])
+    )
+
+
+def test_chance_and_friedman():
+    assert statistics.chance(np.arange(100) % 2, 100) == pytest.approx((0.5, 0.4, 0.6))
+    # Every block ranks the treatments alike, so chi square is n (k - 1).
+    assert statistics.friedman(pd.DataFrame([[1, 2, 3]] * 4)) == pytest.approx((8, np.exp(-4)))
+
+
+def test_the_bnci_layout_through_both_commands(tmp_path):
+    rng, days = np.random.default_rng(0), []
+    for _ in range(2):
+        y, x = rng.permutation(np.arange(12) % 3 + 1), rng.normal(0, 10, (12, 1408, 3))
+        x[np.arange(12), 640:1280, y % 2] += np.outer(15 * y, np.sin(0.6 * np.arange(640)))
+        classes = np.array(["word", "hand", "feet"], object)
+        days.append(
+            {
+                "X": x.reshape(-1, 3),
+                "fs": 128,
+                "trial": 1408 * np.arange(12) + 1,
+                "y": y,
+                "classes": classes,
+            }
+        )
+    savemat(tmp_path / "A.mat", {"data": np.array(days, object)})
+    shared = [tmp_path / "A.mat", "--window", 5, 10, "--exclude", "Ch3", "-o"]
+
+    assert cli("features", *shared, tmp_path / "features") == 0
+    table = pd.read_csv(tmp_path / "features/features.csv")
+    assert (table.shape, set(table["label"])) == ((24, 3 + 2 * 313), set(classes))
+    np.testing.assert_allclose(
+        table["Ch2/hjorth/mobility"][12:], es.features.hjorth(x[:, 640:1280, 1])[:, 1]
+    )
+
+    assert (
+        cli(
+            "classify",
+            *shared,
+            tmp_path / "out",
+            "--recipe",
+            "cbawd",
+            "--classifiers",
+            "svm",
+            "--repeats",
+            1,
+        )
+        == 0
+    )
+    scores = pd.read_csv(tmp_path / "out/scores.csv").query(
+        "protocol == 'repeated' and recipe == 'baseline'"
+    )
+    assert list(scores["accuracy"]) == [1, 1, 1]
+    assert "CSP-LDA baseline gives 100%" in (tmp_path / "out/report.html").read_text()
+    assert cli("classify", tmp_path / "A.mat", "-o", tmp_path / "no window") == 1
