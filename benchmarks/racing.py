@@ -73,14 +73,14 @@ class Race:
         alone = _ratio(peers[peer] / best_time(lambda: ours(n_threads=1), 1.5)) if threads else ""
         ratio, off = peers[peer] / seconds, error(result) if error else None
         row = [work, duration(seconds), peer, duration(peers[peer]), _ratio(ratio), alone]
-        row += [_ratio(target) + " MISSED" * (ratio < target), duration(floor) if floor else ""]
+        row += [_ratio(target) + " MISSED" * bool(ratio < target), duration(floor) if floor else ""]
         ROWS.append([*row, "" if off is None else f"{off:.0e}"])
         self.benchmark.extra_info.update(peers)
         assert off is None or off < 1e-6
 
     @staticmethod
     def limit(work, value, most, show=duration, floor=None):
-        target = f"under {show(most)}" + " MISSED" * (value > most)
+        target = f"under {show(most)}" + " MISSED" * bool(value > most)
         ROWS.append(
             [work, show(value), "", "", "", "", target, duration(floor) if floor else "", ""]
         )

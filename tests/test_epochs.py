@@ -7,7 +7,7 @@ import eegsieve as es
 @pytest.fixture
 def ramp():
     events = [(1, 2, "a"), (4, 3, "b"), (9.5, 2, "a"), (5, 1, "removed/eye")]
-    return es.Recording(np.arange(1000.0) + [[0], [1000]], 100, ["C3", "C4"], events)
+    return es.Recording(np.arange(2000.0).reshape(2, 1000), 100, ["C3", "C4"], events)
 
 
 def test_windows_labels_and_excluded_channels(ramp):

@@ -2,12 +2,23 @@
 #include "kernels/quantile.hpp"
 #include "kernels/rowwise.hpp"
 #include "kernels/spatial.hpp"
+#include "support/numbers.hpp"
 
 namespace eegsieve {
 
 void bind_rows(py::module_& module) {
   module.def("first_nonfinite", [](py::array x, int n_threads) {
     return without_gil(first_nonfinite, view(x), n_threads);
+  });
+
+  module.def("parse_numbers", [](std::string_view text, char delimiter, std::vector<bool> wanted) {
+    // A row takes at least a byte per cell, which bounds what a file of empty lines can claim.
+    const size_t pitch =
+        std::min(count_lines(text), text.size() / std::max<size_t>(wanted.size(), 1) + 2);
+    Doubles out({size_t(std::count(wanted.begin(), wanted.end(), true)), pitch});
+    const size_t n_rows =
+        without_gil(parse_numbers, text, delimiter, wanted, out.mutable_data(), pitch);
+    return py::make_tuple(out, n_rows);
   });
 
   module.def("summarise", [](py::array x, int n_threads) {

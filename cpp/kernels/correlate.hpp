@@ -9,7 +9,7 @@
 namespace eegsieve {
 
 // out[o][t] = sum over i and k of taps[(k * In + i) * Out + o] * in[i][t + k * stride].
-// Reads and writes up to Buffer::kSlack values beyond `count`.
+// Reads and writes up to kSlack values beyond `count`.
 template <size_t In, size_t Out>
 inline void correlate(std::array<const double*, In> in, const double* taps, size_t n_taps,
                       size_t stride, std::array<double*, Out> out, size_t count) {

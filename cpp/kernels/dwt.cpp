@@ -21,29 +21,34 @@ class Polyphase {
   void analyse(Row x, Row approx, Row detail) {
     for_tiles(approx.length, kSteps, [&](size_t begin, size_t count) {
       const size_t n_pairs = count + half_ - 1;
-      x.read(2 * (Index(begin + 1) - Index(half_)), 2 * n_pairs, samples_, Edge::symmetric);
+      const Index start = 2 * (Index(begin + 1) - Index(half_));
+      const double* const samples = x.peek(start, 2 * n_pairs, samples_, Edge::symmetric);
+      double *const evens = even_, *const odds = odd_;
       for (size_t t = 0; t < n_pairs; t += kLanes) {
         Vec even, odd;
-        unzip(load(samples_ + 2 * t), load(samples_ + 2 * t + kLanes), even, odd);
-        store(even_ + t, even), store(odd_ + t, odd);
+        unzip(load(samples + 2 * t), load(samples + 2 * t + kLanes), even, odd);
+        store(evens + t, even), store(odds + t, odd);
       }
-      correlate<2, 2>({even_, odd_}, analysis_.data(), half_, 1, {low_, high_}, count);
-      approx.write(begin, count, low_), detail.write(begin, count, high_);
+      correlate<2, 2>({evens, odds}, analysis_.data(), half_, 1,
+                      {approx.place(begin, count, low_), detail.place(begin, count, high_)}, count);
+      approx.commit(begin, count, low_), detail.commit(begin, count, high_);
     });
   }
 
   void synthesise(Row approx, Row detail, Row out) {
     for_tiles(out.length, 2 * kSteps, [&](size_t begin, size_t count) {
-      const size_t n_pairs = ceil_div(count, 2);
-      approx.read(begin / 2, n_pairs + half_ - 1, low_);
-      detail.read(begin / 2, n_pairs + half_ - 1, high_);
-      correlate<2, 2>({low_, high_}, synthesis_.data(), half_, 1, {even_, odd_}, n_pairs);
+      const size_t n_pairs = ceil_div(count, 2), needed = n_pairs + half_ - 1;
+      double *const evens = even_, *const odds = odd_;
+      correlate<2, 2>({approx.peek(begin / 2, needed, low_, Edge::zeros),
+                       detail.peek(begin / 2, needed, high_, Edge::zeros)},
+                      synthesis_.data(), half_, 1, {evens, odds}, n_pairs);
+      double* const samples = out.place(begin, count, samples_);
       for (size_t t = 0; t < n_pairs; t += kLanes) {
         Vec first, second;
-        zip(load(even_ + t), load(odd_ + t), first, second);
-        store(samples_ + 2 * t, first), store(samples_ + 2 * t + kLanes, second);
+        zip(load(evens + t), load(odds + t), first, second);
+        store(samples + 2 * t, first), store(samples + 2 * t + kLanes, second);
       }
-      out.write(begin, count, samples_);
+      out.commit(begin, count, samples_);
     });
   }
 

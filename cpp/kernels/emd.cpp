@@ -28,9 +28,19 @@ class Envelope {
     for (size_t i = count; i-- > count - mirrored;) add(2 * (n - 1) - extrema[i], extrema[i]);
   }
 
+  // The tridiagonal systems for half the second derivatives. Each step waits for a division, so
+  // two envelopes take no longer than one.
+  static void solve(Envelope& a, Envelope& b) {
+    a.prepare(), b.prepare();
+    const size_t size = std::max(a.size_, b.size_);
+    Elimination last_a, last_b;
+    for (size_t i = 1; i < size; ++i) a.eliminate(i, last_a), b.eliminate(i, last_b);
+    double next_a = 0, next_b = 0;
+    for (size_t i = size - 1; i > 0; --i) a.substitute(i, next_a), b.substitute(i, next_b);
+  }
+
   // Each piece writes whole vectors, and the next piece overwrites what runs over.
   void evaluate(double* out, Index n) {
-    solve();
     for (size_t i = 0; i + 1 < size_; ++i) {
       const Index begin = std::max<Index>(time_[i], 0), end = std::min<Index>(time_[i + 1], n);
       const double a = value_[i], c = curve_[i];
@@ -43,21 +53,29 @@ class Envelope {
   }
 
  private:
-  // The tridiagonal system for half the second derivatives.
-  void solve() {
+  struct Elimination {
+    double factor = 0, curve = 0;
+  };
+
+  void prepare() {
     for (auto* column : {&per_width_, &slope_, &curve_, &factor_}) column->resize(size_);
     for (size_t i = 0; i + 1 < size_; ++i) {
       per_width_[i] = 1 / (time_[i + 1] - time_[i]);
       slope_[i] = (value_[i + 1] - value_[i]) * per_width_[i];
     }
-    double factor = 0, curve = curve_[0] = curve_[size_ - 1] = 0;
-    for (size_t i = 1; i + 1 < size_; ++i) {
-      const double left = time_[i] - time_[i - 1], right = time_[i + 1] - time_[i];
-      const double pivot = 1 / (2 * (left + right) - left * factor);
-      factor_[i] = factor = right * pivot;
-      curve_[i] = curve = (3 * (slope_[i] - slope_[i - 1]) - left * curve) * pivot;
-    }
-    for (size_t i = size_ - 2; i > 0; --i) curve_[i] -= factor_[i] * curve_[i + 1];
+    curve_[0] = curve_[size_ - 1] = 0;
+  }
+
+  void eliminate(size_t i, Elimination& last) {
+    if (i + 1 >= size_) return;
+    const double left = time_[i] - time_[i - 1], right = time_[i + 1] - time_[i];
+    const double pivot = 1 / (2 * (left + right) - left * last.factor);
+    factor_[i] = last.factor = right * pivot;
+    curve_[i] = last.curve = (3 * (slope_[i] - slope_[i - 1]) - left * last.curve) * pivot;
+  }
+
+  void substitute(size_t i, double& next) {
+    if (i + 1 < size_) curve_[i] = next = curve_[i] - factor_[i] * next;
   }
 
   size_t size_ = 0;
@@ -92,10 +110,10 @@ class Sifter {
   bool sift(int64_t& n_sifts) {
     while (size_t(n_sifts) < options_.max_sifts) {
       ++n_sifts;
-      envelope_.place_knots(mode_, n_, maxima_.data(), n_maxima_, 1);
-      envelope_.evaluate(upper_, n_);
-      envelope_.place_knots(mode_, n_, minima_.data(), n_minima_, -1);
-      envelope_.evaluate(lower_, n_);
+      above_.place_knots(mode_, n_, maxima_.data(), n_maxima_, 1);
+      below_.place_knots(mode_, n_, minima_.data(), n_minima_, -1);
+      Envelope::solve(above_, below_);
+      above_.evaluate(upper_, n_), below_.evaluate(lower_, n_);
       if (options_.tol > 0 && crosses_between_extrema() && mean_is_small()) return true;
       for (size_t t = 0; t < n_; t += kLanes)
         store(mode_ + t, load(mode_ + t) - 0.5 * (load(upper_ + t) + load(lower_ + t)));
@@ -108,10 +126,19 @@ class Sifter {
   // False if there are too few to sift. A plateau counts once, at its middle.
   bool find_extrema() {
     const double* const h = mode_;
-    size_t n_maxima = 0, n_minima = 0;
-    for (size_t t = 1; t + 1 < n_; ++t) {
-      const double before = h[t - 1], here = h[t];
-      const size_t start = t;
+    // The samples that may begin an extremum, found a vector at a time.
+    double* const turns = upper_;
+    size_t n_turns = 0, n_maxima = 0, n_minima = 0;
+    for (size_t t = 1; t + 1 < n_; t += kLanes) {
+      const Vec here = load(h + t), rise = here - load(h + t - 1), next = load(h + t + 1) - here;
+      const Vec onward = rise > 0 ? next : rise < 0 ? -next : splat(1);
+      const Vec time = onward > 0 ? splat(n_) : lane_numbers() + double(t);
+      n_turns += store_at_most(turns + n_turns, time, n_ - 2.0);
+    }
+    for (size_t i = 0; i < n_turns; ++i) {
+      const size_t start = Index(turns[i]);
+      const double before = h[start - 1], here = h[start];
+      size_t t = start;
       while (h[t + 1] == here && t + 2 < n_) ++t;
       maxima_[n_maxima] = minima_[n_minima] = (start + t) / 2;
       n_maxima += (here > before) & (here > h[t + 1]);
@@ -155,7 +182,7 @@ class Sifter {
   Buffer rest_{n_}, mode_{n_}, upper_{n_}, lower_{n_};
   std::vector<Index> maxima_ = std::vector<Index>(n_ / 2 + 2), minima_ = maxima_;
   size_t n_maxima_ = 0, n_minima_ = 0;
-  Envelope envelope_;
+  Envelope above_, below_;
 };
 
 }  // namespace

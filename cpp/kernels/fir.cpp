@@ -143,9 +143,10 @@ void convolve_directly(Rows x, const std::vector<double>& taps, Edge edge, Rows 
     Buffer in(kTile + overlap), result(kTile);
     for (size_t row : tasks)
       for_tiles(x.length, kTile, [&](size_t begin, size_t count) {
-        x[row].read(Index(begin) - Index(overlap / 2), count + overlap, in, edge);
-        correlate<1, 1>({in}, reversed.data(), taps.size(), 1, {result}, count);
-        out[row].write(begin, count, result);
+        const Index start = Index(begin) - Index(overlap / 2);
+        correlate<1, 1>({x[row].peek(start, count + overlap, in, edge)}, reversed.data(),
+                        taps.size(), 1, {out[row].place(begin, count, result)}, count);
+        out[row].commit(begin, count, result);
       });
   });
 }

@@ -101,7 +101,15 @@ class LaneFilter {
       from[first + lane].read(begin, count, rows_ + lane * kPitch);
     for (size_t t = 0; t < count; t += kLanes)
       transpose(rows_ + t, kPitch, steps_ + t * kLanes, kLanes);
-    cascade_.run(steps_, count, backward);
+    // Many short streams, half of them backward, are beyond the hardware's own prefetching. The
+    // next tile is asked for a row at a time, between parts of this one.
+    const size_t next = backward ? begin - std::min(begin, kSteps) : begin + kSteps;
+    const size_t part = ceil_div(count, n_rows);
+    for (size_t lane = 0; lane < n_rows; ++lane) {
+      from[first + lane].prefetch(next, kSteps);
+      const size_t at = std::min((backward ? n_rows - 1 - lane : lane) * part, count);
+      cascade_.run(steps_ + at * kLanes, std::min(part, count - at), backward);
+    }
     for (size_t t = 0; t < count; t += kLanes)
       transpose(steps_ + t * kLanes, kLanes, rows_ + t, kPitch);
     for (size_t lane = 0; lane < n_rows; ++lane)

@@ -12,6 +12,7 @@ namespace eegsieve {
 using Index = std::ptrdiff_t;
 
 constexpr size_t kTile = 1024;  // samples of which a few arrays fit in the first-level cache
+constexpr size_t kSlack = 128;  // values by which a vector loop may run past its end
 
 constexpr size_t ceil_div(size_t a, size_t b) { return (a + b - 1) / b; }
 constexpr size_t round_up(size_t a, size_t b) { return ceil_div(a, b) * b; }
@@ -64,6 +65,33 @@ struct Row {
       i += run, to += run;
     }
   }
+
+  // The stretch where it lies if it can be used there, slack included; otherwise a copy.
+  const double* peek(Index begin, size_t count, double* scratch, Edge edge) const {
+    if (begin >= 0 && is_direct(begin, count)) return static_cast<const double*>(data) + begin;
+    read(begin, count, scratch, edge);
+    return scratch;
+  }
+
+  // Where to compute a stretch; commit() then stores it. Tiles must be written in rising order.
+  double* place(size_t begin, size_t count, double* scratch) const {
+    return is_direct(begin, count) ? static_cast<double*>(data) + begin : scratch;
+  }
+  void commit(size_t begin, size_t count, const double* scratch) const {
+    if (!is_direct(begin, count)) write(begin, count, scratch);
+  }
+
+  bool is_direct(size_t begin, size_t count) const {
+    return !single && begin + count + kSlack <= length;
+  }
+
+  void prefetch([[maybe_unused]] size_t begin, [[maybe_unused]] size_t count) const {
+#if defined(__GNUC__)
+    const size_t size = single ? 4 : 8;
+    for (size_t at = begin * size; at < std::min(begin + count, length) * size; at += 64)
+      __builtin_prefetch(static_cast<const char*>(data) + at, 0, 2);
+#endif
+  }
 };
 
 struct Rows {
@@ -77,11 +105,9 @@ struct Rows {
   }
 };
 
-// Zeroed, aligned doubles, with slack so that vector loops may run past the end.
+// Zeroed, aligned doubles, with slack.
 class Buffer {
  public:
-  static constexpr size_t kSlack = 128;
-
   explicit Buffer(size_t size = 0) : size_(size), data_(new (kAlign) double[size + kSlack]()) {}
   operator double*() const { return data_.get(); }
   Row row() const { return {data_.get(), size_, false}; }

@@ -91,8 +91,9 @@ def test_the_iteration_waits_for_the_device_once_in_32_sweeps(noise):
 def test_a_recipe_moves_its_batch_there_once_and_back_once(recording, monkeypatch):
     moves = []
     for owner, name in ((torch, "from_numpy"), (torch.Tensor, "numpy")):
+        original = getattr(owner, name)
 
-        def counted(array, name=name, original=getattr(owner, name)):
+        def counted(array, name=name, original=original):
             moves.extend([name] * int(np.prod(array.shape) >= recording.data.size))
             return original(array)
 

@@ -148,7 +148,9 @@ import numpy as np, eegsieve as es
 from eegsieve.studies.measuring import with_peak_memory
 x = np.random.default_rng(0).integers(-99, 99, (64, 500_000), dtype="i2")
 np.save(r"{tmp_path}/long.npy", x), np.save(r"{tmp_path}/short.npy", x[:2, :999])
-def run(name): return es.clean_files(rf"{tmp_path}/{{name}}.npy", rf"{tmp_path}/{{name}}", "vmd", sfreq=256, max_memory="120MB")
+def run(name):
+    stem = r"{tmp_path}/" + name
+    return es.clean_files(stem + ".npy", stem, "vmd", sfreq=256, max_memory="120MB")
 run("short")
 result, peak = with_peak_memory(lambda: run("long"))
 print(len(result.failed), peak)

@@ -22,14 +22,20 @@ from eegsieve.cli import main
 def loaded(arguments, module):
     with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()): main(arguments)
     return module in sys.modules
-print(loaded(["--help"], "numpy"), loaded(["clean", r"{cohort}", "-o", r"{tmp_path}/out", "--backend", "native", "--no-report"], "torch"))
+run = ["clean", r"{cohort}", "-o", r"{tmp_path}/out", "--backend", "native", "--no-report"]
+print(loaded(["--help"], "numpy"), loaded(run, "torch"))
 """
     assert run_python(code) == "False False"
     assert len(list(tmp_path.rglob("*.fif"))) == 4
 
 
 def test_auto_looks_for_a_driver_before_it_imports_torch():
-    code = "import sys; from eegsieve import backends as b; b.select(device='auto'); print(('torch' in sys.modules) == b._driver_loads())"
+    code = """
+import sys
+from eegsieve import backends
+backends.select(device="auto")
+print(("torch" in sys.modules) == backends._driver_loads())
+"""
     assert run_python(code) == "True"
 
 

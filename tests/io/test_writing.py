@@ -14,7 +14,7 @@ PRECISION = {"fif": 1e-7, "edf": 1e-4, "npz": 0, "csv": 1e-11, "mat": 0}
 
 def awkward(n_times, sfreq):
     rng = np.random.default_rng(0)
-    data = rng.normal(0, 20, (5, n_times)) + [[0], [60_000], [0], [0], [0]]
+    data = rng.normal(0, 20, (5, n_times)) + np.c_[[0, 60_000, 0, 0, 0]]
     data[2], data[3, 20:30] = -7.5, np.nan
     return es.Recording(
         data,

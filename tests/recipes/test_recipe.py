@@ -11,7 +11,8 @@ def test_built_in_recipes_survive_their_toml(name):
 
 
 def test_a_users_file(tmp_path):
-    text = '[[steps]]\nstep = "butterworth"\nl_freq = false\nh_freq = 30\n[[steps]]\nstep = "sphara"\npositions = "cap.csv"'
+    text = '[[steps]]\nstep = "butterworth"\nl_freq = false\nh_freq = 30\n'
+    text += '[[steps]]\nstep = "sphara"\npositions = "cap.csv"'
     (tmp_path / "mine.toml").write_text(text, encoding="utf-8-sig")
     steps = [
         es.steps.Butterworth(l_freq=None, h_freq=30),

@@ -57,6 +57,14 @@ def core() -> ModuleType:
     return _load(simd_level())
 
 
+def parse_numbers(text: str, delimiter: str, wanted: list[bool]) -> np.ndarray | None:
+    """The wanted columns of a regular table of numbers, as rows. None for any other text."""
+    if not is_built() or not text.isascii():
+        return None
+    columns, n_rows = core().parse_numbers(text, delimiter, wanted)
+    return columns[:, :n_rows] if n_rows else None
+
+
 class NativeBackend(Backend):
     name = "native"
     device = "cpu"
@@ -68,7 +76,7 @@ class NativeBackend(Backend):
 
     def take(self, x: Array) -> Array:
         array = x if isinstance(x, np.ndarray) else x.detach().cpu().numpy()
-        return np.require(array, requirements="CAE")
+        return np.require(array, requirements=["C", "A", "E"])
 
     def first_nonfinite(self, x: Array) -> int:
         return self.core.first_nonfinite(x, self.n_threads)

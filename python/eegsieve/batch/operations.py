@@ -44,7 +44,7 @@ def fidelity(sums: np.ndarray) -> np.ndarray:
 
 def stage_rows(job: Cleaned, recipe: Recipe, scores: np.ndarray) -> list[list[Any]]:
     """Channel, stage, step and fidelity to the step's own input, from `fidelity(job.sums)`."""
-    values, has_run = scores.tolist(), job.sums[..., 0].any(axis=1)
+    values, has_run = scores.tolist(), job.sums[..., 0].sum(axis=1) > 0
     return [
         [name, stage + 1, step.name, *values[stage][row]]
         for row, name in enumerate(job.source.ch_names)

@@ -257,7 +257,7 @@ def decompose_files(
 
     The options are those of `clean_files`.
     """
-    given = {"n_modes": n_modes, "alpha": alpha, "tau": tau, "max_imfs": max_imfs}
+    given: dict[str, Any] = {"n_modes": n_modes, "alpha": alpha, "tau": tau, "max_imfs": max_imfs}
     given |= {"wavelet": wavelet, "level": level}
     first = None if recipe is None else Recipe.load(recipe)
     return _run(Decomposing.checked(method, given, first), inputs, out, options)

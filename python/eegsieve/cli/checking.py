@@ -33,11 +33,13 @@ def verify(
     if not quiet:
         show_frame(table)
         say(
-            f"{n_ok} checks within tolerance, {len(missed)} missed, {len(table) - n_ok - len(missed)} skipped."
+            f"{n_ok} checks within tolerance, {len(missed)} missed, "
+            f"{len(table) - n_ok - len(missed)} skipped."
         )
     for row in missed.itertuples():
         complain(
-            f"Missed: {row.method} on {row.backend} in {row.precision}: {row.error:.2g} > {row.tolerance:g}"
+            f"Missed: {row.method} on {row.backend} in {row.precision}: "
+            f"{row.error:.2g} > {row.tolerance:g}"
         )
     raise typer.Exit(min(len(missed), 1))
 

@@ -37,9 +37,10 @@ def demo(
 def _describe(recording: "es.Recording") -> None:
     say(f"  {len(recording.data)} channels: {', '.join(recording.ch_names)}")
     if recording.other:
-        say(f"  other channels: {', '.join(f'{c.name} ({c.kind})' for c in recording.other)}")
+        say("  other channels: " + ", ".join(f"{c.name} ({c.kind})" for c in recording.other))
     say(
-        f"  {recording.sfreq:g} Hz, {recording.n_times} samples, {recording.duration:g} s, in microvolts"
+        f"  {recording.sfreq:g} Hz, {recording.n_times} samples, "
+        f"{recording.duration:g} s, in microvolts"
     )
     if labels := Counter(event.label for event in recording.events):
         tally = ", ".join(f"{label} ({count})" for label, count in labels.most_common(20))

@@ -21,7 +21,8 @@ class FeatureWarning(UserWarning):
 @contextmanager
 def collected_notes() -> Iterator[list[str]]:
     """Within this scope notes go to a list, each once, and raise no warning."""
-    token = _notes.set(notes := [])
+    notes: list[str] = []
+    token = _notes.set(notes)
     try:
         yield notes
     finally:

@@ -29,7 +29,8 @@ def read(path: Path, hints: Hints) -> Source:
     large = [name for name, size in sizes.items() if 10 * size > max(sizes.values())]
     if len(large) > 1:
         raise ValueError(
-            f"Several sheets could hold the EEG: {listed(large)}. Choose with variable= (--variable)."
+            f"Several sheets could hold the EEG: {listed(large)}. "
+            "Choose with variable= (--variable)."
         )
     if not large:
         raise ValueError("The workbook is empty.")

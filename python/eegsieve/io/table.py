@@ -8,6 +8,7 @@ from itertools import islice, zip_longest
 
 import numpy as np
 
+from eegsieve.backends import native
 from eegsieve.io.source import MOST_CHANNELS, channels_are_rows
 from eegsieve.io.table_layout import (
     MISSING,
@@ -137,6 +138,11 @@ def _explain(text: str, start: int, end: int, layout: Layout, width: int) -> Non
 
 
 def _parse(body: str, layout: Layout, wanted: Sequence[int] | None) -> dict[int, np.ndarray]:
+    chosen = range(layout.n_columns) if wanted is None else wanted
+    if layout.decimal == "." and not layout.thousands and set(chosen) <= set(layout.numeric):
+        marks = [column in chosen for column in range(layout.n_columns)]
+        if (rows := native.parse_numbers(body, layout.delimiter, marks)) is not None:
+            return dict(zip(sorted(chosen), rows, strict=True))
     import pandas as pd
 
     frame = pd.read_csv(

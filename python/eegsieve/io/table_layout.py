@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
 
 from eegsieve.io.source import microvolts_per
 
@@ -37,6 +38,7 @@ class Layout:
     preamble: list[str]
 
 
+@lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
     return len(cell) < 400 and bool(_NUMBER.fullmatch(cell)) and not _DATE.fullmatch(cell)
 
@@ -73,7 +75,9 @@ def find_delimiter(lines: list[str]) -> str:
 
 
 def _number_style(cells: list[str], delimiter: str) -> tuple[str, str | None]:
-    marked = [cell for cell in cells if "." in cell or "," in cell]
+    marked = [cell for cell in dict.fromkeys(cells) if "." in cell or "," in cell]
+    if all(map(_STYLES[".", None].fullmatch, marked)):
+        return ".", None
     misfits = {
         style: sum(not pattern.fullmatch(cell) for cell in marked)
         for style, pattern in _STYLES.items()

@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from eegsieve._text import decode
+from eegsieve.backends import native
 from eegsieve.io import openbci, own_csv
 from eegsieve.io.columns import from_table
 from eegsieve.io.source import Hints, Source
@@ -12,19 +11,9 @@ from eegsieve.io.table import parse_table
 
 
 def _bare_column(text: str) -> Source | None:
-    """One number on each line and nothing else, as in the Bonn set, needs no search for a layout."""
-    if (
-        "," in text[:200]
-        or not text.endswith("\n")
-        or text.encode(errors="replace").translate(None, b"0123456789.+-eE\r\n")
-    ):
-        return None
-    words = text.split()
-    try:  # whole numbers parse three times as fast
-        values = np.fromiter(map(float if "." in text else int, words), float, len(words))
-    except (ValueError, OverflowError):
-        return None  # the full parser copes, or names the line
-    return Source(values[None], unit_stated=False)
+    """One number on each line, as in the Bonn set, needs no search for a layout."""
+    rows = native.parse_numbers(text, ",", [True]) if text.endswith("\n") else None
+    return None if rows is None else Source(rows, unit_stated=False)
 
 
 def parse(text: str, hints: Hints) -> Source:

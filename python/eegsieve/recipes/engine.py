@@ -79,7 +79,7 @@ class _Engine:
         groups = list(pieces.channel_groups(source, self.group_bytes))
         if self.across and len(groups) > 1:
             groups, needed = [slice(0, len(source.data))], 4 * source.data.nbytes
-            message = f"Recipe {self.recipe.name} works across channels and needs about {needed / 1e9:.2g} GB"
+            message = f"The recipe works across channels and needs about {needed / 1e9:.2g} GB"
             if needed > physical_memory():
                 raise ValueError(
                     f"{message}, more than there is. Pick fewer channels or another recipe."

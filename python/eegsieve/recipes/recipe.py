@@ -18,8 +18,8 @@ VERSION = 1
 _BUILT_IN = Path(__file__).with_name("builtin")
 _STEPS: dict[str, type[Step]] = {
     kind.name: kind
-    for name in step_module.__all__
-    if (kind := getattr(step_module, name)) is not Step
+    for kind in vars(step_module).values()
+    if isinstance(kind, type) and issubclass(kind, Step) and hasattr(kind, "name")
 }
 
 
@@ -83,11 +83,11 @@ class Recipe:
 
     @classmethod
     def load(cls, source: "RecipeLike") -> "Recipe":
-        """From a built-in name, the path of a TOML file, or steps. A Recipe is returned as it is."""
+        """From a built-in name, the path of a TOML file, or steps. A Recipe stays as it is."""
         if isinstance(source, Recipe):
             return source
         if not isinstance(source, str | os.PathLike):
-            return cls(source if isinstance(source, Sequence) else [source])
+            return cls(list(source) if isinstance(source, list | tuple) else [source])  # type: ignore[list-item]
         path = _BUILT_IN / f"{source}.toml" if source in cls.names() else Path(source)
         if not path.is_file():
             advice = _checks.suggest(path.stem, cls.names())
@@ -103,7 +103,7 @@ class Recipe:
     ) -> "Recipe":
         """`name` serves if the text has none; paths in it are relative to `folder`."""
         try:
-            document = {"name": name} | tomllib.loads(text)
+            document: dict[str, Any] = {"name": name} | tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             raise ValueError(f"The recipe is not valid TOML: {error}.") from None
         if (version := document.pop("version", VERSION)) != VERSION:

@@ -10,26 +10,6 @@ from eegsieve.backends.interface import Array
 from eegsieve.methods import adaptive, artifacts, filters, levels, sphara, vmd, wavelets
 from eegsieve.recipes.step import Context, Note, Step, setting
 
-__all__ = [
-    "AdaptiveFilter",
-    "Butterworth",
-    "ClipPercentiles",
-    "CommonAverage",
-    "Crop",
-    "Detrend",
-    "Elliptic",
-    "Fir",
-    "Notch",
-    "RemoveArtifacts",
-    "Savgol",
-    "ScaleRange",
-    "Sphara",
-    "Step",
-    "VmdDenoise",
-    "WaveletDenoise",
-    "Wiener",
-]
-
 
 def _flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool):
@@ -270,7 +250,8 @@ class Sphara(Step):
     positions: str | None = setting(None, _file)
 
     def _apply(self, x: Array, context: Context) -> Array:
-        settings = self._settings() | {"positions": self.positions or context.positions}
+        settings = self._settings()
+        settings["positions"] = self.positions or context.positions
         return sphara.sphara(x, context.ch_names, bads=context.bads, **settings, **context.compute)
 
 

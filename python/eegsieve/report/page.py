@@ -54,7 +54,8 @@ def _reproduction(document: dict[str, Any]) -> list[Section]:
     given = ", ".join(
         f"{key} = {value}" for key, value in settings.items() if value not in (None, [])
     )
-    text = f"eegsieve {document['eegsieve_version']} {document['command']}, {document['backend']} backend on {document['device']}; {given}."
+    text = "eegsieve {eegsieve_version} {command}, {backend} backend on {device}".format(**document)
+    text += f"; {given}."
     advice = " Save a recipe as a .toml file and pass it to --recipe." if any(recipes) else ""
     return [
         Section("How to reproduce this", text + advice, code="\n\n".join(filter(None, recipes)))

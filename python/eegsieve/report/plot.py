@@ -1,7 +1,4 @@
-"""The figures of the report. Each function returns a Matplotlib Figure, for `savefig`.
-
-`signals` maps a label, such as "before" or "after", to microvolts of shape (n_channels, n_times).
-"""
+"""The functions of `eegsieve.plot`."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -17,17 +14,6 @@ from eegsieve.report import drawing
 
 if TYPE_CHECKING:
     import pandas as pd
-
-__all__ = [
-    "accuracy",
-    "band_power",
-    "modes",
-    "per_subject",
-    "ranking",
-    "spectra",
-    "throughput",
-    "traces",
-]
 
 
 def _rows(signals: Mapping[str, Array]) -> dict[str, np.ndarray]:

@@ -20,6 +20,8 @@ FIDELITY_NOTE = (
     "change was right: doing nothing scores infinity."
 )
 _N_DETAILED = 3
+_MOST_SPECTRA = 250
+_KEPT = ("name", "n_channels", "seconds", "sfreq", "bads", "snr", "rmse", "mae", "removed")
 _REMOVED = {
     "removed/eye": "eye episode",
     "removed/muscle": "muscle burst",
@@ -38,7 +40,8 @@ def _scope(verb: str, overviews: list[Overview], n_files: int) -> str:
     minutes = sum(each["seconds"] for each in overviews) / 60
     length = f"{shown(minutes / 60)} hours" if minutes >= 120 else f"{shown(minutes)} minutes"
     channels = counted(sum(each["n_channels"] for each in overviews), "channel")
-    return f"{verb} {len(overviews):,} of {counted(n_files, 'file')}: {channels}, {length} of recording."
+    files = f"{len(overviews):,} of {counted(n_files, 'file')}"
+    return f"{verb} {files}: {channels}, {length} of recording."
 
 
 def _problem_channels(overviews: list[Overview]) -> Section:
@@ -60,7 +63,9 @@ def _before_and_after(spectra: list[np.ndarray]) -> Section:
         {when: (frequencies, db) for when, db in levels.items()},
         {when: sum_bands(frequencies, 10 ** (db / 10)) for when, db in levels.items()},
     )
-    text = "The median over files of a spectrum from up to 24 segments of 2 s and 16 live channels."
+    text = (
+        f"The median over {counted(len(spectra), 'file')}, from up to 24 segments of 16 channels."
+    )
     return Section("Spectra and band power", text).with_figure(figure)
 
 
@@ -115,19 +120,20 @@ def _per_file(overviews: list[Overview]) -> Section:
 
 def cleaning(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[Section]]:
     overviews, spectra, worst = [], [], []  # type: list[Overview], list[np.ndarray], list[Overview]
-    for each in _overviews(folder, manifest["files"]):
-        spectra.append(unpacked(each.pop("spectra")))
+    step = -(-len(manifest["files"]) // _MOST_SPECTRA)
+    for index, each in enumerate(_overviews(folder, manifest["files"])):
+        if index % step == 0:
+            spectra.append(unpacked(each["spectra"]))
         worst = heapq.nsmallest(_N_DETAILED, [*worst, each], key=lambda one: one["snr"])
-        overviews.append({key: value for key, value in each.items() if key != "trace"})
+        overviews.append({key: each[key] for key in _KEPT})
     verdict = [_scope("Cleaned", overviews, len(manifest["files"]))]
     if not overviews:
         return verdict, []
 
     removed = sum((Counter(each["removed"]) for each in overviews), Counter[str]())
     if removed:
-        verdict.append(
-            f"Removed {', '.join(counted(n, _REMOVED[label]) for label, n in sorted(removed.items()))}."
-        )
+        counts = (counted(count, _REMOVED[label]) for label, count in sorted(removed.items()))
+        verdict.append(f"Removed {', '.join(counts)}.")
     elif 'step = "remove_artifacts"' not in manifest["settings"]["recipe"]:
         verdict.append(
             "This recipe filters the signal but does not look for blinks; the recipe auto does."
@@ -183,8 +189,9 @@ def decomposing(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list
     typical = np.median(values, axis=0)
     best = typical[:, 2].argmax()
     verdict.append(
-        f"With {manifest['settings']['method'].upper()}, {names[best]} (near {typical[best, 0]:.1f} Hz) follows "
-        f"the signal most closely: its correlation is {typical[best, 2]:.2f}."
+        f"With {manifest['settings']['method'].upper()}, {names[best]} "
+        f"(near {typical[best, 0]:.1f} Hz) follows the signal most closely: "
+        f"its correlation is {typical[best, 2]:.2f}."
     )
     figure, [axes] = drawing.new_figure(3.2)
     drawing.per_subject(

@@ -44,9 +44,9 @@ def _against_truth(ranking: pd.DataFrame) -> tuple[list[str], Section]:
     untouched, best = errors.pop("untouched"), errors.idxmin()
     harm = ranking.set_index("recipe")["harm"][best]
     verdict = [
-        f"With known blinks and muscle bursts added, {best} comes closest to the truth: its error is "
-        f"{errors[best]:.2f}, against {untouched:.2f} for doing nothing. With none added it changes "
-        f"the signal by {harm:.2f}."
+        f"With known blinks and muscle bursts added, {best} comes closest to the truth: its "
+        f"error is {errors[best]:.2f}, against {untouched:.2f} for doing nothing. With none added "
+        f"it changes the signal by {harm:.2f}."
     ]
     if len(idle := errors[errors > 0.9 * untouched]):
         verdict.append(f"Little or no better than doing nothing: {', '.join(idle.index)}.")
@@ -126,7 +126,8 @@ def comparing(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[S
     subjects = _table(folder, "subjects")
     n_recipes = len(manifest["settings"]["recipes"])
     verdict = [
-        f"Compared {counted(n_recipes, 'recipe')} on {counted(subjects['file'].nunique(), 'recording')}."
+        f"Compared {counted(n_recipes, 'recipe')} "
+        f"on {counted(subjects['file'].nunique(), 'recording')}."
     ]
     if subjects.empty:
         return verdict, []
@@ -162,15 +163,17 @@ def classifying(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list
         repeated[repeated["recipe"] == "baseline"]["accuracy"].iloc[0],
     )
     verdict.append(
-        f"With the {main} classifier, {best} gives the highest mean accuracy, {own['accuracy'][best]:.0%}. The "
-        f"CSP-LDA baseline gives {baseline:.0%}. For one subject, guessing gives {own['chance'][best]:.0%} "
+        f"With the {main} classifier, {best} gives the highest mean accuracy, "
+        f"{own['accuracy'][best]:.0%}. The CSP-LDA baseline gives {baseline:.0%}. "
+        f"For one subject, guessing gives {own['chance'][best]:.0%} "
         f"and can reach {own['chance_high'][best]:.0%}."
     )
     tests = friedman[friedman["protocol"] == "repeated"]
     p = tests[tests["classifier"] == main]["p"].max()
     if p == p:
         verdict.append(
-            f"The recipes {'differ' if p < 0.05 else 'do not differ beyond chance'} (Friedman test, p = {p:.2g})."
+            f"The recipes {'differ' if p < 0.05 else 'do not differ beyond chance'} "
+            f"(Friedman test, p = {p:.2g})."
         )
     else:
         verdict.append("A Friedman test of the recipes needs three of them and two subjects.")

@@ -23,7 +23,7 @@ Split = tuple[np.ndarray, np.ndarray]
 
 
 class RobustZScore(TransformerMixin, BaseEstimator):
-    """Median 0 and median absolute deviation 1, limited to +-10 so that no outlier rules a kernel."""
+    """Median 0 and median absolute deviation 1, limited to +-10 to tame outliers."""
 
     def fit(self, X: np.ndarray, y: Any = None) -> Self:
         self.centre_ = np.median(X, axis=0)

@@ -73,7 +73,7 @@ class Cohort:
         self.folder = None if out is None else Path(os.path.abspath(out))
         self._progress = options.get("progress") or (lambda *_: None)
         self._overwrite = options.get("overwrite", False)
-        self._header = {"command": command, "settings": settings | vars(reading)}
+        self._header: dict[str, Any] = {"command": command, "settings": settings | vars(reading)}
         self._header |= {"backend": backend.name, "device": backend.device}
         self._header["tables"] = [f"{name}.csv" for name in table_names]
 

@@ -170,15 +170,15 @@ def compare(
 ) -> StudyResult:
     """Compares recipes on a cohort; docs/comparing.md describes the tables.
 
-    inputs: files and folders, whose sub-folders are the groups, or Recordings, in a list or by name.
+    inputs: files and folders (sub-folders are groups), or Recordings in a list or by name.
     out: a folder for the tables as CSV files.
     study: adds the recipes of "wardana", "melinda", "syiva" or "elshekhdri".
-    ground_truth: adds known artifacts to the recordings, and ranks the recipes by what they recover.
+    ground_truth: adds known artifacts, and ranks the recipes by what they recover.
 
     The options are sfreq, unit, ch_names, channels, variable, overwrite, progress, backend, device
     and n_threads, as in `clean_files`.
     """
-    chosen = list(recipes) if isinstance(recipes, list | tuple) else [recipes]
+    chosen: list[Any] = list(recipes) if isinstance(recipes, list | tuple) else [recipes]
     named = named_recipes([*recipes_of(study), *chosen], RAW, truth.UNTOUCHED)
     if not named:
         raise ValueError("Give at least one recipe (--recipe) or a study (--study).")

@@ -48,7 +48,7 @@ def _in_own_unit(recipe: Recipe) -> Recipe | None:
 
 
 def _quiet_weights(x: np.ndarray, sfreq: float, compute: Compute) -> np.ndarray:
-    """1 where `x` is calm and 0 near its own artifacts, which no recipe should be blamed for removing.
+    """1 where `x` is calm, and 0 near its own artifacts, whose removal is no error.
 
     The rule is deliberately not that of any recipe: a channel's slow or fast RMS over a quarter of
     a second is more than three times its median.

@@ -26,7 +26,7 @@ _FEWEST_SAMPLES = 256
 
 
 def _excerpt(recording: Recording) -> np.ndarray:
-    """Without the offsets, on which the references themselves lose digits. vmdpy needs even lengths."""
+    """Of even length for vmdpy, and without offsets, on which the references lose digits."""
     span = pieces.longest_span(recording)
     x = pieces.bridged(recording.data[live_rows(recording), span][:, :_N_TIMES])[0]
     x = x[np.ptp(x, axis=1) > 0][:_N_CHANNELS, : x.shape[1] // 2 * 2]
@@ -97,8 +97,9 @@ def verify(
 ) -> pd.DataFrame:
     """A row per check, with its relative L2 error, its tolerance and the status "ok" or "MISS".
 
-    It runs on the start of the recording at `path`, or on a simulated one. `methods`, `backend`
-    and `device` narrow the checks. The other options are those of `read`, `n_threads` and `progress`.
+    It runs on the start of the recording at `path`, or on a simulated one. `methods`,
+    `backend` and `device` narrow the checks. It also takes the options of `read`, `n_threads` and
+    `progress`.
     """
     reading, compute = split_options(options)
     select(**compute)

@@ -31,7 +31,7 @@ def relative_error(result: Any, reference: np.ndarray) -> float:
     result = to_numpy(result)
     if result.shape != reference.shape:
         return np.inf
-    return float(np.linalg.norm(result - reference) / max(np.linalg.norm(reference), 1e-300))
+    return float(np.linalg.norm(result - reference)) / max(float(np.linalg.norm(reference)), 1e-300)
 
 
 def places(backend: str = "auto", device: str = "auto") -> dict[str, Compute]:

@@ -44,7 +44,7 @@ class TorchBackend(Backend):
 
     def take(self, x: Array) -> Array:
         if isinstance(x, np.ndarray):
-            array = np.require(x, requirements="CAE")
+            array = np.require(x, requirements=["C", "A", "E"])
             with warnings.catch_warnings():
                 # Torch warns of read-only arrays, but no kernel writes to its input.
                 warnings.filterwarnings("ignore", "The given NumPy array is not writable")

@@ -35,10 +35,10 @@ def mirror(x: Tensor, before: int, after: int, repeat_edge: bool) -> Tensor:
     head, tail = (
         x[
             :,
-            torch.from_numpy(mirrored_indices(*span, n, repeat_edge)).to(
+            torch.from_numpy(mirrored_indices(begin, end, n, repeat_edge)).to(
                 x.device, non_blocking=True
             ),
         ]
-        for span in ((-before, 0), (n, n + after))
+        for begin, end in ((-before, 0), (n, n + after))
     )
     return torch.cat([head, x, tail], 1)

@@ -106,7 +106,8 @@ def _remove_transients(
     )
     counts = Counter(label for _, _, label in report.episodes)
     report.notes += [
-        f"Removed {counts[f'removed/{label}']} {label} episode(s), {mask.sum() / sfreq:.1f} s in all."
+        f"Removed {counts[f'removed/{label}']} {label} episode(s), "
+        f"{mask.sum() / sfreq:.1f} s in all."
         for label, mask in masks.items()
         if mask.any()
     ]
@@ -134,7 +135,7 @@ def remove_artifacts(
         for item, good in enumerate(good_channels(s, bads)):
             reports.append(report := Report())
             rows = np.flatnonzero(good).tolist()
-            if dead := [str(ch_names[i] if ch_names else i) for i in np.flatnonzero(~good)]:
+            if dead := [str(ch_names[i] if ch_names else i) for i, ok in enumerate(good) if not ok]:
                 report.skipped.append(f"Dead channels were set to zero: {', '.join(dead)}.")
             if not rows:
                 continue

@@ -129,8 +129,9 @@ class _Search:
         for _ in range(2):
             if not during.any() or (during | self.during).mean() > 0.9:
                 return
-            if (pattern := self._strongest(during)) is None:
+            if (found := self._strongest(during)) is None:
                 return
+            pattern = found
             patterns = np.column_stack([self.patterns, pattern])
             filters = [view.estimators(patterns, during | self.during) for view in self.views]
             courses = self._project([rows[-1] for rows in filters])

@@ -1,0 +1,26 @@
+"""The figures of the report. Each function returns a Matplotlib Figure, for `savefig`.
+
+`signals` maps a label, such as "before" or "after", to microvolts of shape (n_channels, n_times).
+"""
+
+from eegsieve.report.plot import (
+    accuracy,
+    band_power,
+    modes,
+    per_subject,
+    ranking,
+    spectra,
+    throughput,
+    traces,
+)
+
+__all__ = [
+    "accuracy",
+    "band_power",
+    "modes",
+    "per_subject",
+    "ranking",
+    "spectra",
+    "throughput",
+    "traces",
+]
