@@ -22,6 +22,7 @@ FORMS = {
     "spaces": PLAIN.replace(",", "   "),
     "carriage returns": PLAIN.replace("\n", "\r"),
     "decimal commas": PLAIN.replace(",", ";").replace(".", ","),
+    "spaced decimal commas": PLAIN.replace(",", ", ").replace(".", ","),
     "quoted decimal commas": TIMED.to_csv(index=False, decimal=",", quoting=1),
     "thousands": TIMED.to_csv(index=False, float_format="{:,.3f}".format),
     "title": "Subject 7, visit 2\n\n2024\n" + PLAIN,
@@ -108,6 +109,14 @@ def test_gaps_markers_and_missing_cells(tmp_path):
     assert "O2 (3 from sample 10)" in recording.notes[0]
 
 
+def test_channels_are_not_mistaken_for_other_columns(tmp_path):
+    table = pd.DataFrame(
+        {"T": VALUES[0], "y": VALUES[1], "Fz": 900 * np.arange(500) + VALUES[2] / 9}
+    )
+    recording = read(tmp_path, table.assign(MarkerIndex=0).to_csv(index=False), sfreq=250)
+    assert recording.ch_names == ["T", "y", "Fz"]
+
+
 def test_rounded_time_stamps_give_the_rate_and_no_gaps(tmp_path):
     for sfreq in (173.61, 256, 512):
         table = pd.DataFrame({"time": np.arange(4000) / sfreq, "Cz": np.tile(VALUES[0], 8)})
@@ -133,15 +142,21 @@ def test_a_wrong_unit_is_suspected_and_can_be_given(tmp_path):
             "".join(f"{37 * i % 90},{i % 9 + 1}\n" for i in range(99)),
             "decimals or part two channels",
         ),
-        (TIMED.assign(Time=TIMED["Time"] * 1000).to_csv(index=False), "unit of its time column"),
+        (TIMED.assign(Time=TIMED["Time"] * 1000).to_csv(index=False), "unit is ambiguous"),
         (
             pd.DataFrame(VALUES.reshape(30, 50)).to_csv(index=False, header=False),
             "which are the channels",
         ),
         ("time,label\n0,a\n1,b\n", "None of its columns"),
         ("", "empty"),
+        ("time;Cz\n" + "".join(f"{i / 250};{i % 9 + 11},125\n" for i in range(99)), "not a number"),
+        ("C3,C4\n" + "".join(f"({i % 7}.5),{i % 9}.5\n" for i in range(99)), r"holds '\(0.5\)'"),
+        (
+            TIMED.assign(Time=1.7e9 + np.arange(500) // 120 / 2 + np.arange(500) / 1e5).to_csv(),
+            "irregular",
+        ),
     ],
-    ids=range(9),
+    ids=range(12),
 )
 def test_ambiguity_and_damage_are_named(text, message, tmp_path):
     with pytest.raises(es.ReadError, match=message):

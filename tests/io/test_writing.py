@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import eegsieve as es
+from eegsieve.batch.inputs import find_inputs
 from eegsieve.io import fif
 from support import assert_close
 
@@ -79,6 +80,7 @@ def test_a_long_fif_continues_in_parts(recording, tmp_path, monkeypatch):
     back = es.read(tmp_path / "x_raw.fif")
     assert_close(back.data, recording.data, 1e-7)
     assert back.events == recording.events
+    assert [file.name for file in find_inputs(tmp_path).files] == ["x_raw.fif"]
 
 
 def test_a_formula_stays_text_in_csv(tmp_path):

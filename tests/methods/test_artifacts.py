@@ -100,6 +100,12 @@ def test_reports_a_pop_a_lone_blink_and_a_dead_channel(brain):
     assert error(result.data[live], brain[live], 250) < 0.05
 
 
+def test_eeg_between_long_dropouts_is_not_taken_for_an_artifact(brain):
+    brain[:, 2000:12_000] = 0
+    with pytest.warns(UserWarning, match="too much of it is flat"):
+        assert error(es.clean(brain, sfreq=250, ch_names=np.array(CHANNELS)), brain, 250) < 0.01
+
+
 def test_clean_eeg_is_left_alone(brain):
     result = es.clean(es.Recording(brain, 250, CHANNELS))
     assert (result.events, result.notes) == ([], [])

@@ -31,7 +31,7 @@ def test_a_users_file(tmp_path):
         ('[[steps]]\nstep = "savgol"\nwindow = "wide"', "savgol.window must be a whole number"),
         ('[[steps]]\nstep = "fir"\nl_freq = 50', "must lie below h_freq"),
         ('[[steps]]\nstep = "wiener"\n[[steps]]\nstep = "crop"', "first step"),
-        ("version = 2", "Upgrade"),
+        ("version = 2", "upgrade"),
         ("name = 'empty'", "one or more steps"),
         ("steps = ", "not valid TOML"),
     ],

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from eegsieve._recording import Recording
 from eegsieve.batch import manifest
-from eegsieve.io import brainvision
+from eegsieve.io import brainvision, fif
 from eegsieve.io.reading import check_hints, format_of, read_quietly
 
 PathLike = str | os.PathLike[str]
@@ -74,12 +74,7 @@ def _companions(path: Path) -> list[Path]:
         return [Path(os.path.abspath(file)) for file in brainvision.companions(path)]
     if name.endswith(".set"):
         return [path.with_suffix(".fdt")]
-    parts: list[Path] = []
-    # Only a file near FIF's size limit continues in another.
-    if name.endswith(".fif") and path.exists() and path.stat().st_size > 2**30:
-        while (part := path.with_stem(f"{path.stem}-{len(parts) + 1}")).exists():
-            parts.append(part)
-    return parts
+    return fif.later_parts(path) if name.endswith(".fif") and _format(path) == "fif" else []
 
 
 def _is_recording(path: Path) -> bool:

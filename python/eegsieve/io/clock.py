@@ -75,4 +75,6 @@ def rate_and_gaps(seconds: np.ndarray, is_wall_clock: bool) -> tuple[float | Non
         return None, []
     step = x @ y / (x @ x)
     doubt = max(2 * abs(y - step * x).max() / (step * sizes.max()), 5e-4 if is_wall_clock else 1e-9)
+    if is_wall_clock and (doubt > 0.05 or (is_break.any() and step * np.median(sizes) < 0.1)):
+        return None, []  # the stamps show when bursts arrived, not when samples were taken
     return shortest_within(1 / step, min(doubt, 2e-3) / step), samples[1:][is_break].tolist()

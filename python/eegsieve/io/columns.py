@@ -13,10 +13,13 @@ from eegsieve.io.table import Table
 _ROLES = {
     "time": r"t|ms|sec(ond)?s?|.*time.*|ts|elapsed.*|date|zeit.*|temps|tiempo|tempo|t (m?s|sec)",
     "index": r"|#|n|nr|no|id|idx|index|row|frame|unnamed \d+|(.* )?counter|epoch|trial|subject|"
+    r"event (date|duration)|"
     r"(sample|packet|package)s? ?(index|idx|id|num(ber)?|no|nr|count)?",
     "label": r"y|(.* )?(class|label|target|condition|state|stage|category)(e?s)?|eye ?detection",
-    "marker": r"(.* )?(marker|event|trig(ger)?|stim(ulus|ulation)?|annotation|element)s?( .*|\d+)?",
+    "marker": r"(.* )?(marker|event|trig(ger)?|stim(ulus|ulation)?|annotation|element)s?"
+    r"( .*|\d+|index|type|value.*|id|code|hardware)?",
 }
+_CHANNEL = re.compile(r"(?i)(eeg.*|ch(an(nel)?)? ?\d+|[a-z]{1,3}(z|\d{1,3}))[. ]*")
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|[_ /](.{2}))")
 _STATED_RATE = re.compile(
     r"(?i)\b(?:sampl\w*[ _]?(?:rate|freq\w*)|sfreq|srate|fs)\b(?:\s*[(\[]Hz[)\]])?[\s:=,;\"]+"
@@ -49,11 +52,18 @@ def _role_by_values(values: np.ndarray) -> str | None:
     return None
 
 
+def _wanders(values: np.ndarray) -> bool:
+    sample = values[np.isfinite(values)][:2000]
+    return len(np.unique(sample)) > 50 and bool(np.mean(sample[1:] < sample[:-1]) > 0.1)
+
+
 def _roles(table: Table, names: list[str]) -> dict[int, str]:
     roles = {}
     for column, values in table.columns.items():
         name = names[column]
         role = _role_by_name(name) if name else None
+        if len(name) == 1 and values.dtype != object and _wanders(values):
+            role = None  # T, N and Y name channels too
         if values.dtype == object:
             filled = values[values != ""]
             if not len(filled):
@@ -63,7 +73,7 @@ def _roles(table: Table, names: list[str]) -> dict[int, str]:
         elif np.isnan(values).all() and (role or not name):
             role = "index"
         elif role is None and kind_of(name) == "eeg" and len(table.columns) > 1:
-            role = _role_by_values(values)
+            role = None if _CHANNEL.fullmatch(name) else _role_by_values(values)
             if role and (name or role == "label"):
                 table.notes.append(f"Column {name or column + 1} was taken as {role}, not EEG.")
         roles[column] = role or "signal"
@@ -134,8 +144,8 @@ def from_table(table: Table, hints: Hints) -> Source:
     sfreq = stated or measured
     if sfreq is None and hints.sfreq is None and having("time"):
         raise ValueError(
-            "The unit of its time column is ambiguous, so the sampling rate is unknown. "
-            "Pass sfreq= (--sfreq), or name the column as in 'time (ms)'."
+            "Its time column gives no sampling rate: its unit is ambiguous or its steps irregular. "
+            "Pass sfreq= (--sfreq), or name the unit as in 'time (ms)'."
         )
 
     events, rate = [], sfreq or hints.sfreq or 1.0

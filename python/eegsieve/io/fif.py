@@ -92,6 +92,24 @@ def read(path: Path, hints: Hints) -> Source:
     return source
 
 
+def later_parts(path: Path) -> list[Path]:
+    """The files in which a recording continues. Each part names the next at its end."""
+    parts, marker = [path], struct.pack(">2i", _Tag.FILE_NAME, _Type.STRING)
+    while parts[-1].is_file():
+        with parts[-1].open("rb") as stream:
+            stream.seek(max(0, stream.seek(0, 2) - 600))
+            _, found, rest = stream.read().rpartition(marker)
+        name = rest[8 : 8 + int.from_bytes(rest[:4])].decode("latin-1")
+        if (
+            not found
+            or not name.endswith(".fif")
+            or (part := path.parent / Path(name).name) in parts
+        ):
+            break
+        parts.append(part)
+    return parts[1:]
+
+
 def _is_closed(path: Path) -> bool:
     """Whether the file ends in a closing tag, or points to a directory, which is written last."""
     with path.open("rb") as stream:

@@ -21,7 +21,9 @@ def is_gui_text(text: str) -> bool:
 
 def _lost_packets(index: np.ndarray, n_exg: int) -> tuple[list[int], list[str]]:
     """The samples that follow a jump of the packet counter, and a note on them."""
-    steps = np.diff(np.nan_to_num(index).clip(0, 2**31).astype(np.int64))
+    known = np.flatnonzero(np.isfinite(index))
+    index = index[known]
+    steps = np.diff(index.clip(0, 2**31).astype(np.int64))
     if not (steps > 0).any():
         return [], []
     usual = int(np.median(steps[steps > 0]))
@@ -32,7 +34,7 @@ def _lost_packets(index: np.ndarray, n_exg: int) -> tuple[list[int], list[str]]:
         steps = np.where(wrapped | restarted, usual, steps % 200)
     elif np.nanmax(index) < 256:
         steps %= 256
-    breaks = (steps > usual) | (steps < 0)
+    breaks = (steps > usual * np.diff(known)) | (steps < 0)
     if np.count_nonzero(steps >= 240) > max(5, 0.002 * len(steps)):
         return [], [
             f"The sample index jumps {breaks.sum()} times, often backward, so it cannot show where "
@@ -40,7 +42,7 @@ def _lost_packets(index: np.ndarray, n_exg: int) -> tuple[list[int], list[str]]:
         ]
     n_lost = (steps[breaks] // usual - 1).clip(1).sum()
     notes = [f"Dropped packets: the sample index shows {n_lost} lost sample(s)."] if n_lost else []
-    return (np.flatnonzero(breaks) + 1).tolist(), notes
+    return known[1:][breaks].tolist(), notes
 
 
 def _source(
@@ -94,12 +96,12 @@ def parse_gui_text(text: str, hints: Hints) -> Source:
 def from_brainflow(table: Table, hints: Hints) -> Source | None:
     """None if the table is not BrainFlow's: a packet counter first, Unix time and a marker last."""
     columns = [values for values in table.columns.values() if values.dtype != object]
-    while columns and np.isnan(columns[-1]).all():
+    while len(columns) not in (0, *_BRAINFLOW_BOARDS) and np.isnan(columns[-1]).all():
         columns.pop()
     if table.layout.header or len(columns) not in _BRAINFLOW_BOARDS:
         return None
-    index, stamps = columns[0], columns[-2]
-    if not (np.isin(index, np.arange(256)).all() and 1e9 < np.median(stamps) < 5e9):
+    index, stamps = (values[np.isfinite(values)] for values in (columns[0], columns[-2]))
+    if not (len(stamps) and np.isin(index, np.arange(256)).all() and 1e9 < np.median(stamps) < 5e9):
         return None
     n_exg, sfreq = _BRAINFLOW_BOARDS[len(columns)]
     # The stamps come in bursts and are no clock, but they expose a board of another rate.

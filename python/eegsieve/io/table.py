@@ -37,6 +37,10 @@ def _normalised(text: str) -> str:
     if not text.isascii():
         text = re.sub(r"(?<=\d)[\u00a0\u202f\u2019](?=\d{3})", "", text)
         text = text.replace("\u2212", "-").replace("\u00a0", " ").replace("\ufeff", "")
+    # Programs in some locales write "1,5, 2,5": a space follows the commas that part the cells.
+    line = text[-4000:].strip().rpartition("\n")[0].rpartition("\n")[2]
+    if len(re.findall(r", -?\d+,\d+(?=, |$)", line)) > 1 and not re.search(r"\d,\d+[,.]\d", line):
+        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
     return text.rstrip("\x1a\0")
 
 
@@ -149,7 +153,6 @@ def _parse(body: str, layout: Layout, wanted: Sequence[int] | None) -> dict[int,
         io.BytesIO(body.encode(errors="replace")),
         sep=r"\s+" if layout.delimiter == WHITESPACE else layout.delimiter,
         names=range(layout.n_columns),
-        usecols=wanted,
         index_col=False,
         dtype=dict.fromkeys(layout.numeric, float),
         decimal=layout.decimal,
@@ -163,7 +166,7 @@ def _parse(body: str, layout: Layout, wanted: Sequence[int] | None) -> dict[int,
         int(name): column.to_numpy(float)
         if column.dtype.kind in "fiu"
         else column.fillna("").astype(str).str.strip().to_numpy(object)
-        for name, column in frame.items()
+        for name, column in frame[list(chosen)].items()
     }
 
 

@@ -23,6 +23,8 @@ _STYLES = {  # by decimal mark and thousands mark
         rf"[-+]?(?:[1-9][0-9]{{0,2}}(?:\.[0-9]{{3}})+|[0-9]*)(?:,[0-9]*)?{_EXPONENT}"
     ),
 }
+# Such a column is a channel that cannot be read, and must not pass for one of labels.
+_DECORATED = re.compile(r"\(?-?[0-9]+[.,][0-9]+ ?(?:[-)%]|[u\u00b5\u03bcm]?V)")
 _DATE = re.compile(r"[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{4}")
 
 
@@ -78,14 +80,17 @@ def _number_style(cells: list[str], delimiter: str) -> tuple[str, str | None]:
     marked = [cell for cell in dict.fromkeys(cells) if "." in cell or "," in cell]
     if all(map(_STYLES[".", None].fullmatch, marked)):
         return ".", None
+    # Thousands marks are believed only on the evidence of a number with two marks.
+    grouped = any(cell.count(".") + cell.count(",") > 1 for cell in marked)
     misfits = {
         style: sum(not pattern.fullmatch(cell) for cell in marked)
         for style, pattern in _STYLES.items()
     }
-    style = min(misfits, key=lambda candidate: misfits[candidate])
+    style = min((s for s in misfits if grouped or not s[1]), key=lambda each: misfits[each])
     if style == (",", None) and not misfits[".", ","] and delimiter != ";":
+        example = next(cell for cell in marked if "," in cell)
         raise ValueError(
-            f"The comma in {marked[0]!r} is ambiguous: it may mark decimals or thousands. "
+            f"The comma in {example!r} is ambiguous: it may mark decimals or thousands. "
             "Save the numbers with a decimal point and no thousands separator."
         )
     return style
@@ -98,7 +103,7 @@ def _counts_up(cells: list[str]) -> bool:
 
 def _is_data(row: list[str], numeric: list[int]) -> bool:
     cells = [row[column] for column in numeric if column < len(row) and row[column]]
-    n_numbers = sum(is_number(cell) or cell in MISSING for cell in cells)
+    n_numbers = sum(is_number(c) or c in MISSING or bool(_DECORATED.fullmatch(c)) for c in cells)
     if n_numbers == len(cells):
         return n_numbers > 0 and len(row) > numeric[len(numeric) // 2]
     return n_numbers > len(numeric) / 2 and not _counts_up(cells)  # with a damaged cell
@@ -132,7 +137,12 @@ def find_layout(lines: list[str], delimiter: str) -> Layout:
     rows = [split(line, delimiter) for line in lines]
     body = rows[len(rows) // 2 :]
     width = Counter(map(len, body)).most_common(1)[0][0]
-    votes = Counter(i for row in body for i, cell in enumerate(row[:width]) if is_number(cell))
+    votes = Counter(
+        column
+        for row in body
+        for column, cell in enumerate(row[:width])
+        if is_number(cell) or _DECORATED.fullmatch(cell)
+    )
     filled = Counter(i for row in body for i, cell in enumerate(row) if cell not in MISSING)
     numeric = sorted(column for column, count in votes.items() if 2 * count > filled[column])
     first = next((i for i, row in enumerate(rows) if numeric and _is_data(row, numeric)), None)

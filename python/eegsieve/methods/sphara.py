@@ -56,7 +56,7 @@ def sphara_mesh(
     ch_names: Sequence[str] | None, *, positions: Any = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The vertices (n_channels, 3) and triangles (n_triangles, 3) that `sphara` works on."""
-    count = len(positions if ch_names is None and positions is not None else ch_names or ())
+    count = next((len(given) for given in (ch_names, positions) if given is not None), 0)
     vertices = find_positions(ch_names, positions, count)
     _require_channels(count)
     return vertices, _triangulate(vertices)

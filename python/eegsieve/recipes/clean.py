@@ -108,6 +108,7 @@ def clean(
     (8, 2500)
     """
     recipe = Recipe.load(recipe)
+    ch_names = None if ch_names is None else [str(name) for name in ch_names]
     is_list = isinstance(data, list | tuple) and not any(map(np.isscalar, data))
     items = list(data) if is_list else [data]
     recordings, arrays = {}, defaultdict(list)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
@@ -103,12 +104,12 @@ class Recipe:
     ) -> "Recipe":
         """`name` serves if the text has none; paths in it are relative to `folder`."""
         try:
-            document: dict[str, Any] = {"name": name} | tomllib.loads(text)
+            document: dict[str, Any] = {"name": name} | tomllib.loads(re.sub(r"\r\n?", "\n", text))
         except tomllib.TOMLDecodeError as error:
             raise ValueError(f"The recipe is not valid TOML: {error}.") from None
         if (version := document.pop("version", VERSION)) != VERSION:
             raise ValueError(
-                f"The recipe has version {version!r}, not {VERSION}. Upgrade eegsieve."
+                f"The recipe has version {version!r}, not {VERSION}. Correct it, or upgrade eegsieve."
             )
         _check_keys(
             document, ["name", "description", "fit_to_data", "steps", "version"], "the recipe"

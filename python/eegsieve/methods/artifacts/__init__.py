@@ -38,13 +38,23 @@ class Result:
     reports: list[Report]  # one for each item
 
 
+def _is_often_frozen(x: Array) -> bool:
+    """Whether all channels stand still a quarter of the time, as in zero-filled dropouts."""
+    step = max(2, x.shape[1] // 500)
+    here = x[:, :-3:step]
+    still = to_numpy((here == x[:, 1:-2:step]) & (here == x[:, 3::step]))
+    return bool(still.all(axis=0).mean() > 0.25)
+
+
 def _possible(
-    wanted: dict[str, bool], shape: tuple[int, int], sfreq: float, leads: np.ndarray, report: Report
+    wanted: dict[str, bool], x: Array, sfreq: float, leads: np.ndarray, report: Report
 ) -> set[str]:
     """The wanted stages that are safe on such data. The others are reported."""
-    obstacles = {}
+    obstacles, shape = {}, x.shape
     if shape[1] < SHORTEST * sfreq:
         obstacles = dict.fromkeys(wanted, f"that needs at least {SHORTEST:g} s without a gap")
+    elif _is_often_frozen(x):
+        obstacles = dict.fromkeys(wanted, "too much of it is flat to learn what is normal")
     else:
         if shape[0] < pop_stage.FEWEST_CHANNELS:
             obstacles["pops"] = "with so few channels they cannot be told from epileptic spikes"
@@ -146,7 +156,7 @@ def remove_artifacts(
             y = steady.remove(backend, live, sfreq, lines, drift)
             sites = eye_stage.Sites([ch_names[row] if ch_names else "" for row in rows])
             wanted = {"pops": pops, "muscle": muscle, "eyes": eyes}
-            if stages := _possible(wanted, tuple(y.shape), sfreq, sites.leads, report):
+            if stages := _possible(wanted, live, sfreq, sites.leads, report):
                 _remove_transients(backend, y, sfreq, sites, stages, report)
             out[item, rows] = y
         return Result(s.give(out), reports)
