@@ -11,11 +11,11 @@ void bind_rows(py::module_& module) {
     return without_gil(first_nonfinite, view(x), n_threads);
   });
 
-  module.def("parse_numbers", [](std::string_view text, char delimiter, std::vector<bool> wanted) {
+  module.def("parse_numbers", [](std::string_view text, char delimiter, std::vector<int> wanted) {
     // A row takes at least a byte per cell, which bounds what a file of empty lines can claim.
     const size_t pitch =
         std::min(count_lines(text), text.size() / std::max<size_t>(wanted.size(), 1) + 2);
-    Doubles out({size_t(std::count(wanted.begin(), wanted.end(), true)), pitch});
+    Doubles out({size_t(wanted.size() - std::count(wanted.begin(), wanted.end(), 0)), pitch});
     const size_t n_rows =
         without_gil(parse_numbers, text, delimiter, wanted, out.mutable_data(), pitch);
     return py::make_tuple(out, n_rows);

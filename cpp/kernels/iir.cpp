@@ -97,22 +97,31 @@ class LaneFilter {
  private:
   void filter_tile(Rows from, Rows to, size_t first, size_t n_rows, size_t begin, bool backward) {
     const size_t count = std::min(kSteps, from.length - begin);
-    for (size_t lane = 0; lane < n_rows; ++lane)
+    // A full group of doubles is transposed where it lies; any other goes through `rows_`.
+    const bool direct = n_rows == kLanes && from[first].is_direct(begin, count);
+    const size_t pitch = direct ? from.length : kPitch;
+    const auto tile_of = [&](Rows rows) {
+      return direct ? static_cast<double*>(rows[first].data) + begin : &rows_[0];
+    };
+    const double* const source = tile_of(from);
+    double *const target = tile_of(to), *const steps = steps_;
+    for (size_t lane = 0; !direct && lane < n_rows; ++lane)
       from[first + lane].read(begin, count, rows_ + lane * kPitch);
     for (size_t t = 0; t < count; t += kLanes)
-      transpose(rows_ + t, kPitch, steps_ + t * kLanes, kLanes);
+      transpose(source + t, pitch, steps + t * kLanes, kLanes);
     // Many short streams, half of them backward, are beyond the hardware's own prefetching. The
     // next tile is asked for a row at a time, between parts of this one.
     const size_t next = backward ? begin - std::min(begin, kSteps) : begin + kSteps;
     const size_t part = ceil_div(count, n_rows);
     for (size_t lane = 0; lane < n_rows; ++lane) {
       from[first + lane].prefetch(next, kSteps);
+      if (!backward) to[first + lane].prefetch(next, kSteps);
       const size_t at = std::min((backward ? n_rows - 1 - lane : lane) * part, count);
       cascade_.run(steps_ + at * kLanes, std::min(part, count - at), backward);
     }
     for (size_t t = 0; t < count; t += kLanes)
-      transpose(steps_ + t * kLanes, kLanes, rows_ + t, kPitch);
-    for (size_t lane = 0; lane < n_rows; ++lane)
+      transpose(steps + t * kLanes, kLanes, target + t, pitch);
+    for (size_t lane = 0; !direct && lane < n_rows; ++lane)
       to[first + lane].write(begin, count, rows_ + lane * kPitch);
   }
 

@@ -12,7 +12,7 @@ size_t count_lines(std::string_view text);
 // Parses the cells marked in `wanted` into `out`, a column after every `pitch` values, and returns
 // the number of rows. Returns 0 unless every line that is not empty has wanted.size() cells, and
 // each wanted one is a plain number.
-size_t parse_numbers(std::string_view text, char delimiter, const std::vector<bool>& wanted,
+size_t parse_numbers(std::string_view text, char delimiter, const std::vector<int>& wanted,
                      double* out, size_t pitch);
 
 }  // namespace eegsieve

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import eegsieve as es
+from eegsieve.backends import native
 from support import assert_close
 
 NAMES = ["Fp1", "C\u00e9", "O2"]
@@ -99,6 +100,16 @@ def test_workbooks(table, tmp_path):
         tmp_path / "book.xlsx", index=False, header=len(table) > 10, startrow=2, startcol=1
     )
     assert_is_the_table(es.read((tmp_path / "book.xlsx").rename(tmp_path / "book.csv")))
+
+
+@given(
+    st.lists(st.floats(-1e9, 1e9), min_size=1, max_size=30),
+    st.sampled_from(["r", ".3f", ".9f", "e"]),
+)
+def test_the_fast_parser_rounds_as_python_does(values, form):
+    cells = [repr(value) if form == "r" else format(value, form) for value in values]
+    rows = native.parse_numbers("".join(f"x, {cell} \r\n" for cell in cells), ",", [False, True])
+    assert rows.tolist() == [list(map(float, cells))]
 
 
 def test_gaps_markers_and_missing_cells(tmp_path):

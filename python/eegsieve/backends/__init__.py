@@ -14,6 +14,7 @@ from eegsieve import _checks
 from eegsieve.backends import native
 from eegsieve.backends.interface import Array, Backend
 
+BACKENDS = ("auto", "native", "torch")
 logger = logging.getLogger("eegsieve")
 
 
@@ -71,7 +72,7 @@ def select(
     x: Array = None, *, backend: str = "auto", device: Any = None, n_threads: int | None = None
 ) -> Backend:
     """The backend for `x`. With no device named, the data stays where it is."""
-    _checks.choice("backend", backend, ("auto", "native", "torch"))
+    _checks.choice("backend", backend, BACKENDS)
     threads = (
         usable_cores() if n_threads is None else _checks.whole("n_threads", n_threads, 1, 4096)
     )

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from eegsieve import _checks
-from eegsieve.backends import Compute, select
+from eegsieve.backends import BACKENDS, Compute, select
 from eegsieve.batch import cluster, folder, manifest, plan
 from eegsieve.batch.decomposing import Decomposing
 from eegsieve.batch.inputs import Found, Inputs, PathLike, ReadOptions, find_inputs
@@ -62,7 +62,8 @@ def split_options(options: Any, valid: Any = FileOptions) -> tuple[ReadOptions, 
     for key in options.keys() - valid.__annotations__.keys():
         raise TypeError(f"Unknown argument {key!r}. {_checks.suggest(key, valid.__annotations__)}")
     reading = ReadOptions(**{f.name: options.get(f.name) for f in fields(ReadOptions)})
-    backend, device = options.get("backend", "auto"), str(options.get("device") or "auto")
+    backend = _checks.choice("backend", options.get("backend", "auto"), BACKENDS)
+    device = str(options.get("device") or "auto")
     return reading, Compute(backend=backend, device=device, n_threads=options.get("n_threads"))
 
 

@@ -33,7 +33,7 @@ class Table:
 
 def _normalised(text: str) -> str:
     if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        text = re.sub(r"\r(?!\n)", "\n", text).replace("\r", "")
     if not text.isascii():
         text = re.sub(r"(?<=\d)[\u00a0\u202f\u2019](?=\d{3})", "", text)
         text = text.replace("\u2212", "-").replace("\u00a0", " ").replace("\ufeff", "")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -55,13 +55,12 @@ def simulated_rows(n_rows: int, n_times: int, sfreq: float = 250.0) -> np.ndarra
     return np.ascontiguousarray(ref.butterworth(rows, sfreq, 0.5, 40))
 
 
-@lru_cache(maxsize=2)
-def _vmdpy(samples: bytes) -> tuple[np.ndarray, np.ndarray, int]:
-    return ref.vmdpy_modes(np.frombuffer(samples), 5, tol=0)
+def _vmdpy(row: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+    return ref.vmdpy_modes(row, 5, tol=0)
 
 
 def _denoised_by_vmdpy(sfreq: float, row: np.ndarray) -> np.ndarray:
-    modes, centres, _ = _vmdpy(row.tobytes())
+    modes, centres, _ = _vmdpy(row)
     return modes[centres * sfreq <= 40].sum(axis=0)
 
 
@@ -73,7 +72,7 @@ def _vmd_workloads(sfreq: float) -> list[Workload]:
         make(
             "vmd",
             ours=lambda x, **c: vmd.vmd(x, **fixed, **c).modes,
-            reference=partial(ref.per_row, lambda row: _vmdpy(row.tobytes())[0]),
+            reference=partial(ref.per_row, lambda row: _vmdpy(row)[0]),
         ),
         make(
             "vmd_denoise",

@@ -36,8 +36,9 @@ class TorchBackend(Backend):
     def free_memory(self) -> int | None:
         if not self.device.startswith("cuda"):
             return None
-        cached = torch.cuda.memory_reserved(self.device) - torch.cuda.memory_allocated(self.device)
-        return torch.cuda.mem_get_info(self.device)[0] + cached
+        with torch.cuda.device(self.device):
+            cached = torch.cuda.memory_reserved() - torch.cuda.memory_allocated()
+            return torch.cuda.mem_get_info()[0] + cached
 
     def is_out_of_memory(self, error: BaseException) -> bool:
         return isinstance(error, MemoryError | torch.cuda.OutOfMemoryError)

@@ -1,0 +1,66 @@
+"""Runs the examples of the README, the docs and the docstrings."""
+
+import doctest
+import re
+import shlex
+from importlib import import_module
+
+import pytest
+
+import eegsieve as es
+from eegsieve.studies import simulation
+from support import ROOT, cli
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page):
+    """Blocks marked bash need more than this package and the demo, and are not run."""
+    return re.findall(r"(?ms)^```(sh|python|toml)\n(.*?)^```", page.read_text(encoding="utf-8"))
+
+
+@pytest.mark.filterwarnings("ignore::eegsieve.features.FeatureWarning")
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
+def test_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    full_length = simulation.subject
+    monkeypatch.setattr(simulation, "subject", lambda seed, **rest: full_length(seed, 24, **rest))
+    if not any("eegsieve demo" in code for _, code in examples(page)):
+        simulation.write_cohort(tmp_path / "demo-output/raw")
+    names = {}
+    for language, code in examples(page):
+        if language == "python":
+            exec(code, names)
+        elif language == "toml":
+            assert es.Recipe.from_toml(code).steps
+        else:
+            for line in code.splitlines():
+                assert cli(*shlex.split(line, comments=True)[1:]) == 0, line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_public_name_is_listed():
+    listed = set(re.findall(r"\w+", (ROOT / "docs/python.md").read_text(encoding="utf-8")))
+    for module in (es, es.metrics, es.features, es.plot):
+        assert {name for name in module.__all__ if getattr(module, name)} <= listed
+
+
+@pytest.mark.parametrize(
+    "module",
+    [
+        "methods.filters",
+        "methods.vmd",
+        "recipes.clean",
+        "recipes.recipe",
+        "features._entropy",
+        "features._set",
+    ],
+)
+def test_docstrings(module):
+    outcome = doctest.testmod(import_module(f"eegsieve.{module}"))
+    assert (outcome.failed, outcome.attempted > 0) == (0, True)
