@@ -109,7 +109,8 @@ class Recipe:
             raise ValueError(f"The recipe is not valid TOML: {error}.") from None
         if (version := document.pop("version", VERSION)) != VERSION:
             raise ValueError(
-                f"The recipe has version {version!r}, not {VERSION}. Correct it, or upgrade eegsieve."
+                f"The recipe has version {version!r}, not {VERSION}. "
+                "Correct it, or upgrade eegsieve."
             )
         _check_keys(
             document, ["name", "description", "fit_to_data", "steps", "version"], "the recipe"
