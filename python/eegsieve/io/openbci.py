@@ -23,7 +23,7 @@ def _lost_packets(index: np.ndarray, n_exg: int) -> tuple[list[int], list[str]]:
     """The samples that follow a jump of the packet counter, and a note on them."""
     known = np.flatnonzero(np.isfinite(index))
     index = index[known]
-    steps = np.diff(index.clip(0, 2**31).astype(np.int64))
+    steps: np.ndarray = np.diff(index.clip(0, 2**31).astype(np.int64))
     if not (steps > 0).any():
         return [], []
     usual = int(np.median(steps[steps > 0]))
