@@ -23,7 +23,7 @@ def parse(text: str) -> Source | None:
         return None
     import pandas as pd
 
-    table = pd.read_csv(io.StringIO(text), dtype={stored.KEY: str}, float_precision="round_trip")
+    table = pd.read_csv(io.StringIO(text), dtype={stored.KEY: str})
     entries = [json.loads(cell) for cell in table.iloc[:, -1].dropna()]
     if not entries or entries[0].get("n_times") != len(table):
         return None
