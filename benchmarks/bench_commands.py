@@ -79,10 +79,8 @@ def test_bonn(data, tmp_path, race):
     start_up = min(clean(data / "bonn/Z/Z001.txt", tmp_path / "out", *flags)[0] for _ in range(2))
     runs = []
     race.time(lambda: runs.append(clean(data / "bonn", tmp_path / "out", *flags)), rounds=2)
-    (seconds, peak), (longer, higher) = (
-        min(runs),
-        clean(tmp_path / "many", tmp_path / "out", *flags),
-    )
+    (seconds, peak) = min(runs)
+    (longer, higher) = clean(tmp_path / "many", tmp_path / "out", *flags)
     race.limit("`clean`, `swt`, the 500 Bonn files, less a run on one", seconds - start_up, 5)
     race.limit("The same, time for 5,000 files", longer / seconds, 11, "{:.1f}x".format)
     race.limit("The same, peak memory for 5,000 files", higher / peak, 1.2, "{:.2f}x".format)

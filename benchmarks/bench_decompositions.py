@@ -58,10 +58,8 @@ def test_vmd(work, shape, n_modes, count, target, eeg, race):
 
 def test_vmd_in_torch(eeg, race):
     x = eeg[:, :25_600].copy()
-    peers, error = (
-        vmd_peers(x, 5, 1, {"vmdpy": "vmdpy"})[0],
-        error_against_vmdpy(x, 5, backend="torch"),
-    )
+    peers = vmd_peers(x, 5, 1, {"vmdpy": "vmdpy"})[0]
+    error = error_against_vmdpy(x, 5, backend="torch")
     ours = partial(es.vmd, x, backend="torch", **RULE)
     race.against("VMD, 16 x 25,600, torch CPU", ours, peers, 100, error=lambda _: error, rounds=3)
 

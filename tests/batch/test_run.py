@@ -165,10 +165,8 @@ def test_components_sum_to_their_channel(method, cohort, tmp_path):
     result = es.decompose_files(
         cohort / "a/one.edf", tmp_path / "out", method, format="npz", channels=["Cz", "O1"]
     )
-    source, parts = (
-        es.read(cohort / "a/one.edf", channels=["Cz", "O1"]),
-        es.read(result.folder / "one.npz"),
-    )
+    source = es.read(cohort / "a/one.edf", channels=["Cz", "O1"])
+    parts = es.read(result.folder / "one.npz")
     assert_close(parts.data.reshape(2, -1, 3000).sum(axis=1), source.data)
     row = pd.read_csv(result.folder / "components.csv").query("channel == 'O1'").iloc[1]
     part = parts.data[parts.ch_names.index(f"O1/{row['component']}")]

@@ -102,10 +102,8 @@ def test_the_full_set_is_what_its_names_say(eeg, simd):
     beta = ref.elliptic(scaled, 500, 13, 30)
     density, imf = signal.welch(beta, 500)[1], es.emd(beta).imfs[1]
     with warnings.catch_warnings(action="ignore"):
-        nodes, energy = (
-            np.concatenate(pywt.wavedec(beta, "db4", level=9)),
-            abs(signal.hilbert(imf)) ** 2,
-        )
+        nodes = np.concatenate(pywt.wavedec(beta, "db4", level=9))
+        energy = abs(signal.hilbert(imf)) ** 2
     views = {
         "psd": (density, density),
         "wavelet": (nodes, nodes**2),

@@ -77,10 +77,8 @@ def test_match_mne_under_any_name(name, data, tmp_path):
     path = data / name
     for file in path.parent.glob(f"{path.stem}.*"):
         shutil.copy(file, tmp_path / (f"{path.stem}.xyz" if file == path else file.name))
-    raw, recording = (
-        mne.io.read_raw(path, preload=True, verbose="error"),
-        es.read(tmp_path / f"{path.stem}.xyz"),
-    )
+    raw = mne.io.read_raw(path, preload=True, verbose="error")
+    recording = es.read(tmp_path / f"{path.stem}.xyz")
     assert_close(recording.data, raw.get_data(recording.ch_names) * 1e6)
     assert len(recording.data) + len(recording.other) == len(raw.ch_names)
     assert recording.sfreq == raw.info["sfreq"]

@@ -115,10 +115,8 @@ def test_clean_eeg_is_left_alone(brain):
 def test_long_recordings_are_cleaned_across_their_blocks():
     truth = simulation.brain(700 * 100, 100, np.random.default_rng(2))
     dirty = contaminated(truth, CHANNELS, 100)
-    result, seams = (
-        es.clean(dirty, sfreq=100, ch_names=CHANNELS),
-        np.r_[22_800:23_800, 46_200:47_200],
-    )
+    result = es.clean(dirty, sfreq=100, ch_names=CHANNELS)
+    seams = np.r_[22_800:23_800, 46_200:47_200]
     assert error(result[:, seams], truth[:, seams], 100) < 0.2 * error(
         dirty[:, seams], truth[:, seams], 100
     )

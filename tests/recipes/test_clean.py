@@ -118,11 +118,9 @@ def test_built_in_recipes_fit_the_rate_and_say_so(noise):
 
 
 def test_a_batch_is_halved_when_memory_runs_out(recording, monkeypatch):
-    expected, original, sizes = (
-        es.clean(recording, "butterworth").data,
-        NativeBackend.sosfiltfilt,
-        [],
-    )
+    expected = es.clean(recording, "butterworth").data
+    original = NativeBackend.sosfiltfilt
+    sizes = []
 
     def short_of_memory(self, x, *rest):
         sizes.append(len(x))
@@ -137,10 +135,8 @@ def test_a_batch_is_halved_when_memory_runs_out(recording, monkeypatch):
 
 
 def test_transformer_keeps_epochs_apart(eeg):
-    epochs, transformer = (
-        eeg[:6, :3000].reshape(6, 3, 1000).swapaxes(0, 1),
-        clone(es.RecipeTransformer("elliptic", 500)),
-    )
+    epochs = eeg[:6, :3000].reshape(6, 3, 1000).swapaxes(0, 1)
+    transformer = clone(es.RecipeTransformer("elliptic", 500))
     assert_close(transformer.fit_transform(epochs)[1], es.clean(epochs[1], "elliptic", 500))
     assert_close(
         transformer.set_params(recipe="swt").transform(epochs[0]), es.clean(epochs[0], "swt")

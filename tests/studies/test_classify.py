@@ -44,11 +44,9 @@ def test_real_labels_are_decoded_and_shuffled_ones_are_at_chance():
 
 def test_no_test_trial_influences_another():
     rng = np.random.default_rng(0)
-    x, labels, split = (
-        rng.normal(size=(60, 30)),
-        np.arange(60) % 2,
-        (np.arange(40), np.arange(40, 60)),
-    )
+    x = rng.normal(size=(60, 30))
+    labels = np.arange(60) % 2
+    split = (np.arange(40), np.arange(40, 60))
     spoilt = x.copy()
     spoilt[50:] += 1e3
     plain, other = (

@@ -100,10 +100,8 @@ class Decomposing:
         for rows in pieces.channel_groups(source, 4 * group_bytes / len(names)):
             x, present = np.empty(source.data[rows].shape), np.isfinite(source.data[rows])
             for span in spans:
-                x[:, span], count = (
-                    pieces.bridged(source.data[rows, span])[0],
-                    span.stop - span.start,
-                )
+                x[:, span] = pieces.bridged(source.data[rows, span])[0]
+                count = span.stop - span.start
                 found, centres = self._split(
                     pieces.mirrored_to(x[:, span], max(count, 2)), source.sfreq, compute
                 )
@@ -128,10 +126,8 @@ class Decomposing:
         self, source: Recording, parts: np.ndarray, measures: np.ndarray
     ) -> dict[str, Any]:
         live, sfreq = overview.live_rows(source), source.sfreq
-        row, begin = (
-            live[0],
-            max(0, source.n_times // 2 - round(overview.TRACE_SECONDS * sfreq / 2)),
-        )
+        row = live[0]
+        begin = max(0, source.n_times // 2 - round(overview.TRACE_SECONDS * sfreq / 2))
         trace = overview.trace(source, row, begin, list(parts[row]))
         trace["frequencies"] = measures[row, :, 0].tolist()
         typical = np.median(measures[live], axis=0).tolist()

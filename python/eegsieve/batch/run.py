@@ -166,17 +166,17 @@ def _execute(
 
 def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOptions) -> RunResult:
     reading, compute = split_options(options, RunOptions)
-    place = [options.get(key) for key in ("client", "scheduler", "workers")]
-    if sum(choice is not None for choice in place) > 1:
+    client = options.get("client")
+    scheduler = options.get("scheduler")
+    workers = options.get("workers")
+    if sum(choice is not None for choice in (client, scheduler, workers)) > 1:
         raise ValueError("Give only one of client, scheduler and workers.")
-    if place[2] is not None:
-        _checks.whole("workers", place[2])
-    is_remote = place[0] is not None or place[1] is not None  # then the devices are not ours
+    if workers is not None:
+        _checks.whole("workers", workers)
+    is_remote = client is not None or scheduler is not None  # then the devices are not ours
     device = compute["device"] if is_remote else select(**compute).device
-    format, overwrite = (
-        _checks.choice("format", options.get("format", "fif"), FORMATS),
-        options.get("overwrite", False),
-    )
+    format = _checks.choice("format", options.get("format", "fif"), FORMATS)
+    overwrite = options.get("overwrite", False)
     job = Job(
         operation,
         Path(os.path.abspath(out)),
@@ -203,7 +203,7 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOption
         return results
 
     results = assigned()  # a wrong call leaves no trace
-    with cluster.connected(*place) as client, folder.locked(job.folder):  # type: ignore[arg-type]
+    with cluster.connected(client, scheduler, workers) as client, folder.locked(job.folder):
         if (job.folder / manifest.NAME).exists():
             results = assigned()  # another run may have ended meanwhile
         if overwrite or manifest.load(job.folder) is None:

@@ -4,12 +4,12 @@ import io
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice, zip_longest
+from itertools import islice
 
 import numpy as np
 
 from eegsieve.backends import native
-from eegsieve.io.source import MOST_CHANNELS, channels_are_rows
+from eegsieve.io.source import MOST_CHANNELS
 from eegsieve.io.table_layout import (
     MISSING,
     WHITESPACE,
@@ -19,6 +19,7 @@ from eegsieve.io.table_layout import (
     is_number,
     split,
 )
+from eegsieve.io.wide_tables import channels_into_columns
 
 _SAMPLE_LINES = 120
 _FILLED_LINE = re.compile(r'(?m)^[ \t,;|"]*[^\s,;|"].*')
@@ -52,47 +53,12 @@ def _line_number(text: str, line: re.Match[str]) -> int:
     return text.count("\n", 0, line.start()) + 1
 
 
-def _turned(text: str, delimiter: str, n_channels: int | None) -> str | None:
-    """The table with its channels in columns, if it has them in rows."""
-    lines = list(islice(_lines(text), MOST_CHANNELS + 100))
-    rows = [split(line[0], delimiter) for line in lines]
-    widths = [sum(map(bool, row)) for row in rows]
-    body = [row for row, width in zip(rows, widths, strict=True) if 2 * width > max(widths)]
-    if not all(is_number(cell) or cell in MISSING for cell in body[0][1:]) and len(body) > 1:
-        has_row_names = all(row[0] and not is_number(row[0]) for row in body[1:])
-        if (
-            not has_row_names
-            or len({row[0] for row in body}) < len(body)
-            or len(body) > len(body[0])
-        ):
-            return None  # the first row names the columns
-    is_labelled = all(re.search(r"[A-Za-z]", row[0]) and not is_number(row[0]) for row in body[1:])
-    if not (is_labelled and len(body) > 1) and not channels_are_rows(
-        len(body), max(widths), n_channels
-    ):
-        return None
-    if (
-        any(
-            width > 3 and 2 * width <= max(widths) and is_number(row[1])
-            for row, width in zip(rows, widths, strict=True)
-        )
-        or len({len(row) for row in body}) > 1
-    ):
-        raise ValueError("Its channels are in rows of unequal length, so it seems cut off.")
-    if len(body) > 2 and not is_number(body[0][1]):
-        body = body[1:]  # headings of the samples
-    elif len(body) > 2 and not body[0][0]:
-        body[0][0] = "index"
-    titles = [line[0] for line in lines[: rows.index(body[0])] if line[0].startswith(("#", "%"))]
-    separator = ";" if delimiter == ";" else "\t"
-    columns = zip_longest(*body, fillvalue="")
-    return "\n".join([*titles, *(separator.join(column) for column in columns), ""])
-
-
 def _is_cut_off(last: str, before: list[list[str]], layout: Layout) -> bool:
-    cells = split(last, layout.delimiter)
+    cells = split(last.strip("\n"), layout.delimiter)
     if len(cells) < min(map(len, before)) or last.count('"') % 2:
         return True
+    if last.endswith("\n"):
+        return False
     column = len(cells) - 1
     usual = [row[column] for row in before if column < len(row)]
     if usual and all(map(is_number, usual)) and not is_number(cells[-1]):
@@ -184,10 +150,12 @@ def parse_table(
     delimiter = find_delimiter(lines)
     width = max(len(split(line, delimiter)) for line in lines[-3:])
     is_wide = width > 8 and not any(islice(_lines(text), 2 * width, 2 * width + 1))
-    if choose is None and is_wide and (turned := _turned(text, delimiter, n_channels)):
-        table = parse_table(turned, choose=lambda layout: range(layout.n_columns))
-        table.notes.append("The table was read with its channels in rows.")
-        return table
+    if choose is None and is_wide:
+        all_lines = [line[0] for line in islice(_lines(text), MOST_CHANNELS + 100)]
+        if turned := channels_into_columns(all_lines, delimiter, n_channels):
+            table = parse_table(turned, choose=lambda layout: range(layout.n_columns))
+            table.notes.append("The table was read with its channels in rows.")
+            return table
     layout = find_layout(lines, delimiter)
     rows = [split(line, delimiter) for line in lines[layout.first_row :]]
     if _check_single_decimal_comma(layout, rows):
@@ -197,18 +165,19 @@ def parse_table(
 
     start, end = sample[layout.first_row].start(), len(text)
     last = text.rfind("\n", 0, len(text.rstrip())) + 1
-    if len(rows) > 2 and text[last:].strip(' \t\n,;|"'):
-        is_open, is_short = (
-            not text.endswith("\n"),
-            len(split(text[last:].strip("\n"), layout.delimiter)) < min(map(len, rows[:-1])),
-        )
-        if is_short or (is_open and _is_cut_off(text[last:], rows[:-1], layout)):
-            notes.append(f"The last row is cut off and was dropped: {text[last:].strip()[:40]!r}.")
-            end = last
+    if (
+        len(rows) > 2
+        and text[last:].strip(' \t\n,;|"')
+        and _is_cut_off(text[last:], rows[:-1], layout)
+    ):
+        notes.append(f"The last row is cut off and was dropped: {text[last:].strip()[:40]!r}.")
+        end = last
     body = text[start:end]
     if re.search(r'\n[,;|"\t ]+(\n|\Z)', body):
+        if n_inside := len(re.findall(r'(?m)^[,;|"\t ]+$', body.rstrip(' \t\n,;|"'))):
+            notes.append(f"{n_inside} empty row(s) were skipped, not taken as missing samples.")
         body = re.sub(r'(?m)^[,;|"\t ]+$', "", body)
-    width = min(max(layout.numeric) + 1, *map(len, rows[:1]))
+    width = min(max(layout.numeric) + 1, len(rows[0]))
     try:
         columns = _parse(body, layout, choose(layout) if choose else None)
     except ValueError as error:

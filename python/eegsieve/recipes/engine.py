@@ -160,10 +160,8 @@ class _Engine:
 
     @staticmethod
     def _report(piece: _Piece, item: int, context: Context) -> None:
-        start, is_part = (
-            piece.span.start / context.sfreq,
-            piece.samples.shape[1] < piece.owner.source.n_times,
-        )
+        start = piece.span.start / context.sfreq
+        is_part = piece.samples.shape[1] < piece.owner.source.n_times
         for note in context.notes:
             if note.item in (None, item):
                 located = is_part and not note.is_warning

@@ -68,10 +68,8 @@ def stacked(
     spacing = float(f"{np.nan_to_num(np.quantile(np.concatenate(swings), 0.9)) or 1:.1g}")
     offsets, handles = -spacing * np.arange(len(labels)), []
     for index, rows in enumerate(layers.values()):
-        time, centred = (
-            start + np.arange(rows.shape[1]) / sfreq,
-            rows.T - np.nanmedian(rows, axis=1),
-        )
+        time = start + np.arange(rows.shape[1]) / sfreq
+        centred = rows.T - np.nanmedian(rows, axis=1)
         handles.append(
             axes.plot(time, centred + offsets, color=colour(index, len(layers) > 1), lw=0.7)[0]
         )

@@ -168,12 +168,10 @@ def _components(each: Overview) -> Any:
 
 
 def decomposing(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[Section]]:
-    overviews, examples = (
-        [],
-        Section(
-            "Components",
-            "The first live channel, and below it its components with their centre frequencies.",
-        ),
+    overviews = []
+    examples = Section(
+        "Components",
+        "The first live channel, and below it its components with their centre frequencies.",
     )
     for each in _overviews(folder, manifest["files"]):
         if len(examples.images) < _N_DETAILED:

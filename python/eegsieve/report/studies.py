@@ -158,10 +158,8 @@ def classifying(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list
     main = next(iter(manifest["settings"]["classifiers"]), "csp-lda")
     repeated = summary[summary["protocol"] == "repeated"]
     own = repeated[repeated["classifier"] == main].set_index("recipe")
-    best, baseline = (
-        own["accuracy"].idxmax(),
-        repeated[repeated["recipe"] == "baseline"]["accuracy"].iloc[0],
-    )
+    best = own["accuracy"].idxmax()
+    baseline = repeated[repeated["recipe"] == "baseline"]["accuracy"].iloc[0]
     verdict.append(
         f"With the {main} classifier, {best} gives the highest mean accuracy, "
         f"{own['accuracy'][best]:.0%}. The CSP-LDA baseline gives {baseline:.0%}. "

@@ -166,10 +166,8 @@ def classify(
             banded = epoching.cut(recording, _BASELINE_RECIPE, cohort.compute, whole=True)
         except NoEpochsError as error:
             return file.notes.append(f"Not used. {error}")
-        own, layout = (
-            subjects[owners[file.name]],
-            (banded.sfreq, banded.ch_names, banded.data.shape[2]),
-        )
+        own = subjects[owners[file.name]]
+        layout = (banded.sfreq, banded.ch_names, banded.data.shape[2])
         if own.layout not in (None, layout):
             raise ValueError(
                 f"Its rate, channels or epoch length differ from those of {own.files[0].name}, of "

@@ -1,19 +1,23 @@
 """SciPy's DCT-II and its inverse through one real FFT of the same length (Makhoul 1980)."""
 
-import math
+from functools import lru_cache
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from eegsieve.backends.tensor.blocks import in_blocks
+from eegsieve.backends.tensor.blocks import doubles, in_blocks
+
+
+@lru_cache(maxsize=2)
+def _quarter_turn(n: int) -> np.ndarray:
+    """From NumPy, whose cosines are accurate to rounding whatever vector library torch has."""
+    return np.exp(0.5j * np.pi / n * np.arange(n // 2 + 1)).view(np.float64).reshape(-1, 2)
 
 
 def _twiddles(x: Tensor, sign: int, scale: float) -> Tensor:
-    n = x.shape[1]
-    angle = torch.arange(n // 2 + 1, dtype=torch.float64, device=x.device) * (
-        sign * math.pi / 2 / n
-    )
-    return torch.complex((scale * angle.cos()).to(x.dtype), (scale * angle.sin()).to(x.dtype))
+    cosine, sine = doubles(_quarter_turn(x.shape[1]), x).to(x.dtype).unbind(1)
+    return torch.complex(scale * cosine, sign * scale * sine)
 
 
 def dct(x: Tensor) -> Tensor:

@@ -24,10 +24,8 @@ class Sites:
         matches = [_SITE.fullmatch(electrode_of(name)) for name in names]
         rows = np.array([match[1] if match else "" for match in matches])
         numbers = np.array([int(m[2].replace("z", "0")) if m else 0 for m in matches])
-        front, temple = (
-            np.isin(rows, ("n", "fp", "af")),
-            np.isin(rows, ("f", "ft")) & (numbers >= 7),
-        )
+        front = np.isin(rows, ("n", "fp", "af"))
+        temple = np.isin(rows, ("f", "ft")) & (numbers >= 7)
         front = front if front.any() else rows == "f"
         self.front, self.near = front, front | temple
         self.far = ~self.near & ~np.isin(rows, ("", "f", "fc", "ft"))

@@ -28,10 +28,8 @@ def _lasting(power: np.ndarray) -> np.ndarray:
     """The median of five frames, which a lone spike does not move."""
     padded = np.pad(power, ((0, 0), (2, 2)), mode="reflect")
     a, b, c, d, e = (padded[:, k : k + power.shape[1]] for k in range(5))
-    low, high = (
-        np.maximum(np.minimum(a, b), np.minimum(c, d)),
-        np.minimum(np.maximum(a, b), np.maximum(c, d)),
-    )
+    low = np.maximum(np.minimum(a, b), np.minimum(c, d))
+    high = np.minimum(np.maximum(a, b), np.maximum(c, d))
     return np.clip(e, np.minimum(low, high), np.maximum(low, high))
 
 
