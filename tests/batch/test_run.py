@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import eegsieve as es
-from eegsieve.batch import folder
+from eegsieve.batch.lock import locked
 from support import assert_close, run_python
 
 
@@ -119,7 +119,7 @@ def test_outputs_never_replace_or_become_inputs(cohort, tmp_path):
 
 def test_a_folder_in_use_or_with_a_foreign_manifest_is_refused(cohort, tmp_path):
     out = es.clean_files(cohort, tmp_path / "out", "swt").folder
-    with folder.locked(out), pytest.raises(ValueError, match="Another run"):
+    with locked(out), pytest.raises(ValueError, match="Another run"):
         es.clean_files(cohort, out, "swt")
     manifest = out / "manifest.json"
     manifest.write_text(manifest.read_text().replace("a/one_raw.fif", "../in/a/one.edf"))

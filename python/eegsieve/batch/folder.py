@@ -2,8 +2,7 @@
 
 import csv
 import json
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,23 +10,8 @@ from typing import Any
 from eegsieve._text import as_text_cell
 from eegsieve.batch import manifest
 from eegsieve.batch.inputs import Found
-from eegsieve.batch.journal import WORK_FOLDER, Journal
+from eegsieve.batch.journal import Journal
 from eegsieve.io.atomic import PARTIAL_ENDING, whole_file
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    from filelock import FileLock, Timeout
-
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"The output {folder} is a file. Name a folder.")
-    (folder / WORK_FOLDER).mkdir(parents=True, exist_ok=True)
-    try:
-        held = FileLock(folder / WORK_FOLDER / "lock").acquire(timeout=0)
-    except Timeout:
-        raise ValueError(f"Another run is writing to {folder}. Wait, or choose another.") from None
-    with held:
-        yield
 
 
 def check_targets(folder: Path, names: Iterable[str], found: Found, overwrite: bool) -> None:

@@ -9,15 +9,16 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from eegsieve import _checks
+from eegsieve._machine import physical_memory
 from eegsieve.backends import BACKENDS, Compute, select
 from eegsieve.batch import cluster, folder, manifest, plan
 from eegsieve.batch.decomposing import Decomposing
 from eegsieve.batch.inputs import Found, Inputs, PathLike, ReadOptions, find_inputs
 from eegsieve.batch.job import Job
 from eegsieve.batch.journal import Entry, Journal
+from eegsieve.batch.lock import locked
 from eegsieve.batch.manifest import FileResult
 from eegsieve.batch.operations import Cleaning, Operation
-from eegsieve.io.storage import physical_memory
 from eegsieve.io.writing import FORMATS
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 
@@ -203,7 +204,7 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOption
         return results
 
     results = assigned()  # a wrong call leaves no trace
-    with cluster.connected(client, scheduler, workers) as client, folder.locked(job.folder):
+    with cluster.connected(client, scheduler, workers) as client, locked(job.folder):
         if (job.folder / manifest.NAME).exists():
             results = assigned()  # another run may have ended meanwhile
         if overwrite or manifest.load(job.folder) is None:

@@ -11,23 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from eegsieve._machine import physical_memory
 from eegsieve.io.source import check_size
 
 _spill: ContextVar[tuple[Path, float] | None] = ContextVar("spill", default=None)
-
-
-def physical_memory() -> int:
-    """In bytes, within the limit of a container or batch job if there is one."""
-    if not hasattr(os, "sysconf"):
-        return 2**34
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    groups = Path("/proc/self/cgroup")
-    own = Path(groups.read_text().rpartition(":")[2].strip() if groups.exists() else "/")
-    for group in (own, *own.parents):
-        setting = Path(f"/sys/fs/cgroup{group}/memory.max")
-        if setting.exists() and (value := setting.read_text().strip()).isdigit():
-            limits.append(int(value))
-    return min(limits)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from eegsieve._recording import Recording
 from eegsieve.backends import select
 from eegsieve.batch import folder, manifest
 from eegsieve.batch.inputs import Found, Inputs, PathLike, find_inputs
+from eegsieve.batch.lock import locked
 from eegsieve.batch.manifest import FileResult
 from eegsieve.batch.run import FileOptions, split_options
 from eegsieve.recipes.recipe import Recipe, RecipeLike
@@ -121,7 +122,7 @@ class Cohort:
 
     def finish(self, tables: dict[str, pd.DataFrame]) -> StudyResult:
         if self.folder is not None:
-            with folder.locked(self.folder):
+            with locked(self.folder):
                 self._check_folder()
                 folder.discard_results(self.folder)
                 # Listed as unfinished until all tables are there.
