@@ -1,18 +1,22 @@
 """Real signals, a really full disk, and a real cluster."""
 
 import json
+import logging
 import os
 import resource
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
 import pytest
 
 import eegsieve as es
+from eegsieve.batch import cluster
 from eegsieve.batch.cluster import seats_of, share_of
+from eegsieve.batch.job import Job
 from support import cli, command
 
 N_FILES = 130  # three batches
@@ -169,3 +173,74 @@ def test_each_worker_gets_its_own_gpu_and_share_of_the_cores():
         ("cuda:0", 4),
     ]
     assert share_of({"device": "cpu"}, seats["y"], 2, 12)["device"] == "cpu"
+
+
+# Runs in each worker as it starts. It makes one file deadly.
+DEADLY = """
+import os
+from eegsieve.batch.job import Job
+
+def dask_setup(worker):
+    original = Job.run_batch
+    def run_batch(job, tasks):
+        if any(task.source.name == "001.npy" for task in tasks):
+            os._exit(1)
+        return original(job, tasks)
+    Job.run_batch = run_batch
+"""
+
+
+def local_cluster(n_workers, **options):
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        n_workers=n_workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        silence_logs=logging.CRITICAL,
+        **options,
+    )
+
+
+def test_only_the_file_that_kills_its_worker_fails(job, tmp_path):
+    import dask
+    import distributed  # noqa: F401 (its defaults must be loaded before one is changed)
+
+    files = sorted(job[0][1].iterdir())[:12]
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        local_cluster(1, preload=[DEADLY]) as workers,
+        workers.get_client() as client,
+    ):
+        result = es.clean_files(files, tmp_path / "out", "swt", sfreq=250, client=client)
+    assert [file.name for file in result.failed] == ["001.npy"]
+    assert "--max-memory" in result.failed[0].error
+    assert len(list(result.folder.glob("*.fif"))) == 11
+
+
+def test_workers_that_join_late_get_their_own_share(job, tmp_path, monkeypatch):
+    shares, both_here = set(), threading.Barrier(2, timeout=60)
+
+    def run_batch(self, tasks):
+        shares.add((self.compute["device"], self.compute["n_threads"]))
+        if len(shares) == 1:  # the first batch lasts until the second worker has joined
+            both_here.wait()
+            both_here.wait()
+        time.sleep(0.1)  # leaves work for the other
+        return []
+
+    def join():
+        both_here.wait()
+        workers.scale(2)
+        workers.wait_for_workers(2)
+        both_here.wait()
+
+    monkeypatch.setattr(Job, "run_batch", run_batch)
+    monkeypatch.setattr(cluster, "count_gpus", lambda: 2)
+    monkeypatch.setattr(cluster, "usable_cores", lambda: 12)
+    with local_cluster(1, processes=False) as workers, workers.get_client() as client:
+        threading.Thread(target=join).start()
+        es.clean_files(job[0][1], tmp_path, "swt", sfreq=250, client=client)
+    assert shares == {("cuda:0", 12), ("cuda:0", 6), ("cuda:1", 6)}

@@ -13,6 +13,10 @@ from eegsieve.batch.journal import Entry
 from eegsieve.batch.plan import Task, batches
 
 Seat = tuple[int, int]  # a worker's rank on its host, and how many tasks that host runs at once
+_KILLS_WORKERS = (
+    "Each worker that took this file died, perhaps for lack of memory. Lower max_memory "
+    "(--max-memory), or run it without a cluster to see the cause."
+)
 
 
 @contextmanager
@@ -67,41 +71,45 @@ def share_of(compute: Compute, seat: Seat, n_gpus: int, n_cores: int) -> Compute
     return share
 
 
-def _run_on_worker(job: Job, seats: Mapping[str, Seat], tasks: Sequence[Task]) -> list[Entry]:
+def _run_on_worker(job: Job, tasks: Sequence[Task]) -> list[Entry]:
     from distributed import get_worker
+    from distributed.utils import sync
 
     worker = get_worker()
     if not job.folder.is_dir():
         raise ValueError(f"Worker {worker.name} cannot see {job.folder}. Use a shared file system.")
-    seat = seats.get(str(worker.name), (0, worker.state.nthreads))
-    return replace(
-        job, compute=share_of(job.compute, seat, count_gpus(), usable_cores())
-    ).run_batch(tasks)
+    # Asked anew for each batch, because workers come and go during a run.
+    crew = sync(worker.loop, worker.scheduler.identity, n_workers=-1)["workers"]
+    seat = seats_of(crew).get(str(worker.name), (0, worker.state.nthreads))
+    share = share_of(job.compute, seat, count_gpus(), usable_cores())
+    return replace(job, compute=share).run_batch(tasks)
 
 
-def run_on(client: Any, job: Job, tasks: Sequence[Task], record: Callable[[Entry], None]) -> None:
+def _run_together(
+    client: Any, job: Job, groups: Sequence[Sequence[Task]], record: Callable[[Entry], None]
+) -> list[Task]:
+    """Returns the tasks that Dask gave up on because workers died while they were assigned."""
     from distributed import KilledWorker, as_completed
 
-    workers = client.sync(client.scheduler.identity, n_workers=-1)["workers"]
-    seats, pending = seats_of(workers), {}
-
-    def submit(batch: Sequence[Task]) -> Any:
-        future = client.submit(_run_on_worker, job, seats, batch, pure=False)
-        pending[future] = batch
-        return future
-
-    groups = batches(tasks, job.batch_bytes, at_least=4 * max(len(workers), 2))
-    stream = as_completed([submit(batch) for batch in groups], loop=client.loop)
+    pending = {client.submit(_run_on_worker, job, batch, pure=False): batch for batch in groups}
+    lost: list[Task] = []
     try:
-        for future in stream:
-            batch = pending[future]
+        for future in as_completed(list(pending), loop=client.loop):
             try:
-                entries = future.result()
-            except KilledWorker as error:  # Dask has retried it; find the file that kills workers
-                entries = [failure(batch[0], error)] if len(batch) == 1 else []
-                stream.update([submit([task]) for task in batch if not entries])
-            for entry in entries:
-                record(entry)
+                for entry in future.result():
+                    record(entry)
+            except KilledWorker:
+                lost += pending[future]
             del pending[future]
     finally:
         client.cancel(list(pending))
+    return lost
+
+
+def run_on(client: Any, job: Job, tasks: Sequence[Task], record: Callable[[Entry], None]) -> None:
+    """Dask blames a worker's death on all that it had queued, so each suspect is tried alone."""
+    n_workers = client.sync(client.scheduler.identity, n_workers=0)["n_workers"]
+    groups = batches(tasks, job.batch_bytes, at_least=4 * max(n_workers, 2))
+    for suspect in _run_together(client, job, groups, record):
+        if _run_together(client, job, [[suspect]], record):
+            record(failure(suspect, ValueError(_KILLS_WORKERS)))
