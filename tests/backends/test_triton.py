@@ -35,6 +35,13 @@ for x, options in [
     assert (ours.n_iter == native.n_iter).all() and (ours.converged == native.converged).all()
     assert relative_error(ours.modes, native.modes) < 1e-6
     assert relative_error(ours.frequencies, native.frequencies) < 1e-6
+
+from eegsieve.backends.tensor.vmd_guarded import GuardedTriton
+guarded = GuardedTriton()
+vmd._solver = lambda problem: guarded.iterate
+es.vmd(eeg, 2, max_iter=3, backend="torch")
+es.vmd(eeg[:, :99], 3, tau=1, dc=True, max_iter=3, backend="torch")
+assert (len(guarded.passed), guarded.has_failed) == (2, False)
 print(sorted(set(grids)))
 """
     # Dense, on a grid that held, and on one whose guard fired.

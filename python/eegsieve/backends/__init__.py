@@ -5,6 +5,7 @@ import logging
 import os
 import re
 import sys
+import warnings
 from functools import cache
 from typing import Any, TypedDict
 
@@ -16,6 +17,11 @@ from eegsieve.backends.interface import Array, Backend
 
 BACKENDS = ("auto", "native", "torch")
 logger = logging.getLogger("eegsieve")
+_OTHER_ACCELERATORS = {
+    "mps": "Apple's MPS has no float64, which the kernels need",
+    "meta": "such a tensor holds no values",
+    **dict.fromkeys(("xpu", "xla", "hpu", "mtia"), "the only GPUs that it supports are CUDA's"),
+}
 
 
 class Compute(TypedDict, total=False):
@@ -56,8 +62,32 @@ def count_gpus() -> int:
     return torch.cuda.device_count() if torch.cuda.is_available() else 0
 
 
+@cache
+def _mention_unused_driver() -> None:
+    """A machine whose driver merely has no card to offer, such as a login node, is not told."""
+    if _driver_loads() and sys.modules["torch"].version.cuda is None:
+        warnings.warn(
+            "This machine has an NVIDIA driver, but its torch was built without CUDA, so the CPU "
+            "is used. Install a CUDA build of torch, or pass device='cpu' (--device cpu).",
+            stacklevel=2,
+        )
+
+
+def _best_device() -> str:
+    if count_gpus():
+        return "cuda"
+    _mention_unused_driver()
+    return "cpu"
+
+
 def _checked_device(device: Any) -> str:
     name = str(device)
+    kind = name.partition(":")[0]
+    if kind in _OTHER_ACCELERATORS:
+        raise ValueError(
+            f"eegsieve cannot compute on {name!r}: {_OTHER_ACCELERATORS[kind]}. "
+            "Move a tensor with .cpu(), and use device='cpu'."
+        )
     if not re.fullmatch(r"cpu|cuda(:\d+)?", name):
         raise ValueError(f"Unknown device {name!r}. Choose from: auto, cpu, cuda, cuda:N.")
     if name != "cpu" and int(name[5:] or 0) >= count_gpus():
@@ -69,9 +99,16 @@ def _checked_device(device: Any) -> str:
 
 
 def select(
-    x: Array = None, *, backend: str = "auto", device: Any = None, n_threads: int | None = None
+    x: Array = None,
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+    **unknown: Any,
 ) -> Backend:
     """The backend for `x`. With no device named, the data stays where it is."""
+    for key in unknown:
+        raise TypeError(f"Unexpected argument {key!r}. See the function's help for its arguments.")
     _checks.choice("backend", backend, BACKENDS)
     threads = (
         usable_cores() if n_threads is None else _checks.whole("n_threads", n_threads, 1, 4096)
@@ -83,7 +120,7 @@ def select(
     elif is_tensor(x) and x.device.type != "cpu":
         place = _checked_device(x.device)
     else:
-        place = "cuda" if device == "auto" and count_gpus() else "cpu"
+        place = _best_device() if device == "auto" else "cpu"
 
     if backend == "auto":
         backend = "native" if place == "cpu" and native.is_built() else "torch"

@@ -73,9 +73,6 @@ class Backend(ABC):
         """The bytes free on a device with memory of its own."""
         return None
 
-    def is_out_of_memory(self, error: BaseException) -> bool:
-        return isinstance(error, MemoryError)
-
     @abstractmethod
     def take(self, x: Array) -> Array:
         """`x` as this backend's contiguous array, copied only if it has to be."""

@@ -8,7 +8,8 @@ import numpy as np
 
 from eegsieve import _checks, metrics
 from eegsieve._recording import Recording
-from eegsieve.backends import Compute
+from eegsieve.backends import Compute, select
+from eegsieve.backends.fallback import on_cpu, where_it_fits
 from eegsieve.batch import overview
 from eegsieve.batch.operations import Product
 from eegsieve.io.storage import allocate, release
@@ -120,7 +121,16 @@ class Decomposing:
         ]
         labels = [f"{channel}/{name}" for channel in source.ch_names for name in names]
         result = replace(source, data=data, ch_names=labels)
-        return Product(result, {"components.csv": table}, self._overview(source, parts, measures))
+        summary = self._overview(source, parts, measures)
+        return Product(result, {"components.csv": table}, summary, compute["device"])
+
+    def _placed(self, source: Recording, compute: Compute, group_bytes: float) -> Product:
+        def work(place: Compute) -> Product:
+            pinned = place | Compute(device=select(**place).device)
+            return self._decompose(source, pinned, group_bytes)
+
+        is_on_host = self.method == "emd"
+        return where_it_fits(work, on_cpu(compute) if is_on_host else compute, source.notes.append)
 
     def _overview(
         self, source: Recording, parts: np.ndarray, measures: np.ndarray
@@ -146,7 +156,7 @@ class Decomposing:
         for index, recording in enumerate(recordings):
             try:
                 source = jobs[index].recording(self.recipe) if self.recipe else recording
-                products.append(self._decompose(source, compute, group_bytes))
+                products.append(self._placed(source, compute, group_bytes))
             except (ValueError, MemoryError) as error:
                 products.append(error)
         return products

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegsieve._recording import Recording
-from eegsieve.backends import Compute, logger, select
+from eegsieve.backends import Compute, logger
 from eegsieve.batch.inputs import ReadOptions
 from eegsieve.batch.journal import WORK_FOLDER, Entry
 from eegsieve.batch.operations import Operation, Product
@@ -77,7 +77,7 @@ class Job:
             "source": str(task.source),
             "status": "done",
             "notes": product.recording.notes + notes,
-            "device": select(**self.compute).device,
+            "device": product.device,
             "fingerprint": task.fingerprint,
             "size": path.stat().st_size,
             "rows": product.rows,

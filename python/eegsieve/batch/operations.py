@@ -21,6 +21,7 @@ class Product(NamedTuple):
     recording: Recording
     rows: dict[str, list[list[Any]]]  # by table, without the first column, which is the file
     overview: dict[str, Any]
+    device: str
 
 
 class Operation(Protocol):
@@ -84,4 +85,4 @@ class Cleaning:
         summary = overview.describe(source) | overview.before_and_after(source, result)
         summary |= dict(zip(FIDELITY, typical[(len(typical) - 1) // 2].tolist(), strict=True))
         summary["removed"] = Counter(event.label for event in job.events)
-        return Product(result, rows, summary)
+        return Product(result, rows, summary, job.device)

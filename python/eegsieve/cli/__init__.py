@@ -1,6 +1,7 @@
 """The command line. It imports the rest of the package only once a command runs."""
 
 import sys
+import warnings
 
 import typer
 
@@ -53,7 +54,9 @@ def main(arguments: list[str] | None = None) -> None:
     from eegsieve.cli.console import complain
 
     try:
-        _application()(arguments, prog_name="eegsieve")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: complain(f"Warning: {message}")
+            _application()(arguments, prog_name="eegsieve")
     except (ValueError, OSError, MemoryError) as error:
         complain(f"Error: {str(error) or 'out of memory'}")
         sys.exit(2 if isinstance(error, ValueError) else 1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from eegsieve import _checks
 from eegsieve.backends import Compute, to_numpy
+from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import ENERGY, Array
 from eegsieve.features._common import log_slope, note, too_short, variance, where_defined, zeros
 from eegsieve.methods.filters import orthonormal_polynomials
@@ -31,6 +32,7 @@ def _filtered_power(s: Signals, taps: Sequence[float], dilation: int) -> np.ndar
     return _mean_square(s, filtered[:, reach // 2 : s.n_times - len(spaced) // 2])
 
 
+@falls_back_to_cpu
 def hurst(x: Array, method: str = "differences", **compute: Unpack[Compute]) -> Array:
     """The Hurst exponent H of `x` taken as fractional Brownian motion. The methods are:
 
@@ -107,6 +109,7 @@ def correlation_dimension(
         return where_defined(s, slopes, sd > 0, "The correlation dimension")
 
 
+@falls_back_to_cpu
 def hjorth(x: Array, **compute: Unpack[Compute]) -> Array:
     """Activity, mobility and complexity (Hjorth 1970), as (..., 3).
 

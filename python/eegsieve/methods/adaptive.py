@@ -5,7 +5,8 @@ from typing import Any, Unpack
 import numpy as np
 
 from eegsieve import _checks
-from eegsieve.backends import Compute, to_numpy
+from eegsieve.backends import Compute, select, to_numpy
+from eegsieve.backends.fallback import falls_back_to_cpu, on_cpu
 from eegsieve.backends.interface import SPREAD_A, SPREAD_AB, SPREAD_B, Array, Backend
 from eegsieve.methods.emd import emd
 from eegsieve.methods.signals import signals
@@ -45,6 +46,7 @@ def _interleaved(backend: Backend, a: Array, b: Array) -> Array:
     return backend.xp.stack([a, b], 1).reshape(2 * len(a), -1)
 
 
+@falls_back_to_cpu
 def adaptive_filter(
     x: Array,
     decomposition: str = "vmd",
@@ -67,6 +69,9 @@ def adaptive_filter(
     _checks.choice("decomposition", decomposition, COMPONENTS)
     count = COMPONENTS[decomposition] if n_components is None else n_components
     _checks.whole("n_components", count, 2)
+    if decomposition == "emd":
+        select(x, **compute)  # refuses a device that is not there
+        compute = on_cpu(compute)
     with signals(x, **compute) as s:
         out = s.backend.xp.empty_like(s.rows)
         n_rows = max(4 * s.backend.rows_at_once(s.n_times), s.backend.n_threads)

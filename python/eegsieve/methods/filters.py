@@ -8,6 +8,7 @@ import numpy as np
 
 from eegsieve import _checks
 from eegsieve.backends import Compute, to_numpy
+from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import Array
 from eegsieve.methods.signals import signals
 
@@ -53,6 +54,7 @@ def _zero_phase(x: Array, sos: np.ndarray, what: str, compute: Compute) -> Array
         return s.give(s.backend.sosfiltfilt(s.rows, sos, pad))
 
 
+@falls_back_to_cpu
 def butterworth(
     x: Array,
     sfreq: float,
@@ -73,6 +75,7 @@ def butterworth(
     return _zero_phase(x, sos, f"a Butterworth filter of order {order}", compute)
 
 
+@falls_back_to_cpu
 def elliptic(
     x: Array,
     sfreq: float,
@@ -96,6 +99,7 @@ def elliptic(
     return _zero_phase(x, sos, f"an elliptic filter of order {order}", compute)
 
 
+@falls_back_to_cpu
 def notch(
     x: Array, sfreq: float, freq: float, *, quality: float = 30.0, **compute: Unpack[Compute]
 ) -> Array:
@@ -117,6 +121,7 @@ def _taps_needed(sfreq: float, l_freq: float | None, h_freq: float | None) -> in
     return math.ceil(3.3 * sfreq / min(widths)) | 1
 
 
+@falls_back_to_cpu
 def fir(
     x: Array,
     sfreq: float,
@@ -144,6 +149,7 @@ def fir(
         return s.give(s.backend.convolve(s.rows, taps, reflect))
 
 
+@falls_back_to_cpu
 def wiener(
     x: Array, window: int = 15, *, noise: float | None = None, **compute: Unpack[Compute]
 ) -> Array:
@@ -172,6 +178,7 @@ def orthonormal_polynomials(window: int, order: int) -> np.ndarray:
     return basis
 
 
+@falls_back_to_cpu
 def savgol(x: Array, window: int = 47, order: int = 4, **compute: Unpack[Compute]) -> Array:
     """Savitzky-Golay smoothing of `x` (..., n_times) with SciPy's `interp` edges (Melinda 2025).
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from eegsieve import _checks
 from eegsieve.backends import Compute, to_numpy
+from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import MAXIMUM, MEAN, MINIMUM, SLOPE, Array
 from eegsieve.methods.signals import Signals, signals
 
@@ -24,6 +25,7 @@ def _adjusted(
     return s.give(s.backend.adjust(s.rows, np.stack(columns, axis=1, dtype=float)))
 
 
+@falls_back_to_cpu
 def detrend(x: Array, kind: str = "constant", **compute: Unpack[Compute]) -> Array:
     """Removes each signal's mean ("constant") or least-squares line ("linear")."""
     linear = _checks.choice("kind", kind, TRENDS) == "linear"
@@ -32,6 +34,7 @@ def detrend(x: Array, kind: str = "constant", **compute: Unpack[Compute]) -> Arr
         return _adjusted(s, level=summary[:, MEAN], slope=summary[:, SLOPE] * linear)
 
 
+@falls_back_to_cpu
 def clip_percentiles(
     x: Array, low: float = 3.0, high: float = 97.0, **compute: Unpack[Compute]
 ) -> Array:
@@ -42,6 +45,7 @@ def clip_percentiles(
         return _adjusted(s, limits=(floor, ceiling))
 
 
+@falls_back_to_cpu
 def scale_range(x: Array, low: float = 0.0, high: float = 1.0, **compute: Unpack[Compute]) -> Array:
     """Maps each signal's minimum to `low` and its maximum to `high`; a flat one to the middle."""
     if _checks.number("low", low) >= _checks.number("high", high):
@@ -74,6 +78,7 @@ def good_channels(s: Signals, bads: Array) -> np.ndarray:
     return good.reshape(-1, s.n_channels)
 
 
+@falls_back_to_cpu
 def common_average(x: Array, *, bads: Array = None, **compute: Unpack[Compute]) -> Array:
     """Subtracts the mean over the good channels of `x` (..., n_channels, n_times) from each.
 

@@ -92,8 +92,6 @@ class Signals:
 def signals(
     x: Any, name: str = "x", ch_names: Sequence[str] | None = None, **compute: Unpack[Compute]
 ) -> Iterator[Signals]:
-    for key in compute.keys() - Compute.__annotations__.keys():
-        raise TypeError(f"Unexpected argument {key!r}. See the function's help for its arguments.")
     x = as_real(x, name)
     shape = tuple(x.shape)
     if not shape or 0 in shape[:-1]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from eegsieve import _checks
 from eegsieve.backends import Compute, to_numpy
+from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import MEAN, Array
 from eegsieve.methods.electrodes import find_positions
 from eegsieve.methods.levels import good_channels
@@ -95,6 +96,7 @@ def _low_pass(basis: _Basis, count: int, taper: int | None) -> np.ndarray:
     return (basis.synthesis * gains) @ basis.analysis
 
 
+@falls_back_to_cpu
 def sphara(
     x: Array,
     ch_names: Sequence[str] | None = None,

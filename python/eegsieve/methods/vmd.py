@@ -8,6 +8,7 @@ import numpy as np
 
 from eegsieve import _checks
 from eegsieve.backends import Compute, to_numpy
+from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import Array, VmdOutput, VmdSettings
 from eegsieve.methods.signals import Signals, signals
 
@@ -107,6 +108,7 @@ def solve(s: Signals, start: np.ndarray, settings: VmdSettings) -> VmdOutput:
     return output
 
 
+@falls_back_to_cpu
 def vmd(
     x: Array,
     n_modes: int = 5,
@@ -154,6 +156,7 @@ def vmd(
         )
 
 
+@falls_back_to_cpu
 def vmd_denoise(
     x: Array,
     sfreq: float,

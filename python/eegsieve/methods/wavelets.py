@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 from eegsieve import _checks
 from eegsieve.backends import Compute, wavelet_trees
+from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import Array, FilterBank, Threshold
 from eegsieve.methods.signals import signals
 
@@ -85,6 +86,7 @@ def _inverse(given: WaveletCoefficients, transform: str, compute: Compute) -> Ar
     return s.give_each(rows, given.n_times)
 
 
+@falls_back_to_cpu
 def dwt(
     x: Array, wavelet: Any = "db4", level: int = 6, **compute: Unpack[Compute]
 ) -> WaveletCoefficients:
@@ -92,6 +94,7 @@ def dwt(
     return _forward(x, wavelet, level, "dwt", compute)
 
 
+@falls_back_to_cpu
 def swt(
     x: Array, wavelet: Any = "db4", level: int = 6, **compute: Unpack[Compute]
 ) -> WaveletCoefficients:
@@ -102,6 +105,7 @@ def swt(
     return _forward(x, wavelet, level, "swt", compute)
 
 
+@falls_back_to_cpu
 def modwt(
     x: Array, wavelet: Any = "db4", level: int = 6, **compute: Unpack[Compute]
 ) -> WaveletCoefficients:
@@ -109,6 +113,7 @@ def modwt(
     return _forward(x, wavelet, level, "modwt", compute)
 
 
+@falls_back_to_cpu
 def wpt(
     x: Array, wavelet: Any = "db4", level: int = 6, **compute: Unpack[Compute]
 ) -> WaveletCoefficients:
@@ -116,26 +121,31 @@ def wpt(
     return _forward(x, wavelet, level, "wpt", compute)
 
 
+@falls_back_to_cpu
 def idwt(coefficients: WaveletCoefficients, **compute: Unpack[Compute]) -> Array:
     """Inverts `dwt`, to the original length."""
     return _inverse(coefficients, "dwt", compute)
 
 
+@falls_back_to_cpu
 def iswt(coefficients: WaveletCoefficients, **compute: Unpack[Compute]) -> Array:
     """Inverts `swt`, to the original length."""
     return _inverse(coefficients, "swt", compute)
 
 
+@falls_back_to_cpu
 def imodwt(coefficients: WaveletCoefficients, **compute: Unpack[Compute]) -> Array:
     """Inverts `modwt`."""
     return _inverse(coefficients, "modwt", compute)
 
 
+@falls_back_to_cpu
 def iwpt(coefficients: WaveletCoefficients, **compute: Unpack[Compute]) -> Array:
     """Inverts `wpt`, to the original length."""
     return _inverse(coefficients, "wpt", compute)
 
 
+@falls_back_to_cpu
 def wavelet_bands(
     x: Array, wavelet: Any, level: int, transform: str = "modwt", **compute: Unpack[Compute]
 ) -> Array:
@@ -161,6 +171,7 @@ def wavelet_bands(
         return s.give_each(bands, level + 1, s.n_times)
 
 
+@falls_back_to_cpu
 def wavelet_denoise(
     x: Array,
     wavelet: Any = "db4",

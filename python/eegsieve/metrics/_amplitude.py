@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 
 from eegsieve.backends import Compute, to_numpy
+from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import (
     ABSOLUTE_ERROR,
     ENERGY,
@@ -52,6 +53,7 @@ def decibels(signal: np.ndarray, error: np.ndarray) -> np.ndarray:
         return 10 * (np.log10(np.where(error > 0, signal, 1)) - np.log10(error))
 
 
+@falls_back_to_cpu
 def mse(reference: Array, estimate: Array, **compute: Unpack[Compute]) -> Array:
     """The mean of (reference - estimate)^2."""
     sums, s = _sums(reference, estimate, compute)
@@ -63,18 +65,21 @@ def rmse(reference: Array, estimate: Array, **compute: Unpack[Compute]) -> Array
     return mse(reference, estimate, **compute) ** 0.5
 
 
+@falls_back_to_cpu
 def mae(reference: Array, estimate: Array, **compute: Unpack[Compute]) -> Array:
     """The mean of |reference - estimate|."""
     sums, s = _sums(reference, estimate, compute)
     return s.give_each(sums[:, ABSOLUTE_ERROR] / s.n_times)
 
 
+@falls_back_to_cpu
 def snr(reference: Array, estimate: Array, **compute: Unpack[Compute]) -> Array:
     """10 log10(sum reference^2 / sum (reference - estimate)^2), in dB; infinite if equal."""
     sums, s = _sums(reference, estimate, compute)
     return s.give_each(decibels(sums[:, ENERGY], sums[:, SQUARED_ERROR]))
 
 
+@falls_back_to_cpu
 def psnr(reference: Array, estimate: Array, **compute: Unpack[Compute]) -> Array:
     """10 log10(max |reference|^2 / mse), in dB; infinite if equal."""
     with paired(reference, estimate, compute) as (a, b):
@@ -83,18 +88,21 @@ def psnr(reference: Array, estimate: Array, **compute: Unpack[Compute]) -> Array
         return b.give_each(decibels(peaks.repeat(len(errors) // len(peaks)) ** 2, errors))
 
 
+@falls_back_to_cpu
 def correlation(reference: Array, estimate: Array, **compute: Unpack[Compute]) -> Array:
     """Pearson's r; 0 if either signal is flat."""
     sums, s = _sums(reference, estimate, compute)
     return s.give_each(correlation_of(sums))
 
 
+@falls_back_to_cpu
 def energy(x: Array, **compute: Unpack[Compute]) -> Array:
     """The sum of x^2."""
     with signals(x, **compute) as s:
         return s.give_each(s.backend.pair_sums(s.rows, s.rows)[:, ENERGY])
 
 
+@falls_back_to_cpu
 def sd(x: Array, **compute: Unpack[Compute]) -> Array:
     """The standard deviation, dividing by n_times."""
     with signals(x, **compute) as s:

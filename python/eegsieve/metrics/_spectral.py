@@ -8,6 +8,7 @@ import numpy as np
 
 from eegsieve import _checks
 from eegsieve.backends import Compute, to_numpy
+from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import Array
 from eegsieve.methods.signals import Signals, signals
 from eegsieve.metrics._amplitude import paired
@@ -32,6 +33,7 @@ def _density(s: Signals, sfreq: float, n_per_segment: int) -> tuple[np.ndarray, 
     return np.fft.rfftfreq(size, 1 / sfreq), power / (sfreq * window @ window)
 
 
+@falls_back_to_cpu
 def welch(
     x: Array, sfreq: float, *, n_per_segment: int = 256, **compute: Unpack[Compute]
 ) -> tuple[Array, Array]:
@@ -45,6 +47,7 @@ def welch(
         return s.give(frequencies, [-1]), s.give_each(density, len(frequencies))
 
 
+@falls_back_to_cpu
 def band_power(
     x: Array,
     sfreq: float,
@@ -90,6 +93,7 @@ def _positive_densities(
     return np.maximum(p, floor), np.maximum(q, floor), b
 
 
+@falls_back_to_cpu
 def psd_distance(
     reference: Array, estimate: Array, *, n_per_segment: int = 256, **compute: Unpack[Compute]
 ) -> Array:
@@ -101,6 +105,7 @@ def psd_distance(
     return s.give_each(np.log10(p / q).mean(axis=1))
 
 
+@falls_back_to_cpu
 def kl_distance(
     reference: Array, estimate: Array, *, n_per_segment: int = 256, **compute: Unpack[Compute]
 ) -> Array:

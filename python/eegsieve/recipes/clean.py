@@ -5,12 +5,14 @@ import sys
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 
 from eegsieve._recording import Recording, main_rows, mne_kinds, mne_positions
 from eegsieve.backends import Compute, is_tensor, logger
+from eegsieve.backends.fallback import on_cpu, where_it_fits
 from eegsieve.methods.signals import as_real, signals
 from eegsieve.recipes.chain import run_chain, settled
 from eegsieve.recipes.engine import Cleaned, clean_recordings
@@ -36,12 +38,19 @@ def _clean_array(x: Any, recipe: Recipe, context: Context) -> Any:
     n_channels = shape[-2] if len(shape) > 1 else 1
     if context.ch_names is not None and len(context.ch_names) != n_channels:
         raise ValueError(f"ch_names has {len(context.ch_names)} names, but data has shape {shape}.")
-    with signals(x, "data", context.ch_names, **context.compute) as s:
-        context.compute = settled(s.backend, context.compute)
-        batch = s.rows.reshape(math.prod(shape[:-2]), n_channels, s.n_times)
-        result = run_chain(batch, recipe, context)
-        _announce(context.notes)
-        return s.give(result, (*shape[:-1], result.shape[-1]))
+
+    def run(compute: Compute) -> Any:
+        own = replace(context, compute=settled(recipe, compute, x), notes=[])
+        first_place = on_cpu(own.compute) if recipe.steps[0]._on_host else own.compute
+        with signals(x, "data", context.ch_names, **first_place) as s:
+            batch = s.rows.reshape(math.prod(shape[:-2]), n_channels, s.n_times)
+            result = run_chain(batch, recipe, own)
+            return s.give(result, (*shape[:-1], result.shape[-1])), own.notes
+
+    fallbacks: list[str] = []
+    result, notes = where_it_fits(run, context.compute, fallbacks.append)
+    _announce([*map(Note, fallbacks), *notes])
+    return result
 
 
 def _clean_arrays(arrays: list[Any], recipe: Recipe, context: Context) -> list[Any]:
@@ -122,7 +131,7 @@ def clean(
         else:
             items[index] = x = as_real(item, "data")
             if is_list:  # checked alone, so that an error names its place in the list
-                with signals(x, f"data[{index}]", ch_names, **compute):
+                with signals(x, f"data[{index}]", ch_names, **on_cpu(compute)):
                     pass
             arrays[tuple(x.shape), x.dtype, str(x.device)].append(index)
 

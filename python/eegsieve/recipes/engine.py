@@ -7,9 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from eegsieve._checks import TooShortError
+from eegsieve._machine import physical_memory
 from eegsieve._recording import Event, Recording
 from eegsieve.backends import Compute, select, to_numpy
-from eegsieve.io.storage import allocate, is_spilled, physical_memory, release
+from eegsieve.backends.fallback import is_gpu_failure, is_out_of_memory, note_for, on_cpu
+from eegsieve.io.storage import allocate, is_spilled, release
 from eegsieve.recipes import pieces
 from eegsieve.recipes.chain import Scores, run_chain, settled, works_across_channels
 from eegsieve.recipes.recipe import Recipe
@@ -30,6 +32,7 @@ class Cleaned:
     notes: list[Note] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     error: Exception | None = None
+    device: str = "cpu"
 
     def recording(self, recipe: Recipe) -> Recording:
         if self.error is not None or self.data is None:
@@ -69,8 +72,8 @@ class _Piece:
 class _Engine:
     def __init__(self, recipe: Recipe, group_bytes: float, compute: Compute) -> None:
         self.recipe, self.across = recipe, works_across_channels(recipe)
-        self.backend = select(**compute)
-        self.compute = settled(self.backend, compute)
+        self.asked, self.compute = compute, settled(recipe, compute)
+        self.backend = select(**self.compute)
         self.group_bytes = min(group_bytes, (self.backend.free_memory() or np.inf) / (2 * COPIES))
 
     def cut(self, job: Cleaned) -> list[_Piece]:
@@ -102,8 +105,8 @@ class _Engine:
         try:
             return self._run(batch)
         except Exception as error:
-            out_of_memory = self.backend.is_out_of_memory(error)
-            if not out_of_memory and not isinstance(error, ValueError):
+            out_of_memory = is_out_of_memory(error)
+            if not (out_of_memory or is_gpu_failure(error) or isinstance(error, ValueError)):
                 raise
             problem = error.with_traceback(None)  # the frames would keep the batch in memory
         piece, rows = batch[0], batch[0].rows
@@ -114,15 +117,25 @@ class _Engine:
             middle = (rows.start + rows.stop) // 2
             self.run([replace(piece, rows=slice(rows.start, middle))])
             self.run([replace(piece, rows=slice(middle, rows.stop))])
+        elif is_gpu_failure(problem):
+            self._hand_to_cpu(piece, problem)
         else:
             piece.owner.error = problem
+
+    def _hand_to_cpu(self, piece: _Piece, problem: Exception) -> None:
+        try:
+            piece.owner.notes.append(Note(note_for(problem, self.asked)))
+        except (MemoryError, ValueError) as error:
+            piece.owner.error = error
+        else:
+            _Engine(self.recipe, self.group_bytes, on_cpu(self.asked)).run([piece])
 
     def _run(self, batch: list[_Piece], at_least: int = 0) -> None:
         x = np.stack([piece.samples for piece in batch]) if batch[1:] else batch[0].samples[None]
         n_times, present = x.shape[2], None
         if any(piece.has_missing for piece in batch):
             x, present = pieces.bridged(x)
-        scores = Scores(self.backend, len(self.recipe.steps), x.shape)
+        scores = Scores(self.compute, len(self.recipe.steps), x.shape)
         scores.present = present
         if at_least:
             counted = np.ones(x.shape, dtype=bool) if present is None else present
@@ -131,7 +144,7 @@ class _Engine:
         context = self._context(batch)
         try:
             with self.backend.running():
-                y = to_numpy(run_chain(self.backend.take(x), self.recipe, context, scores))
+                y = to_numpy(run_chain(x, self.recipe, context, scores))
         except TooShortError as error:
             if not at_least < error.needed <= min(piece.owner.source.n_times for piece in batch):
                 raise
@@ -143,6 +156,7 @@ class _Engine:
             self._report(piece, item, context)
             piece.owner.sums[:, piece.rows] += scores.sums[item]
             piece.store(y[item])
+            piece.owner.device = self.backend.device
 
     def _context(self, batch: list[_Piece]) -> Context:
         source = batch[0].owner.source

@@ -59,6 +59,11 @@ class Step(ABC):
                 value = rule["check"](f"{self.name}.{entry.name}", value, *rule["limits"])
             object.__setattr__(self, entry.name, value)
 
+    @property
+    def _on_host(self) -> bool:
+        """Whether most of its work is the CPU's, so that a GPU would only add transfers."""
+        return False
+
     def _settings(self) -> dict[str, Any]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}
 

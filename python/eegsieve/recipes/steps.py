@@ -235,6 +235,10 @@ class AdaptiveFilter(Step):
     alpha: float = setting(2000.0, positive)
     rescale: bool = setting(True, _flag)
 
+    @property
+    def _on_host(self) -> bool:
+        return self.decomposition == "emd"
+
     def _apply(self, x: Array, context: Context) -> Array:
         return adaptive.adaptive_filter(x, **self._settings(), **context.compute)
 
@@ -259,6 +263,7 @@ class Sphara(Step):
 class RemoveArtifacts(Step):
     name = "remove_artifacts"
     _across_channels = True
+    _on_host = True
     drift: bool = setting(True, _flag)
     mains: bool = setting(True, _flag)
     pops: bool = setting(True, _flag)

@@ -40,9 +40,6 @@ class TorchBackend(Backend):
             cached = torch.cuda.memory_reserved() - torch.cuda.memory_allocated()
             return torch.cuda.mem_get_info()[0] + cached
 
-    def is_out_of_memory(self, error: BaseException) -> bool:
-        return isinstance(error, MemoryError | torch.cuda.OutOfMemoryError)
-
     def take(self, x: Array) -> Array:
         if isinstance(x, np.ndarray):
             array = np.require(x, requirements=["C", "A", "E"])

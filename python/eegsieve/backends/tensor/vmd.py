@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from importlib.util import find_spec
 
 import numpy as np
 import torch
@@ -12,7 +11,10 @@ from eegsieve.backends.interface import VmdOutput, VmdSettings, rows_at_once
 from eegsieve.backends.tensor.blocks import doubles, in_blocks
 from eegsieve.backends.tensor.dct import dct, idct
 from eegsieve.backends.tensor.node_grid import NODES, NodeGrid
+from eegsieve.backends.tensor.vmd_guarded import GuardedTriton
 from eegsieve.backends.tensor.vmd_sweeps import SAME_LINE, Problem, Solution, iterate
+
+_triton = GuardedTriton()
 
 
 def _grids(spectra: Tensor, settings: VmdSettings) -> Iterator[NodeGrid]:
@@ -25,12 +27,7 @@ def _grids(spectra: Tensor, settings: VmdSettings) -> Iterator[NodeGrid]:
 
 
 def _solver(problem: Problem) -> Callable[[Problem, VmdSettings], Solution]:
-    if problem.weights.is_cuda and find_spec("triton") is not None:
-        from eegsieve.backends.tensor import vmd_triton
-
-        if vmd_triton.fits(problem):
-            return vmd_triton.iterate
-    return iterate
+    return _triton.iterate if problem.weights.is_cuda else iterate
 
 
 def pose(spectra: Tensor, start: Tensor, grid: NodeGrid) -> Problem:
