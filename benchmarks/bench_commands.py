@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 import eegsieve as es
-from eegsieve.studies import references as ref
-from eegsieve.studies.measuring import best_time
-from eegsieve.studies.verify import read_by_bci2kreader
-from eegsieve.studies.workloads import relative_error
+from eegsieve.checking import references as ref
+from eegsieve.checking.measuring import best_time
+from eegsieve.checking.verify import read_by_bci2kreader
+from eegsieve.checking.workloads import relative_error
 from racing import arithmetic_floor, dct_floor, peer_time
 from support import command, run_python, write_bci2000
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import eegsieve as es
-from eegsieve.studies import references as ref
-from eegsieve.studies.measuring import best_time
-from eegsieve.studies.workloads import relative_error
+from eegsieve.checking import references as ref
+from eegsieve.checking.measuring import best_time
+from eegsieve.checking.workloads import relative_error
 from racing import arithmetic_floor, dct_floor, peer_time
 
 RULE = {"stop": "absolute", "tol": 1e-7, "max_iter": 499}  # vmdpy's

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import eegsieve as es
-from eegsieve.studies import references as ref
-from eegsieve.studies.measuring import with_peak_memory
-from eegsieve.studies.workloads import relative_error
+from eegsieve.checking import references as ref
+from eegsieve.checking.measuring import with_peak_memory
+from eegsieve.checking.workloads import relative_error
 from racing import peer_time
 from support import load_nolds
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import eegsieve as es
-from eegsieve.studies import references as ref
-from eegsieve.studies.workloads import relative_error, workloads
+from eegsieve.checking import references as ref
+from eegsieve.checking.workloads import relative_error, workloads
 from racing import arithmetic_floor, copy_floor, peer_time
 from support import NAMES
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import resample_poly
 
 import eegsieve as es
-from eegsieve.studies.measuring import hardware
+from eegsieve.checking.measuring import hardware
 from racing import COLUMNS, ROWS, Race
 from support import DATA
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from eegsieve.backends import usable_cores
-from eegsieve.studies.measuring import best_time
+from eegsieve.checking.measuring import best_time
 
 COLUMNS = ["Work", "Ours", "Peer", "Its time", "Ratio", "One thread", "Target", "Floor", "Error"]
 ROWS = []

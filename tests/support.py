@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from eegsieve.checking.workloads import relative_error
 from eegsieve.cli import main
-from eegsieve.studies.workloads import relative_error
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("EEGSIEVE_DATA", ROOT.parent / "shared" / "data"))

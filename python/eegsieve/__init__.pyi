@@ -13,6 +13,8 @@ from .batch.manifest import FileResult as FileResult
 from .batch.run import RunResult as RunResult
 from .batch.run import clean_files as clean_files
 from .batch.run import decompose_files as decompose_files
+from .checking.bench import bench as bench
+from .checking.verify import verify as verify
 from .io.reading import read as read
 from .io.source import ReadError as ReadError
 from .io.writing import write as write
@@ -49,11 +51,9 @@ from .recipes.clean import clean as clean
 from .recipes.recipe import Recipe as Recipe
 from .recipes.transformer import RecipeTransformer as RecipeTransformer
 from .report.page import write_report as write_report
-from .studies.bench import bench as bench
 from .studies.classify import classify as classify
 from .studies.cohort import StudyResult as StudyResult
 from .studies.compare import compare as compare
 from .studies.feature_table import feature_table as feature_table
-from .studies.verify import verify as verify
 
 __version__: str

@@ -65,7 +65,7 @@ def test_an_unknown_simd_level_is_an_error(monkeypatch, noise):
 def test_peak_memory(shape):
     code = f"""
 import numpy as np, eegsieve as es
-from eegsieve.studies.measuring import with_peak_memory
+from eegsieve.checking.measuring import with_peak_memory
 x = np.random.default_rng(0).normal(size={shape})
 for call, allowed in [
     (lambda x: es.vmd(x, max_iter=20, n_threads=2), 5 + 4),

@@ -13,7 +13,7 @@ def test_interpreted_kernel_matches_native():
     code = """
 import numpy as np, eegsieve as es
 from eegsieve.backends.tensor import vmd, vmd_sweeps, vmd_triton
-from eegsieve.studies.workloads import relative_error, simulated_rows
+from eegsieve.checking.workloads import relative_error, simulated_rows
 
 grids = []
 def launch(problem, settings):

@@ -145,7 +145,7 @@ def test_a_memory_bound_changes_no_result(recipe, format, cohort, tmp_path):
 def test_a_recording_larger_than_the_memory_bound(tmp_path):
     code = f"""
 import numpy as np, eegsieve as es
-from eegsieve.studies.measuring import with_peak_memory
+from eegsieve.checking.measuring import with_peak_memory
 x = np.random.default_rng(0).integers(-99, 99, (64, 500_000), dtype="i2")
 np.save(r"{tmp_path}/long.npy", x), np.save(r"{tmp_path}/short.npy", x[:2, :999])
 def run(name):

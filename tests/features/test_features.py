@@ -9,7 +9,7 @@ from scipy import signal, stats
 
 import eegsieve as es
 from eegsieve import features
-from eegsieve.studies import references as ref
+from eegsieve.checking import references as ref
 from support import assert_close, load_nolds
 
 SCALARS = [

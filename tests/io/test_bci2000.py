@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import eegsieve as es
-from eegsieve.studies.verify import read_by_bci2kreader
+from eegsieve.checking.verify import read_by_bci2kreader
 from support import assert_close, write_bci2000
 
 RAW = np.random.default_rng(0).integers(-900, 900, (3, 400))

@@ -5,8 +5,8 @@ import pytest
 from scipy.signal import resample_poly
 
 import eegsieve as es
+from eegsieve.checking.workloads import relative_error
 from eegsieve.studies import simulation
-from eegsieve.studies.workloads import relative_error
 from support import NAMES, assert_close, load_module
 
 CHANNELS = simulation.CHANNELS

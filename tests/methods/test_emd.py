@@ -6,7 +6,7 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import argrelextrema
 
 import eegsieve as es
-from eegsieve.studies import references as ref
+from eegsieve.checking import references as ref
 from support import assert_close
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import eegsieve as es
-from eegsieve.studies import references as ref
+from eegsieve.checking import references as ref
 from support import assert_close
 
 FILTERS = {

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import eegsieve as es
-from eegsieve.studies import references as ref
+from eegsieve.checking import references as ref
 from support import NAMES, assert_close
 
 

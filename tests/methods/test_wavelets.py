@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import eegsieve as es
-from eegsieve.studies import references as ref
+from eegsieve.checking import references as ref
 from support import assert_close
 
 TRANSFORMS = ["dwt", "swt", "wpt"]

@@ -8,7 +8,7 @@ from sklearn.base import clone
 
 import eegsieve as es
 from eegsieve.backends.native import NativeBackend
-from eegsieve.studies import references as ref
+from eegsieve.checking import references as ref
 from support import NAMES, assert_close
 
 

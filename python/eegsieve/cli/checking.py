@@ -63,9 +63,9 @@ def bench(
 ) -> None:
     """Measure throughput: native, torch CPU, CUDA and the references."""
     compute = o.computing(locals())
+    from eegsieve.checking.bench import METHODS, SHAPES
+    from eegsieve.checking.measuring import hardware
     from eegsieve.io.atomic import whole_file
-    from eegsieve.studies.bench import METHODS, SHAPES
-    from eegsieve.studies.measuring import hardware
 
     shapes = [_shape(text) for text in o.names(shape) or ()] or SHAPES
     with progress_bar("Measuring", quiet) as progress:

@@ -11,8 +11,8 @@ import pandas as pd
 from eegsieve import _checks
 from eegsieve.backends import Compute, select
 from eegsieve.batch.run import Progress
-from eegsieve.studies.measuring import best_time, with_peak_memory
-from eegsieve.studies.workloads import Workload, places, relative_error, simulated_rows, workloads
+from eegsieve.checking.measuring import best_time, with_peak_memory
+from eegsieve.checking.workloads import Workload, places, relative_error, simulated_rows, workloads
 
 SFREQ = 250.0
 METHODS = ("vmd", "butterworth", "fir", "swt denoise")

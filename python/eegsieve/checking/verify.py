@@ -15,10 +15,10 @@ from eegsieve.backends import Compute, select
 from eegsieve.batch.inputs import PathLike
 from eegsieve.batch.overview import live_rows
 from eegsieve.batch.run import FileOptions, split_options
+from eegsieve.checking.workloads import Workload, places, relative_error, workloads
 from eegsieve.io.reading import format_of, read_quietly
 from eegsieve.recipes import pieces
 from eegsieve.studies import simulation
-from eegsieve.studies.workloads import Workload, places, relative_error, workloads
 
 _COLUMNS = ["method", "reference", "backend", "precision", "error", "tolerance", "status"]
 _N_CHANNELS, _N_TIMES = 8, 4100  # long enough for VMD's node grid, and no multiple of 64

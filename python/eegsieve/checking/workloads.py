@@ -10,8 +10,8 @@ from scipy import signal
 
 from eegsieve import features, metrics
 from eegsieve.backends import Compute, count_gpus, native, to_numpy
+from eegsieve.checking import references as ref
 from eegsieve.methods import adaptive, emd, filters, levels, sphara, vmd, wavelets
-from eegsieve.studies import references as ref
 from eegsieve.studies import simulation
 
 

@@ -1,0 +1,1 @@
+"""Accuracy and speed on the user's own machine."""
