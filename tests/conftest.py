@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 import eegsieve as es
 from eegsieve.backends import count_gpus, native
 from eegsieve.studies import simulation
-from support import DATA
+from support import DATA, NAMES, write_bci2000
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, max_examples=25,
@@ -24,6 +24,8 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    if os.environ.get("EEGSIEVE_REQUIRE_DATA") and not DATA.is_dir():
+        raise pytest.UsageError(f"The real recordings are not in {DATA}.")
     folder = config.getoption("--core-dir")
     for path in Path(folder).glob("*/_core*.so") if folder else ():
         name = f"eegsieve._simd.{path.parent.name}._core"
@@ -72,9 +74,9 @@ def dtype(request):
 
 @pytest.fixture(scope="session")
 def data():
+    """For tests about a particular real file. Any other test takes one of the fixtures below."""
     if not DATA.is_dir():
-        stop = pytest.fail if os.environ.get("EEGSIEVE_REQUIRE_DATA") else pytest.skip
-        stop(f"the real recordings are not in {DATA}")
+        pytest.skip(f"the real recordings are not in {DATA}")
     return DATA
 
 
@@ -84,16 +86,41 @@ def _frozen(array):
 
 
 @pytest.fixture(scope="session")
-def eeg(data):
-    """19 channels of resting EEG at 500 Hz, without the padding at its end."""
-    return _frozen(es.read(data / "rest/Subject00_1.edf").data[:19, :88_373].copy())
+def eeg():
+    """The channels NAMES of resting EEG at 500 Hz: real, or else simulated."""
+    if DATA.is_dir():  # its end is padding
+        return _frozen(es.read(DATA / "rest/Subject00_1.edf").data[:19, :88_373].copy())
+    rows = simulation.brain(88_373, 500, np.random.default_rng(0), alpha=8)
+    return _frozen(es.Recording(rows, 500, simulation.CHANNELS).pick(NAMES).data)
 
 
 @pytest.fixture(scope="session")
-def bonn(data):
-    """The first record of each set."""
-    files = [next((data / "bonn" / letter).glob(f"{letter}001.*")) for letter in "ZONFS"]
-    return _frozen(np.array([np.loadtxt(file) for file in files]))
+def bonn():
+    """Five rows of 4,097 whole numbers at 173.61 Hz: each Bonn set's first, or else simulated."""
+    if DATA.is_dir():
+        files = [next((DATA / "bonn" / letter).glob(f"{letter}001.*")) for letter in "ZONFS"]
+        return _frozen(np.array([np.loadtxt(file) for file in files]))
+    rows = simulation.brain(4097, 173.61, np.random.default_rng(1))[::4]
+    return _frozen(np.round(rows * np.c_[[3, 4, 5, 3, 30]]))
+
+
+@pytest.fixture(scope="session")
+def unfiltered():
+    """Three rows of 15,001 samples at 250 Hz, with large offsets, mains and blinks."""
+    if DATA.is_dir():
+        path = DATA / "openbci/OpenBCI_GUI-v6-blinks-jawClench-alpha.txt"
+        return _frozen(es.read(path).data[:3, :15_001].copy())
+    hum = 200 * np.sin(2 * np.pi * 60 / 250 * np.arange(15_001))
+    return _frozen(simulation.subject(0, 61).data[:3, :15_001] + hum + 60_000)
+
+
+@pytest.fixture(scope="session")
+def bci2000_file(tmp_path_factory):
+    """Eight channels at 256 Hz: real, or else simulated."""
+    if DATA.is_dir():
+        return DATA / "bci2000/eeg3_1.dat"
+    raw = (simulation.subject(0, 110, 256).data[:8] / 0.1).astype("<i2")
+    return write_bci2000(tmp_path_factory.mktemp("bci2000") / "x.dat", raw, gain="0.1muV")
 
 
 @pytest.fixture

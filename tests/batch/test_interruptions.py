@@ -240,7 +240,10 @@ def test_workers_that_join_late_get_their_own_share(job, tmp_path, monkeypatch):
     monkeypatch.setattr(Job, "run_batch", run_batch)
     monkeypatch.setattr(cluster, "count_gpus", lambda: 2)
     monkeypatch.setattr(cluster, "usable_cores", lambda: 12)
-    with local_cluster(1, processes=False) as workers, workers.get_client() as client:
+    with (
+        local_cluster(1, processes=False, protocol="tcp://") as workers,
+        workers.get_client() as client,
+    ):
         threading.Thread(target=join).start()
         es.clean_files(job[0][1], tmp_path, "swt", sfreq=250, client=client)
     assert shares == {("cuda:0", 12), ("cuda:0", 6), ("cuda:1", 6)}

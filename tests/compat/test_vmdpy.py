@@ -17,9 +17,9 @@ def assert_same(x, *arguments):
 
 
 @pytest.mark.parametrize(("tau", "dc"), [(0, False), (0, True), (0.1, False), (0.1, True)])
-def test_real_eeg(tau, dc, bonn, data):
+def test_eeg(tau, dc, bonn, bci2000_file):
     assert_same(bonn[4 * dc], 2000, tau, 3, dc, 1, 1e-2)
-    assert_same(es.read(data / "bci2000/eeg3_1.dat").data[0, :1002], 2000, tau, 5, dc, 1, 1e-7)
+    assert_same(es.read(bci2000_file).data[0, :1002], 2000, tau, 5, dc, 1, 1e-7)
 
 
 @pytest.mark.parametrize("init", [0, 1, 2])

@@ -16,6 +16,11 @@ def test_matches_bci2kreader(name, data):
     assert_close(es.read(path).data, read_by_bci2kreader(path), 1e-6)
 
 
+def test_a_written_file_matches_bci2kreader(eeg, tmp_path):
+    path = write_bci2000(tmp_path / "x.dat", (eeg[:4, :999] / 0.5).astype("<i2"), gain="0.5")
+    assert_close(es.read(path).data, read_by_bci2kreader(path), 1e-6)
+
+
 def test_names_rate_and_events_of_a_real_file(data):
     from BCI2kReader.BCI2kReader import BCI2kReader
 

@@ -33,6 +33,14 @@ def test_one_sift_subtracts_the_mean_of_scipys_splines(eeg, simd):
     )  # far from the ends, which are treated differently
 
 
+@pytest.mark.parametrize("n_times", [4001, 4096])
+def test_imfs_match_modewise_away_from_the_ends(n_times, eeg, simd, dtype):
+    x = es.butterworth(eeg[:4, : 2 * n_times : 2], 250, 1, 40).astype(dtype)
+    expected = ref.modewise_imfs(x.astype(float), 2, 10)
+    imfs = es.emd(x, 2, tol=0, max_sifts=10, **simd).imfs
+    assert_close(imfs[..., 1000:-1000], expected[..., 1000:-1000], 1e-8)
+
+
 def test_the_unit_does_not_matter(bonn):
     assert_close(1e6 * es.emd(1e-6 * bonn).imfs, es.emd(bonn).imfs, 1e-7)
 

@@ -38,7 +38,7 @@ def test_names_in_any_spelling_and_order(eeg):
     assert_close(es.sphara(x[order], names), es.sphara(x, NAMES)[order])
 
 
-def test_positions_from_a_file(tmp_path, data, eeg):
+def test_positions_from_a_file(tmp_path, eeg):
     x, vertices = eeg[:, :500], es.sphara_mesh(NAMES)[0]
     rows = [
         f"E{i};" + ";".join(map(str, place)).replace(".", ",") for i, place in enumerate(vertices)
@@ -46,6 +46,9 @@ def test_positions_from_a_file(tmp_path, data, eeg):
     (tmp_path / "cap.csv").write_text("\n".join(["name;x;y;z", *rows]), encoding="utf-16")
     names = [f"E{i}" for i in range(19)]
     assert_close(es.sphara(x, names, positions=tmp_path / "cap.csv"), es.sphara(x, NAMES))
+
+
+def test_positions_from_a_real_loc_file(data):
     motor = es.read(data / "motor_imagery/S001R01.edf")
     assert es.sphara_mesh(motor.ch_names, positions=data / "bci2000/eeg64.loc")[0].shape == (64, 3)
 

@@ -70,9 +70,8 @@ def test_matches_the_paper_at_odd_lengths_and_across_channels(eeg, n_times, tau,
     ],
     ids=str,
 )
-def test_node_grid_follows_the_dense_sweep(options, data, backend):
-    mains = es.read(data / "openbci/OpenBCI_GUI-v6-blinks-jawClench-alpha.txt").data[:3, :15_001]
-    for x in (mains, HARD):
+def test_node_grid_follows_the_dense_sweep(options, unfiltered, backend):
+    for x in (unfiltered, HARD):
         dense, grid = es.vmd(x, dense=True, **options), es.vmd(x, **options, **backend)
         np.testing.assert_array_equal(grid.n_iter, dense.n_iter)
         for row in range(len(x)):
@@ -131,9 +130,9 @@ def test_denoising_sums_the_modes_that_look_like_eeg(eeg, compute, dtype):
     options = {"tol": 0, "max_iter": 60}
     parts = es.vmd(x, sfreq=500, **options)
     shares = (parts.modes**2).mean(axis=2) / x.var(axis=1, keepdims=True)
-    kept = (parts.frequencies <= 40) & (shares >= 0.03)
+    kept = (parts.frequencies <= 40) & (shares >= 0.05)
     assert 0 < kept.sum() < (parts.frequencies <= 40).sum() < kept.size
-    result = es.vmd_denoise(x.astype(dtype), 500, min_energy=0.03, **options, **compute)
+    result = es.vmd_denoise(x.astype(dtype), 500, min_energy=0.05, **options, **compute)
     assert_close(result, (parts.modes * kept[..., None]).sum(axis=1))
 
 

@@ -80,10 +80,10 @@ def test_raw_is_cropped_and_annotated(recording):
     assert "removed/eye" in result.annotations.description
 
 
-def test_the_papers_vmd_keeps_100_s_on_its_own_scale(data):
-    result = es.clean(es.read(data / "bci2000/eeg3_1.dat"), "vmd-paper")
+def test_the_papers_vmd_keeps_100_s_on_its_own_scale(bci2000_file):
+    result = es.clean(es.read(bci2000_file), "vmd-paper")
     assert result.data.shape == (8, 25_600)
-    assert max(event.onset for event in result.events) < 100
+    assert all(event.onset < 100 for event in result.events)
     assert 20 < abs(result.data).max() < 150
 
 

@@ -5,6 +5,7 @@ from scipy import stats
 
 import eegsieve as es
 from eegsieve.studies import simulation, statistics
+from support import NAMES
 
 
 def test_tables_hold_what_their_columns_say(cohort, tmp_path):
@@ -41,8 +42,8 @@ def test_holm():
     )
 
 
-def test_the_truth_favours_the_recipe_that_removes_artifacts(data):
-    recording = es.read(data / "rest/Subject02_1.edf")
+def test_the_truth_favours_the_recipe_that_removes_artifacts(eeg):
+    recording = es.Recording(eeg, 500, NAMES)
     ranking = es.compare([recording], ["savgol", "auto"], ground_truth=True)["ranking"].set_index(
         "recipe"
     )
