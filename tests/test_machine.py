@@ -16,7 +16,10 @@ V1 = "sys/fs/cgroup/memory/{}/memory.limit_in_bytes"
         ("4:memory:/docker/abc\n", {V1.format("."): "3000\n"}, 3000),
         (
             "0::/job:7/step\n",
-            {"sys/fs/cgroup/job:7/memory.max": "4000", "sys/fs/cgroup/job:7/step/memory.max": "max"},
+            {
+                "sys/fs/cgroup/job:7/memory.max": "4000",
+                "sys/fs/cgroup/job:7/step/memory.max": "max",
+            },
             4000,
         ),
         ("0::/\n", {}, None),

@@ -1,17 +1,56 @@
 import json
+import re
+import sys
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import eegsieve as es
 from eegsieve.backends.native import NativeBackend
+from eegsieve.methods.artifacts import eyes
+from fake_gpu import fake_gpu
 from support import cli
 
 
-def test_verify_passes_on_a_real_file(data):
-    table = es.verify(data / "bci2000/eeg3_1.dat")
+def test_verify_passes_on_a_file(bci2000_file):
+    table = es.verify(bci2000_file)
     assert set(table["status"]) == {"ok"}
-    assert {"SciPy", "vmdpy", "PyWavelets", "SpharaPy", "BCI2kReader"} <= set(table["reference"])
+    peers = {"SciPy", "vmdpy", "PyWavelets", "SpharaPy", "BCI2kReader", "modewise"}
+    assert peers <= set(table["reference"])
     assert {"native", "torch cpu"} <= set(table["backend"])
+    assert {f"recipe {name}" for name in es.Recipe.names()} <= set(table["method"])
+
+
+@pytest.mark.parametrize(
+    ("fault", "method"),
+    [({"alpha": 2001.0}, "vmd"), ({"tol": 2e-6}, "vmd relative stop,vmd absolute stop")],
+)
+def test_verify_catches_a_broken_vmd_without_vmdpy(fault, method, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "vmdpy", None)
+    call = ["verify", "--method", method, "--backend", "native"]
+    assert cli(*call) == 0
+    assert re.search(r"NumPy(.|\n)*Hardware: .* cores", capsys.readouterr().out)
+    original = NativeBackend.vmd
+    monkeypatch.setattr(
+        NativeBackend, "vmd", lambda *given: original(*given[:-1], replace(given[-1], **fault))
+    )
+    assert cli(*call) == 1
+    assert capsys.readouterr().err.count("in float64") == len(method.split(","))
+
+
+def test_verify_catches_an_auto_that_leaves_the_blinks(monkeypatch):
+    monkeypatch.setattr(eyes, "remove", lambda block, _: np.zeros(block.n_times, dtype=bool))
+    assert set(es.verify(methods=["recipe auto"])["status"]) == {"MISS"}
+
+
+def test_verify_covers_each_gpu_and_reports_one_that_fails(monkeypatch):
+    methods = ["recipe fir-swt-sphara", "recipe auto", "vmd relative stop"]
+    with fake_gpu(monkeypatch):
+        table = es.verify(methods=methods, device="cuda")
+    assert (set(table["backend"]), set(table["status"])) == ({"torch cuda:0"}, {"ok"})
+    with fake_gpu(monkeypatch, capacity=0), pytest.warns(UserWarning, match="failed on torch cuda"):
+        assert set(es.verify(methods=methods[:1], device="cuda")["status"]) == {"MISS"}
 
 
 @pytest.mark.parametrize("factor", [1 + 1e-8, float("nan")])

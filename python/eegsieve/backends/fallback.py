@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
 from eegsieve.backends import Compute
@@ -73,10 +73,11 @@ def falls_back_to_cpu(method: Callable[_Arguments, _Result]) -> Callable[_Argume
     def guarded(*arguments: Any, **options: Any) -> _Result:
         if options.get("device") != "auto":
             return method(*arguments, **options)
-        return where_it_fits(
-            lambda place: method(*arguments, **(options | dict(place))),
-            Compute(device="auto"),
-            lambda note: warnings.warn(note, stacklevel=4),
-        )
+
+        def call(place: Compute) -> _Result:
+            options.update(place)
+            return method(*arguments, **options)
+
+        return where_it_fits(call, Compute(device="auto"), partial(warnings.warn, stacklevel=3))
 
     return guarded

@@ -1,6 +1,7 @@
 """Measures throughput on this machine: native, torch on each device, and the references."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from itertools import product
 from typing import Any, Unpack
@@ -54,14 +55,24 @@ def _measure(
     yield [work.name, name, *key, seconds, peak / 1e6, error]
 
 
-def _reference(work: Workload, x: np.ndarray) -> tuple[np.ndarray, float, float]:
-    """Its result, its time per signal, and its peak. vmdpy runs on one signal only."""
-    x, outcome = x[:1] if work.peer == "vmdpy" else x, []
-    work.reference(x[:1, :128])
-    seconds = best_time(lambda: outcome.append(with_peak_memory(lambda: work.reference(x))), 0)
-    if seconds < _BUDGET:
-        seconds = best_time(lambda: work.reference(x), _BUDGET)
-    return outcome[0][0], seconds / len(x), outcome[0][1]
+def _reference(work: Workload, x: np.ndarray, n_threads: int) -> tuple[np.ndarray, float, float]:
+    """Its result, its time per signal on `n_threads` cores, and its peak."""
+    is_slow = work.name.startswith("vmd")
+    if is_slow:  # one signal on one core, counted as if every core took one at that pace
+        x, n_parts, speed_up = x[:1], 1, min(n_threads, len(x))
+    else:
+        n_parts, speed_up = min(n_threads, len(x)), 1
+
+    def call() -> np.ndarray:
+        return np.concatenate(list(pool.map(work.reference, np.array_split(x, n_parts))))
+
+    outcome = []
+    work.reference(x[:1, :2048])
+    with ThreadPoolExecutor(n_parts) as pool:
+        seconds = best_time(lambda: outcome.append(with_peak_memory(call)), 0)
+        if seconds < _BUDGET:
+            seconds = best_time(call, _BUDGET)
+    return outcome[0][0], seconds / len(x) / speed_up, outcome[0][1]
 
 
 def bench(
@@ -73,11 +84,11 @@ def bench(
 ) -> pd.DataFrame:
     """A row for each method, shape (n_signals, n_times), backend and precision, on simulated EEG.
 
-    Times are the best of several runs after a warm-up. The references run on one thread in float64;
-    vmdpy runs on one signal, and its time is scaled to the batch. `backend` and `device` narrow
-    the choice of backends.
+    Times are the best of several runs after a warm-up. The references run in float64, in a pool of
+    as many threads as ours. VMD's runs on one signal, and its time is scaled to the batch and the
+    cores. `backend` and `device` narrow the choice of backends.
     """
-    select(**compute)
+    n_threads = select(**compute).n_threads
     available = workloads(SFREQ)
     chosen = [available[_checks.choice("method", name, available)] for name in methods]
     for n_signals, n_times in shapes:
@@ -87,15 +98,12 @@ def bench(
     targets = places(compute.get("backend", "auto"), str(compute.get("device") or "auto"))
     pool = simulated_rows(max(shape[0] for shape in shapes), max(shape[1] for shape in shapes))
     rows: list[list[Any]] = []
-    known: dict[Any, tuple[np.ndarray, float, float]] = {}
     for index, (work, shape) in enumerate(product(chosen, shapes), start=1):
         x, expected = pool[: shape[0], : shape[1]].copy(), None
         if work.needs is None or find_spec(work.needs):
-            key = work.name, shape[1] if work.peer == "vmdpy" else shape
-            expected, seconds, peak = known[key] = known.get(key) or _reference(work, x)
-            rows.append(
-                [work.name, work.peer, "float64", *shape, 1, seconds * len(x), peak / 1e6, 0.0]
-            )
+            expected, seconds, peak = _reference(work, x, n_threads)
+            key = [work.name, work.peer, "float64", *shape, n_threads]
+            rows.append([*key, seconds * len(x), peak / 1e6, 0.0])
         for (name, place), precision in product(targets.items(), ("float64", "float32")):
             if place["backend"] == "native" or not work.native_only:
                 setting = place | Compute(n_threads=compute.get("n_threads"))

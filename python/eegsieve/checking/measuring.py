@@ -54,3 +54,11 @@ def hardware() -> dict[str, Any]:
         "gpus": gpus,
         "versions": {name: version(name) for name in ("eegsieve", "numpy", "scipy", "torch")},
     }
+
+
+def hardware_in_words() -> str:
+    found = hardware()
+    kernels = f"{found['simd']} kernels" if found["simd"] else "no C++ extension"
+    versions = ", ".join(f"{name} {number}" for name, number in found["versions"].items())
+    gpus = ", ".join(found["gpus"]) or "no GPU"
+    return f"{found['processor']}, {found['cores']} cores, {kernels}; {gpus}; {versions}"

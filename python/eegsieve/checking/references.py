@@ -1,4 +1,4 @@
-"""Each method as SciPy, PyWavelets, SpharaPy or vmdpy computes it, on rows in float64.
+"""Each method as SciPy, PyWavelets, SpharaPy or another peer computes it, on rows in float64.
 
 Nothing here shares code with the kernels. `verify`, `bench`, the tests and the benchmarks use it.
 """
@@ -135,6 +135,59 @@ def vmdpy_modes(
     last = fft.dct(modes)[:, -1] / (1 + share * fft.dct(signs)[-1])
     order = centres[-1].argsort()
     return (modes - np.outer(share * last, signs))[order], centres[-1][order], len(centres) - 1
+
+
+def plain_vmd(
+    row: np.ndarray,
+    n_modes: int = 5,
+    tol: float = 1e-7,
+    stop: str = "relative",
+    max_iter: int = 500,
+    alpha: float = 2000,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Modes and centres by rising frequency: ADMM on the mirrored signal's complex spectrum."""
+    spectrum, frequencies = np.fft.rfft(np.r_[row, row[::-1]]), np.fft.rfftfreq(2 * len(row))
+    modes = np.zeros((n_modes, len(spectrum)), complex)
+    centres = np.arange(n_modes) / (2 * n_modes)
+    rest = spectrum
+    for _ in range(max_iter):
+        change = 0.0
+        for k in range(n_modes):
+            share = rest + modes[k]
+            mode = share * (1 / (1 + alpha * (frequencies - centres[k]) ** 2))
+            power, step = mode.real**2 + mode.imag**2, mode - modes[k]
+            unit = power.sum() if stop == "relative" else 2 * len(row)
+            change += np.vdot(step, step).real / unit
+            rest, modes[k], centres[k] = share - mode, mode, frequencies @ power / power.sum()
+        if tol and change <= tol:
+            break
+    order = centres.argsort()
+    return np.fft.irfft(modes[order])[:, : len(row)], centres[order]
+
+
+def vmd_denoise(
+    row: np.ndarray, sfreq: float, max_freq: float = 40, min_energy: float = 1e-3, **rule: Any
+) -> np.ndarray:
+    modes, centres = plain_vmd(row, **rule)
+    energies = np.square(modes).mean(axis=1) + modes.mean(axis=1) ** 2  # 0 Hz counts in full
+    return modes[(centres * sfreq <= max_freq) & (energies >= min_energy * row.var())].sum(axis=0)
+
+
+def modewise_imfs(x: np.ndarray, n_imfs: int, n_sifts: int) -> np.ndarray:
+    """(n_rows, n_imfs, n_times), fastest first. Its ends are treated differently from ours."""
+    import modewise
+
+    found = modewise.emd(x, 1.0, stop="fixed", siftings=n_sifts, max_imfs=n_imfs)
+    return found.modes[:0:-1].swapaxes(0, 1)
+
+
+def scale_range(x: np.ndarray, low: float = 0, high: float = 1) -> np.ndarray:
+    shares = (x - x.min(axis=1, keepdims=True)) / np.ptp(x, axis=1, keepdims=True)
+    return low + (high - low) * shares
+
+
+def clip_percentiles(x: np.ndarray, low: float = 3, high: float = 97) -> np.ndarray:
+    return x.clip(*np.percentile(x, [low, high], axis=1, keepdims=True))
 
 
 def adaptive_sum(row: np.ndarray, components: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from eegsieve.backends import Compute, select
 from eegsieve.batch.inputs import PathLike
 from eegsieve.batch.overview import live_rows
 from eegsieve.batch.run import FileOptions, split_options
+from eegsieve.checking.whole_recipes import recipe_workloads
 from eegsieve.checking.workloads import Workload, places, relative_error, workloads
 from eegsieve.io.reading import format_of, read_quietly
 from eegsieve.recipes import pieces
@@ -57,7 +58,7 @@ def _check(work: Workload, x: np.ndarray, targets: dict[str, Compute]) -> Iterat
     if work.needs and find_spec(work.needs) is None:
         yield _skipped(work.name, work.needs)
         return
-    x = x[:2] if work.peer == "vmdpy" else x  # it takes seconds per channel
+    x = work.prepare(x) if work.prepare else x
     expected = work.reference(x)
     for name, compute in targets.items():
         if work.native_only and compute["backend"] != "native":
@@ -66,7 +67,11 @@ def _check(work: Workload, x: np.ndarray, targets: dict[str, Compute]) -> Iterat
             ("float64", work.tolerance),
             ("float32", work.tolerance_single),
         ):
-            error = relative_error(work.ours(x.astype(precision), **compute), expected)
+            try:
+                error = relative_error(work.ours(x.astype(precision), **compute), expected)
+            except (ValueError, RuntimeError, MemoryError) as failure:  # the other checks go on
+                warnings.warn(f"{work.name} failed on {name}: {failure}", stacklevel=2)
+                error = np.inf
             yield _row(work.name, work.peer, name, precision, error, tolerance)
 
 
@@ -97,7 +102,8 @@ def verify(
 ) -> pd.DataFrame:
     """A row per check, with its relative L2 error, its tolerance and the status "ok" or "MISS".
 
-    It runs on the start of the recording at `path`, or on a simulated one. `methods`,
+    Methods run on the start of the recording at `path`, or on a simulated one. Whole recipes,
+    named as in "recipe auto", always run on simulated EEG. `methods`,
     `backend` and `device` narrow the checks. It also takes the options of `read`, `n_threads` and
     `progress`.
     """
@@ -110,7 +116,7 @@ def verify(
         name: place | Compute(n_threads=compute["n_threads"]) for name, place in found.items()
     }
     rows = [_check_reader(Path(path))] if path and format_of(Path(path)) == "bci2000" else []
-    available = workloads(recording.sfreq, len(x))
+    available = workloads(recording.sfreq, len(x)) | recipe_workloads()
     checks = [available[_checks.choice("method", name, available)] for name in methods or available]
     for index, work in enumerate(checks, start=1):
         rows += _check(work, x, targets)

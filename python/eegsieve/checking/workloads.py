@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,10 @@ from eegsieve.backends import Compute, count_gpus, native, to_numpy
 from eegsieve.checking import references as ref
 from eegsieve.methods import adaptive, emd, filters, levels, sphara, vmd, wavelets
 from eegsieve.studies import simulation
+
+# With tol=0 vmdpy runs 499 sweeps and returns the 498th.
+_VMDPYS_SWEEPS: dict[str, Any] = {"tol": 0, "max_iter": 498}
+_EMD_MARGIN = 500  # samples at each end, within which EMD's implementations differ by design
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,7 @@ class Workload:
     tolerance_single: float = 1e-4
     native_only: bool = False
     needs: str | None = None  # a module from the `reference` extra
+    prepare: Callable[[np.ndarray], np.ndarray] | None = None  # makes the rows that `verify` uses
 
 
 def relative_error(result: Any, reference: np.ndarray) -> float:
@@ -55,30 +61,48 @@ def simulated_rows(n_rows: int, n_times: int, sfreq: float = 250.0) -> np.ndarra
     return np.ascontiguousarray(ref.butterworth(rows, sfreq, 0.5, 40))
 
 
-def _vmdpy(row: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-    return ref.vmdpy_modes(row, 5, tol=0)
-
-
-def _denoised_by_vmdpy(sfreq: float, row: np.ndarray) -> np.ndarray:
-    modes, centres, _ = _vmdpy(row)
-    return modes[centres * sfreq <= 40].sum(axis=0)
+def _fixed_sweeps(by_vmdpy: bool, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return ref.vmdpy_modes(row, 5, tol=0)[:2] if by_vmdpy else ref.plain_vmd(row, **_VMDPYS_SWEEPS)
 
 
 def _vmd_workloads(sfreq: float) -> list[Workload]:
-    """With tol=0 vmdpy runs 499 sweeps and returns the 498th."""
-    fixed: dict[str, Any] = {"tol": 0, "max_iter": 498}
-    make = partial(Workload, peer="vmdpy", tolerance=1e-6, tolerance_single=1e-3, needs="vmdpy")
+    has_vmdpy = find_spec("vmdpy") is not None
+    make = partial(
+        Workload,
+        peer="vmdpy" if has_vmdpy else "NumPy",
+        tolerance=1e-6,
+        tolerance_single=1e-3,
+        prepare=lambda x: x[:2],  # the peers take up to seconds per channel
+    )
+
+    def denoised(row: np.ndarray) -> np.ndarray:
+        modes, centres = _fixed_sweeps(has_vmdpy, row)
+        return modes[centres * sfreq <= 40].sum(axis=0)
+
+    def stopping(stop: str, tol: float) -> Workload:
+        """One sweep more or less changes the modes by about 1e-3."""
+        return make(
+            f"vmd {stop} stop",
+            peer="NumPy",
+            ours=lambda x, **c: vmd.vmd(x, tol=tol, stop=stop, **c).modes,
+            reference=partial(ref.per_row, lambda row: ref.plain_vmd(row, 5, tol, stop)[0]),
+            tolerance_single=3e-3,
+            prepare=lambda x: x[:2] / np.linalg.norm(x[:2], axis=1, keepdims=True),
+        )
+
     return [
         make(
             "vmd",
-            ours=lambda x, **c: vmd.vmd(x, **fixed, **c).modes,
-            reference=partial(ref.per_row, lambda row: _vmdpy(row)[0]),
+            ours=lambda x, **c: vmd.vmd(x, **_VMDPYS_SWEEPS, **c).modes,
+            reference=partial(ref.per_row, lambda row: _fixed_sweeps(has_vmdpy, row)[0]),
         ),
         make(
             "vmd_denoise",
-            ours=partial(vmd.vmd_denoise, sfreq=sfreq, min_energy=0, **fixed),
-            reference=partial(ref.per_row, partial(_denoised_by_vmdpy, sfreq)),
+            ours=partial(vmd.vmd_denoise, sfreq=sfreq, min_energy=0, **_VMDPYS_SWEEPS),
+            reference=partial(ref.per_row, denoised),
         ),
+        stopping("relative", 1e-6),
+        stopping("absolute", 1e-6),
     ]
 
 
@@ -89,9 +113,6 @@ def _scipy_workloads(sfreq: float) -> list[Workload]:
         return Workload(
             name, peer, lambda x, **c: ours(x, *arguments, **c), lambda x: theirs(x, *arguments)
         )
-
-    def scaled(x: np.ndarray) -> np.ndarray:
-        return (x - x.min(axis=1, keepdims=True)) / np.ptp(x, axis=1, keepdims=True)
 
     return [
         pair("butterworth", filters.butterworth, ref.butterworth, sfreq, 0.5, top),
@@ -106,13 +127,8 @@ def _scipy_workloads(sfreq: float) -> list[Workload]:
             lambda x, **c: metrics.welch(x, sfreq, **c)[1],
             lambda x: signal.welch(x, sfreq)[1],
         ),
-        pair("scale_range", levels.scale_range, scaled, peer="NumPy"),
-        pair(
-            "clip_percentiles",
-            levels.clip_percentiles,
-            lambda x: x.clip(*np.percentile(x, [3, 97], axis=1, keepdims=True)),
-            peer="NumPy",
-        ),
+        pair("scale_range", levels.scale_range, ref.scale_range, peer="NumPy"),
+        pair("clip_percentiles", levels.clip_percentiles, ref.clip_percentiles, peer="NumPy"),
         pair(
             "snr",
             lambda x, **c: metrics.snr(x[:, 1:], x[:, :-1], **c),
@@ -154,6 +170,14 @@ def _native_workloads() -> list[Workload]:
         result = emd.emd(x, **compute)
         return result.imfs.sum(1) + result.residual
 
+    def smooth_rows(x: np.ndarray) -> np.ndarray:
+        """Without plateaus, and with the same extrema in both precisions."""
+        rows = x if x.shape[1] > 4 * _EMD_MARGIN else simulated_rows(len(x), 5 * _EMD_MARGIN)
+        return ref.butterworth(rows, 250, 1, 40).astype(np.float32).astype(float)
+
+    def first_imf(x: Any, **compute: Any) -> Any:
+        return emd.emd(x, 1, tol=0, max_sifts=10, **compute).imfs[..., _EMD_MARGIN:-_EMD_MARGIN]
+
     def by_antropy(name: str, x: np.ndarray) -> np.ndarray:
         return ref.per_row(getattr(__import__("antropy"), name), x)
 
@@ -162,6 +186,16 @@ def _native_workloads() -> list[Workload]:
     )
     return [
         Workload("emd", "its input", sifted_sum, np.copy, native_only=True),
+        Workload(
+            "emd first IMF",
+            "modewise",
+            first_imf,
+            lambda x: ref.modewise_imfs(x, 1, 10)[..., _EMD_MARGIN:-_EMD_MARGIN],
+            tolerance=1e-6,
+            native_only=True,
+            needs="modewise",
+            prepare=smooth_rows,
+        ),
         make(
             "sample_entropy",
             ours=features.sample_entropy,

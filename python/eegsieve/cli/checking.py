@@ -27,11 +27,14 @@ def verify(
 ) -> None:
     """Check every backend, device and precision against the references."""
     arguments = o.for_files(locals())
+    from eegsieve.checking.measuring import hardware_in_words
+
     with progress_bar("Verifying", quiet) as progress:
         table = es.verify(file, methods=o.names(method), progress=progress, **arguments)
     missed, n_ok = table[table["status"] == "MISS"], (table["status"] == "ok").sum()
     if not quiet:
         show_frame(table)
+        say(f"Hardware: {hardware_in_words()}")
         say(
             f"{n_ok} checks within tolerance, {len(missed)} missed, "
             f"{len(table) - n_ok - len(missed)} skipped."
