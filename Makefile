@@ -7,10 +7,14 @@ BUILD := PATH="$(abspath $(BIN)):$$PATH" $(INSTALL) --no-build-isolation -Cbuild
 CPP := $(wildcard cpp/*/*.cpp cpp/*/*.hpp)
 # Idle threads of parallel test processes must not spin.
 SHARE_CORES := OMP_WAIT_POLICY=PASSIVE OPENBLAS_NUM_THREADS=1
+CONFIGURE = $(BIN)/cmake -S . -DPython_EXECUTABLE=$(abspath $(BIN)/python) \
+	-Dpybind11_DIR=$$($(BIN)/python -m pybind11 --cmakedir)
+KERNEL_TESTS := -k 'not torch and not memory' tests/methods tests/metrics tests/features \
+	tests/backends/test_native.py
 # Each target installs only the extras that it needs.
 ready = $(VENV)/ready-$(1)
 
-.PHONY: demo test lint format bench sanitize packages
+.PHONY: demo test lint format bench sanitize clang packages lowest
 .PRECIOUS: $(VENV)/ready-%
 
 demo: $(call ready,base)
@@ -36,13 +40,22 @@ bench: $(call ready,test) $(call ready,bench)
 
 # The kernels of every SIMD level under AddressSanitizer and UBSan.
 sanitize: $(call ready,test)
-	$(BIN)/cmake -S . -B build/sanitize -DEEGSIEVE_SANITIZE=ON -DPython_EXECUTABLE=$(abspath $(BIN)/python) \
-		-Dpybind11_DIR=$$($(BIN)/python -m pybind11 --cmakedir)
+	$(CONFIGURE) -B build/sanitize -DEEGSIEVE_SANITIZE=ON
 	$(BIN)/cmake --build build/sanitize --parallel 2
 	$(SHARE_CORES) ASAN_OPTIONS=detect_leaks=0 \
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		$(BIN)/pytest --core-dir build/sanitize --capture sys --numprocesses 2 \
-		-k 'not torch and not memory' tests/methods tests/metrics tests/features tests/backends/test_native.py
+		$(KERNEL_TESTS)
+
+# The same tests on kernels that Clang built, with warnings as errors.
+clang: $(call ready,test)
+	$(CONFIGURE) -B build/clang -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_BUILD_TYPE=Release -DEEGSIEVE_WERROR=ON
+	$(BIN)/cmake --build build/clang --parallel 2
+	$(SHARE_CORES) $(BIN)/pytest --core-dir build/clang --numprocesses 2 $(KERNEL_TESTS)
+
+# The main job on the oldest dependencies that pyproject.toml allows.
+lowest:
+	PYTHON=$(PYTHON) .ci/lowest
 
 # A wheel, an sdist and the last commit each run the main job outside the checkout.
 packages: $(call ready,base)

@@ -108,7 +108,12 @@ struct Rows {
 // Zeroed, aligned doubles, with slack.
 class Buffer {
  public:
-  explicit Buffer(size_t size = 0) : size_(size), data_(new (kAlign) double[size + kSlack]()) {}
+  // MSVC refuses an aligned new-expression, so the operator is called by name.
+  explicit Buffer(size_t size = 0)
+      : size_(size),
+        data_(static_cast<double*>(::operator new[]((size + kSlack) * sizeof(double), kAlign))) {
+    std::fill_n(data_.get(), size + kSlack, 0.0);
+  }
   operator double*() const { return data_.get(); }
   Row row() const { return {data_.get(), size_, false}; }
 
