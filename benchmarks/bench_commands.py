@@ -14,7 +14,7 @@ from eegsieve.checking import references as ref
 from eegsieve.checking.measuring import best_time
 from eegsieve.checking.verify import read_by_bci2kreader
 from eegsieve.checking.workloads import relative_error
-from racing import arithmetic_floor, dct_floor, peer_time
+from racing import peer_time
 from support import command, run_python, write_bci2000
 
 
@@ -40,36 +40,25 @@ def test_start_up(race):
 
 
 def test_vmd_paper(eeg, tmp_path, race):
-    from vmdpy import VMD
+    import modewise
 
     (tmp_path / "in").mkdir()
     for index in range(16):
         raw = (eeg[:, 6000 * index :][:, :25_600] / 0.033).astype("<i2")
         write_bci2000(tmp_path / f"in/{index}.dat", raw, gain="0.033")
-
-    def script():
-        x = np.asarray(read_by_bci2kreader(tmp_path / "in/0.dat"), dtype=float)
-        x = 200 * (x - x.min(axis=1, keepdims=True)) / np.ptp(x, axis=1, keepdims=True) - 100
-        found = (VMD(row, 2000, 0, 5, 0, 1, 1e-4) for row in ref.butterworth(x, 256, 0.5, 40))
-        return [modes[256 * centres[-1] <= 40].sum(axis=0) for modes, _, centres in found]
-
-    peers = {"BCI2kReader, SciPy, vmdpy, on 1 file": peer_time(script, 16)[0]}
-
-    def ours(n_threads=None):
-        arguments = command(
-            "clean",
-            tmp_path / "in",
-            "-o",
-            tmp_path / "out",
-            "--recipe",
-            "vmd-paper",
-            "--overwrite",
-            "-q",
-        )
-        subprocess.run(arguments + ["--threads", "1"] * (n_threads == 1), check=True)
-
-    floor = 16 * dct_floor(eeg[:, :25_600].copy(), 1) + arithmetic_floor(256 * 300 * 5 * 784 * 12)
-    race.against("`clean`, `vmd-paper`, 16 files of 16 x 25,600", ours, peers, 200, floor, rounds=2)
+    rows = np.vstack([es.read(file).data for file in sorted((tmp_path / "in").iterdir())])
+    x = ref.butterworth(ref.scale_range(rows, -100, 100), 256, 0.5, 40)
+    n_sweeps = round(es.vmd(x, stop="absolute", tol=1e-4).n_iter.mean())
+    rule = {"init": "uniform", "tolerance": 1e-300, "tau": 0.0, "max_iterations": n_sweeps}
+    seconds = peer_time(partial(modewise.vmd, x[:16], 256, 5, 2000.0, **rule), 16)[0]
+    flags = ("--recipe", "vmd-paper", "--overwrite", "-q")
+    ours = partial(
+        subprocess.run,
+        command("clean", tmp_path / "in", "-o", tmp_path / "out", *flags),
+        check=True,
+    )
+    work = "`clean`, `vmd-paper`, 16 files of 16 x 25,600, with the report"
+    race.against(work, ours, {"modewise, the VMD alone": seconds}, rounds=2)
 
 
 def test_bonn(data, tmp_path, race):
@@ -117,14 +106,7 @@ def test_reading_bci2000(data, race):
     def error(recording):
         return relative_error(recording.data, expected)
 
-    race.against(
-        "Reading BCI2000",
-        partial(es.read, path),
-        {"BCI2kReader": seconds},
-        10,
-        error=error,
-        threads=False,
-    )
+    race.against("Reading BCI2000", partial(es.read, path), {"BCI2kReader": seconds}, error=error)
 
 
 def test_reading_openbci(data, race):
@@ -134,11 +116,4 @@ def test_reading_openbci(data, race):
     def error(recording):
         return relative_error(recording.data, table.iloc[:, 1:9].to_numpy().T)
 
-    race.against(
-        "Reading OpenBCI text",
-        partial(es.read, path),
-        {"pandas": seconds},
-        1,
-        error=error,
-        threads=False,
-    )
+    race.against("Reading OpenBCI text", partial(es.read, path), {"pandas": seconds}, error=error)

@@ -1,75 +1,61 @@
-"""Slow peers run on a few signals, and their time is scaled to the batch."""
+"""Both sides run the same number of sweeps or sifts, on the same cores."""
 
 from functools import partial
 
+import modewise
 import numpy as np
 import pytest
 
 import eegsieve as es
+from eegsieve.backends import usable_cores
 from eegsieve.checking import references as ref
 from eegsieve.checking.measuring import best_time
 from eegsieve.checking.workloads import relative_error
-from racing import arithmetic_floor, dct_floor, peer_time
+from racing import arithmetic_floor, dct_floor, each_row, on_all_cores, peer_time
 
-RULE = {"stop": "absolute", "tol": 1e-7, "max_iter": 499}  # vmdpy's
-OPERATIONS_PER_NODE, NODES = 12, 784
-
-
-def vmd_peers(x, n_modes, count, modules):
-    """Scaled by sweeps, not by signals, so that both sides do the same work."""
-    sweeps, peers = es.vmd(x, n_modes, **RULE).n_iter, {}
-    for name, module in modules.items():
-        function = pytest.importorskip(module).VMD
-        function(x[0, :200], 2000.0, 0.0, n_modes, False, 1, 1e-7)  # compiles
-
-        def run(function=function):
-            return [
-                len(function(row, 2000.0, 0.0, n_modes, False, 1, 1e-7)[2]) for row in x[:count]
-            ]
-
-        seconds, own_sweeps = peer_time(run)
-        peers[f"{name}, on {count}"] = seconds * sweeps.sum() / sum(own_sweeps)
-    return peers, arithmetic_floor(sweeps.sum() * n_modes * NODES * OPERATIONS_PER_NODE)
+N_SWEEPS, OPERATIONS_PER_NODE, NODES = 300, 12, 784
+PORTS = {"fast-vmdpy": "fast_vmdpy", "vmdrs-py": "vmdrs_py", "vmdpy": "vmdpy"}
 
 
-def error_against_vmdpy(x, n_modes, **compute):
-    modes, _, n_sweeps = ref.vmdpy_modes(x[0], n_modes, RULE["tol"])
-    return relative_error(es.vmd(x[0], n_modes, tol=0, max_iter=n_sweeps, **compute).modes, modes)
+def by_modewise(x, n_modes):
+    """It has threads of its own."""
+    rule = {"init": "uniform", "tolerance": 1e-300, "tau": 0.0, "max_iterations": N_SWEEPS}
+    return modewise.vmd(x, 1.0, n_modes, 2000.0, **rule).modes.swapaxes(0, 1)
 
 
-FAST_PEERS = {"fast-vmdpy": "fast_vmdpy", "vmdrs-py": "vmdrs_py"}
+def port_time(module, x, n_modes):
+    """On one signal for each core, scaled to the batch and to our number of sweeps."""
+    function = pytest.importorskip(module).VMD
+    function(x[0, :200], 2000.0, 0.0, n_modes, False, 1, 1e-7)  # compiles
+
+    def n_sweeps(row):
+        return len(function(row, 2000.0, 0.0, n_modes, False, 1, 0.0)[2])
+
+    seconds, counts = on_all_cores(each_row(n_sweeps), x[: usable_cores()])
+    return seconds * len(x) * N_SWEEPS / sum(counts)
 
 
 @pytest.mark.parametrize(
-    ("work", "shape", "n_modes", "count", "target"),
-    [
-        ("VMD, 16 x 25,600, 5 modes", (16, 25_600), 5, 2, 500),
-        ("VMD, 480 x 1,280, 9 modes", (480, 1280), 9, 8, 60),
-    ],
+    ("shape", "n_modes", "backend"),
+    [((16, 25_600), 5, "native"), ((480, 1280), 9, "native"), ((16, 25_600), 5, "torch")],
 )
-def test_vmd(work, shape, n_modes, count, target, eeg, race):
+def test_vmd(shape, n_modes, backend, eeg, race):
     x = eeg[:, : np.prod(shape) // 16].reshape(shape).copy()
-    peers, sweeping = vmd_peers(x, n_modes, count, FAST_PEERS)
-    floor, error = sweeping + dct_floor(x, n_modes), error_against_vmdpy(x, n_modes)
-    race.against(
-        work, partial(es.vmd, x, n_modes, **RULE), peers, target, floor, lambda _: error, rounds=5
-    )
-
-
-def test_vmd_in_torch(eeg, race):
-    x = eeg[:, :25_600].copy()
-    peers = vmd_peers(x, 5, 1, {"vmdpy": "vmdpy"})[0]
-    error = error_against_vmdpy(x, 5, backend="torch")
-    ours = partial(es.vmd, x, backend="torch", **RULE)
-    race.against("VMD, 16 x 25,600, torch CPU", ours, peers, 100, error=lambda _: error, rounds=3)
+    seconds, expected = peer_time(partial(by_modewise, x, n_modes))
+    work, peers = f"VMD, {shape[0]} x {shape[1]:,}, {n_modes} modes", {"modewise": seconds}
+    if backend == "native":
+        peers |= {name: port_time(module, x, n_modes) for name, module in PORTS.items()}
+        operations = len(x) * N_SWEEPS * n_modes * NODES * OPERATIONS_PER_NODE
+        floor = arithmetic_floor(operations) + dct_floor(x, n_modes)
+    else:
+        work, floor = f"{work}, torch CPU", None
+    ours = partial(es.vmd, x, n_modes, tol=0, max_iter=N_SWEEPS, backend=backend)
+    race.against(work, ours, peers, floor, lambda got: relative_error(got.modes, expected), 3)
 
 
 def test_vmd_denoise(eeg, race):
-    floor = dct_floor(eeg, 1)
-    peers = {"one DCT and its inverse, all cores": floor}
-    race.against(
-        "`vmd_denoise`", partial(es.vmd_denoise, eeg, 250), peers, 1 / 3, floor, threads=False
-    )
+    ratio = race.time(partial(es.vmd_denoise, eeg, 250))[0] / dct_floor(eeg, 1)
+    race.limit("`vmd_denoise`, time over a DCT and its inverse", ratio, 3, "{:.1f}x".format)
 
 
 def test_vmd_grows_with_the_length(eeg, race):
@@ -82,17 +68,17 @@ def test_emd(epochs, race):
     import emd
     from PyEMD import EMD
 
-    few, options = epochs[:12], {"stop_method": "fixed", "max_iters": 10}
-    peers = {
-        "emd, on 12": peer_time(
-            lambda: [emd.sift.sift(r, max_imfs=5, imf_opts=options) for r in few], 40
-        )[0],
-        "EMD-signal, on 12": peer_time(lambda: [EMD(FIXE=10)(r, max_imf=5) for r in few], 40)[0],
+    options = {"stop_method": "fixed", "max_iters": 10}
+    slow_peers = {
+        "emd": partial(emd.sift.sift, max_imfs=5, imf_opts=options),
+        "EMD-signal": lambda row: EMD(FIXE=10)(row, max_imf=5),
     }
-    ours = partial(es.emd, epochs, 5, tol=0, max_sifts=10)
-    floor = arithmetic_floor(epochs.size * 50 * 12)
+    peers = {name: on_all_cores(each_row(f), epochs[:12], 40)[0] for name, f in slow_peers.items()}
+    peers["modewise"], expected = peer_time(partial(ref.modewise_imfs, epochs, 5, 10))
 
     def error(result):
-        return relative_error(result.imfs.sum(axis=1) + result.residual, epochs)
+        return relative_error(result.imfs[:, 0, 600:-600], expected[:, 0, 600:-600])
 
-    race.against("EMD, 480 x 1,280, 5 IMFs of 10 sifts", ours, peers, 15, floor, error)
+    ours = partial(es.emd, epochs, 5, tol=0, max_sifts=10)
+    floor = arithmetic_floor(epochs.size * 50 * 12)
+    race.against("EMD, 480 x 1,280, 5 IMFs of 10 sifts", ours, peers, floor, error)

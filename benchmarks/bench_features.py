@@ -2,24 +2,43 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy.spatial import cKDTree
 
 import eegsieve as es
-from eegsieve.checking import references as ref
 from eegsieve.checking.measuring import with_peak_memory
 from eegsieve.checking.workloads import relative_error
-from racing import peer_time
+from racing import each_row, on_all_cores
 from support import load_nolds
 
 
-def peer_of(name):
-    import antropy
+def dimension_by_kd_tree(row):
+    tree, radii = cKDTree(np.c_[row[:-1], row[1:]]), 0.1 * 1.03 ** np.arange(55) * row.std(ddof=1)
+    return np.polyfit(np.log(radii), np.log(tree.count_neighbors(tree, radii)), 1)[0]
 
-    nolds = load_nolds()
+
+def peers_of(name):
+    """The first is also the reference."""
+    import antropy
+    import neurokit2 as nk
+
+    nolds, windows = load_nolds(), np.arange(50, 501, 20)
     return {
-        "sample_entropy": ("antropy", 10, antropy.sample_entropy),
-        "approximate_entropy": ("antropy", 10, antropy.app_entropy),
-        "dfa": ("nolds", 20, partial(nolds.dfa, nvals=range(50, 501, 20), order=2, fit_exp="poly")),
-        "correlation_dimension": ("nolds", 20, partial(nolds.corr_dim, emb_dim=2, fit="poly")),
+        "sample_entropy": {
+            "antropy": antropy.sample_entropy,
+            "NeuroKit2": lambda row: nk.entropy_sample(row, dimension=2)[0],
+        },
+        "approximate_entropy": {
+            "antropy": antropy.app_entropy,
+            "NeuroKit2": lambda row: nk.entropy_approximate(row, dimension=2)[0],
+        },
+        "dfa": {
+            "nolds": partial(nolds.dfa, nvals=windows, order=2, fit_exp="poly"),
+            "NeuroKit2": lambda row: nk.fractal_dfa(row, scale=windows, order=2)[0],
+        },
+        "correlation_dimension": {
+            "SciPy's cKDTree": dimension_by_kd_tree,
+            "nolds": partial(nolds.corr_dim, emb_dim=2, fit="poly"),
+        },
     }[name]
 
 
@@ -27,15 +46,13 @@ def peer_of(name):
     "name", ["sample_entropy", "approximate_entropy", "dfa", "correlation_dimension"]
 )
 def test_feature(name, epochs, race):
-    peer, target, function = peer_of(name)
-    seconds, expected = peer_time(partial(ref.per_row, function, epochs[::40]), 40)
-    ours, peers = partial(getattr(es.features, name), epochs), {f"{peer}, on 12": seconds}
+    runs = {peer: on_all_cores(each_row(f), epochs[::20], 20) for peer, f in peers_of(name).items()}
+    expected = np.array(next(iter(runs.values()))[1])
     race.against(
         f"`{name}`, 480 x 1,280",
-        ours,
-        peers,
-        target,
-        error=lambda r: relative_error(r[::40], expected),
+        partial(getattr(es.features, name), epochs),
+        {peer: seconds for peer, (seconds, _) in runs.items()},
+        error=lambda result: relative_error(result[::20], expected),
     )
 
 

@@ -7,8 +7,8 @@ import pytest
 import eegsieve as es
 from eegsieve.checking import references as ref
 from eegsieve.checking.workloads import relative_error, workloads
-from racing import arithmetic_floor, copy_floor, peer_time
-from support import NAMES
+from racing import arithmetic_floor, copy_floor, each_row, on_all_cores, peer_time
+from support import NAMES, load_module
 
 
 def by_ptwt(x):
@@ -32,16 +32,16 @@ def by_mne(x):
     return mne.filter._overlap_add_filter(x, firwin(801, [0.5, 40], pass_zero=False, fs=250))
 
 
-# The title, the target, the operations per sample, and any second peer.
+# The title, and the multiply-adds per sample.
 CASES = {
-    "butterworth": ("Butterworth", 5, 40, {}),
-    "elliptic": ("Elliptic", 5, 100, {}),
-    "fir": ("FIR, 801 taps", 3, 60, {"MNE": by_mne}),
-    "wiener": ("Wiener", 5, 90, {}),
-    "savgol": ("Savitzky-Golay", 5, 47, {}),
-    "swt denoise": ("SWT denoise, db4, 6 levels", 15, 200, {"ptwt": by_ptwt}),
-    "dwt denoise": ("DWT denoise", 4, 32, {}),
-    "wpt denoise": ("WPT denoise", 4, 96, {}),
+    "butterworth": ("Butterworth", 40),
+    "elliptic": ("Elliptic", 100),
+    "fir": ("FIR, 801 taps", 60),
+    "wiener": ("Wiener", 90),
+    "savgol": ("Savitzky-Golay", 47),
+    "swt denoise": ("SWT denoise, db4, 6 levels", 200),
+    "dwt denoise": ("DWT denoise", 32),
+    "wpt denoise": ("WPT denoise", 96),
 }
 
 
@@ -50,41 +50,54 @@ CASES = {
     [*((name, "native") for name in CASES), ("swt denoise", "torch"), ("fir", "torch")],
 )
 def test_filter(name, backend, eeg, race):
-    (title, target, operations, others), work = CASES[name], workloads(250)[name]
-    seconds, expected = peer_time(lambda: work.reference(eeg))
+    (title, operations), work = CASES[name], workloads(250)[name]
+    seconds, expected = on_all_cores(work.reference, eeg)
     peers, floor = {work.peer: seconds}, None
+    if name == "fir":
+        peers["MNE"] = on_all_cores(by_mne, eeg)[0]
+    if name == "swt denoise":  # torch has threads of its own
+        peers["ptwt"] = peer_time(partial(by_ptwt, eeg))[0]
     if backend == "torch":
-        title, target = f"{title}, torch CPU", 1
+        title = f"{title}, torch CPU"
     else:
-        peers |= {peer: peer_time(partial(function, eeg))[0] for peer, function in others.items()}
         floor = max(copy_floor(eeg), arithmetic_floor(operations * eeg.size))
     ours = partial(work.ours, eeg, backend=backend)
-    race.against(title, ours, peers, target, floor, lambda result: relative_error(result, expected))
+    race.against(title, ours, peers, floor, partial(relative_error, reference=np.array(expected)))
+
+
+def test_butterworth_of_one_row(eeg, race):
+    work, row = workloads(250)["butterworth"], eeg[:1]
+    seconds, expected = peer_time(partial(work.reference, row))
+    error = partial(relative_error, reference=expected)
+    race.against(
+        "Butterworth, 1 x 225,000", partial(work.ours, row), {"SciPy": seconds}, None, error
+    )
 
 
 def test_fir_swt_sphara(eeg, race):
-    seconds, expected = peer_time(partial(ref.fir_swt_sphara, eeg, 250, es.sphara_mesh(NAMES[:16])))
-    ours = partial(es.clean, eeg, "fir-swt-sphara", 250, NAMES[:16])
-    floor = 4 * copy_floor(eeg) + arithmetic_floor(200 * eeg.size)
-    peers = {"SciPy, PyWavelets, SpharaPy": seconds}
+    def along_time(x):
+        centred = x - x.mean(axis=1, keepdims=True)
+        return ref.wavelet_denoise(ref.notch(ref.fir(centred, 250, 0.5, 70, 801), 250, 50))
+
+    first, rows = on_all_cores(along_time, eeg)
+    second, expected = peer_time(partial(ref.sphara, np.array(rows), es.sphara_mesh(NAMES[:16])))
     race.against(
-        "`fir-swt-sphara`", ours, peers, 10, floor, lambda result: relative_error(result, expected)
+        "`fir-swt-sphara`",
+        partial(es.clean, eeg, "fir-swt-sphara", 250, NAMES[:16]),
+        {"SciPy, PyWavelets, SpharaPy": first + second},
+        4 * copy_floor(eeg) + arithmetic_floor(200 * eeg.size),
+        partial(relative_error, reference=expected),
     )
 
 
 @pytest.mark.filterwarnings("ignore")
 def test_auto(data, race):
-    from support import load_module
-
     mne.set_log_level("error")
     check = load_module(data.parent / "checks/ground_truth.py")
     trials = [check.bandpass(dirty, 0.5, 70) for _, _, dirty in check.public_trials()]
     peers = {}
     for name, cleaner in (("ICA, MNE", check.ica), ("ASR, meegkit", check.asr)):
         cleaner(trials[-1])
-        peers[name] = peer_time(lambda cleaner=cleaner: list(map(cleaner, trials)))[0]
-
-    def ours(**compute):
-        return [es.clean(x, "auto", check.SFREQ, check.CHANNELS, **compute) for x in trials]
-
-    race.against("`auto`, the 13 ground-truth trials", ours, peers, 10, rounds=3)
+        peers[name] = on_all_cores(each_row(cleaner), trials)[0]
+    ours = partial(es.clean, trials, "auto", check.SFREQ, check.CHANNELS)
+    race.against("`auto`, the 13 ground-truth trials", ours, peers, rounds=3)

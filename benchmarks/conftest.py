@@ -5,8 +5,8 @@ import pytest
 from scipy.signal import resample_poly
 
 import eegsieve as es
-from eegsieve.checking.measuring import hardware
-from racing import COLUMNS, ROWS, Race
+from eegsieve.checking.measuring import hardware_in_words
+from racing import COLUMNS, LIMIT_COLUMNS, LIMITS, ROWS, Race
 from support import DATA
 
 
@@ -36,6 +36,8 @@ def race(benchmark):
 
 
 def pytest_terminal_summary(terminalreporter):
-    terminalreporter.write_line(str(hardware()))
-    for row in [COLUMNS, ["---"] * len(COLUMNS), *ROWS]:
-        terminalreporter.write_line("| " + " | ".join(row) + " |")
+    terminalreporter.write_line(hardware_in_words())
+    for columns, rows in ((COLUMNS, ROWS), (LIMIT_COLUMNS, LIMITS)):
+        terminalreporter.write_line("")
+        for row in [columns, ["---"] * len(columns), *rows]:
+            terminalreporter.write_line("| " + " | ".join(row) + " |")

@@ -1,16 +1,20 @@
 """Times us and our peers side by side, and knows what the hardware allows at best."""
 
+import multiprocessing
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import numpy as np
 from scipy import fft
+from threadpoolctl import threadpool_limits
 
 from eegsieve.backends import usable_cores
 from eegsieve.checking.measuring import best_time
 
-COLUMNS = ["Work", "Ours", "Peer", "Its time", "Ratio", "One thread", "Target", "Floor", "Error"]
-ROWS = []
+COLUMNS = ["Work", "Ours", "Fastest peer", "Its time", "Ratio", "Other peers", "Floor", "Error"]
+LIMIT_COLUMNS = ["Work", "Measured", "Limit"]
+ROWS, LIMITS = [], []
+_forked_work = None  # what the workers of a process pool inherit
 
 
 def duration(seconds):
@@ -53,9 +57,32 @@ def arithmetic_floor(n_operations):
 
 
 def peer_time(call, scale=1):
-    """Its result and its best time; `scale` makes a time on a few signals stand for them all."""
+    """Its best time and its result; `scale` makes a time on a few signals stand for them all."""
     results = []
     return best_time(lambda: results.append(call()), 3, most=5) * scale, results[0]
+
+
+def _work_on_part(index):
+    function, parts = _forked_work
+    function(parts[index])  # the result is not even sent back
+
+
+def on_all_cores(function, rows, scale=1):
+    """As `peer_time`, for a serial peer: the best of a thread pool and a running process pool."""
+    global _forked_work
+    count = min(usable_cores(), len(rows))
+    parts = [rows[len(rows) * k // count : len(rows) * (k + 1) // count] for k in range(count)]
+    _forked_work = function, parts
+    with threadpool_limits(1):
+        with ThreadPoolExecutor(count) as threads:
+            seconds, results = peer_time(lambda: list(threads.map(function, parts)), scale)
+        with multiprocessing.get_context("fork").Pool(count) as processes:
+            forked = peer_time(lambda: processes.map(_work_on_part, range(count), 1), scale)[0]
+    return min(seconds, forked), [row for result in results for row in result]
+
+
+def each_row(function):
+    return lambda rows: [function(row) for row in rows]
 
 
 class Race:
@@ -66,21 +93,23 @@ class Race:
         result = self.benchmark.pedantic(call, rounds=rounds, warmup_rounds=int(rounds > 1))
         return self.benchmark.stats.stats.min, result
 
-    def against(self, work, ours, peers, target, floor=None, error=None, rounds=9, threads=True):
+    def against(self, work, ours, peers, floor=None, error=None, rounds=9):
         """`peers` maps names to seconds; `error` maps our result to its relative error."""
         seconds, result = self.time(ours, rounds)
-        peer = min(peers, key=peers.get)
-        alone = _ratio(peers[peer] / best_time(lambda: ours(n_threads=1), 1.5)) if threads else ""
-        ratio, off = peers[peer] / seconds, error(result) if error else None
-        row = [work, duration(seconds), peer, duration(peers[peer]), _ratio(ratio), alone]
-        row += [_ratio(target) + " MISSED" * bool(ratio < target), duration(floor) if floor else ""]
-        ROWS.append([*row, "" if off is None else f"{off:.0e}"])
         self.benchmark.extra_info.update(peers)
-        assert off is None or off < 1e-6
+        self.record(work, seconds, peers, floor, error(result) if error else None)
 
     @staticmethod
-    def limit(work, value, most, show=duration, floor=None):
-        target = f"under {show(most)}" + " MISSED" * bool(value > most)
-        ROWS.append(
-            [work, show(value), "", "", "", "", target, duration(floor) if floor else "", ""]
-        )
+    def record(work, seconds, peers, floor=None, error=None, target=0):
+        fastest, *slower = sorted(peers, key=peers.get)
+        ratio = peers[fastest] / seconds
+        verdict = _ratio(ratio) + f", MISSED {_ratio(target)}" * bool(ratio < target)
+        others = "; ".join(f"{name} {_ratio(peers[name] / seconds)}" for name in slower)
+        row = [work, duration(seconds), fastest, duration(peers[fastest]), verdict, others]
+        row += [duration(floor) if floor else "", "" if error is None else f"{error:.0e}"]
+        ROWS.append(row)
+        assert error is None or error < 1e-6
+
+    @staticmethod
+    def limit(work, value, most, show=duration):
+        LIMITS.append([work, show(value), show(most) + " MISSED" * bool(value > most)])
