@@ -27,11 +27,17 @@ def pytest_configure(config):
     if os.environ.get("EEGSIEVE_REQUIRE_DATA") and not DATA.is_dir():
         raise pytest.UsageError(f"The real recordings are not in {DATA}.")
     folder = config.getoption("--core-dir")
-    for path in Path(folder).glob("*/_core*.so") if folder else ():
-        name = f"eegsieve._simd.{path.parent.name}._core"
-        spec = importlib.util.spec_from_file_location(name, path)
-        sys.modules[name] = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(sys.modules[name])
+    if folder:  # merely loading a level that this CPU lacks can crash
+        for level in _load_core(folder, "baseline").supported_levels()[1:]:
+            _load_core(folder, level)
+
+
+def _load_core(folder, level):
+    name = f"eegsieve._simd.{level}._core"
+    spec = importlib.util.spec_from_file_location(name, next(Path(folder, level).glob("_core*.so")))
+    sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(sys.modules[name])
+    return sys.modules[name]
 
 
 def _compute_for(name, monkeypatch):
