@@ -4,11 +4,11 @@ from . import metrics as metrics
 from . import plot as plot
 from . import steps as steps
 from ._checks import TooShortError as TooShortError
-from ._epochs import EpochSet as EpochSet
-from ._epochs import make_epochs as make_epochs
-from ._recording import Event as Event
-from ._recording import OtherChannel as OtherChannel
-from ._recording import Recording as Recording
+from .recording.epochs import EpochSet as EpochSet
+from .recording.epochs import make_epochs as make_epochs
+from .recording.core import Event as Event
+from .recording.core import OtherChannel as OtherChannel
+from .recording.core import Recording as Recording
 from .batch.manifest import FileResult as FileResult
 from .batch.run import RunResult as RunResult
 from .batch.run import clean_files as clean_files

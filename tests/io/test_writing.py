@@ -7,7 +7,7 @@ import pytest
 
 import eegsieve as es
 from eegsieve.batch.inputs import find_inputs
-from eegsieve.io import fif
+from eegsieve.io.formats import fif
 from support import assert_close
 
 PRECISION = {"fif": 1e-7, "edf": 1e-4, "npz": 0, "csv": 1e-11, "mat": 0}

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from eegsieve import _checks, metrics
-from eegsieve._recording import Recording
 from eegsieve.backends import Compute, select
 from eegsieve.backends.fallback import on_cpu, where_it_fits
 from eegsieve.batch import overview
@@ -19,6 +18,7 @@ from eegsieve.methods.wavelets import filter_bank, wavelet_bands
 from eegsieve.recipes import pieces
 from eegsieve.recipes.engine import clean_recordings
 from eegsieve.recipes.recipe import Recipe
+from eegsieve.recording.core import Recording
 
 DEFAULTS: dict[str, dict[str, Any]] = {
     "vmd": {"n_modes": 5, "alpha": 2000.0, "tau": 0.0},

@@ -7,10 +7,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from eegsieve._recording import Recording
 from eegsieve.batch import manifest
-from eegsieve.io import brainvision, fif
+from eegsieve.io.formats import brainvision, fif
 from eegsieve.io.reading import check_hints, format_of, read_quietly
+from eegsieve.recording.core import Recording
 
 PathLike = str | os.PathLike[str]
 Inputs = PathLike | Sequence[PathLike]

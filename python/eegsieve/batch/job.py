@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegsieve._recording import Recording
 from eegsieve.backends import Compute, logger
 from eegsieve.batch.inputs import ReadOptions
 from eegsieve.batch.journal import WORK_FOLDER, Entry
@@ -16,6 +15,7 @@ from eegsieve.io.source import ReadError
 from eegsieve.io.storage import spilling
 from eegsieve.io.writing import write
 from eegsieve.recipes.engine import COPIES, GROUP_BYTES
+from eegsieve.recording.core import Recording
 
 
 def failure(task: Task, error: BaseException) -> Entry:

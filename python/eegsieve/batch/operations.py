@@ -7,12 +7,12 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from eegsieve._recording import Recording
 from eegsieve.backends import Compute
 from eegsieve.batch import overview
 from eegsieve.metrics._amplitude import decibels
 from eegsieve.recipes.engine import Cleaned, clean_recordings
 from eegsieve.recipes.recipe import Recipe
+from eegsieve.recording.core import Recording
 
 FIDELITY = ("mse", "mae", "rmse", "snr")
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._recording import Recording
 from eegsieve.io.storage import release
+from eegsieve.recording.core import Recording
 
 TRACE_SECONDS = 6
 _SEGMENT_SECONDS = 2

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from eegsieve import _checks
-from eegsieve._recording import Recording
 from eegsieve.backends import Compute, select
 from eegsieve.batch.inputs import PathLike
 from eegsieve.batch.overview import live_rows
@@ -19,6 +18,7 @@ from eegsieve.checking.whole_recipes import recipe_workloads
 from eegsieve.checking.workloads import Workload, places, relative_error, workloads
 from eegsieve.io.reading import format_of, read_quietly
 from eegsieve.recipes import pieces
+from eegsieve.recording.core import Recording
 from eegsieve.studies import simulation
 
 _COLUMNS = ["method", "reference", "backend", "precision", "error", "tolerance", "status"]

@@ -5,9 +5,9 @@ from statistics import median
 
 import numpy as np
 
-from eegsieve._recording import Recording
 from eegsieve._text import listed
 from eegsieve.io.storage import release
+from eegsieve.recording.core import Recording
 
 _ADS1299_RAILS = 4.5e6 / np.array([1, 2, 4, 6, 8, 12, 24])  # microvolts, at each gain
 _DEAD = ("Flat", "Railed", "Empty")

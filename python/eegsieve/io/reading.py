@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 
 from eegsieve import _checks
-from eegsieve._recording import VOLTAGE_KINDS, Recording, assemble, default_names, kind_of
 from eegsieve._text import decode, listed
 from eegsieve.io import health
 from eegsieve.io.source import HIGHEST_RATE, Hints, ReadError, Source, check_size, microvolts_per
 from eegsieve.io.storage import release
+from eegsieve.recording.core import VOLTAGE_KINDS, Recording, assemble, default_names, kind_of
 
 # Each names a module beside this one, with a function read(path, hints).
 _SIGNATURES = {
@@ -71,7 +71,7 @@ def _load(path: Path, hints: Hints) -> Source:
             + "Its content is none of: BCI2000, EDF, BDF, FIF, BrainVision, EEGLAB, MAT, NPY, "
             "NPZ, XLSX or a text table."
         )
-    return import_module(f"eegsieve.io.{name}").read(path, hints)
+    return import_module(f"eegsieve.io.formats.{name}").read(path, hints)
 
 
 def _rate(source: Source, given: float | None) -> float:

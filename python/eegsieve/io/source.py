@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._recording import Event
+from eegsieve.recording.core import Event
 
 MOST_CHANNELS = 8192
 MOST_VALUES = 2**36

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._recording import Event, Recording, all_channels
 from eegsieve.io.source import Source
 from eegsieve.io.storage import allocate
+from eegsieve.recording.core import Event, Recording, all_channels
 
 KEY = "eegsieve"
 VERSION = 1

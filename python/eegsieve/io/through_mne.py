@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._recording import (
+from eegsieve.io.source import Source, events_from_codes
+from eegsieve.io.storage import allocate, stretches
+from eegsieve.recording.core import (
     VOLTAGE_KINDS,
     Event,
     main_rows,
@@ -16,8 +18,6 @@ from eegsieve._recording import (
     mne_kinds,
     mne_positions,
 )
-from eegsieve.io.source import Source, events_from_codes
-from eegsieve.io.storage import allocate, stretches
 
 
 @contextmanager

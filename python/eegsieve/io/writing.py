@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 
 from eegsieve import _checks
-from eegsieve._recording import Recording
+from eegsieve.recording.core import Recording
 
 FORMATS = {"fif": "fif", "edf": "edf", "npz": "numpy_files", "csv": "own_csv", "mat": "matlab"}
 
@@ -28,4 +28,4 @@ def write(
     if path.exists() and not overwrite:
         raise ValueError(f"{path} exists. Pass overwrite=True to replace it.")
     path.parent.mkdir(parents=True, exist_ok=True)
-    return import_module(f"eegsieve.io.{FORMATS[chosen]}").write(recording, path)
+    return import_module(f"eegsieve.io.formats.{FORMATS[chosen]}").write(recording, path)

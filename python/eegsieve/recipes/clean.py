@@ -10,7 +10,6 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from eegsieve._recording import Recording, main_rows, mne_kinds, mne_positions
 from eegsieve.backends import Compute, is_tensor, logger
 from eegsieve.backends.fallback import on_cpu, where_it_fits
 from eegsieve.methods.signals import as_real, signals
@@ -18,6 +17,7 @@ from eegsieve.recipes.chain import run_chain, settled
 from eegsieve.recipes.engine import Cleaned, clean_recordings
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 from eegsieve.recipes.step import Context, Note
+from eegsieve.recording.core import Recording, main_rows, mne_kinds, mne_positions
 
 
 def _is_mne(item: Any, module: str, name: str) -> bool:

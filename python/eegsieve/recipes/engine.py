@@ -8,7 +8,6 @@ import numpy as np
 
 from eegsieve._checks import TooShortError
 from eegsieve._machine import physical_memory
-from eegsieve._recording import Event, Recording
 from eegsieve.backends import Compute, select, to_numpy
 from eegsieve.backends.fallback import is_gpu_failure, is_out_of_memory, note_for, on_cpu
 from eegsieve.io.storage import allocate, is_spilled, release
@@ -17,6 +16,7 @@ from eegsieve.recipes.chain import Scores, run_chain, settled, works_across_chan
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.step import Context, Note
 from eegsieve.recipes.steps import Crop
+from eegsieve.recording.core import Event, Recording
 
 GROUP_BYTES = 2**28  # larger batches gain nothing on a CPU
 COPIES = 8  # of a batch, that a chain of steps may hold

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from eegsieve._recording import Recording
 from eegsieve.io.storage import release
+from eegsieve.recording.core import Recording
 
 _LONGEST_BRIDGE = 0.1  # seconds in which all channels are missing; any longer is a gap
 

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from eegsieve import _checks
-from eegsieve._recording import Event
 from eegsieve.backends import Compute
 from eegsieve.backends.interface import Array
+from eegsieve.recording.core import Event
 
 
 class Note(NamedTuple):

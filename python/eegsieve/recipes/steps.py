@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from eegsieve._checks import choice, number, odd, positive, whole
-from eegsieve._recording import Event
 from eegsieve.backends.interface import Array
 from eegsieve.methods import adaptive, artifacts, filters, levels, sphara, vmd, wavelets
 from eegsieve.recipes.step import Context, Note, Step, setting
+from eegsieve.recording.core import Event
 
 
 def _flag(name: str, value: Any) -> bool:

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from eegsieve import _checks, metrics
-from eegsieve._recording import default_names
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Array
+from eegsieve.recording.core import default_names
 from eegsieve.report import drawing
 
 if TYPE_CHECKING:

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from eegsieve import _checks
-from eegsieve._epochs import NoEpochsError
-from eegsieve._recording import Recording
 from eegsieve.backends.blas import serial_blas
 from eegsieve.batch.inputs import PathLike
 from eegsieve.batch.manifest import FileResult
 from eegsieve.batch.run import FileOptions
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 from eegsieve.recipes.steps import Butterworth
+from eegsieve.recording.core import Recording
+from eegsieve.recording.epochs import NoEpochsError
 from eegsieve.studies import classifiers as models
 from eegsieve.studies import statistics
 from eegsieve.studies.cohort import Cohort, Members, StudyResult, group_of, named_recipes

@@ -9,7 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-from eegsieve._recording import Recording
 from eegsieve.backends import select
 from eegsieve.batch import folder, manifest
 from eegsieve.batch.inputs import Found, Inputs, PathLike, find_inputs
@@ -17,6 +16,7 @@ from eegsieve.batch.lock import locked
 from eegsieve.batch.manifest import FileResult
 from eegsieve.batch.run import FileOptions, split_options
 from eegsieve.recipes.recipe import Recipe, RecipeLike
+from eegsieve.recording.core import Recording
 
 Members = Inputs | Sequence[Recording] | Mapping[str, Recording]
 

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from eegsieve import _checks, metrics
-from eegsieve._recording import Recording
 from eegsieve.backends import Compute
 from eegsieve.batch import overview
 from eegsieve.batch.inputs import PathLike
@@ -22,6 +21,7 @@ from eegsieve.recipes import pieces
 from eegsieve.recipes.engine import Cleaned, clean_recordings
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 from eegsieve.recipes.steps import WaveletDenoise
+from eegsieve.recording.core import Recording
 from eegsieve.studies import ground_truth as truth
 from eegsieve.studies import statistics
 from eegsieve.studies.cohort import Cohort, Members, StudyResult, group_of, named_recipes

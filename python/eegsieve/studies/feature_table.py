@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from eegsieve import _checks, features
-from eegsieve._epochs import EpochSet, NoEpochsError, make_epochs, without_channels
-from eegsieve._recording import Recording
 from eegsieve.backends import Compute
 from eegsieve.batch.inputs import PathLike
 from eegsieve.batch.manifest import FileResult
@@ -18,6 +16,8 @@ from eegsieve.features._common import collected_notes
 from eegsieve.recipes.clean import clean
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 from eegsieve.recipes.steps import Crop, RemoveArtifacts
+from eegsieve.recording.core import Recording
+from eegsieve.recording.epochs import EpochSet, NoEpochsError, make_epochs, without_channels
 from eegsieve.studies.cohort import Cohort, Members, StudyResult
 
 

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from eegsieve import metrics
-from eegsieve._recording import Recording
 from eegsieve.backends import Compute
 from eegsieve.batch.overview import live_rows
 from eegsieve.methods.artifacts.masks import smooth, widened
@@ -18,6 +17,7 @@ from eegsieve.recipes import pieces
 from eegsieve.recipes.clean import clean
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.steps import Crop
+from eegsieve.recording.core import Recording
 from eegsieve.studies import simulation
 
 UNTOUCHED = "untouched"

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from eegsieve._recording import Event, OtherChannel, Recording
 from eegsieve.io.writing import write
 from eegsieve.methods.electrodes import electrode_of, standard_positions
+from eegsieve.recording.core import Event, OtherChannel, Recording
 
 CHANNELS = [
     "Fp1",

@@ -9,10 +9,10 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from eegsieve._recording import Event, default_names
 from eegsieve._text import decode
 from eegsieve.io.source import Hints, Source, check_size, events_from_codes, microvolts_per
 from eegsieve.io.storage import allocate, stretches
+from eegsieve.recording.core import Event, default_names
 
 _SAMPLE_TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _LONGEST_HEADER = 2**28

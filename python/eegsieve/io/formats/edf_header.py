@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from eegsieve._recording import Event
 from eegsieve._text import decode
 from eegsieve.io.source import check_size, shortest_within
+from eegsieve.recording.core import Event
 
 _SIGNAL_FIELDS = {
     "label": 16,

@@ -3,7 +3,7 @@
 import re
 
 from eegsieve.io.source import channels_are_rows
-from eegsieve.io.table_layout import MISSING, is_number, split
+from eegsieve.io.tables.layout import MISSING, is_number, split
 
 
 def _has_channels_in_rows(body: list[list[str]], n_channels: int | None) -> bool:

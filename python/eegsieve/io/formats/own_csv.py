@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._recording import Recording, all_channels
 from eegsieve._text import as_text_cell
 from eegsieve.io import stored
 from eegsieve.io.atomic import whole_file
 from eegsieve.io.source import Source
 from eegsieve.io.storage import stretches
+from eegsieve.recording.core import Recording, all_channels
 
 
 def parse(text: str) -> Source | None:

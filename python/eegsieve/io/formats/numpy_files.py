@@ -8,12 +8,12 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from eegsieve._recording import Recording
 from eegsieve.io import stored
 from eegsieve.io.atomic import whole_file
 from eegsieve.io.source import MOST_VALUES, Hints, Source
 from eegsieve.io.storage import stretches
 from eegsieve.io.variables import from_matrix, from_variables
+from eegsieve.recording.core import Recording
 
 _PICKLED = "pickled objects, which are never loaded because they can run code"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from eegsieve import _checks
 from eegsieve._text import listed
-from eegsieve.io import text
+from eegsieve.io.formats import text
 from eegsieve.io.source import Hints, Source
 
 

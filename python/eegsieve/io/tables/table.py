@@ -10,7 +10,7 @@ import numpy as np
 
 from eegsieve.backends import native
 from eegsieve.io.source import MOST_CHANNELS
-from eegsieve.io.table_layout import (
+from eegsieve.io.tables.layout import (
     MISSING,
     WHITESPACE,
     Layout,
@@ -19,7 +19,7 @@ from eegsieve.io.table_layout import (
     is_number,
     split,
 )
-from eegsieve.io.wide_tables import channels_into_columns
+from eegsieve.io.tables.wide import channels_into_columns
 
 _SAMPLE_LINES = 120
 _FILLED_LINE = re.compile(r'(?m)^[ \t,;|"]*[^\s,;|"].*')

@@ -9,11 +9,17 @@ from typing import IO
 
 import numpy as np
 
-from eegsieve._recording import VOLTAGE_KINDS, Recording, all_channels, annotations_of, mne_kinds
 from eegsieve.io.atomic import whole_file
 from eegsieve.io.source import Hints, Source
 from eegsieve.io.storage import release
 from eegsieve.io.through_mne import add_trigger_events, from_epochs, from_raw, with_ending
+from eegsieve.recording.core import (
+    VOLTAGE_KINDS,
+    Recording,
+    all_channels,
+    annotations_of,
+    mne_kinds,
+)
 
 PART_BYTES = 2_000_000_000  # FIF offsets are 32-bit, so longer recordings continue in parts
 _WRITER = "eegsieve format 1\n"

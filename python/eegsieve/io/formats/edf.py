@@ -8,7 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._recording import (
+from eegsieve._text import listed
+from eegsieve.io.atomic import whole_file
+from eegsieve.io.formats.edf_header import EdfHeader, read_header, read_timeline
+from eegsieve.io.source import Hints, Source, microvolts_per
+from eegsieve.io.storage import release
+from eegsieve.io.through_mne import add_trigger_events, from_raw, with_ending
+from eegsieve.recording.core import (
     KINDS,
     VOLTAGE_KINDS,
     Recording,
@@ -17,12 +23,6 @@ from eegsieve._recording import (
     kind_of,
     split_gaps,
 )
-from eegsieve._text import listed
-from eegsieve.io.atomic import whole_file
-from eegsieve.io.edf_header import EdfHeader, read_header, read_timeline
-from eegsieve.io.source import Hints, Source, microvolts_per
-from eegsieve.io.storage import release
-from eegsieve.io.through_mne import add_trigger_events, from_raw, with_ending
 
 # What EDF has no place for travels in annotations that start with these.
 _NAMES_LABEL = "eegsieve format 1 names: "

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._recording import Event, Recording
 from eegsieve.io import stored
 from eegsieve.io.atomic import whole_file
 from eegsieve.io.source import MOST_VALUES, Hints, Source, check_size
 from eegsieve.io.through_mne import from_epochs, from_raw, with_ending
 from eegsieve.io.variables import from_variables
+from eegsieve.recording.core import Event, Recording
 
 
 def _check_claim(name: str, shape: tuple[int, ...], path: Path) -> None:

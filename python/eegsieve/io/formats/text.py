@@ -4,10 +4,11 @@ from pathlib import Path
 
 from eegsieve._text import decode
 from eegsieve.backends import native
-from eegsieve.io import openbci, own_csv
-from eegsieve.io.columns import from_table
+from eegsieve.io.formats import own_csv
 from eegsieve.io.source import Hints, Source
-from eegsieve.io.table import parse_table
+from eegsieve.io.tables import openbci
+from eegsieve.io.tables.columns import from_table
+from eegsieve.io.tables.table import parse_table
 
 
 def _bare_column(text: str) -> Source | None:

@@ -1,0 +1,1 @@
+"""Text and spreadsheets: their layout, columns, clocks and headsets."""

@@ -1,0 +1,1 @@
+"""A recording: its samples, wherever they lie, its channels, events and description."""
