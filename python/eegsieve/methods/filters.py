@@ -1,4 +1,4 @@
-"""Temporal filters. SciPy designs each once; a backend runs it on all signals."""
+"""Temporal filters. Each is designed once; a backend runs it on all signals."""
 
 import math
 from functools import lru_cache
@@ -10,10 +10,11 @@ from eegsieve import _checks
 from eegsieve.backends import Compute, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import Array
+from eegsieve.methods import design
+from eegsieve.methods.design import Band
 from eegsieve.methods.signals import signals
 
 EDGES = ("zeros", "reflect")
-Band = tuple[float | tuple[float, float], str]
 
 
 def _band(sfreq: float, l_freq: float | None, h_freq: float | None) -> Band:
@@ -30,15 +31,6 @@ def _band(sfreq: float, l_freq: float | None, h_freq: float | None) -> Band:
     if low >= high:
         raise ValueError(f"l_freq={low:g} Hz must lie below h_freq={high:g} Hz.")
     return (low, high), "bandpass"
-
-
-@lru_cache(maxsize=128)
-def design_iir(
-    family: str, order: int, band: Band, sfreq: float, ripples: tuple[float, ...] = ()
-) -> np.ndarray:
-    from scipy import signal
-
-    return getattr(signal, family)(order, *ripples, *band, fs=sfreq, output="sos")
 
 
 def _zero_phase(x: Array, sos: np.ndarray, what: str, compute: Compute) -> Array:
@@ -71,7 +63,7 @@ def butterworth(
     (2, 500)
     """
     band = _band(sfreq, l_freq, h_freq)
-    sos = design_iir("butter", _checks.whole("order", order, 1, 40), band, float(sfreq))
+    sos = design.butterworth_sections(_checks.whole("order", order, 1, 40), band, float(sfreq))
     return _zero_phase(x, sos, f"a Butterworth filter of order {order}", compute)
 
 
@@ -95,7 +87,7 @@ def elliptic(
     ripples = _checks.positive("ripple", ripple), _checks.positive("attenuation", attenuation)
     if ripple >= attenuation:
         raise ValueError(f"attenuation={attenuation:g} dB must exceed ripple={ripple:g} dB.")
-    sos = design_iir("ellip", _checks.whole("order", order, 1, 40), band, float(sfreq), ripples)
+    sos = design.elliptic_sections(_checks.whole("order", order, 1, 40), band, sfreq, *ripples)
     return _zero_phase(x, sos, f"an elliptic filter of order {order}", compute)
 
 
@@ -104,10 +96,8 @@ def notch(
     x: Array, sfreq: float, freq: float, *, quality: float = 30.0, **compute: Unpack[Compute]
 ) -> Array:
     """Zero-phase notch at `freq` Hz, `freq / quality` wide: SciPy's `iirnotch` with `filtfilt`."""
-    from scipy.signal import iirnotch
-
     _checks.frequency("freq", freq, _checks.rate(sfreq))
-    sos = np.concatenate(iirnotch(freq, _checks.positive("quality", quality), fs=sfreq))[None]
+    sos = design.notch_section(freq, _checks.positive("quality", quality), sfreq)
     return _zero_phase(x, sos, f"a notch of quality {quality:g}", compute)
 
 
@@ -138,13 +128,11 @@ def fir(
     outnumber the samples. Beyond its ends the signal is "zeros", as in SciPy's `convolve`, or
     continues by "reflect". With zeros, remove an offset first: see `detrend`.
     """
-    from scipy.signal import firwin
-
-    cutoff, kind = _band(sfreq, l_freq, h_freq)
+    band = _band(sfreq, l_freq, h_freq)
     reflect = _checks.choice("edges", edges, EDGES) == "reflect"
     count = _taps_needed(sfreq, l_freq, h_freq) if n_taps is None else n_taps
     _checks.whole("n_taps", _checks.odd("n_taps", count), 1, 2**22)
-    taps = firwin(count, cutoff, pass_zero=kind, fs=sfreq)
+    taps = design.hamming_taps(int(count), band, float(sfreq))
     with signals(x, **compute) as s:
         return s.give(s.backend.convolve(s.rows, taps, reflect))
 

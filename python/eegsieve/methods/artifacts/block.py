@@ -8,7 +8,7 @@ from scipy import fft
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Backend
 from eegsieve.methods.artifacts.masks import runs, smooth, spread
-from eegsieve.methods.filters import design_iir
+from eegsieve.methods.design import butterworth_sections
 
 _EDGES = (1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0)  # Hz
 _LOADING = 2e-3  # of the mean variance, so that no direction counts as free of noise
@@ -47,7 +47,7 @@ class Block:
 
     def filtered(self, x: np.ndarray, edge: float, kind: str, step: int = 1) -> np.ndarray:
         """`x` holds every `step`-th sample."""
-        sos = design_iir("butter", 4, (edge, kind), self.sfreq / step)
+        sos = butterworth_sections(4, (edge, kind), self.sfreq / step)
         return to_numpy(self.backend.sosfiltfilt(self.backend.take(x), sos, 0))
 
     def _responses(self, size: int, n_bands: int) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Array, Backend
-from eegsieve.methods.filters import design_iir
+from eegsieve.methods.design import butterworth_sections, notch_section
 
 DRIFT_EDGE = 0.3  # Hz
 _NOTCH_WIDTH = 1.5  # Hz
@@ -66,11 +66,9 @@ def _lead_in(edge: np.ndarray, count: int, sfreq: float, lines: list[float]) -> 
 
 def remove(backend: Backend, x: Array, sfreq: float, lines: list[float], drift: bool) -> Array:
     """A new array. The ends are extended first, so that the filters have settled on arrival."""
-    from scipy.signal import iirnotch
-
-    sections = [np.concatenate(iirnotch(f, f / _NOTCH_WIDTH, fs=sfreq))[None] for f in lines]
+    sections = [notch_section(f, f / _NOTCH_WIDTH, sfreq) for f in lines]
     if drift:
-        sections.append(design_iir("butter", 3, (DRIFT_EDGE, "highpass"), sfreq))
+        sections.append(butterworth_sections(3, (DRIFT_EDGE, "highpass"), sfreq))
     if not sections:
         return x * 1
     count = min(round(4 * sfreq), x.shape[1] - 1)
