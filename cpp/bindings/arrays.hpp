@@ -51,6 +51,7 @@ auto without_gil(Kernel kernel, const Arguments&... arguments) {
 void bind_decompositions(py::module_& module);
 void bind_features(py::module_& module);
 void bind_filters(py::module_& module);
+void bind_packing(py::module_& module);
 void bind_rows(py::module_& module);
 void bind_wavelets(py::module_& module);
 

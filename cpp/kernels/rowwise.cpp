@@ -55,6 +55,63 @@ void pair_row(Row a, Row b, double* tile_a, double* tile_b, double* out) {
   out[5] = lane_sum(sab) - sum_a * sum_b / n;
 }
 
+// The tile where it lies if it is of whole vectors, or else a copy that `filler` completes.
+const double* whole_vectors(Row x, size_t begin, size_t count, double* tile, double filler) {
+  if (count % kLanes == 0 && !x.single) return static_cast<const double*>(x.data) + begin;
+  read_filled(x, begin, count, tile, filler);
+  return tile;
+}
+
+// One pass: a tile is counted only if it reaches the extremes so far, while it is in the cache.
+void survey_row(Row x, double* tile, double* out) {
+  double low = x.at(0), high = low, n_low = 0, n_high = 0;
+  Vec spoilt{};
+  for_tiles(x.length, kTile, [&](size_t begin, size_t count) {
+    const double* const values = whole_vectors(x, begin, count, tile, x.at(begin));
+    Vec lows = splat(values[0]), highs = lows, spoilt_here{};
+    for (size_t t = 0; t < count; t += kLanes) {
+      const Vec value = load(values + t);
+      lows = vmin(lows, value);
+      highs = vmax(highs, value);
+      spoilt_here += value - value;  // NaN for any value that is not finite
+    }
+    spoilt += spoilt_here;
+    if (lane_min(lows) <= low) {
+      n_low = lane_min(lows) < low ? 0 : n_low;
+      low = lane_min(lows);
+      n_low += std::count(values, values + count, low);
+    }
+    if (lane_max(highs) >= high) {
+      n_high = lane_max(highs) > high ? 0 : n_high;
+      high = lane_max(highs);
+      n_high += std::count(values, values + count, high);
+    }
+  });
+  out[0] = low + lane_sum(spoilt);
+  out[1] = high;
+  out[2] = low == high ? n_low : n_low + n_high;
+}
+
+void error_window(Row a, Row b, size_t start, size_t end, double* tile_a, double* tile_b,
+                  double* out) {
+  Vec energy{}, squared{}, absolute{}, plain{};
+  for_tiles(end - start, kTile, [&](size_t begin, size_t count) {
+    const double* const first = whole_vectors(a, start + begin, count, tile_a, 0);
+    const double* const second = whole_vectors(b, start + begin, count, tile_b, 0);
+    for (size_t t = 0; t < count; t += kLanes) {
+      const Vec value = load(first + t), error = value - load(second + t);
+      energy += value * value;
+      squared += error * error;
+      absolute += vabs(error);
+      plain += error;
+    }
+  });
+  out[0] = lane_sum(energy);
+  out[1] = lane_sum(squared);
+  out[2] = lane_sum(absolute);
+  out[3] = lane_sum(plain);
+}
+
 template <class Real>
 size_t count_finite_prefix(const Real* values, size_t count) {
   int any = 0;
@@ -94,6 +151,27 @@ void pair_sums(Rows a, Rows b, double* out, int n_threads) {
     Buffer tile_a(kTile), tile_b(kTile);
     for (size_t row : tasks)
       pair_row(a[row / (b.count / a.count)], b[row], tile_a, tile_b, out + row * kPairColumns);
+  });
+}
+
+void survey(Rows x, double* out, int n_threads) {
+  parallel(x.count, n_threads, x.size(), [&](Tasks& tasks) {
+    Buffer tile(kTile);
+    for (size_t row : tasks) survey_row(x[row], tile, out + row * kSurveyColumns);
+  });
+}
+
+void error_sums(Rows a, Rows b, size_t window, double* out, int n_threads) {
+  const size_t n_windows = ceil_div(a.length, window);
+  parallel(a.count, n_threads, a.size(), [&](Tasks& tasks) {
+    Buffer tile_a(kTile), tile_b(kTile);
+    for (size_t row : tasks)
+      for (size_t index = 0; index < n_windows; ++index) {
+        const size_t start = index * window;
+        const size_t end = std::min(start + window, a.length);
+        error_window(a[row], b[row], start, end, tile_a, tile_b,
+                     out + (row * n_windows + index) * kErrorColumns);
+      }
   });
 }
 

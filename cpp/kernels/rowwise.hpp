@@ -17,6 +17,16 @@ void summarise(Rows x, double* out, int n_threads);
 constexpr size_t kPairColumns = 6;
 void pair_sums(Rows a, Rows b, double* out, int n_threads);
 
+// Per row: minimum, maximum, and the number of samples that equal either. The minimum is NaN if
+// any sample is not finite.
+constexpr size_t kSurveyColumns = 3;
+void survey(Rows x, double* out, int n_threads);
+
+// Per row and window of `window` samples, the sums of: a^2, (a - b)^2, |a - b| and a - b.
+// The last window of a row may be shorter.
+constexpr size_t kErrorColumns = 4;
+void error_sums(Rows a, Rows b, size_t window, double* out, int n_threads);
+
 // out = clip((x - level - slope * (t - middle)) * gain + shift, low, high), with those six
 // parameters in this order for each row.
 constexpr size_t kAdjustColumns = 6;

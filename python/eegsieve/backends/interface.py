@@ -90,6 +90,10 @@ class Backend(ABC):
         """Sums over each row of `b` and its row of `a`; `b` may have several for each."""
 
     @abstractmethod
+    def error_sums(self, a: Array, b: Array, window: int) -> Array:
+        """Sums of a^2, (a - b)^2, |a - b| and a - b in each window, as (n_rows, n_windows, 4)."""
+
+    @abstractmethod
     def quantiles(self, x: Array, fraction: float, of_magnitudes: bool = False) -> Array:
         """One linearly interpolated quantile of each row."""
 

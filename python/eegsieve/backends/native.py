@@ -87,6 +87,9 @@ class NativeBackend(Backend):
     def pair_sums(self, a: Array, b: Array) -> Array:
         return self.core.pair_sums(a, b, self.n_threads) if len(b) else np.zeros((0, 6))
 
+    def error_sums(self, a: Array, b: Array, window: int) -> Array:
+        return self.core.error_sums(a, b, window, self.n_threads)
+
     def quantiles(self, x: Array, fraction: float, of_magnitudes: bool = False) -> Array:
         return self.core.quantiles(x, fraction, of_magnitudes, self.n_threads)
 

@@ -36,9 +36,12 @@ class TorchBackend(Backend):
     def free_memory(self) -> int | None:
         if not self.device.startswith("cuda"):
             return None
-        with torch.cuda.device(self.device):
-            cached = torch.cuda.memory_reserved() - torch.cuda.memory_allocated()
-            return torch.cuda.mem_get_info()[0] + cached
+        try:
+            with torch.cuda.device(self.device):
+                cached = torch.cuda.memory_reserved() - torch.cuda.memory_allocated()
+                return torch.cuda.mem_get_info()[0] + cached
+        except RuntimeError:  # a card that is full or taken cannot even be asked
+            return 0
 
     def take(self, x: Array) -> Array:
         if isinstance(x, np.ndarray):
@@ -59,6 +62,7 @@ class TorchBackend(Backend):
     first_nonfinite = staticmethod(rowwise.first_nonfinite)
     summarise = staticmethod(rowwise.summarise)
     pair_sums = staticmethod(rowwise.pair_sums)
+    error_sums = staticmethod(rowwise.error_sums)
     quantiles = staticmethod(rowwise.quantiles)
     adjust = staticmethod(rowwise.adjust)
     mix = staticmethod(rowwise.mix)
