@@ -9,7 +9,8 @@ import typer
 
 import eegsieve as es
 from eegsieve.cli import options as o
-from eegsieve.cli.console import complain, progress_bar, say, show_frame
+from eegsieve.cli.console import complain, say, show_frame
+from eegsieve.cli.progress import progress_bar
 
 
 def verify(

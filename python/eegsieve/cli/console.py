@@ -3,8 +3,7 @@
 import re
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
 
 import typer
@@ -37,35 +36,6 @@ def show_table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 def show_frame(frame: Any) -> None:
     show_table(list(frame.columns), frame.itertuples(index=False))
-
-
-@contextmanager
-def progress_bar(title: str, quiet: bool) -> Iterator[Callable[[int, int], None]]:
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
-    columns = (
-        title,
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(elapsed_when_finished=True),
-    )
-    bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
-    task = bar.add_task(title, total=None)
-
-    def advance(done: int, total: int) -> None:
-        if not quiet:
-            bar.update(task, completed=done, total=total)
-            bar.start()  # not before, so that a wrong call shows no bar
-
-    try:
-        yield advance
-    except KeyboardInterrupt:
-        complain("Interrupted. Finished files are kept; clean and decompose resume when run again.")
-        raise
-    finally:
-        if bar.live.is_started:
-            bar.stop()
 
 
 def conclude(result: Any, *, quiet: bool, no_report: bool) -> None:

@@ -8,7 +8,8 @@ import typer
 
 import eegsieve as es
 from eegsieve.cli import options as o
-from eegsieve.cli.console import complain, conclude, progress_bar, say, show_table
+from eegsieve.cli.console import complain, conclude, say, show_table
+from eegsieve.cli.progress import progress_bar
 
 
 def demo(

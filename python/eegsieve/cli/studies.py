@@ -6,7 +6,8 @@ import typer
 
 import eegsieve as es
 from eegsieve.cli import options as o
-from eegsieve.cli.console import conclude, progress_bar, show_frame
+from eegsieve.cli.console import conclude, show_frame
+from eegsieve.cli.progress import progress_bar
 
 
 def compare(
