@@ -4,11 +4,6 @@ from . import metrics as metrics
 from . import plot as plot
 from . import steps as steps
 from ._checks import TooShortError as TooShortError
-from .recording.epochs import EpochSet as EpochSet
-from .recording.epochs import make_epochs as make_epochs
-from .recording.core import Event as Event
-from .recording.core import OtherChannel as OtherChannel
-from .recording.core import Recording as Recording
 from .batch.manifest import FileResult as FileResult
 from .batch.run import RunResult as RunResult
 from .batch.run import clean_files as clean_files
@@ -50,6 +45,11 @@ from .methods.wavelets import wpt as wpt
 from .recipes.clean import clean as clean
 from .recipes.recipe import Recipe as Recipe
 from .recipes.transformer import RecipeTransformer as RecipeTransformer
+from .recording.channels import OtherChannel as OtherChannel
+from .recording.core import Recording as Recording
+from .recording.epochs import EpochSet as EpochSet
+from .recording.epochs import make_epochs as make_epochs
+from .recording.events import Event as Event
 from .report.page import write_report as write_report
 from .studies.classify import classify as classify
 from .studies.cohort import StudyResult as StudyResult

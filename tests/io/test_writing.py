@@ -7,7 +7,7 @@ import pytest
 
 import eegsieve as es
 from eegsieve.batch.inputs import find_inputs
-from eegsieve.io.formats import fif
+from eegsieve.io.formats import fif_writer
 from support import assert_close
 
 PRECISION = {"fif": 1e-7, "edf": 1e-4, "npz": 0, "csv": 1e-11, "mat": 0}
@@ -75,7 +75,7 @@ def test_edf_has_the_exact_length_for_mne(n_times, tmp_path):
 
 
 def test_a_long_fif_continues_in_parts(recording, tmp_path, monkeypatch):
-    monkeypatch.setattr(fif, "PART_BYTES", 100_000)
+    monkeypatch.setattr(fif_writer, "PART_BYTES", 100_000)
     assert len(es.write(recording, tmp_path / "x_raw.fif")) == 2
     back = es.read(tmp_path / "x_raw.fif")
     assert_close(back.data, recording.data, 1e-7)

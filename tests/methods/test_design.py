@@ -24,7 +24,9 @@ def test_butterworth_has_scipys_response(order, band):
     theirs = signal.butter(order, *band, fs=250, output="sos")
     frequencies = np.geomspace(0.05, 124, 200)
     assert ours.shape == theirs.shape
-    assert_close(*(signal.sosfreqz(sos, frequencies, fs=250)[1].view(float) for sos in (ours, theirs)), 1e-8)
+    assert_close(
+        *(signal.sosfreqz(sos, frequencies, fs=250)[1].view(float) for sos in (ours, theirs)), 1e-8
+    )
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 4, 7, 12])

@@ -11,14 +11,16 @@ from eegsieve.backends import Compute, select
 from eegsieve.backends.fallback import on_cpu, where_it_fits
 from eegsieve.batch import overview
 from eegsieve.batch.operations import Product
-from eegsieve.io.storage import allocate, release
 from eegsieve.methods.emd import emd
 from eegsieve.methods.vmd import vmd
 from eegsieve.methods.wavelets import filter_bank, wavelet_bands
 from eegsieve.recipes import pieces
-from eegsieve.recipes.engine import clean_recordings
+from eegsieve.recipes.engine import StepsOf, clean_recordings
+from eegsieve.recipes.mixing import threads_of
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recording.core import Recording
+from eegsieve.recording.samples import Matrix, Row
+from eegsieve.recording.workspace import Workspace
 
 DEFAULTS: dict[str, dict[str, Any]] = {
     "vmd": {"n_modes": 5, "alpha": 2000.0, "tau": 0.0},
@@ -26,6 +28,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     "dwt": {"wavelet": "sym2", "level": 4},
     "modwt": {"wavelet": "sym2", "level": 4},
 }
+_OWN_COPIES = 6  # of a group of rows that a decomposition holds, beside two of its components
 
 
 def component_measures(
@@ -92,27 +95,39 @@ class Decomposing:
         residual = x - found.modes.sum(axis=1)
         return np.concatenate([found.modes, residual[:, None]], axis=1), found.frequencies
 
-    def _decompose(self, source: Recording, compute: Compute, group_bytes: float) -> Product:
+    def _of_rows(
+        self, samples: np.ndarray, spans: list[slice], sfreq: float, compute: Compute
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The components (n_rows, n_parts, n_times) and their measures."""
+        x, found = np.empty(samples.shape), []
+        for span in spans:
+            x[:, span] = pieces.bridged(samples[:, span])[0]
+            count = span.stop - span.start
+            parts, centres = self._split(
+                pieces.mirrored_to(x[:, span], max(count, 2)), sfreq, compute
+            )
+            found.append(parts[..., :count])
+        parts = found[0] if len(found) == 1 else np.concatenate(found, axis=2)
+        measures = component_measures(x, parts, sfreq, compute)
+        if centres is not None and len(spans) == 1:
+            measures[:, :-1, 0] = centres
+        np.copyto(parts, np.nan, where=~np.isfinite(samples)[:, None])
+        return parts, measures
+
+    def _decompose(self, source: Recording, compute: Compute, workspace: Workspace) -> Product:
         names, (spans, _) = self._names(), pieces.continuous_spans(source)
         _checks.long_enough(source.n_times, 2, "a decomposition")
-        data = allocate(len(source.data) * len(names), source.n_times)
-        parts = data.reshape(len(source.data), len(names), -1)
-        measures = np.empty((*parts.shape[:2], 5))
-        for rows in pieces.channel_groups(source, 4 * group_bytes / len(names)):
-            x, present = np.empty(source.data[rows].shape), np.isfinite(source.data[rows])
-            for span in spans:
-                x[:, span] = pieces.bridged(source.data[rows, span])[0]
-                count = span.stop - span.start
-                found, centres = self._split(
-                    pieces.mirrored_to(x[:, span], max(count, 2)), source.sfreq, compute
-                )
-                parts[rows, :, span] = found[..., :count]
-            measures[rows] = component_measures(x, parts[rows], source.sfreq, compute)
-            if centres is not None and len(spans) == 1:
-                measures[rows, :-1, 0] = centres
-            np.copyto(parts[rows], np.nan, where=~present[:, None])
-            release(source.data, data)
+        data = workspace.store((len(source.data) * len(names), source.n_times))
 
+        def work(rows: slice, n_threads: int) -> np.ndarray:
+            own = threads_of(compute, n_threads)
+            parts, measures = self._of_rows(source.data[rows], spans, source.sfreq, own)
+            place = slice(rows.start * len(names), rows.stop * len(names))
+            data[place, :] = parts.reshape(-1, source.n_times)
+            return measures
+
+        groups = workspace.row_groups(source.data.shape, _OWN_COPIES + 2 * len(names))
+        measures = np.concatenate(list(workspace.map(work, *groups)))
         table = [
             [channel, name, *values]
             for channel, block in zip(source.ch_names, measures.tolist(), strict=True)
@@ -120,25 +135,33 @@ class Decomposing:
             if values[1] > 0 or not name.startswith("imf")
         ]
         labels = [f"{channel}/{name}" for channel in source.ch_names for name in names]
-        result = replace(source, data=data, ch_names=labels)
-        summary = self._overview(source, parts, measures)
+        header = source._header
+        channels = {label: header.of(label.rpartition("/")[0]) for label in labels}
+        channels = {label: each._replace(calibration=None) for label, each in channels.items()}
+        header = replace(header, channels=channels | dict(header.channels))
+        result = replace(source, data=data, ch_names=labels, _header=header)
+        summary = self._overview(source, data, measures)
         return Product(result, {"components.csv": table}, summary, compute["device"])
 
-    def _placed(self, source: Recording, compute: Compute, group_bytes: float) -> Product:
-        def work(place: Compute) -> Product:
-            pinned = place | Compute(device=select(**place).device)
-            return self._decompose(source, pinned, group_bytes)
+    def place(self, compute: Compute) -> Compute:
+        backend = select(**(on_cpu(compute) if self.method == "emd" else compute))
+        return compute | Compute(device=backend.device, n_threads=backend.n_threads)
 
-        is_on_host = self.method == "emd"
-        return where_it_fits(work, on_cpu(compute) if is_on_host else compute, source.notes.append)
+    def _placed(self, source: Recording, compute: Compute, workspace: Workspace) -> Product:
+        def work(asked: Compute) -> Product:
+            place = self.place(asked)
+            is_native = select(**place).name == "native"
+            return self._decompose(source, place, workspace if is_native else workspace.serial())
 
-    def _overview(
-        self, source: Recording, parts: np.ndarray, measures: np.ndarray
-    ) -> dict[str, Any]:
+        return where_it_fits(work, compute, source.notes.append)
+
+    def _overview(self, source: Recording, data: Matrix, measures: np.ndarray) -> dict[str, Any]:
         live, sfreq = overview.live_rows(source), source.sfreq
         row = live[0]
         begin = max(0, source.n_times // 2 - round(overview.TRACE_SECONDS * sfreq / 2))
-        trace = overview.trace(source, row, begin, list(parts[row]))
+        n_parts = measures.shape[1]
+        parts = [Row(data, row * n_parts + part) for part in range(n_parts)]
+        trace = overview.trace(source, row, begin, parts)
         trace["frequencies"] = measures[row, :, 0].tolist()
         typical = np.median(measures[live], axis=0).tolist()
         return overview.describe(source) | {
@@ -147,16 +170,23 @@ class Decomposing:
         }
 
     def apply(
-        self, recordings: Sequence[Recording], compute: Compute, group_bytes: float
+        self,
+        recordings: Sequence[Recording],
+        compute: Compute,
+        workspace: Workspace,
+        steps_of: StepsOf,
     ) -> list[Product | Exception]:
-        jobs = (
-            clean_recordings(recordings, self.recipe, compute, group_bytes) if self.recipe else []
-        )
+        share = 0.3 if self.recipe else 0
+        with workspace.phase(0, share):
+            jobs = (
+                clean_recordings(recordings, self.recipe, compute, workspace) if self.recipe else []
+            )
         products: list[Product | Exception] = []
         for index, recording in enumerate(recordings):
             try:
                 source = jobs[index].recording(self.recipe) if self.recipe else recording
-                products.append(self._placed(source, compute, group_bytes))
+                with workspace.phase(share, 1):
+                    products.append(self._placed(source, compute, workspace))
             except (ValueError, MemoryError) as error:
                 products.append(error)
         return products

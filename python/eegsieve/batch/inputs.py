@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from eegsieve.batch import manifest
-from eegsieve.io.formats import brainvision, fif
 from eegsieve.io.reading import check_hints, format_of, read_quietly
 from eegsieve.recording.core import Recording
+from eegsieve.recording.workspace import Workspace
 
 PathLike = str | os.PathLike[str]
 Inputs = PathLike | Sequence[PathLike]
@@ -39,8 +39,8 @@ class ReadOptions:
     def __post_init__(self) -> None:
         check_hints(self.sfreq, self.unit)
 
-    def read(self, path: Path) -> Recording:
-        return read_quietly(path, **vars(self))
+    def read(self, path: Path, workspace: Workspace | None = None) -> Recording:
+        return read_quietly(path, workspace=workspace, **vars(self))
 
 
 @dataclass
@@ -71,10 +71,14 @@ def _format(path: Path) -> str | None:
 def _companions(path: Path) -> list[Path]:
     name = path.name.lower()
     if name.endswith(".vhdr") and _format(path) == "brainvision":
-        return [Path(os.path.abspath(file)) for file in brainvision.companions(path)]
-    if name.endswith(".set"):
-        return [path.with_suffix(".fdt")]
-    return fif.later_parts(path) if name.endswith(".fif") and _format(path) == "fif" else []
+        from eegsieve.io.formats.brainvision import companions
+
+        return [Path(os.path.abspath(file)) for file in companions(path)]
+    if name.endswith(".fif") and _format(path) == "fif":
+        from eegsieve.io.formats.fif import later_parts
+
+        return later_parts(path)
+    return [path.with_suffix(".fdt")] if name.endswith(".set") else []
 
 
 def _is_recording(path: Path) -> bool:

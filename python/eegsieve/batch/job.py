@@ -1,21 +1,29 @@
 """Reads, processes and writes one batch of files, here or on a cluster's worker."""
 
 import errno
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from eegsieve.backends import Compute, logger
+from eegsieve.backends import Compute, logger, select
+from eegsieve.backends.fallback import on_cpu
 from eegsieve.batch.inputs import ReadOptions
 from eegsieve.batch.journal import WORK_FOLDER, Entry
 from eegsieve.batch.operations import Operation, Product
 from eegsieve.batch.plan import Task
+from eegsieve.io.atomic import PendingFiles
+from eegsieve.io.destination import Destination
 from eegsieve.io.source import ReadError
-from eegsieve.io.storage import spilling
-from eegsieve.io.writing import write
-from eegsieve.recipes.engine import COPIES, GROUP_BYTES
+from eegsieve.io.writing import steps_kept_by, write_pending
 from eegsieve.recording.core import Recording
+from eegsieve.recording.workspace import Workspace
+
+# Without a bound from the user, a run stays within this. More would hardly make it faster.
+_COMFORT_PER_THREAD, _LEAST_COMFORT = 2**28, 10**9
+_READ, _PROCESSED = 0.1, 0.85  # the shares of a file's time at which these phases end
 
 
 def failure(task: Task, error: BaseException) -> Entry:
@@ -30,83 +38,124 @@ def failure(task: Task, error: BaseException) -> Entry:
     return {"source": str(task.source), "status": "failed", "error": message}
 
 
+class Written(NamedTuple):
+    """A file's entry, and its output, which still has to reach the disk."""
+
+    task: Task
+    entry: Entry
+    pending: PendingFiles
+
+
 @dataclass(frozen=True)
 class Job:
-    """Three batches are in flight, with their results: each takes an eighth of `max_memory`."""
-
     operation: Operation
     folder: Path
     format: str
     reading: ReadOptions
     compute: Compute
     max_memory: float
+    is_bound_given: bool = False
+    anonymize: bool = False
+
+    @property
+    def n_threads(self) -> int:
+        return select(**on_cpu(self.compute)).n_threads
+
+    @property
+    def comfort(self) -> float:
+        ample = max(_LEAST_COMFORT, _COMFORT_PER_THREAD * self.n_threads)
+        return self.max_memory if self.is_bound_given else min(self.max_memory, ample)
 
     @property
     def batch_bytes(self) -> float:
-        return min(self.max_memory / 16, 2**25)
+        return min(self.max_memory / 32, 2**24)
 
-    def read(self, tasks: Sequence[Task]) -> list[Recording | Exception]:
+    def workspace(
+        self,
+        n_sharing: int = 1,
+        stopping: threading.Event | None = None,
+        progress: Callable[[float], None] | None = None,
+    ) -> Workspace:
+        """For one of `n_sharing` batches that are worked on at once."""
+        return Workspace(
+            self.max_memory / n_sharing,
+            self.comfort / n_sharing,
+            self.folder / WORK_FOLDER,
+            max(self.n_threads // n_sharing, 1),
+            progress,
+            stopping or threading.Event(),
+        )
+
+    def read(self, tasks: Sequence[Task], workspace: Workspace) -> list[Recording | Exception]:
         results: list[Recording | Exception] = []
-        with spilling(self.folder / WORK_FOLDER, self.max_memory / 8):
-            for task in tasks:
-                try:
-                    results.append(self.reading.read(task.source))
-                except ReadError as error:
-                    results.append(error)
+        for task in tasks:
+            try:
+                with workspace.phase(0, _READ):
+                    results.append(self.reading.read(task.source, workspace))
+            except ReadError as error:
+                results.append(error)
         return results
 
-    def process(self, items: Sequence[Recording | Exception]) -> list[Product | Exception]:
+    def process(
+        self, items: Sequence[Recording | Exception], workspace: Workspace
+    ) -> list[Product | Exception]:
         recordings = [item for item in items if isinstance(item, Recording)]
-        group_bytes = min(self.max_memory / (3 * COPIES), GROUP_BYTES)
+        steps_of = partial(steps_kept_by, self.format)
         try:
-            with spilling(self.folder / WORK_FOLDER, self.max_memory / 8):
-                products = iter(self.operation.apply(recordings, self.compute, group_bytes))
+            with workspace.phase(_READ, _PROCESSED):
+                products = iter(self.operation.apply(recordings, self.compute, workspace, steps_of))
         except Exception as error:  # whatever it is, it must cost only the file that caused it
-            return [error] if len(items) == 1 else [self.process([item])[0] for item in items]
+            return [error] if len(items) == 1 else [self.process([i], workspace)[0] for i in items]
         return [next(products) if isinstance(item, Recording) else item for item in items]
 
-    def write(self, task: Task, product: Product | Exception) -> Entry:
+    def _memory_notes(self, workspace: Workspace) -> list[str]:
+        if not workspace.shortfalls:
+            return []
+        needed = max(workspace.shortfalls) / 1e9
+        return [f"max_memory is too low: the smallest unit of work takes about {needed:.2g} GB."]
+
+    def write(self, task: Task, product: Product | Exception, workspace: Workspace) -> Written:
+        pending = PendingFiles()
         if isinstance(product, Exception):
-            return failure(task, product)
-        path = self.folder / task.output
+            return Written(task, failure(task, product), pending)
+        destination = Destination(self.folder / task.output, pending, workspace)
         try:
-            notes = write(product.recording, path, format=self.format, overwrite=True)
-        except Exception as error:
-            return failure(task, error)
-        return {
+            with workspace.phase(_PROCESSED, 1):
+                notes = write_pending(product.recording, self.format, destination, self.anonymize)
+            pending.start_syncing()
+        except BaseException as error:
+            pending.discard()
+            if not isinstance(error, Exception):
+                raise
+            return Written(task, failure(task, error), pending)
+        entry = {
             "source": str(task.source),
             "status": "done",
-            "notes": product.recording.notes + notes,
+            "notes": product.recording.notes + notes + self._memory_notes(workspace),
             "device": product.device,
             "fingerprint": task.fingerprint,
-            "size": path.stat().st_size,
             "rows": product.rows,
             "overview": product.overview,
         }
+        return Written(task, entry, pending)
+
+    def prepare(self, tasks: Sequence[Task], workspace: Workspace) -> list[Written]:
+        """Everything but the wait for the disk."""
+        products = self.process(self.read(tasks, workspace), workspace)
+        return [
+            self.write(task, each, workspace) for task, each in zip(tasks, products, strict=True)
+        ]
+
+    def commit(self, written: Written) -> Entry:
+        task, entry, pending = written
+        if entry["status"] == "done":
+            try:
+                with pending:
+                    pending.commit()
+                entry["size"] = (self.folder / task.output).stat().st_size
+            except OSError as error:
+                return failure(task, error)
+        return entry
 
     def run_batch(self, tasks: Sequence[Task]) -> list[Entry]:
-        return list(map(self.write, tasks, self.process(self.read(tasks))))
-
-    def run_overlapped(
-        self, batches: Sequence[Sequence[Task]], record: Callable[[Entry], None]
-    ) -> None:
-        """Reads the next batch and writes the last while this one is computed."""
-        stopping = False
-
-        def write_all(tasks: Sequence[Task], products: Iterator[Product | Exception]) -> None:
-            for task, product in zip(tasks, products, strict=True):
-                if not stopping:
-                    record(self.write(task, product))
-
-        with ThreadPoolExecutor(1) as reader, ThreadPoolExecutor(1) as writer:
-            try:
-                reading, writing = reader.submit(self.read, batches[0]), writer.submit(lambda: None)
-                for tasks, following in zip(batches, [*batches[1:], []], strict=True):
-                    items, reading = reading.result(), reader.submit(self.read, following)
-                    products = iter(self.process(items))
-                    del items
-                    writing.result()
-                    writing = writer.submit(write_all, tasks, products)
-                writing.result()
-            finally:
-                stopping = True
+        return [self.commit(written) for written in self.prepare(tasks, self.workspace())]

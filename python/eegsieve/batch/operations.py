@@ -10,9 +10,13 @@ import numpy as np
 from eegsieve.backends import Compute
 from eegsieve.batch import overview
 from eegsieve.metrics._amplitude import decibels
-from eegsieve.recipes.engine import Cleaned, clean_recordings
+from eegsieve.recipes.chain import settled
+from eegsieve.recipes.engine import StepsOf, clean_recordings
+from eegsieve.recipes.plan import Cleaned
 from eegsieve.recipes.recipe import Recipe
+from eegsieve.recipes.scores import Scores
 from eegsieve.recording.core import Recording
+from eegsieve.recording.workspace import Workspace
 
 FIDELITY = ("mse", "mae", "rmse", "snr")
 
@@ -30,8 +34,15 @@ class Operation(Protocol):
 
     def settings(self) -> dict[str, Any]: ...
 
+    def place(self, compute: Compute) -> Compute:
+        """Where most of its work will run."""
+
     def apply(
-        self, recordings: Sequence[Recording], compute: Compute, group_bytes: float
+        self,
+        recordings: Sequence[Recording],
+        compute: Compute,
+        workspace: Workspace,
+        steps_of: StepsOf,
     ) -> list[Product | Exception]: ...
 
 
@@ -43,9 +54,14 @@ def fidelity(sums: np.ndarray) -> np.ndarray:
     return np.stack([squared / count, absolute / count, (squared / count) ** 0.5, snr], axis=-1)
 
 
+def scores_of(job: Cleaned) -> Scores:
+    assert job.scores is not None, "the engine was not asked for scores"
+    return job.scores
+
+
 def stage_rows(job: Cleaned, recipe: Recipe, scores: np.ndarray) -> list[list[Any]]:
-    """Channel, stage, step and fidelity to the step's own input, from `fidelity(job.sums)`."""
-    values, has_run = scores.tolist(), job.sums[..., 0].sum(axis=1) > 0
+    """Channel, stage, step and fidelity to the step's own input, from `fidelity`."""
+    values, has_run = scores.tolist(), scores_of(job).sums[..., 0].sum(axis=1) > 0
     return [
         [name, stage + 1, step.name, *values[stage][row]]
         for row, name in enumerate(job.source.ch_names)
@@ -67,22 +83,34 @@ class Cleaning:
     def settings(self) -> dict[str, Any]:
         return {"recipe": self.recipe.to_toml()}
 
+    def place(self, compute: Compute) -> Compute:
+        return settled(self.recipe, compute)
+
     def apply(
-        self, recordings: Sequence[Recording], compute: Compute, group_bytes: float
+        self,
+        recordings: Sequence[Recording],
+        compute: Compute,
+        workspace: Workspace,
+        steps_of: StepsOf,
     ) -> list[Product | Exception]:
-        jobs = clean_recordings(recordings, self.recipe, compute, group_bytes)
+        jobs = clean_recordings(
+            recordings, self.recipe, compute, workspace, scored=True, steps_of=steps_of
+        )
         return [job.error or self._product(job) for job in jobs]
 
     def _product(self, job: Cleaned) -> Product:
-        source, result, scores = job.source, job.recording(self.recipe), fidelity(job.sums)
+        source, result = job.source, job.recording(self.recipe)
+        scores = fidelity(scores_of(job).sums)
         scored = zip(source.ch_names, scores[-1].tolist(), strict=True)
         rows = {
-            "metrics.csv": [[name, *values, name in source.bads] for name, values in scored],
+            "metrics.csv": [[name, *values, name in result.bads] for name, values in scored],
             "stage_metrics.csv": stage_rows(job, self.recipe, scores),
             "artifacts.csv": [list(event) for event in sorted(job.events)],
         }
-        typical = np.sort(scores[-1, overview.live_rows(source)], axis=0)
-        summary = overview.describe(source) | overview.before_and_after(source, result)
+        typical = np.sort(scores[-1, overview.live_rows(result)], axis=0)
+        summary = overview.describe(result) | overview.before_and_after(
+            source, result, scores_of(job)
+        )
         summary |= dict(zip(FIDELITY, typical[(len(typical) - 1) // 2].tolist(), strict=True))
         summary["removed"] = Counter(event.label for event in job.events)
         return Product(result, rows, summary, job.device)

@@ -1,14 +1,16 @@
 """A few numbers and one short trace per file, from which the report is drawn."""
 
 import base64
+import itertools
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from eegsieve.io.storage import release
+from eegsieve.recipes.scores import CHANGE_SECONDS, Scores
 from eegsieve.recording.core import Recording
+from eegsieve.recording.samples import Row
 
 TRACE_SECONDS = 6
 _SEGMENT_SECONDS = 2
@@ -42,38 +44,46 @@ def _centred(x: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=4)
-def _segments(n_times: int, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The samples of segments spread over the recording, and their window."""
+def _segments(n_times: int, size: int) -> tuple[list[int], np.ndarray]:
+    """The starts of segments spread over the recording, and their window."""
     window = np.hanning(min(size, n_times) + 2)[1:-1]
     count = min(_MOST_SEGMENTS, n_times // len(window))
-    starts = np.linspace(0, n_times - len(window), count).astype(int)
-    return starts[:, None] + np.arange(len(window)), window
+    return np.linspace(0, n_times - len(window), count).astype(int).tolist(), window
 
 
-def _sampled(recording: Recording, rows: Sequence[int], samples: np.ndarray) -> np.ndarray:
-    values = np.array([recording.data[row].take(samples) for row in rows])
-    release(recording.data)
-    return _centred(values)
+def _sampled(recording: Recording, rows: np.ndarray, starts: list[int], size: int) -> np.ndarray:
+    """(n_rows, n_segments, size)."""
+    if isinstance(recording.data, np.ndarray):
+        windows = np.lib.stride_tricks.sliding_window_view(recording.data, size, axis=1)
+        return windows[rows[:, None], starts]
+    return np.stack([recording.data[rows, start : start + size] for start in starts], axis=1)
+
+
+@lru_cache(maxsize=16)
+def _fast_length(size: int) -> int:
+    """The next one that has no prime factor above 5."""
+    return next(
+        length for length in itertools.count(size) if 30 ** length.bit_length() % length == 0
+    )
 
 
 def spectra(recordings: Sequence[Recording], rows: np.ndarray) -> np.ndarray:
     """Of recordings of one shape, in dB re 1 uV^2/Hz, every 0.5 Hz up to 100."""
-    from scipy import fft
-
-    sfreq, chosen = recordings[0].sfreq, rows[:: -(-len(rows) // _MOST_CHANNELS)].tolist()
+    sfreq, chosen = recordings[0].sfreq, rows[:: -(-len(rows) // _MOST_CHANNELS)]
     size = max(round(_SEGMENT_SECONDS * sfreq), 4)
-    samples, window = _segments(recordings[0].n_times, size)
-    segments = np.array([_sampled(each, chosen, samples) for each in recordings])
-    size = fft.next_fast_len(size, real=True)
-    parts = fft.rfft(segments * window, size)
-    grid, bins = np.arange(min(int(sfreq), 200) + 1) / 2, fft.rfftfreq(size, 1 / sfreq)
-    power = np.array(
-        [np.interp(grid, bins, p) for p in (parts.real**2 + parts.imag**2).mean(axis=(1, 2))]
-    )
-    return 10 * np.log10(2 * power / (sfreq * window @ window) + 1e-12)
+    starts, window = _segments(recordings[0].n_times, size)
+    size = _fast_length(size)
+    grid, bins = np.arange(min(int(sfreq), 200) + 1) / 2, np.fft.rfftfreq(size, 1 / sfreq)
+    powers = []
+    for recording in recordings:
+        segments = _centred(_sampled(recording, chosen, starts, len(window))) * window
+        parts = np.fft.rfft(segments.reshape(-1, len(window)), size).view(float)
+        squares = np.einsum("sf,sf->f", parts, parts) / len(parts)
+        powers.append(np.interp(grid, bins, squares[::2] + squares[1::2]))
+    return 10 * np.log10(2 * np.array(powers) / (sfreq * window @ window) + 1e-12)
 
 
-def excerpts(rows: Sequence[np.ndarray], begin: int, sfreq: float) -> tuple[np.ndarray, float]:
+def excerpts(rows: Sequence[Any], begin: int, sfreq: float) -> tuple[np.ndarray, float]:
     """Without their offsets, and thinned out to about 250 Hz; also that rate."""
     step = max(1, round(sfreq / 250))
     span = slice(begin, begin + round(TRACE_SECONDS * sfreq), step)
@@ -81,8 +91,8 @@ def excerpts(rows: Sequence[np.ndarray], begin: int, sfreq: float) -> tuple[np.n
     return np.where(np.isfinite(samples), _centred(samples), np.nan), sfreq / step
 
 
-def trace(source: Recording, row: int, begin: int, results: Sequence[np.ndarray]) -> dict[str, Any]:
-    rows, sfreq = excerpts([source.data[row], *results], begin, source.sfreq)
+def trace(source: Recording, row: int, begin: int, results: Sequence[Any]) -> dict[str, Any]:
+    rows, sfreq = excerpts([Row(source.data, row), *results], begin, source.sfreq)
     return {
         "channel": source.ch_names[row],
         "start": begin / source.sfreq,
@@ -100,22 +110,12 @@ def describe(recording: Recording) -> dict[str, Any]:
     }
 
 
-def before_and_after(source: Recording, result: Recording) -> dict[str, Any]:
+def before_and_after(source: Recording, result: Recording, scores: Scores) -> dict[str, Any]:
     """The trace shows the largest change of a live channel, beyond its offset and drift."""
-    rows = live_rows(source)
-    size = min(max(round(TRACE_SECONDS * source.sfreq / 2), 1), source.n_times)
-    count, step = source.n_times // size, max(1, size // 48)
-    changes = np.empty((len(rows), count))
-    for index, row in enumerate(rows):
-        before, after = (
-            each.data[row, : count * size].reshape(count, size)[:, ::step]
-            for each in (source, result)
-        )
-        changes[index] = np.square(_centred(before - after)).sum(axis=1)
-        release(source.data, result.data)
-    index, worst = divmod(int(changes.argmax()), count)
-    begin = max(0, min(worst * size - size // 2, source.n_times - 2 * size))
+    rows, size = live_rows(result), round(CHANGE_SECONDS * source.sfreq)
+    row = int(rows[scores.changes[rows].argmax()])
+    begin = max(0, min(int(scores.moments[row]) - size // 2, source.n_times - 2 * size))
     return {
         "spectra": packed(spectra([source, result], rows)),
-        "trace": trace(source, rows[index], begin, [result.data[rows[index]]]),
+        "trace": trace(source, row, begin, [Row(result.data, row)]),
     }

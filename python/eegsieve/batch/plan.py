@@ -18,6 +18,11 @@ class Task:
     output: str
     fingerprint: list[int]
 
+    @property
+    def n_bytes(self) -> int:
+        """About what its samples take in memory."""
+        return _GROWTH * sum(self.fingerprint[::2])
+
 
 def _output_names(name: str, source: Path, format: str) -> Iterator[str]:
     """The plain name first, then ones that tell a.edf from a.dat."""
@@ -60,7 +65,7 @@ def batches(tasks: Sequence[Task], most_bytes: float, at_least: int = 1) -> list
     groups: list[list[Task]] = []
     held = 0
     for task in tasks:
-        size = _GROWTH * sum(task.fingerprint[::2])
+        size = task.n_bytes
         if not groups or held + size > most_bytes or len(groups[-1]) == most_files:
             groups.append([])
             held = 0

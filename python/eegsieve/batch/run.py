@@ -11,8 +11,7 @@ from typing import Any, Unpack
 from eegsieve import _checks
 from eegsieve._machine import physical_memory
 from eegsieve.backends import BACKENDS, Compute, select
-from eegsieve.batch import cluster, folder, manifest, plan
-from eegsieve.batch.decomposing import Decomposing
+from eegsieve.batch import cluster, folder, local, manifest, plan
 from eegsieve.batch.inputs import Found, Inputs, PathLike, ReadOptions, find_inputs
 from eegsieve.batch.job import Job
 from eegsieve.batch.journal import Entry, Journal
@@ -39,6 +38,8 @@ class FileOptions(Compute, total=False):
 
 class RunOptions(FileOptions, total=False):
     format: str
+    anonymize: bool
+    file_progress: Callable[[str, float], None] | None
     max_memory: float | str | None
     client: Any
     scheduler: str | None
@@ -135,9 +136,14 @@ class _Ledger:
 
 
 def _execute(
-    ledger: _Ledger, tasks: list[plan.Task], total: int, client: Any, progress: Progress
+    ledger: _Ledger, tasks: list[plan.Task], total: int, client: Any, options: RunOptions
 ) -> None:
     job, n_done = ledger.job, total - len(tasks)
+    progress = options.get("progress") or (lambda *_: None)
+
+    def within_file(task: plan.Task, share: float) -> None:
+        if tell := options.get("file_progress"):
+            tell(ledger.results[str(task.source)].name, float(share))
 
     def record(entry: Entry) -> None:
         nonlocal n_done
@@ -152,7 +158,7 @@ def _execute(
             for name in (manifest.REPORT, *job.operation.tables):
                 (job.folder / name).unlink(missing_ok=True)
             if client is None:
-                job.run_overlapped(plan.batches(tasks, job.batch_bytes), record)
+                local.run_here(job, tasks, record, within_file)
             else:
                 cluster.run_on(client, job, tasks, record)
         ledger.save_tables()
@@ -175,7 +181,7 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOption
     if workers is not None:
         _checks.whole("workers", workers)
     is_remote = client is not None or scheduler is not None  # then the devices are not ours
-    device = compute["device"] if is_remote else select(**compute).device
+    backend = None if is_remote else select(**operation.place(compute))
     format = _checks.choice("format", options.get("format", "fif"), FORMATS)
     overwrite = options.get("overwrite", False)
     job = Job(
@@ -185,12 +191,15 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOption
         reading,
         compute,
         _bytes(options.get("max_memory")),
+        is_bound_given=options.get("max_memory") is not None,
+        anonymize=bool(options.get("anonymize")),
     )
+    settings = operation.settings() | {"format": format} | vars(reading)
     header = {
         "command": operation.command,
-        "settings": operation.settings() | {"format": format} | vars(reading),
-        "backend": compute["backend"] if is_remote else select(**compute).name,
-        "device": device,
+        "settings": settings | {"anonymize": True} if job.anonymize else settings,
+        "backend": backend.name if backend else compute["backend"],
+        "device": backend.device if backend else compute["device"],
         "tables": list(operation.tables),
     }
     found = find_inputs(inputs, job.folder)
@@ -211,9 +220,7 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOption
             folder.discard_results(job.folder)
         ledger = _Ledger(job, header, results)
         tasks = list(ledger.open_tasks(found))
-        _execute(
-            ledger, tasks, len(found.files), client, options.get("progress") or (lambda *_: None)
-        )
+        _execute(ledger, tasks, len(found.files), client, options)
     files = [results[str(file.path)] for file in found.files]
     return RunResult(job.folder, files, len(files) - len(tasks), found.ignored)
 
@@ -228,10 +235,12 @@ def clean_files(
 
     format: "fif" (the default), "edf", "npz", "csv" or "mat".
     sfreq, unit, ch_names, channels, variable: as in `read`.
+    anonymize: leaves the subject's details out of the outputs, and moves their date.
     overwrite: replaces the folder's results, which a different recipe or option needs.
     max_memory: bytes, or text such as "4GB"; half of the machine's by default.
     client, scheduler, workers: a Dask client, a scheduler's address, or a number of local workers.
     progress: called with the number of files finished and their total, maybe from another thread.
+    file_progress: called with the name of a long file, and the share of it that is done.
     backend, device, n_threads: as in every method, but `device` defaults to "auto".
     """
     return _run(Cleaning(Recipe.load(recipe)), inputs, out, options)
@@ -259,6 +268,8 @@ def decompose_files(
 
     The options are those of `clean_files`.
     """
+    from eegsieve.batch.decomposing import Decomposing
+
     given: dict[str, Any] = {"n_modes": n_modes, "alpha": alpha, "tau": tau, "max_imfs": max_imfs}
     given |= {"wavelet": wavelet, "level": level}
     first = None if recipe is None else Recipe.load(recipe)

@@ -81,6 +81,7 @@ def clean(
     recipe: Annotated[str, typer.Option(help="A name or a .toml file.")] = "auto",
     settings: o.Settings = None,
     format: o.Format = "fif",
+    anonymize: o.Anonymize = False,
     sfreq: o.Sfreq = None,
     unit: o.Unit = None,
     channels: o.Channels = None,
@@ -100,7 +101,9 @@ def clean(
     arguments = o.for_files(locals())
     chosen = o.recipe_with(recipe, settings)
     with progress_bar("Cleaning", quiet) as progress:
-        result = es.clean_files(inputs, out, chosen, progress=progress, **arguments)
+        result = es.clean_files(
+            inputs, out, chosen, progress=progress, file_progress=progress.within, **arguments
+        )
     conclude(result, quiet=quiet, no_report=no_report)
 
 
@@ -117,6 +120,7 @@ def decompose(
     recipe: o.OptionalRecipe = None,
     settings: o.Settings = None,
     format: o.Format = "fif",
+    anonymize: o.Anonymize = False,
     sfreq: o.Sfreq = None,
     unit: o.Unit = None,
     channels: o.Channels = None,
@@ -137,7 +141,9 @@ def decompose(
     arguments |= {"n_modes": n_modes, "alpha": alpha, "tau": tau, "max_imfs": max_imfs}
     arguments |= {"wavelet": wavelet, "level": level, "recipe": o.recipe_with(recipe, settings)}
     with progress_bar("Decomposing", quiet) as progress:
-        result = es.decompose_files(inputs, out, method, progress=progress, **arguments)
+        result = es.decompose_files(
+            inputs, out, method, progress=progress, file_progress=progress.within, **arguments
+        )
     conclude(result, quiet=quiet, no_report=no_report)
 
 

@@ -37,6 +37,9 @@ MaxMemory = Annotated[str | None, Option(help="Such as 4GB. By default, half of 
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Workers = Annotated[int | None, Option(help="Run on this many local Dask workers.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results in the output folder.")]
+Anonymize = Annotated[
+    bool, Option("--anonymize", help="Leave out the subject's details, and move the date.")
+]
 NoReport = Annotated[bool, Option("--no-report", help="Do not write report.html.")]
 Quiet = Annotated[bool, Option("-q", "--quiet", help="Print errors only.")]
 
@@ -70,7 +73,16 @@ def computing(flags: Mapping[str, Any]) -> dict[str, Any]:
 
 def for_files(flags: Mapping[str, Any]) -> dict[str, Any]:
     """The keyword arguments for whichever of the shared flags a command has."""
-    passed = ("overwrite", "format", "max_memory", "scheduler", "workers", "window", "length")
+    passed = (
+        "overwrite",
+        "format",
+        "anonymize",
+        "max_memory",
+        "scheduler",
+        "workers",
+        "window",
+        "length",
+    )
     arguments = (
         reading(flags) | computing(flags) | {key: flags[key] for key in passed if key in flags}
     )

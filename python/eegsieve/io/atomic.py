@@ -1,25 +1,69 @@
 """Files that appear whole or not at all."""
 
 import os
-import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Self
 
 PARTIAL_ENDING = ".eegsieve-partial"
+_TEXT: dict[str, Any] = {"encoding": "utf-8", "errors": "backslashreplace", "newline": ""}
+
+
+def start_syncing(stream: IO[Any], begin: int = 0) -> int:
+    """Lets the disk work on what was written since `begin` while we go on. Returns the end."""
+    stream.flush()
+    end = os.fstat(stream.fileno()).st_size
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError):  # it is only a hint
+            os.posix_fadvise(stream.fileno(), begin, end - begin, os.POSIX_FADV_DONTNEED)
+    return end
+
+
+class PendingFiles:
+    """Written under hidden names. One thread can write them, and another wait for the disk."""
+
+    def __init__(self) -> None:
+        self._files: list[tuple[IO[Any], Path]] = []
+
+    def open(self, path: Path, text: bool = False) -> IO[Any]:
+        partial = path.with_name(f".{os.urandom(16).hex()}{PARTIAL_ENDING}")
+        stream = partial.open("x", **_TEXT) if text else partial.open("xb")
+        self._files.append((stream, path))
+        return stream
+
+    def start_syncing(self) -> None:
+        for stream, _ in self._files:
+            start_syncing(stream)
+
+    def commit(self) -> None:
+        """Once all are on disk they get their names, the first one last."""
+        for stream, _ in self._files:
+            stream.flush()
+            os.fsync(stream.fileno())
+            stream.close()
+        while self._files:
+            stream, path = self._files[-1]
+            os.replace(stream.name, path)
+            self._files.pop()
+
+    def discard(self) -> None:
+        while self._files:
+            stream, _ = self._files.pop()
+            with suppress(OSError):  # what made the write fail will fail the flush too
+                stream.close()
+            Path(stream.name).unlink(missing_ok=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.discard()
 
 
 @contextmanager
 def whole_file(path: Path, text: bool = False) -> Iterator[IO[Any]]:
     """A stream that becomes `path` once it is complete and on disk."""
-    partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL_ENDING}")
-    options: dict[str, Any] = {"encoding": "utf-8", "errors": "backslashreplace", "newline": ""}
-    try:
-        with open(partial, "x", **options) if text else open(partial, "xb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with PendingFiles() as pending:
+        yield pending.open(path, text)
+        pending.commit()

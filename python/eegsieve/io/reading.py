@@ -3,8 +3,6 @@
 import os
 import re
 import warnings
-import zipfile
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
@@ -13,13 +11,25 @@ from pathlib import Path
 import numpy as np
 
 from eegsieve import _checks
-from eegsieve._text import decode, listed
-from eegsieve.io import health
-from eegsieve.io.source import HIGHEST_RATE, Hints, ReadError, Source, check_size, microvolts_per
-from eegsieve.io.storage import release
-from eegsieve.recording.core import VOLTAGE_KINDS, Recording, assemble, default_names, kind_of
+from eegsieve._machine import physical_memory
+from eegsieve._text import decode
+from eegsieve.io.source import (
+    HIGHEST_RATE,
+    Hints,
+    ReadError,
+    Source,
+    check_size,
+    distinct,
+    microvolts_per,
+)
+from eegsieve.recording import health
+from eegsieve.recording.channels import VOLTAGE_KINDS, default_names, kind_of
+from eegsieve.recording.core import Recording, assemble
+from eegsieve.recording.exchange import MNE_LOCK
+from eegsieve.recording.samples import Samples, amended
+from eegsieve.recording.workspace import Workspace
 
-# Each names a module beside this one, with a function read(path, hints).
+# Each names a module in formats/, with a function read(path, hints).
 _SIGNATURES = {
     "bci2000": rb"(BCI2000V=|HeaderLen=)",
     "edf": rb"(?s)(0 {7}|\xffBIOSEMI)[^\t]{160}.{0,4}\d\d\D.\d\D\d\d|\xffBIOSEMI|0 {7}[^\r\n]{240}",
@@ -32,6 +42,15 @@ _SIGNATURES = {
 _BINARY_ENDINGS = (".edf", ".bdf", ".fif", ".set", ".npy", ".npz", ".xlsx", ".xls", ".vhdr")
 
 
+def _archive_members(path: Path) -> list[str]:
+    import zipfile
+
+    if not zipfile.is_zipfile(path):
+        return []
+    with zipfile.ZipFile(path) as archive:
+        return archive.namelist()
+
+
 def format_of(path: Path) -> str | None:
     """The reader for this content: "text" for any plain text, None for an unknown binary."""
     with path.open("rb") as stream:
@@ -39,9 +58,7 @@ def format_of(path: Path) -> str | None:
     for name, signature in _SIGNATURES.items():
         if re.match(signature, head):
             return name
-    if head.startswith(b"PK\x03\x04") and zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            members = archive.namelist()
+    if head.startswith(b"PK\x03\x04") and (members := _archive_members(path)):
         if any(member.endswith(".npy") for member in members):
             return "numpy_files"
         is_sheet = any(m.startswith("xl/") or m == "content.xml" for m in members)
@@ -97,41 +114,45 @@ def _rate(source: Source, given: float | None) -> float:
     return given
 
 
-def _distinct(names: list[str], notes: list[str]) -> list[str]:
-    names = [
-        name or default for name, default in zip(names, default_names(len(names)), strict=True)
-    ]
-    repeated = [name for name, count in Counter(names).items() if count > 1]
-    if not repeated:
-        return names
-    notes.append(f"Repeated channel names were numbered: {listed(repeated)}.")
-    seen: Counter[str] = Counter()
-    for index, name in enumerate(names):
-        if name in repeated:
-            names[index] = f"{name}-{seen[name]}"
-            seen[name] += 1
-    return _distinct(names, notes)
-
-
 def _apply_unit(source: Source, kinds: list[str], unit: str | None) -> None:
     scale = microvolts_per(unit or "uV")
     stated = np.broadcast_to(source.unit_stated, len(kinds))
     open_rows = [row for row, kind in enumerate(kinds) if kind in VOLTAGE_KINDS and not stated[row]]
     if scale != 1 and not open_rows:
         source.notes.append(f"The file states its unit, so unit={unit!r} was not used.")
-    for row in open_rows if scale != 1 else ():
-        source.rows[row] *= scale
-        release(source.rows)
+    if scale == 1 or not open_rows:
+        return
+    factors = np.ones((len(kinds), 1))
+    factors[open_rows] = scale
+
+    def rescale(block: np.ndarray, rows: np.ndarray, _: int) -> None:
+        block *= factors[rows]
+
+    source.rows = amended(source.rows, rescale)
+
+
+def _fetch(source: Source, workspace: Workspace) -> None:
+    check_size(*source.rows.shape)
+    if isinstance(source.rows, Samples):
+        size = source.rows.nbytes
+        if workspace.folder is None and size > 2**30 and size > physical_memory():
+            raise ValueError(
+                f"Its samples take {size / 1e9:.1f} GB, more than this machine's memory. "
+                "Use `eegsieve clean` or `clean_files`, which work from disk."
+            )
+        source.rows = workspace.settled(source.rows)
+    if source.complete:
+        source.complete(source)
 
 
 def _finish(source: Source, sfreq: float | None, unit: str | None) -> Recording:
-    check_size(*source.rows.shape)
-    names = _distinct(source.names or default_names(len(source.rows)), source.notes)
+    names = distinct(source.names or default_names(len(source.rows)), source.notes)
     kinds = source.kinds or [kind_of(name) for name in names]
     sfreq = _rate(source, sfreq)
     _apply_unit(source, kinds, unit)
-    fields = {"events": source.events, "gaps": source.gaps, "notes": source.notes} | source.details
-    return assemble(source.rows, names, kinds, sfreq=sfreq, **fields)
+    fields = source.details.copy()
+    fields.update(sfreq=sfreq, events=source.events, gaps=source.gaps, notes=source.notes)
+    return assemble(source.rows, names, kinds, source.header, **fields)
 
 
 def _renamed(recording: Recording, names: list[str]) -> Recording:
@@ -142,7 +163,9 @@ def _renamed(recording: Recording, names: list[str]) -> Recording:
     new = dict(zip(recording.ch_names, names, strict=True))
     positions = {new[name]: place for name, place in recording.positions.items()}
     bads = [new[name] for name in recording.bads]
-    return replace(recording, ch_names=names, bads=bads, positions=positions)
+    with MNE_LOCK:
+        header = recording._header.renamed(new)
+    return replace(recording, ch_names=names, bads=bads, positions=positions, _header=header)
 
 
 def check_hints(sfreq: float | None, unit: str | None) -> None:
@@ -159,22 +182,31 @@ def read_quietly(
     ch_names: Sequence[str] | None = None,
     channels: Sequence[str] | None = None,
     variable: str | None = None,
+    workspace: Workspace | None = None,
 ) -> Recording:
-    """`read`, with every finding left to the notes."""
+    """`read`, with every finding left to the notes.
+
+    Given a workspace with a scratch folder, the samples of a long recording stay on disk.
+    """
     check_hints(sfreq, unit)
+    workspace = workspace or Workspace()
     names = (
         None if ch_names is None else [ch_names] if isinstance(ch_names, str) else list(ch_names)
     )
     try:
-        source = _load(path, Hints(sfreq, None if names is None else len(names), variable))
+        with workspace.phase(0, 0.5):
+            hints = Hints(sfreq, None if names is None else len(names), variable, workspace)
+            source = _load(path, hints)
+            _fetch(source, workspace)
         recording = _finish(source, sfreq, unit)
         recording = recording if names is None else _renamed(recording, names)
         recording = recording if channels is None else recording.pick(channels)
+        with workspace.phase(0.5, 1):
+            health.examine(recording, workspace)
     except (ValueError, OSError) as error:
         raise ReadError(f"{path}: {error}") from error
     except Exception as error:  # other libraries' parsers fail in many ways on damaged files
         raise ReadError(f"{path}: It seems damaged ({type(error).__name__}: {error}).") from error
-    health.examine(recording)
     return recording
 
 

@@ -1,12 +1,18 @@
 """What a format's reader hands over, and the limits that all of them keep."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from eegsieve.recording.core import Event
+from eegsieve._text import listed
+from eegsieve.recording.channels import default_names
+from eegsieve.recording.events import Event
+from eegsieve.recording.header import NO_HEADER, Header
+from eegsieve.recording.samples import Matrix
+from eegsieve.recording.workspace import Workspace
 
 MOST_CHANNELS = 8192
 MOST_VALUES = 2**36
@@ -22,16 +28,17 @@ class ReadError(ValueError):
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user said about the file."""
+    """What the user said about the file, and where its samples may be put."""
 
     sfreq: float | None = None
     n_channels: int | None = None
     variable: str | None = None
+    workspace: Workspace = field(default_factory=Workspace)
 
 
 @dataclass
 class Source:
-    rows: np.ndarray  # (n_channels, n_times) in float64; the reader gives it up
+    rows: Matrix  # (n_channels, n_times): Samples, or float64 that the reader gives up
     sfreq: float | None = None
     names: list[str] | None = None
     kinds: list[str] | None = None  # by default from the names
@@ -40,7 +47,10 @@ class Source:
     events: list[Event] = field(default_factory=list)
     gaps: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    header: Header = NO_HEADER
     details: dict[str, Any] = field(default_factory=dict)  # further fields of the Recording
+    # Reads events from the channels, once these are quick to read.
+    complete: Callable[["Source"], None] | None = None
 
 
 def microvolts_per(unit: str) -> float | None:
@@ -71,24 +81,71 @@ def channels_are_rows(n_rows: int, n_columns: int, n_channels: int | None) -> bo
     return n_rows < n_columns
 
 
+class CodeRuns:
+    """The runs of equal codes in a channel that is given a block at a time."""
+
+    def __init__(self, blocks: Iterable[np.ndarray] = ()) -> None:
+        self._starts: list[np.ndarray] = []
+        self._codes: list[np.ndarray] = []
+        self._n_times, self._last = 0, None
+        for block in blocks:
+            self.extend(block)
+
+    def extend(self, codes: np.ndarray) -> None:
+        changes = np.flatnonzero(codes[1:] != codes[:-1]) + 1
+        if not self._n_times or codes[0] != self._last:
+            changes = np.concatenate([[0], changes])
+        self._starts.append(self._n_times + changes)
+        self._codes.append(codes[changes])
+        self._n_times, self._last = self._n_times + len(codes), codes[-1]
+
+    @property
+    def starts(self) -> np.ndarray:
+        return np.concatenate(self._starts)
+
+    @property
+    def codes(self) -> np.ndarray:
+        return np.concatenate(self._codes)
+
+    def events(self, sfreq: float, idle: Sequence[Any] = (0,), prefix: str = "") -> list[Event]:
+        """One for each run, other than of the `idle` codes."""
+        counts = np.diff(self.starts, append=self._n_times)
+        runs = zip(self.starts.tolist(), counts.tolist(), self.codes.tolist(), strict=True)
+        return [
+            Event(
+                start / sfreq,
+                count / sfreq,
+                prefix + (code if isinstance(code, str) else f"{code:.15g}"),
+            )
+            for start, count, code in runs
+            if code not in idle
+        ]
+
+
 def events_from_codes(
     codes: np.ndarray, sfreq: float, idle: Sequence[Any] = (0,), prefix: str = ""
 ) -> list[Event]:
-    """One event for each run of equal codes, other than the `idle` ones."""
-    starts = np.concatenate([[0], np.flatnonzero(codes[1:] != codes[:-1]) + 1])
-    runs = zip(starts.tolist(), np.diff(starts, append=len(codes)).tolist(), strict=True)
-    return [
-        Event(
-            start / sfreq,
-            count / sfreq,
-            prefix + (code if isinstance(code, str) else f"{code:.15g}"),
-        )
-        for (start, count), code in zip(runs, codes[starts].tolist(), strict=True)
-        if code not in idle
-    ]
+    return CodeRuns([codes]).events(sfreq, idle, prefix)
 
 
 def shortest_within(value: float, tolerance: float) -> float:
     """The number with the fewest decimals that `value` could stand for."""
     rounded = (round(value, digits) for digits in range(12))
     return float(next((r for r in rounded if r and abs(r - value) <= tolerance), value))
+
+
+def distinct(names: list[str], notes: list[str]) -> list[str]:
+    """Empty names are filled in, and repeated ones numbered."""
+    names = [
+        name or default for name, default in zip(names, default_names(len(names)), strict=True)
+    ]
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if not repeated:
+        return names
+    notes.append(f"Repeated channel names were numbered: {listed(repeated)}.")
+    seen: Counter[str] = Counter()
+    for index, name in enumerate(names):
+        if name in repeated:
+            names[index] = f"{name}-{seen[name]}"
+            seen[name] += 1
+    return distinct(names, notes)

@@ -1,5 +1,6 @@
 """What the formats that MNE parses have in common."""
 
+import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -8,89 +9,72 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve.io.source import Source, events_from_codes
-from eegsieve.io.storage import allocate, stretches
-from eegsieve.recording.core import (
-    VOLTAGE_KINDS,
-    Event,
-    main_rows,
-    mne_details,
-    mne_kinds,
-    mne_positions,
-)
+from eegsieve.io.source import Hints, Source
+from eegsieve.recording.channels import per_si_unit
+from eegsieve.recording.events import Event
+from eegsieve.recording.exchange import MNE_LOCK, description_of
+from eegsieve.recording.samples import Matrix, Samples, spans_of
+
+_VALUES_AT_ONCE = 2**21
 
 
 @contextmanager
-def with_ending(path: Path, *endings: str) -> Iterator[Path]:
-    """MNE goes by a file's ending, so a misnamed file is shown to it through links."""
-    if path.name.endswith(endings):
+def with_ending(path: Path, ending: str, companions: Sequence[Path] = ()) -> Iterator[Path]:
+    """MNE goes by a file's ending, so it is shown a misnamed file under another name."""
+    if path.suffix == ending:
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
-        alias = Path(folder, path.stem + endings[0])
-        alias.symlink_to(path.resolve())
-        for sibling in path.parent.iterdir():
-            if sibling.name != alias.name:
-                Path(folder, sibling.name).symlink_to(sibling.resolve())
+        aliases = {Path(folder, each.name): each for each in companions if each.is_file()}
+        aliases[alias := Path(folder, path.stem + ending)] = path
+        for name, original in aliases.items():
+            try:
+                name.symlink_to(original.resolve())
+            except OSError:  # as on Windows, without the privilege
+                shutil.copyfile(original, name)
         yield alias
 
 
-def _to_microvolts(kinds: Sequence[str]) -> np.ndarray:
-    return np.where(np.isin(kinds, VOLTAGE_KINDS), 1e6, 1.0)
+class RawSamples(Samples):
+    """The samples of a Raw that is not preloaded, in our units."""
+
+    is_interleaved = True
+
+    def __init__(self, raw: Any, scales: np.ndarray) -> None:
+        self._raw, self._scales, self.shape = raw, scales, (len(scales), int(raw.n_times))
+
+    def read_into(self, rows: np.ndarray, start: int, out: np.ndarray) -> None:
+        for span in spans_of(out.shape[1], _VALUES_AT_ONCE // len(self)):
+            with MNE_LOCK:
+                block = self._raw.get_data(
+                    rows, start + span.start, start + span.stop, verbose=False
+                )
+            np.multiply(block, self._scales[rows, None], out=out[:, span])
 
 
-def from_raw(
-    raw: Any,
-    kinds: Sequence[str] | None = None,
-    *,
-    names: Sequence[str] | None = None,
-    scales: Sequence[float] | None = None,
-    unit_stated: Sequence[bool] | None = None,
-    at_once: bool = False,
-) -> Source:
-    """Reads a stretch at a time, EEG first, so that the samples are held only once."""
-    kinds = kinds or mne_kinds(raw)
-    main = main_rows(kinds)
-    order = main + [row for row in range(len(kinds)) if row not in main]
-    factors = (_to_microvolts(kinds) if scales is None else np.array(scales))[order, None]
-    rows = allocate(len(kinds), int(raw.n_times))
-    for span in stretches(rows, values=rows.size if at_once else 2**22):
-        block = raw.get_data(start=span.start, stop=span.stop, verbose="error")
-        np.multiply(block[order], factors, out=rows[:, span])
-    details = mne_details(raw)
-    return Source(
-        rows,
-        raw.info["sfreq"],
-        [(names or raw.ch_names)[row] for row in order],
-        [kinds[row] for row in order],
-        True if unit_stated is None else [unit_stated[row] for row in order],
-        events=details.pop("events"),
-        gaps=details.pop("gaps"),
-        details=details,
-    )
+def described(rows: Matrix, description: dict[str, Any]) -> Source:
+    """From what `description_of` gives."""
+    keys = ("sfreq", "names", "kinds", "events", "gaps", "header")
+    details = {key: value for key, value in description.items() if key not in keys}
+    return Source(rows, details=details, **{key: description[key] for key in keys})
 
 
-def add_trigger_events(source: Source) -> None:
-    """For files of other programs, which may hold their events in a trigger channel alone."""
-    for name, row in zip(source.names or (), source.rows, strict=True):
-        if name in ("Status", "STI 014", "STI101") and source.sfreq:
-            codes = np.nan_to_num(row).round().astype(np.int64) & 0xFFFF  # higher bits are status
-            source.events = sorted(source.events + events_from_codes(codes, source.sfreq))
+def from_raw(raw: Any, hints: Hints) -> Source:
+    """The samples are fetched at once, since the file may be an alias that is about to go."""
+    description = description_of(raw, raw.info)
+    samples = RawSamples(raw, per_si_unit(description["kinds"]))
+    return described(hints.workspace.settled(samples), description)
 
 
 def from_epochs(epochs: Any) -> Source:
     """Lays the epochs end to end, with a gap between each two and an event at each one's zero."""
-    kinds, sfreq, length = mne_kinds(epochs), epochs.info["sfreq"], len(epochs.times)
+    description, length = description_of(epochs, epochs.info), len(epochs.times)
+    rows = np.hstack(epochs.get_data(verbose="error")) * per_si_unit(description["kinds"])[:, None]
+    source, sfreq = described(rows, description), epochs.info["sfreq"]
     labels = {code: label for label, code in epochs.event_id.items()}
     zero = float(np.clip(-epochs.tmin, 0, (length - 1) / sfreq))
     codes = enumerate(epochs.events[:, 2])
-    return Source(
-        np.hstack(epochs.get_data(verbose="error")) * _to_microvolts(kinds)[:, None],
-        sfreq,
-        epochs.ch_names,
-        kinds,
-        events=[Event(i * length / sfreq + zero, 0.0, labels[code]) for i, code in codes],
-        gaps=[index * length for index in range(len(epochs))],
-        notes=[f"The file holds {len(epochs)} epochs, which were laid end to end."],
-        details={"bads": epochs.info["bads"], "positions": mne_positions(epochs.info)},
-    )
+    source.events = [Event(i * length / sfreq + zero, 0.0, labels[code]) for i, code in codes]
+    source.gaps = [index * length for index in range(len(epochs))]
+    source.notes = [f"The file holds {len(epochs)} epochs, which were laid end to end."]
+    return source

@@ -9,8 +9,8 @@ import numpy as np
 from eegsieve import _checks
 from eegsieve._text import listed
 from eegsieve.io import stored
+from eegsieve.io.mapped import samples_of
 from eegsieve.io.source import Hints, Source, channels_are_rows
-from eegsieve.io.storage import copied
 
 _RATE = r"fs|sf|sr|sfreq|srate|fsample|samp(le|ling)?_?(rate|freq(uency)?)(_?hz)?"
 _NAMES = r"(ch|chan|channel|electrode)s?_?(names?|labels?)?|labels?|clab"
@@ -61,7 +61,7 @@ def from_matrix(matrix: np.ndarray, n_channels: int | None) -> Source:
             "For epochs, load the array and pass it to eegsieve.clean."
         )
     in_rows = channels_are_rows(*matrix.shape, n_channels)  # type: ignore[call-arg]
-    return Source(copied(matrix if in_rows else matrix.T), unit_stated=False)
+    return Source(samples_of(matrix if in_rows else matrix.T), unit_stated=False)
 
 
 def from_variables(variables: dict[str, Any], hints: Hints) -> Source:

@@ -1,4 +1,4 @@
-"""The common filters in closed form, since importing SciPy's designs takes longer than most runs."""
+"""The common filters in closed form: importing SciPy's designs takes longer than most runs."""
 
 import math
 from functools import lru_cache

@@ -78,6 +78,14 @@ def good_channels(s: Signals, bads: Array) -> np.ndarray:
     return good.reshape(-1, s.n_channels)
 
 
+def average_matrices(good: np.ndarray) -> np.ndarray:
+    """For each mask of (n_items, n_channels), what subtracts the good channels' mean from them."""
+    if good.shape[1] < 2:
+        raise ValueError("A common average needs at least 2 channels, got 1. Drop this step.")
+    shares = good / np.maximum(good.sum(axis=1, keepdims=True), 1)
+    return np.eye(good.shape[1]) - good[:, :, None] * shares[:, None, :]
+
+
 @falls_back_to_cpu
 def common_average(x: Array, *, bads: Array = None, **compute: Unpack[Compute]) -> Array:
     """Subtracts the mean over the good channels of `x` (..., n_channels, n_times) from each.
@@ -85,9 +93,4 @@ def common_average(x: Array, *, bads: Array = None, **compute: Unpack[Compute]) 
     Flat or railed channels and `bads` (indices or a mask) are left out and come back unchanged.
     """
     with signals(x, **compute) as s:
-        if s.n_channels < 2:
-            raise ValueError("A common average needs at least 2 channels, got 1. Drop this step.")
-        good = good_channels(s, bads)
-        shares = good / np.maximum(good.sum(axis=1, keepdims=True), 1)
-        matrices = np.eye(s.n_channels) - good[:, :, None] * shares[:, None, :]
-        return s.give(s.backend.mix(s.rows, matrices))
+        return s.give(s.backend.mix(s.rows, average_matrices(good_channels(s, bads))))

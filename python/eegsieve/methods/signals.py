@@ -1,6 +1,8 @@
 """Turns what a caller passes into checked rows on a backend, and results back."""
 
 import math
+import re
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,23 +14,91 @@ from eegsieve import _checks
 from eegsieve.backends import Compute, is_tensor, native, select, to_numpy
 from eegsieve.backends.interface import Array, Backend
 
+_CLOCK_COLUMN = re.compile(r"(?i)time(s|_?stamps?)?( ?[(\[_].*)?|epoch")
+
+
+def is_table(x: Any) -> bool:
+    """Whether it is a DataFrame of pandas or polars, whose columns are the channels."""
+    return any(
+        isinstance(x, getattr(sys.modules.get(name), "DataFrame", ()))
+        for name in ("pandas", "polars")
+    )
+
+
+def table_like(table: Any, rows: np.ndarray) -> Any:
+    """`rows` (n_channels, n_times) as a DataFrame with the columns and first labels of `table`."""
+    if not hasattr(table, "index"):
+        return type(table)(rows.T, schema=table.columns, orient="row")
+    return type(table)(rows.T, table.index[: rows.shape[1]], table.columns)
+
+
+def _rows_of_table(table: Any, name: str) -> np.ndarray:
+    labels = [str(label) for label in table.columns]
+    if clocks := [label for label in labels if _CLOCK_COLUMN.fullmatch(label.strip())]:
+        raise ValueError(
+            f"{name} has the column {clocks[0]!r}, which would be filtered as a channel. "
+            "Make it the index, or drop it."
+        )
+    columns = (
+        table.get_columns() if hasattr(table, "get_columns") else [c for _, c in table.items()]
+    )
+    rows = [
+        as_real(column, f"Column {label!r} of {name}")
+        for label, column in zip(labels, columns, strict=True)
+    ]
+    return np.array(rows)
+
+
+def _has_masked_samples(x: Any) -> bool:
+    if isinstance(x, list | tuple) and x and not np.isscalar(x[0]):
+        return any(map(_has_masked_samples, x))
+    is_masked = getattr(sys.modules.get("numpy.ma"), "is_masked", None)
+    return is_masked is not None and is_masked(x)
+
+
+def _real_tensor(x: Array, name: str) -> Array:
+    if x.is_complex():
+        raise ValueError(f"{name} must be real, got {x.dtype}. Pass its real part.")
+    if hasattr(x, "get_mask"):
+        if not x.get_mask().all():
+            raise ValueError(f"{name} has masked samples. Fill them or cut them out first.")
+        x = x.get_data()
+    return x if x.is_floating_point() and x.element_size() >= 4 else x.double()
+
+
+def _unwrapped(x: Any, name: str) -> np.ndarray:
+    """Whatever marks a sample as missing in the wrapper must not get lost with it."""
+    if type(x).__module__.startswith("mne.") or hasattr(x, "ch_names"):
+        raise ValueError(
+            f"{name} must be an array, got {type(x).__name__}. eegsieve.clean takes a Recording, "
+            "Raw, Epochs or Evoked as it is; for this, pass its samples."
+        )
+    if _has_masked_samples(x):
+        raise ValueError(f"{name} has masked samples. Fill them or cut them out first.")
+    try:
+        array = np.asanyarray(x)
+    except ValueError as error:
+        raise ValueError(f"{name} must be an array with rows of equal length: {error}") from None
+    if array is not x and _has_masked_samples(array):  # as netCDF's variables give
+        raise ValueError(f"{name} has masked samples. Fill them or cut them out first.")
+    is_nullable = (
+        getattr(getattr(x, "dtype", None), "kind", "O") in "fiub" and array.dtype == object
+    )
+    return x.to_numpy(float, na_value=np.nan) if is_nullable else np.asarray(array)
+
 
 def as_real(x: Any, name: str = "x") -> Array:
     """float32 and float64 are kept; other real types become float64."""
-    if is_tensor(x):
-        if x.is_complex():
-            raise ValueError(f"{name} must be real, got {x.dtype}. Pass its real part.")
-        return x if x.is_floating_point() and x.element_size() >= 4 else x.double()
-    if np.ma.is_masked(x):
-        raise ValueError(f"{name} has masked samples. Fill them or cut them out first.")
-    try:
-        array = np.asarray(x)
-    except ValueError as error:
-        raise ValueError(f"{name} must be an array with rows of equal length: {error}") from None
-    if array.dtype.kind not in "fiub":
-        raise ValueError(f"{name} must be an array of real numbers, got {array.dtype}.")
-    single = array.dtype.kind == "f" and array.dtype.itemsize == 4
-    return array.astype(np.float32 if single else np.float64, copy=False)
+    if type(x) is not np.ndarray:
+        if is_tensor(x):
+            return _real_tensor(x, name)
+        if is_table(x):
+            return _rows_of_table(x, name)
+        x = _unwrapped(x, name)
+    if x.dtype.kind not in "fiub":
+        raise ValueError(f"{name} must be an array of real numbers, got {x.dtype}.")
+    single = x.dtype.kind == "f" and x.dtype.itemsize == 4
+    return x.astype(np.float32 if single else np.float64, copy=False)
 
 
 def locate(index: int, shape: Sequence[int], ch_names: Sequence[str] | None = None) -> str:
@@ -51,6 +121,7 @@ class Signals:
     shape: tuple[int, ...]
     backend: Backend
     home: Any  # the device of the caller's tensor, or None for NumPy
+    table: Any = None  # the caller's DataFrame, if it was one
 
     @property
     def n_times(self) -> int:
@@ -71,6 +142,8 @@ class Signals:
     def give(self, result: Array, shape: Sequence[int] | None = None) -> Array:
         """`result` as the kind of array that the caller passed, by default in its shape."""
         result = result.reshape(self.shape if shape is None else tuple(shape))
+        if self.table is not None and shape is None:
+            return table_like(self.table, to_numpy(result))
         if self.home is None:
             return to_numpy(result)
         import torch
@@ -92,6 +165,8 @@ class Signals:
 def signals(
     x: Any, name: str = "x", ch_names: Sequence[str] | None = None, **compute: Unpack[Compute]
 ) -> Iterator[Signals]:
+    table = x if is_table(x) else None
+    ch_names = ch_names if table is None else [str(label) for label in table.columns]
     x = as_real(x, name)
     shape = tuple(x.shape)
     if not shape or 0 in shape[:-1]:
@@ -106,7 +181,7 @@ def signals(
                 f"{name} has {value} at {locate(bad, shape, ch_names)}. "
                 "Interpolate or cut that stretch, or drop the channel."
             )
-        yield Signals(rows, shape, backend, x.device if is_tensor(x) else None)
+        yield Signals(rows, shape, backend, x.device if is_tensor(x) else None, table)
 
 
 @contextmanager

@@ -96,6 +96,27 @@ def _low_pass(basis: _Basis, count: int, taper: int | None) -> np.ndarray:
     return (basis.synthesis * gains) @ basis.analysis
 
 
+def low_pass_matrix(
+    vertices: np.ndarray,
+    good: np.ndarray,
+    scatter: Any,
+    mode: str,
+    power: float,
+    n_harmonics: int | None,
+    taper: int | None,
+) -> np.ndarray:
+    """What `sphara` multiplies one item by. `scatter` is needed only without `n_harmonics`."""
+    matrix = np.eye(len(good))
+    if n_harmonics is not None:
+        _checks.whole("n_harmonics", n_harmonics, 1, len(good))
+    if good.any():
+        _require_channels(good.sum())
+        basis, block = _basis(vertices[good].tobytes(), mode), np.ix_(good, good)
+        count = n_harmonics or _count_for_power(basis, scatter[block], power)
+        matrix[block] = _low_pass(basis, count, taper)
+    return matrix
+
+
 @falls_back_to_cpu
 def sphara(
     x: Array,
@@ -125,18 +146,15 @@ def sphara(
         _checks.whole("taper", taper)
     with signals(x, **compute) as s:
         width = s.n_channels
+        if ch_names is None and s.table is not None:
+            ch_names = [str(label) for label in s.table.columns]
         vertices = find_positions(ch_names, positions, width)
+        scatters = [None] * (len(s.rows) // width)
         if n_harmonics is None:
             means = s.backend.summarise(s.rows)[:, MEAN]
-            scatters = to_numpy(s.backend.scatter(s.rows, width, means))
-        else:
-            _checks.whole("n_harmonics", n_harmonics, 1, width)
-        matrices = np.tile(np.eye(width), (len(s.rows) // width, 1, 1))
-        for item, good in enumerate(good_channels(s, bads)):
-            if not good.any():
-                continue
-            _require_channels(good.sum())
-            basis, block = _basis(vertices[good].tobytes(), mode), np.ix_(good, good)
-            count = n_harmonics or _count_for_power(basis, scatters[item][block], power)
-            matrices[item][block] = _low_pass(basis, count, taper)
-        return s.give(s.backend.mix(s.rows, matrices))
+            scatters = list(to_numpy(s.backend.scatter(s.rows, width, means)))
+        matrices = [
+            low_pass_matrix(vertices, good, scatter, mode, power, n_harmonics, taper)
+            for good, scatter in zip(good_channels(s, bads), scatters, strict=True)
+        ]
+        return s.give(s.backend.mix(s.rows, np.array(matrices)))

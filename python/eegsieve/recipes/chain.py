@@ -1,19 +1,27 @@
-"""Takes one batch of equal-shaped signals through a recipe's steps."""
+"""Takes one batch of equal-shaped signals through a recipe's steps, in memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
-import numpy as np
-
-from eegsieve.backends import Compute, select, to_numpy
+from eegsieve.backends import Compute, select
 from eegsieve.backends.fallback import on_cpu
 from eegsieve.backends.interface import Array
-from eegsieve.methods.levels import good_channels
-from eegsieve.methods.signals import signals
 from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.step import Context, Note
+from eegsieve.recipes.step import Context, Note, Step
+from eegsieve.recording.header import Band
 
-# Called with a step's index, or -1 for the whole recipe, and with what went in and came out.
-Observer = Callable[[int, Array, Array], None]
+WHOLE = -1  # stands for the whole recipe where a step's index is expected
+
+# Called with the indices that one comparison serves, and with what went in and came out.
+Observer = Callable[[list[int], Array, Array], None]
+
+
+class Stage(NamedTuple):
+    """A step as it will run, and its place in the recipe."""
+
+    place: int
+    step: Step
+    prepares: bool  # it comes before the point against which the result is scored
 
 
 def works_across_channels(recipe: Recipe) -> bool:
@@ -33,52 +41,66 @@ def settled(recipe: Recipe, asked: Compute, x: Array = None) -> Compute:
     )
 
 
-def run_chain(x: Array, recipe: Recipe, context: Context, observe: Observer | None = None) -> Array:
-    """`x` is (n_items, n_channels, n_times). It moves only when a step runs somewhere else."""
-    device, host = context.compute, on_cpu(context.compute)
-    context.compute = host if recipe.steps[0]._on_host else device
-    given_input = reference = x = select(**context.compute).take(x)
-    if works_across_channels(recipe):
-        # Filters would disguise a dead channel, so they are found first.
-        with signals(x, **context.compute) as s:
-            context.bads = ~good_channels(s, context.bads)
-    for index, given in enumerate(recipe.steps):
-        step, note = (
-            given._fitted(context.given_sfreq, x.shape[1]) if recipe.fit_to_data else (given, None)
-        )
+def place_of(step: Step, compute: Compute) -> Compute:
+    return on_cpu(compute) if step._on_host else compute
+
+
+def stages_of(recipe: Recipe, context: Context, n_channels: int) -> list[Stage]:
+    """The steps that can run on such data. What had to change goes to the context's notes."""
+    stages: list[Stage] = []
+    for place, given in enumerate(recipe.steps):
+        step: Step | None = given
+        note = None
+        if why := given._unfit_for(context):
+            step, note = (
+                None,
+                f"{given.name} was skipped for the {context.mne_type} channels: {why}.",
+            )
+        elif recipe.fit_to_data or (given._across_channels and context.mne_type != "eeg"):
+            step, note = given._fitted(context.given_sfreq, n_channels)
         if note:
             context.notes.append(Note(note))
-        if step is None:
-            continue
-        is_preparing = step._prepares and reference is x
-        context.compute = host if step._on_host else device
+        if step is not None:
+            prepares = step._prepares and all(stage.prepares for stage in stages)
+            stages.append(Stage(place, step, prepares))
+    return stages
+
+
+def band_of(stages: Sequence[Stage]) -> Band:
+    band = Band()
+    for stage in stages:
+        band = band.after(stage.step._band)
+    return band
+
+
+def run_stages(
+    x: Array,
+    stages: Sequence[Stage],
+    context: Context,
+    observe: Observer | None = None,
+    is_whole: bool = True,
+) -> Array:
+    """`x` is (n_items, n_channels, n_times). It moves only when a step runs somewhere else.
+
+    With `is_whole` the stages are all of a recipe, and that is observed too.
+    """
+    compute = context.compute
+    if stages:
+        context.compute = place_of(stages[0].step, compute)
+        x = select(**context.compute).take(x)
+    given = reference = x
+    if any(stage.step._across_channels for stage in stages):
+        context.bads = ~context.good_channels(x)  # first, since filters would disguise the dead
+    scored = [stage.place for stage in stages if not stage.prepares]
+    for place, step, prepares in stages:
+        context.compute = place_of(step, compute)
         before = select(**context.compute).take(x)
         x = step._apply(before, context)
-        if is_preparing:
+        if prepares:
             reference = x
         elif observe:
-            observe(index, before, x)
-    if observe:
-        observe(-1, reference, x)
-    return x * 1 if x is given_input else x  # never the caller's own array
-
-
-class Scores:
-    """Sums the error of each step against its own input, and of the whole recipe (last)."""
-
-    def __init__(self, compute: Compute, n_steps: int, shape: tuple[int, ...]) -> None:
-        self.compute = compute
-        self.present: np.ndarray | None = None  # the samples that count, if not all do
-        # The count of samples, then energy, squared error and absolute error.
-        self.sums = np.zeros((shape[0], n_steps + 1, shape[1], 4))
-
-    def __call__(self, index: int, before: Array, after: Array) -> None:
-        backend = select(after, **self.compute | Compute(device=None))  # where the step ran
-        before, after = backend.take(before), backend.take(after)
-        counts = np.full(before.shape[:2], before.shape[2])
-        if self.present is not None:
-            mask, counts = backend.take(self.present), self.present.sum(axis=2)
-            before, after = before * mask, after * mask
-        a, b = (x.reshape(-1, x.shape[2]) for x in (before, after))
-        sums = to_numpy(backend.pair_sums(a, b))[:, :3].reshape(*counts.shape, 3)
-        self.sums[:, index] = np.dstack([counts, sums])
+            observe([place, WHOLE] if is_whole and len(scored) == 1 else [place], before, x)
+    if observe and is_whole and len(scored) != 1:
+        observe([WHOLE], reference, x)
+    context.compute = compute
+    return x * 1 if x is given else x  # never the caller's own array

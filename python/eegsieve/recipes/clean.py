@@ -10,18 +10,18 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from eegsieve.backends import Compute, is_tensor, logger
+from eegsieve._text import listed
+from eegsieve.backends import Compute, is_tensor, logger, select
 from eegsieve.backends.fallback import on_cpu, where_it_fits
-from eegsieve.methods.signals import as_real, signals
-from eegsieve.recipes.chain import run_chain, settled
-from eegsieve.recipes.engine import Cleaned, clean_recordings
+from eegsieve.methods.signals import as_real, is_table, signals, table_like
+from eegsieve.recipes import mne_objects
+from eegsieve.recipes.chain import place_of, run_stages, settled, stages_of
+from eegsieve.recipes.engine import clean_recordings
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 from eegsieve.recipes.step import Context, Note
-from eegsieve.recording.core import Recording, main_rows, mne_kinds, mne_positions
-
-
-def _is_mne(item: Any, module: str, name: str) -> bool:
-    return isinstance(item, getattr(sys.modules.get(module), name, ()))
+from eegsieve.recording import health
+from eegsieve.recording.core import Recording
+from eegsieve.recording.workspace import Workspace
 
 
 def _announce(notes: Sequence[Note]) -> None:
@@ -34,6 +34,7 @@ def _announce(notes: Sequence[Note]) -> None:
 
 
 def _clean_array(x: Any, recipe: Recipe, context: Context) -> Any:
+    """An array has no gaps, types or marks, so it goes straight to the stages, uncopied."""
     shape = tuple(x.shape)
     n_channels = shape[-2] if len(shape) > 1 else 1
     if context.ch_names is not None and len(context.ch_names) != n_channels:
@@ -41,10 +42,12 @@ def _clean_array(x: Any, recipe: Recipe, context: Context) -> Any:
 
     def run(compute: Compute) -> Any:
         own = replace(context, compute=settled(recipe, compute, x), notes=[])
-        first_place = on_cpu(own.compute) if recipe.steps[0]._on_host else own.compute
-        with signals(x, "data", context.ch_names, **first_place) as s:
+        with signals(x, "data", context.ch_names, **place_of(recipe.steps[0], own.compute)) as s:
+            own.workspace = Workspace(
+                n_threads=s.backend.n_threads if s.backend.name == "native" else 1
+            )
             batch = s.rows.reshape(math.prod(shape[:-2]), n_channels, s.n_times)
-            result = run_chain(batch, recipe, own)
+            result = run_stages(batch, stages_of(recipe, own, n_channels), own)
             return s.give(result, (*shape[:-1], result.shape[-1])), own.notes
 
     fallbacks: list[str] = []
@@ -63,35 +66,22 @@ def _clean_arrays(arrays: list[Any], recipe: Recipe, context: Context) -> list[A
     return list(cleaned[:, 0] if is_1d else cleaned)
 
 
-def _clean_epochs(epochs: Any, recipe: Recipe, compute: Compute) -> Any:
-    result = epochs.copy().load_data()
-    rows = main_rows(mne_kinds(result))
-    names, places = [result.ch_names[row] for row in rows], mne_positions(result.info)
-    bads = np.tile(np.isin(names, result.info["bads"]), (len(result), 1))
-    context = Context(result.info["sfreq"], names, compute, bads)
-    context.positions = places if set(names) <= set(places) else None
-    cleaned = _clean_array(result.get_data(rows) * 1e6, recipe, context)
-    if cleaned.shape[2] < len(result.times):
-        result.crop(tmax=result.times[cleaned.shape[2] - 1], verbose="error")
-    return result.apply_function(lambda _: cleaned * 1e-6, rows, channel_wise=False)
+def _with_dead_marked(recording: Recording, compute: Compute) -> Recording:
+    """As reading a file does, so that the route makes no difference."""
+    workspace = Workspace(n_threads=select(**on_cpu(compute)).n_threads)
+    dead = [
+        name for name in health.dead_channels(recording, workspace) if name not in recording.bads
+    ]
+    if not dead:
+        return recording
+    note = f"Flat, railed or empty channels were marked bad: {listed(dead, 256)}."
+    return replace(recording, bads=[*recording.bads, *dead], notes=[*recording.notes, note])
 
 
-def _into_raw(raw: Any, job: Cleaned, recording: Recording) -> Any:
-    result = raw.copy()
-    if recording.n_times < raw.n_times:
-        result.crop(tmax=raw.times[recording.n_times - 1])
-    result.load_data(verbose="error")
-    result[main_rows(mne_kinds(raw)), :] = recording.data * 1e-6
-    for onset, duration, label in job.events:
-        result.annotations.append(onset + raw.first_time, duration, label)
-    _announce(job.notes)
-    return result
-
-
-def _check_matches(own: tuple[float, list[str]], sfreq: float | None, ch_names: Any) -> None:
+def _check_matches(own: tuple[float, list[list[str]]], sfreq: float | None, ch_names: Any) -> None:
     if sfreq is not None and not math.isclose(sfreq, own[0], rel_tol=1e-6):
         raise ValueError(f"sfreq={sfreq:g} contradicts the data's own {own[0]:g} Hz. Leave it out.")
-    if ch_names is not None and list(ch_names) != own[1]:
+    if ch_names is not None and list(ch_names) not in own[1]:
         raise ValueError("ch_names contradicts the data's own names. Rename its channels instead.")
 
 
@@ -102,16 +92,33 @@ def clean(
     ch_names: Sequence[str] | None = None,
     **compute: Unpack[Compute],
 ) -> Any:
-    """Applies a recipe, and returns a cleaned copy of the same kind.
+    """Apply a recipe, and return a cleaned copy of the same kind.
 
-    data: an array or tensor (..., n_channels, n_times), a Recording, an MNE Raw or Epochs, or a
-        list of these of any lengths.
-    recipe: a built-in name, the path of a TOML file, a Recipe, or steps.
-    sfreq, ch_names: describe arrays and tensors; the other kinds carry their own.
+    Parameters
+    ----------
+    data : array, tensor, DataFrame, Recording, MNE Raw, Epochs or Evoked, or a list of these
+        An array or tensor is (..., n_channels, n_times). A DataFrame has a column per channel.
+    recipe : str, path-like, Recipe or steps, default "auto"
+        A built-in name, or the path of a TOML file.
+    sfreq : float, optional
+        The rate in Hz of arrays, tensors and DataFrames. The other kinds carry their own.
+    ch_names : sequence of str, optional
+        The channel names of arrays and tensors.
+    **compute
+        `backend`, `device` and `n_threads`, as in every method.
 
-    A Recording lists what was adjusted or skipped in its `notes`; the other kinds get warnings.
-    NaN is an error in arrays and Epochs. In a Recording or Raw it costs only its own stretch.
+    Returns
+    -------
+    cleaned
+        A Recording lists what was adjusted or skipped in its `notes`; the other kinds get
+        warnings. Dead channels are added to the bads of the kinds that have them.
 
+    Notes
+    -----
+    In a Recording or Raw, NaN costs only its own stretch. In the other kinds it is an error.
+
+    Examples
+    --------
     >>> x = np.random.default_rng(0).normal(size=(8, 2500))
     >>> clean(x, "vmd", sfreq=250).shape
     (8, 2500)
@@ -120,33 +127,41 @@ def clean(
     ch_names = None if ch_names is None else [str(name) for name in ch_names]
     is_list = isinstance(data, list | tuple) and not any(map(np.isscalar, data))
     items = list(data) if is_list else [data]
-    recordings, arrays = {}, defaultdict(list)
+    described: dict[int, list[Recording]] = {}
+    arrays = defaultdict(list)
     for index, item in enumerate(items):
-        if isinstance(item, Recording) or _is_mne(item, "mne.io", "BaseRaw"):
-            recordings[index] = item if isinstance(item, Recording) else Recording.from_mne(item)
-            _check_matches((recordings[index].sfreq, recordings[index].ch_names), sfreq, ch_names)
-        elif _is_mne(item, "mne.epochs", "BaseEpochs"):
-            _check_matches((item.info["sfreq"], item.ch_names), sfreq, ch_names)
-            items[index] = _clean_epochs(item, recipe, compute)
+        if isinstance(item, Recording):
+            _check_matches((item.sfreq, [item.ch_names]), sfreq, ch_names)
+            described[index] = [_with_dead_marked(item, compute)]
+        elif parts := mne_objects.recordings_of(item):
+            _check_matches((parts[0].sfreq, [parts[0].ch_names, item.ch_names]), sfreq, ch_names)
+            described[index] = [_with_dead_marked(part, compute) for part in parts]
         else:
-            items[index] = x = as_real(item, "data")
+            x = as_real(item, "data")
+            names = ch_names or ([str(name) for name in item.columns] if is_table(item) else None)
             if is_list:  # checked alone, so that an error names its place in the list
-                with signals(x, f"data[{index}]", ch_names, **on_cpu(compute)):
+                with signals(x, f"data[{index}]", names, **on_cpu(compute)):
                     pass
-            arrays[tuple(x.shape), x.dtype, str(x.device)].append(index)
+            arrays[tuple(x.shape), x.dtype, str(x.device), names and tuple(names)].append(
+                (index, x)
+            )
 
-    for indices in arrays.values():
-        batch = _clean_arrays(
-            [items[i] for i in indices], recipe, Context(sfreq, ch_names, compute)
-        )
-        for index, result in zip(indices, batch, strict=True):
-            items[index] = result
-    jobs = clean_recordings(list(recordings.values()), recipe, compute) if recordings else []
-    for index, job in zip(recordings, jobs, strict=True):
-        if is_list and isinstance(job.error, ValueError):
-            raise ValueError(f"data[{index}]: {job.error}") from job.error
-        done = job.recording(recipe)
-        items[index] = (
-            done if isinstance(items[index], Recording) else _into_raw(items[index], job, done)
-        )
+    for (*_, labels), members in arrays.items():
+        batch = _clean_arrays([x for _, x in members], recipe, Context(sfreq, labels, compute))
+        for (index, _), result in zip(members, batch, strict=True):
+            items[index] = table_like(items[index], result) if is_table(items[index]) else result
+
+    recordings = [part for parts in described.values() for part in parts]
+    jobs = iter(clean_recordings(recordings, recipe, compute) if recordings else ())
+    for index, parts in described.items():
+        own = [next(jobs) for _ in parts]
+        for job in own:
+            if is_list and isinstance(job.error, ValueError):
+                raise ValueError(f"data[{index}]: {job.error}") from job.error
+        results = [job.recording(recipe) for job in own]
+        if isinstance(items[index], Recording):
+            items[index] = results[0]
+        else:
+            items[index] = mne_objects.with_results(items[index], results, own[0].events)
+            _announce([note for job in own for note in job.notes])
     return (tuple(items) if isinstance(data, tuple) else items) if is_list else items[0]

@@ -1,214 +1,251 @@
-"""Cleans many recordings at once: pieces of one shape go through the kernels together."""
+"""Cleans recordings of any number and length, within a workspace's memory and on its threads."""
 
-from collections import defaultdict
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from eegsieve._checks import TooShortError
-from eegsieve._machine import physical_memory
 from eegsieve.backends import Compute, select, to_numpy
 from eegsieve.backends.fallback import is_gpu_failure, is_out_of_memory, note_for, on_cpu
-from eegsieve.io.storage import allocate, is_spilled, release
-from eegsieve.recipes import pieces
-from eegsieve.recipes.chain import Scores, run_chain, settled, works_across_channels
+from eegsieve.recipes import pieces, plan
+from eegsieve.recipes.chain import (
+    Stage,
+    band_of,
+    run_stages,
+    settled,
+    stages_of,
+    works_across_channels,
+)
+from eegsieve.recipes.mixing import threads_of
+from eegsieve.recipes.passes import Passage, copies_of
+from eegsieve.recipes.plan import Cleaned, Piece
 from eegsieve.recipes.recipe import Recipe
+from eegsieve.recipes.scores import Scores
 from eegsieve.recipes.step import Context, Note
 from eegsieve.recipes.steps import Crop
-from eegsieve.recording.core import Event, Recording
+from eegsieve.recording.core import Recording
+from eegsieve.recording.header import Band
+from eegsieve.recording.samples import EVERYTHING
+from eegsieve.recording.workspace import UNIT_VALUES, Workspace
 
-GROUP_BYTES = 2**28  # larger batches gain nothing on a CPU
-COPIES = 8  # of a batch, that a chain of steps may hold
+GPU_VALUES = 2**25  # in a batch; a GPU gains by launching few kernels
+_GPU_COPIES = 16  # of a batch, that the torch kernels may hold
+_MOST_ACROSS = 2 * UNIT_VALUES  # a larger piece is quicker in passes, which all threads share
+
+# If the result will be rounded to float32 multiples of a step for each row, those steps.
+StepsOf = Callable[[Recording], np.ndarray | None]
 
 
 @dataclass
-class Cleaned:
-    """One recording's passage through a recipe."""
+class _Outcome:
+    """Of one batch. Threads make them, and one thread enters them in order."""
 
-    source: Recording
-    sums: np.ndarray  # (n_steps + 1, n_channels, 4), as in Scores
-    data: np.ndarray | None = None
+    batch: list[Piece]
+    context: Context | None = None
+    scores: Scores | None = None
+    band: Band = field(default_factory=Band)
     notes: list[Note] = field(default_factory=list)
-    events: list[Event] = field(default_factory=list)
     error: Exception | None = None
-    device: str = "cpu"
 
-    def recording(self, recipe: Recipe) -> Recording:
-        if self.error is not None or self.data is None:
-            raise self.error or ValueError("The recording has not been cleaned.")
-        return replace(
-            self.source,
-            data=self.data,
-            notes=list(dict.fromkeys([*self.source.notes, *(note.text for note in self.notes)])),
-            events=sorted(self.source.events + self.events, key=lambda event: event.onset),
-            other=list(self.source.other),
-            recipe=recipe.to_toml(),
-        )
+    def enter(self) -> None:
+        for item, piece in enumerate(self.batch):
+            job, n_rows = piece.owner, len(piece.rows)
+            job.error, job.band = job.error or self.error, job.band.after(self.band)
+            job.notes += self.notes
+            if self.context is not None:
+                self._enter_context(self.context, item, piece)
+            if job.scores and self.scores:
+                own = slice(item * n_rows, (item + 1) * n_rows)
+                job.scores.add(self.scores, piece.rows, piece.span.start, own)
 
-
-@dataclass
-class _Piece:
-    owner: Cleaned
-    rows: slice
-    span: slice
-    has_missing: bool
-
-    @property
-    def samples(self) -> np.ndarray:
-        return self.owner.source.data[self.rows, self.span]
-
-    def store(self, result: np.ndarray) -> None:
-        owner, source = self.owner, self.owner.source.data
-        if result.shape == source.shape:
-            owner.data = result
-            return
-        if owner.data is None:
-            owner.data = allocate(*source.shape) if is_spilled(source) else np.empty_like(source)
-        owner.data[self.rows, self.span] = result
-        release(source, owner.data)
+    @staticmethod
+    def _enter_context(context: Context, item: int, piece: Piece) -> None:
+        job, start = piece.owner, piece.span.start / context.sfreq
+        places = [f"From {start:.1f} s"] if piece.shape[1] < job.source.n_times else []
+        places += [f"In the {piece.mne_type} channels"] * (piece.mne_type != "eeg")
+        for note in context.notes:
+            if note.item in (None, item):
+                where = places[-1:] * (piece.mne_type != "eeg") if note.is_warning else places
+                job.notes.append(note._replace(text=": ".join([*where, note.text])))
+        job.events += [e._replace(onset=e.onset + start) for i, e in context.events if i == item]
+        if context.bads is not None:
+            job.n_dead[piece.rows] += context.bads[item] * piece.shape[1]
+        if (device := context.compute["device"]) != "cpu":
+            job.device = device
 
 
 class _Engine:
-    def __init__(self, recipe: Recipe, group_bytes: float, compute: Compute) -> None:
-        self.recipe, self.across = recipe, works_across_channels(recipe)
+    def __init__(self, recipe: Recipe, compute: Compute, workspace: Workspace) -> None:
+        self.recipe, self.is_across = recipe, works_across_channels(recipe)
         self.asked, self.compute = compute, settled(recipe, compute)
         self.backend = select(**self.compute)
-        self.group_bytes = min(group_bytes, (self.backend.free_memory() or np.inf) / (2 * COPIES))
+        self.workspace = workspace if self.backend.name == "native" else workspace.serial()
+        stages = [Stage(place, step, False) for place, step in enumerate(recipe.steps)]
+        self.copies = partial(copies_of, stages)
 
-    def cut(self, job: Cleaned) -> list[_Piece]:
-        source = job.source
-        spans, has_missing = pieces.continuous_spans(source)
-        groups = list(pieces.channel_groups(source, self.group_bytes))
-        if self.across and len(groups) > 1:
-            groups, needed = [slice(0, len(source.data))], 4 * source.data.nbytes
-            message = f"The recipe works across channels and needs about {needed / 1e9:.2g} GB"
-            if needed > physical_memory():
-                raise ValueError(
-                    f"{message}, more than there is. Pick fewer channels or another recipe."
-                )
-            if self.group_bytes < GROUP_BYTES and needed > COPIES * self.group_bytes:
-                job.notes.append(Note(f"{message}; max_memory cannot bound it."))
-        if has_missing:
-            job.notes.append(
-                Note("Missing samples were bridged for cleaning and are NaN in the result.")
-            )
-        return [_Piece(job, rows, span, has_missing) for span in spans for rows in groups]
+    def _most_values(self, has_missing: bool) -> float:
+        """In one batch."""
+        fitting = self.workspace.share / (8 * self.copies(has_missing))
+        if self.backend.device == "cpu":
+            return min(fitting, UNIT_VALUES)
+        return min(fitting, GPU_VALUES, (self.backend.free_memory() or 0) / (8 * _GPU_COPIES))
 
-    def key(self, piece: _Piece) -> Hashable:
-        source = piece.owner.source
-        layout = (tuple(source.ch_names), repr(source.positions)) if self.across else None
-        return source.sfreq, piece.samples.shape, source.data.dtype, layout
+    def _is_long(self, piece: Piece) -> bool:
+        """Whether it must go through a recipe across channels in passes."""
+        size = math.prod(piece.shape)
+        fits = self.workspace.can_hold(8 * size * self.copies(piece.has_missing))
+        most = _MOST_ACROSS if self.backend.device == "cpu" else GPU_VALUES
+        return self.is_across and not piece.is_paused and not (fits and size <= most)
 
-    def run(self, batch: list[_Piece]) -> None:
-        """A batch that fails is halved, until the cause is one piece or is gone."""
-        try:
-            return self._run(batch)
-        except Exception as error:
-            out_of_memory = is_out_of_memory(error)
-            if not (out_of_memory or is_gpu_failure(error) or isinstance(error, ValueError)):
-                raise
-            problem = error.with_traceback(None)  # the frames would keep the batch in memory
-        piece, rows = batch[0], batch[0].rows
-        if len(batch) > 1:
-            self.run(batch[: len(batch) // 2])
-            self.run(batch[len(batch) // 2 :])
-        elif out_of_memory and not self.across and rows.stop - rows.start > 1:
-            middle = (rows.start + rows.stop) // 2
-            self.run([replace(piece, rows=slice(rows.start, middle))])
-            self.run([replace(piece, rows=slice(middle, rows.stop))])
-        elif is_gpu_failure(problem):
-            self._hand_to_cpu(piece, problem)
-        else:
-            piece.owner.error = problem
+    def _parts(self, piece: Piece) -> list[Piece]:
+        if self.is_across and not piece.is_paused:
+            return [piece]
+        n_times, copies = piece.shape[1], self.copies(piece.has_missing)
+        if self.backend.device == "cpu":
+            return piece.split(self.workspace.rows_at_once(n_times, copies))
+        return piece.split(max(int(self._most_values(piece.has_missing) // n_times), 1))
 
-    def _hand_to_cpu(self, piece: _Piece, problem: Exception) -> None:
-        try:
-            piece.owner.notes.append(Note(note_for(problem, self.asked)))
-        except (MemoryError, ValueError) as error:
-            piece.owner.error = error
-        else:
-            _Engine(self.recipe, self.group_bytes, on_cpu(self.asked)).run([piece])
-
-    def _run(self, batch: list[_Piece], at_least: int = 0) -> None:
-        x = np.stack([piece.samples for piece in batch]) if batch[1:] else batch[0].samples[None]
+    def _in_memory(self, batch: list[Piece], n_threads: int, at_least: int = 0) -> _Outcome:
+        x = (
+            np.stack([piece.samples() for piece in batch])
+            if batch[1:]
+            else batch[0].samples()[None]
+        )
+        if batch[0].is_paused:
+            for piece, samples in zip(batch, x, strict=True):
+                piece.put(EVERYTHING, EVERYTHING, samples.copy())
+            return _Outcome(batch)
         n_times, present = x.shape[2], None
         if any(piece.has_missing for piece in batch):
             x, present = pieces.bridged(x)
-        scores = Scores(self.compute, len(self.recipe.steps), x.shape)
-        scores.present = present
+        context = plan.context_of(batch, threads_of(self.compute, n_threads), self.is_across)
+        context.workspace, counted = self.workspace.within_unit(n_threads), present
         if at_least:
             counted = np.ones(x.shape, dtype=bool) if present is None else present
-            scores.present = np.pad(counted, ((0, 0), (0, 0), (0, at_least - n_times)))
-            x = pieces.mirrored_to(x, at_least)
-        context = self._context(batch)
+            counted = np.pad(counted, ((0, 0), (0, 0), (0, at_least - n_times)))
+            x, context.normal = pieces.mirrored_to(x, at_least), None
+            context.notes.append(Note("Stretches too short to filter were extended by mirroring."))
+        stages, scores = stages_of(self.recipe, context, x.shape[1]), batch[0].owner.scores
+        scores = scores and scores.blank(len(x) * x.shape[1])
+        observe = (
+            partial(scores.measure, compute=context.compute, present=counted) if scores else None
+        )
         try:
             with self.backend.running():
-                y = to_numpy(run_chain(x, self.recipe, context, scores))
+                y = to_numpy(run_stages(x, stages, context, observe))[..., :n_times]
         except TooShortError as error:
             if not at_least < error.needed <= min(piece.owner.source.n_times for piece in batch):
                 raise
-            return self._run(batch, error.needed)
-        y = y[..., :n_times] if present is None else np.where(present, y[..., :n_times], np.nan)
-        if at_least:
-            context.notes.append(Note("Stretches too short to filter were extended by mirroring."))
-        for item, piece in enumerate(batch):
-            self._report(piece, item, context)
-            piece.owner.sums[:, piece.rows] += scores.sums[item]
-            piece.store(y[item])
-            piece.owner.device = self.backend.device
+            return self._in_memory(batch, n_threads, error.needed)
+        for piece, result in zip(
+            batch, y if present is None else np.where(present, y, np.nan), strict=True
+        ):
+            piece.put(EVERYTHING, EVERYTHING, result)
+        return _Outcome(batch, context, scores, band_of(stages))
 
-    def _context(self, batch: list[_Piece]) -> Context:
-        source = batch[0].owner.source
-        if not self.across:
-            return Context(source.sfreq, None, self.compute)
-        bads = np.array([np.isin(source.ch_names, piece.owner.source.bads) for piece in batch])
-        complete = len(source.positions) == len(source.ch_names)
-        return Context(
-            source.sfreq,
-            source.ch_names,
-            self.compute,
-            bads,
-            source.positions if complete else None,
-        )
+    def _in_passes(self, batch: list[Piece], n_threads: int) -> _Outcome:
+        [piece] = batch
+        context = plan.context_of(batch, self.compute, self.is_across)
+        context.workspace = self.workspace
+        stages = stages_of(self.recipe, context, len(piece.rows))
+        scores = piece.owner.scores and piece.owner.scores.blank(len(piece.rows))
+        if not stages:
+            return self._in_memory(batch, n_threads)
+        try:
+            Passage(piece.unread(), piece.has_missing, context, scores, piece.put).run(stages)
+        except TooShortError:  # then it is short enough to hold
+            return self._in_memory(batch, n_threads)
+        return _Outcome(batch, context, scores, band_of(stages))
 
-    @staticmethod
-    def _report(piece: _Piece, item: int, context: Context) -> None:
-        start = piece.span.start / context.sfreq
-        is_part = piece.samples.shape[1] < piece.owner.source.n_times
-        for note in context.notes:
-            if note.item in (None, item):
-                located = is_part and not note.is_warning
-                piece.owner.notes.append(
-                    note._replace(text=f"From {start:.1f} s: {note.text}") if located else note
-                )
-        piece.owner.events += [
-            e._replace(onset=e.onset + start) for i, e in context.events if i == item
-        ]
+    def _guarded(self, batch: list[Piece], n_threads: int, is_long: bool = False) -> list[_Outcome]:
+        """A batch that fails is halved, until the cause is one piece or is gone."""
+        try:
+            return [(self._in_passes if is_long else self._in_memory)(batch, n_threads)]
+        except Exception as error:
+            is_short_of_memory = is_out_of_memory(error)
+            if not (is_short_of_memory or is_gpu_failure(error) or isinstance(error, ValueError)):
+                raise
+            problem = error.with_traceback(None)  # the frames would keep the batch in memory
+        piece, half = batch[0], len(batch) // 2
+        if half:
+            halves = [batch[:half], batch[half:]]
+        elif is_short_of_memory and not self.is_across and len(piece.rows) > 1:
+            self._make_room(piece.owner)
+            halves = [
+                [replace(piece, rows=rows)] for rows in np.split(piece.rows, [len(piece.rows) // 2])
+            ]
+        elif is_gpu_failure(problem):
+            return self._on_cpu(piece, problem, is_long)
+        else:
+            return [_Outcome(batch, error=problem)]
+        return [outcome for part in halves for outcome in self._guarded(part, n_threads)]
+
+    def _on_cpu(self, piece: Piece, problem: Exception, is_long: bool) -> list[_Outcome]:
+        try:
+            note = Note(note_for(problem, self.asked))
+        except (MemoryError, ValueError) as error:
+            return [_Outcome([piece], error=error)]
+        engine = _Engine(self.recipe, on_cpu(self.asked), self.workspace)
+        outcomes = engine._guarded([piece], engine.backend.n_threads, is_long)
+        return [_Outcome([piece], notes=[note]), *outcomes]
+
+    def _make_room(self, job: Cleaned, steps: np.ndarray | None = None) -> None:
+        if job.data is None:
+            job.data = self.workspace.store(job.source.data.shape, steps, job.source.data.dtype)
+
+    def _cut(self, job: Cleaned, steps_of: StepsOf) -> list[Piece]:
+        """A result that comes in one piece needs no room made for it."""
+        whole = plan.pieces_of(job, by_type=self.is_across)
+        if len(whole) > 1 or self._is_long(whole[0]) or len(self._parts(whole[0])) > 1:
+            self._make_room(job, steps_of(job.source))
+        return [part for piece in whole for part in self._parts(piece)]
+
+    def run(self, jobs: Sequence[Cleaned], steps_of: StepsOf) -> None:
+        short, long = list[Piece](), list[Piece]()
+        for job in jobs:
+            try:
+                for piece in self._cut(job, steps_of):
+                    (long if job.data is not None and self._is_long(piece) else short).append(piece)
+            except ValueError as error:
+                job.error = error
+        has_missing = any(piece.has_missing for piece in short)
+        batches = plan.batches_of(short, self.is_across, self._most_values(has_missing))
+        sizes = [sum(math.prod(piece.shape) for piece in batch) for batch in batches]
+        unit_bytes = 8 * max(sizes, default=0) * self.copies(has_missing)
+        ends = np.cumsum([sum(sizes), *(math.prod(piece.shape) for piece in long)])
+        shares = ends / max(ends[-1], 1)
+
+        with self.workspace.phase(0, shares[0]):
+            outcomes = [
+                o for found in self.workspace.map(self._guarded, batches, unit_bytes) for o in found
+            ]
+        for index, piece in enumerate(long):
+            with self.workspace.phase(*shares[index : index + 2]):
+                outcomes += self._guarded([piece], self.workspace.n_threads, is_long=True)
+        for outcome in outcomes:
+            outcome.enter()
 
 
 def clean_recordings(
     recordings: Sequence[Recording],
     recipe: Recipe,
     compute: Compute,
-    group_bytes: float = GROUP_BYTES,
+    workspace: Workspace | None = None,
+    *,
+    scored: bool = False,
+    steps_of: StepsOf = lambda _: None,
 ) -> list[Cleaned]:
     """One recording's failure is kept in its result, and the others go on."""
-    engine = _Engine(recipe, group_bytes, compute)
-    jobs, alike = [], defaultdict(list)
+    if workspace is None:
+        workspace = Workspace(n_threads=select(**on_cpu(compute)).n_threads)
+    jobs = []
     for recording in recordings:
         if isinstance(first := recipe.steps[0], Crop):
             recording = pieces.cropped(recording, first._length(recording.sfreq))
-        jobs.append(
-            job := Cleaned(recording, np.zeros((len(recipe.steps) + 1, len(recording.data), 4)))
-        )
-        try:
-            for piece in engine.cut(job):
-                alike[engine.key(piece)].append(piece)
-        except ValueError as error:
-            job.error = error
-    for group in alike.values():
-        count = max(1, int(engine.group_bytes // group[0].samples.nbytes))
-        for first_piece in range(0, len(group), count):
-            engine.run(group[first_piece : first_piece + count])
+        scores = Scores(len(recipe.steps), len(recording.data), recording.sfreq) if scored else None
+        jobs.append(Cleaned(recording, scores))
+    _Engine(recipe, compute, workspace).run(jobs, steps_of)
     return jobs

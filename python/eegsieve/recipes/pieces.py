@@ -1,13 +1,19 @@
 """Cuts a recording into pieces that can be processed: no gap inside, and no missing sample."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from eegsieve.io.storage import release
+from eegsieve._masks import runs
+from eegsieve.backends.packing import survey
 from eegsieve.recording.core import Recording
+from eegsieve.recording.events import is_pause, outside
+from eegsieve.recording.samples import BLOCK_VALUES, Rows, Samples, part_of, spans_of, start_of
+
+# Takes the block of a result that has these rows and this span.
+Put = Callable[[Rows, slice, np.ndarray], None]
 
 _LONGEST_BRIDGE = 0.1  # seconds in which all channels are missing; any longer is a gap
 
@@ -23,8 +29,8 @@ def cropped(recording: Recording, n_times: int) -> Recording:
     ]
     return replace(
         recording,
-        data=recording.data[:, :n_times],
-        other=[replace(channel, data=channel.data[:n_times]) for channel in recording.other],
+        data=part_of(recording.data, span=slice(n_times)),
+        other=[replace(each, data=start_of(each.data, n_times)) for each in recording.other],
         events=events,
         notes=[
             *recording.notes,
@@ -33,32 +39,46 @@ def cropped(recording: Recording, n_times: int) -> Recording:
     )
 
 
+def _all_missing(recording: Recording) -> np.ndarray | None:
+    """The mask of the moments at which no channel has a sample. None if no sample is missing."""
+    data, mask = recording.data, None
+    if isinstance(data, Samples):
+        is_complete = data.is_complete
+    else:
+        is_complete = data.flags.c_contiguous and np.isfinite(survey(data)).all()
+    for span in () if is_complete else spans_of(recording.n_times, 4 * BLOCK_VALUES // len(data)):
+        if not (present := np.isfinite(data[:, span])).all():
+            mask = np.zeros(recording.n_times, dtype=bool) if mask is None else mask
+            mask[span] = ~present.any(axis=0)
+    return mask
+
+
 def continuous_spans(recording: Recording) -> tuple[list[slice], bool]:
     """The stretches between gaps, and whether any sample is missing."""
-    all_missing, any_missing = np.ones(recording.n_times, dtype=bool), False
-    for row in recording.data:
-        missing = ~np.isfinite(row)
-        all_missing &= missing
-        any_missing = any_missing or bool(missing.any())
-        release(recording.data)
-    runs = np.flatnonzero(np.diff(all_missing, prepend=False, append=False)).reshape(-1, 2)
-    long_runs = runs[runs[:, 1] - runs[:, 0] > _LONGEST_BRIDGE * recording.sfreq]
-    edges = sorted({0, recording.n_times, *recording.gaps, *long_runs.ravel().tolist()})
-    if all_missing.all():
-        raise ValueError("All samples are missing (NaN).")
-    return [slice(*span) for span in pairwise(edges)], any_missing
+    edges, missing = {0, recording.n_times, *recording.gaps}, _all_missing(recording)
+    if missing is not None:
+        if missing.all():
+            raise ValueError("All samples are missing (NaN).")
+        holes = runs(missing)
+        is_long = holes[:, 1] - holes[:, 0] > _LONGEST_BRIDGE * recording.sfreq
+        edges.update(holes[is_long].ravel().tolist())
+    return [slice(*span) for span in pairwise(sorted(edges))], missing is not None
+
+
+def paused(recording: Recording, spans: list[slice]) -> list[bool]:
+    """Whether each stretch only fills a pause in the acquisition."""
+    pauses = [event for event in recording.events if is_pause(event.label)]
+    recorded = outside(pauses, recording.sfreq, slice(0, recording.n_times))
+    return [recorded is not None and not recorded[span].any() for span in spans]
 
 
 def longest_span(recording: Recording) -> slice:
     """The stretch without a gap that has the most samples."""
     spans = continuous_spans(recording)[0]
+    spans = [
+        s for s, skip in zip(spans, paused(recording, spans), strict=True) if not skip
+    ] or spans
     return max(spans, key=lambda span: np.isfinite(recording.data[:, span]).sum())
-
-
-def channel_groups(recording: Recording, most_bytes: float) -> Iterator[slice]:
-    count = int(np.clip(most_bytes // (8 * recording.n_times), 1, len(recording.data)))
-    for first in range(0, len(recording.data), count):
-        yield slice(first, min(first + count, len(recording.data)))
 
 
 def bridged(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

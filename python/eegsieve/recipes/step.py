@@ -8,9 +8,14 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from eegsieve import _checks
-from eegsieve.backends import Compute
+from eegsieve.backends import Compute, to_numpy
 from eegsieve.backends.interface import Array
-from eegsieve.recording.core import Event
+from eegsieve.methods.levels import good_channels
+from eegsieve.methods.signals import signals
+from eegsieve.recording.events import Event
+from eegsieve.recording.header import Band
+from eegsieve.recording.samples import Matrix
+from eegsieve.recording.workspace import Workspace
 
 
 class Note(NamedTuple):
@@ -28,12 +33,37 @@ class Context:
     compute: Compute
     bads: np.ndarray | None = None  # (n_items, n_channels)
     positions: Mapping[str, Sequence[float]] | None = None
+    mne_type: str = "eeg"  # of all the channels
+    normal: Sequence[np.ndarray | None] | None = None  # each item's samples outside BAD_ marks
+    workspace: Workspace = field(default_factory=Workspace)
     notes: list[Note] = field(default_factory=list)
     events: list[tuple[int, Event]] = field(default_factory=list)
 
     @property
     def sfreq(self) -> float:
         return _checks.rate(self.given_sfreq)
+
+    def good_channels(self, x: Array) -> np.ndarray:
+        """The mask (n_items, n_channels) of those that are not in `bads`, nor flat or railed."""
+        with signals(x, **self.compute) as s:
+            good = good_channels(s, self.bads)
+        for item, normal in enumerate(self.normal or ()):
+            if normal is not None and normal.any() and not good[item].all():
+                with signals(to_numpy(x[item])[:, normal], **self.compute) as s:
+                    good[item] = good_channels(s, None if self.bads is None else self.bads[item])[0]
+        return good
+
+
+class LongInput(NamedTuple):
+    """One item that is too long to hold, for a step across channels."""
+
+    samples: Matrix  # (n_channels, n_times), finite
+    good: np.ndarray  # the channels that are neither dead nor bad
+    means: np.ndarray
+
+
+# Takes a step's result for all channels over a span of time. Threads may call it at once.
+Emit = Callable[[slice, np.ndarray], None]
 
 
 def setting(default: Any, check: Callable[..., Any], *limits: Any, optional: bool = False) -> Any:
@@ -49,6 +79,7 @@ class Step(ABC):
     name: ClassVar[str]
     _across_channels: ClassVar[bool] = False
     _prepares: ClassVar[bool] = False  # the result is scored against this step's output
+    _copies: ClassVar[float] = 3  # of its input that it may hold, the input included
 
     def __post_init__(self) -> None:
         for entry in fields(self):
@@ -64,8 +95,21 @@ class Step(ABC):
         """Whether most of its work is the CPU's, so that a GPU would only add transfers."""
         return False
 
+    @property
+    def _band(self) -> Band:
+        """The edges of the filter that it is, if it is one."""
+        return Band()
+
     def _settings(self) -> dict[str, Any]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}
+
+    def _unfit_for(self, context: Context) -> str | None:
+        """Why it leaves channels of this type as they are, if it does."""
+        return None
+
+    def _apply_to_long(self, x: LongInput, context: Context, emit: Emit) -> None:
+        """For steps across channels: learn in one pass, then emit every span of the result once."""
+        raise NotImplementedError
 
     def _fitted(self, sfreq: float | None, n_channels: int) -> tuple[Self | None, str | None]:
         """The step as it can run on such data, if at all, and a note if it had to change."""

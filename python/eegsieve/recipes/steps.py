@@ -6,9 +6,14 @@ from typing import Any, Self
 
 from eegsieve._checks import choice, number, odd, positive, whole
 from eegsieve.backends.interface import Array
-from eegsieve.methods import adaptive, artifacts, filters, levels, sphara, vmd, wavelets
-from eegsieve.recipes.step import Context, Note, Step, setting
-from eegsieve.recording.core import Event
+from eegsieve.methods import adaptive, filters, levels, sphara, vmd, wavelets
+from eegsieve.methods.electrodes import find_positions
+from eegsieve.recipes import mixing
+from eegsieve.recipes.step import Context, Emit, LongInput, Step, setting
+from eegsieve.recording.channels import INTRACRANIAL_TYPES
+from eegsieve.recording.header import Band
+
+_DRIFT_EDGE = 0.3  # Hz
 
 
 def _flag(name: str, value: Any) -> bool:
@@ -109,6 +114,9 @@ class CommonAverage(Step):
     def _apply(self, x: Array, context: Context) -> Array:
         return levels.common_average(x, bads=context.bads, **context.compute)
 
+    def _apply_to_long(self, x: LongInput, context: Context, emit: Emit) -> None:
+        mixing.apply(levels.average_matrices(x.good[None])[0], x, context, emit)
+
 
 @dataclass(frozen=True, kw_only=True)
 class _Band(Step):
@@ -120,6 +128,10 @@ class _Band(Step):
         _check_order(self, "l_freq", "h_freq")
         if self.l_freq is None and self.h_freq is None:
             raise ValueError(f"{self.name} needs l_freq or h_freq.")
+
+    @property
+    def _band(self) -> Band:
+        return Band(self.l_freq, self.h_freq)
 
     def _fitted(self, sfreq: float | None, n_channels: int) -> tuple[Self | None, str | None]:
         if sfreq is None or self.h_freq is None or self.h_freq < sfreq / 2:
@@ -197,6 +209,7 @@ class Savgol(Step):
 @dataclass(frozen=True, kw_only=True)
 class WaveletDenoise(Step):
     name = "wavelet_denoise"
+    _copies = 5
     wavelet: str = setting("db4", _wavelet)
     level: int = setting(6, whole, 1, 36)
     transform: str = setting("swt", choice, wavelets.TRANSFORMS)
@@ -210,6 +223,7 @@ class WaveletDenoise(Step):
 @dataclass(frozen=True, kw_only=True)
 class VmdDenoise(Step):
     name = "vmd_denoise"
+    _copies = 7
     n_modes: int = setting(5, whole, 1, 1000)
     max_freq: float = setting(40.0, positive)
     min_energy: float = setting(1e-3, number, 0, 1)
@@ -229,6 +243,7 @@ class VmdDenoise(Step):
 @dataclass(frozen=True, kw_only=True)
 class AdaptiveFilter(Step):
     name = "adaptive_filter"
+    _copies = 16
     decomposition: str = setting("vmd", choice, adaptive.COMPONENTS)
     n_components: int | None = setting(None, whole, 2)
     wavelet: str = setting("bior3.9", _wavelet)
@@ -258,10 +273,27 @@ class Sphara(Step):
         settings["positions"] = self.positions or context.positions
         return sphara.sphara(x, context.ch_names, bads=context.bads, **settings, **context.compute)
 
+    def _unfit_for(self, context: Context) -> str | None:
+        is_surface = context.mne_type == "ecog" and (self.positions or context.positions)
+        if context.mne_type in INTRACRANIAL_TYPES and not is_surface:
+            return "they lie on no known surface"
+        return None
+
+    def _apply_to_long(self, x: LongInput, context: Context, emit: Emit) -> None:
+        vertices = find_positions(
+            context.ch_names, self.positions or context.positions, len(x.good)
+        )
+        with context.workspace.phase(0, 0.3):
+            scatter = None if self.n_harmonics else mixing.scatter(x, context)
+        rule = self.mode, self.power, self.n_harmonics, self.taper
+        with context.workspace.phase(0.3, 1):
+            mixing.apply(sphara.low_pass_matrix(vertices, x.good, scatter, *rule), x, context, emit)
+
 
 @dataclass(frozen=True, kw_only=True)
 class RemoveArtifacts(Step):
     name = "remove_artifacts"
+    _copies = 6
     _across_channels = True
     _on_host = True
     drift: bool = setting(True, _flag)
@@ -270,17 +302,16 @@ class RemoveArtifacts(Step):
     eyes: bool = setting(True, _flag)
     muscle: bool = setting(True, _flag)
 
+    @property
+    def _band(self) -> Band:
+        return Band(_DRIFT_EDGE if self.drift else None)
+
     def _apply(self, x: Array, context: Context) -> Array:
-        result = artifacts.remove_artifacts(
-            x,
-            context.sfreq,
-            context.ch_names,
-            bads=context.bads,
-            **self._settings(),
-            **context.compute,
-        )
-        for item, report in enumerate(result.reports):
-            context.notes += [Note(text, item, False) for text in report.notes]
-            context.notes += [Note(text, item) for text in report.skipped]
-            context.events += [(item, Event(*episode)) for episode in report.episodes]
-        return result.data
+        from eegsieve.recipes import artifact_passes  # its import of SciPy takes a while
+
+        return artifact_passes.apply(x, self._settings(), self._band.highpass, context)
+
+    def _apply_to_long(self, x: LongInput, context: Context, emit: Emit) -> None:
+        from eegsieve.recipes import artifact_passes
+
+        artifact_passes.apply_to_long(x, self._settings(), self._band.highpass, context, emit)

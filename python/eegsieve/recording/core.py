@@ -1,9 +1,8 @@
-"""One recording in memory, and its exchange with MNE."""
+"""One recording."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,63 +10,51 @@ import numpy as np
 from eegsieve import _checks
 from eegsieve._text import listed
 from eegsieve.backends import to_numpy
-from eegsieve.methods.electrodes import electrode_of
 from eegsieve.methods.signals import as_real
-
-GAP_LABEL = "EDGE boundary"  # MNE's own filters stop at it too
-VOLTAGE_KINDS = ("eeg", "eog", "ecg", "emg")
-KINDS = (*VOLTAGE_KINDS, "stim", "misc")
-
-BREAK_LABELS = (GAP_LABEL, "boundary", "New Segment/")
-_KIND_PATTERNS = {
-    "ecg": r"(?<![a-z])e[ck]g",
-    "eog": r"eog|^(loc|roc)\b",
-    "emg": r"(?<![a-z])emg|^chin",
-    "stim": r"^(status|trig(ger)?s?|stim(ulus)?|sti|markers?|events?|digital)(?![a-z])",
-    "misc": r"(?<![a-z])(aux|acc(el(erometer)?)?[xyz]?|gyro[xyz]?|analog|battery|resp(iration)?|"
-    r"temp(erature)?|spo2|sao2|pulse|pleth|ppg|gsr|eda|photic|misc|hsi|headbandon|(raw)?cq|quality|"
-    r"interpolated|airflow|snore)(?![a-z])|^(delta|theta|alpha|beta|gamma|pow|mot)[_.]",
-}
-
-
-class Event(NamedTuple):
-    """Something that happened, in seconds from the first sample. Gaps take no time."""
-
-    onset: float
-    duration: float
-    label: str
-
-
-@dataclass(frozen=True, eq=False)
-class OtherChannel:
-    """A channel that is carried along untouched. EOG, ECG and EMG are in microvolts."""
-
-    name: str
-    data: np.ndarray
-    kind: str = "misc"  # or "eog", "ecg", "emg", "stim"
-
-
-def kind_of(name: str) -> str:
-    """What a channel holds, going by its name."""
-    key = name.strip().lower()
-    return next((kind for kind, words in _KIND_PATTERNS.items() if re.search(words, key)), "eeg")
-
-
-def default_names(count: int) -> list[str]:
-    return [f"Ch{number}" for number in range(1, count + 1)]
+from eegsieve.recording.channels import (
+    KINDS,
+    OtherChannel,
+    default_names,
+    find_channels,
+    kind_of_type,
+    main_rows,
+)
+from eegsieve.recording.events import Event, gaps_of, with_gaps
+from eegsieve.recording.header import NO_HEADER, Header
+from eegsieve.recording.samples import Matrix, Samples, channels_of, compact, part_of, stacked
 
 
 @dataclass(eq=False)
 class Recording:
     """EEG in microvolts, with what is needed to clean it and write it back.
 
-    data: (n_channels, n_times), EEG rows only. NaN marks missing samples.
-    notes: what was found or done, in plain words.
-    other: the non-EEG channels.
-    gaps: the samples that follow a break in the recording. No method works across one.
-    bads: the names of dead channels, which methods across channels leave out.
-    positions: electrode positions by channel name, where the file had them.
-    recipe: the TOML text of the recipe that last cleaned it.
+    It also carries the rest of its source's description, such as channel types, the subject and
+    MNE's Info. `write` and `to_mne` give that back.
+
+    Parameters
+    ----------
+    data : ndarray, shape (n_channels, n_times)
+        The EEG rows only. NaN marks missing samples.
+    sfreq : float
+        The sampling rate in Hz.
+    ch_names : list of str, optional
+        By default "Ch1", "Ch2" and so on.
+    events : list of Event, optional
+        Those that mark a break, such as "BAD_ACQ_SKIP", also add to `gaps`.
+    notes : list of str, optional
+        What was found or done, in plain words.
+    other : list of OtherChannel, optional
+        The non-EEG channels.
+    gaps : list of int, optional
+        The samples that follow a break in the recording. No method works across one.
+    bads : list of str, optional
+        The names of dead channels, which methods across channels leave out.
+    start : datetime, optional
+        The time of the first sample.
+    positions : dict, optional
+        Electrode positions in metres, by channel name.
+    recipe : str, optional
+        The TOML text of the recipe that last cleaned it.
     """
 
     data: np.ndarray
@@ -82,12 +69,23 @@ class Recording:
     start: datetime | None = None
     positions: dict[str, Sequence[float]] = field(default_factory=dict)
     recipe: str | None = None
+    _header: Header = NO_HEADER
 
     def __post_init__(self) -> None:
-        self.data = np.atleast_2d(to_numpy(as_real(self.data, "data")))
-        if self.data.ndim != 2 or not self.data.size:
+        if not isinstance(self.data, Samples):
+            self.data = np.atleast_2d(to_numpy(as_real(self.data, "data")))
+        if self.data.ndim != 2 or 0 in self.data.shape:
             raise ValueError(f"data must be (n_channels, n_times), got shape {self.data.shape}.")
         self.sfreq = _checks.rate(self.sfreq)
+        self._check_channels()
+        self.events = [Event(float(at), float(span), str(label)) for at, span, label in self.events]
+        gaps = {*map(int, self.gaps), *gaps_of(self.events, self.sfreq)}
+        self.gaps = sorted(gap for gap in gaps if 0 < gap < self.n_times)
+        self.notes = list(self.notes)
+        self.bads = [name for name in self.ch_names if name in self.bads]
+        self.positions = {n: self.positions[n] for n in self.ch_names if n in self.positions}
+
+    def _check_channels(self) -> None:
         given = () if self.ch_names is None else self.ch_names
         self.ch_names = [str(name) for name in given] or default_names(len(self.data))
         if len(self.ch_names) != len(self.data):
@@ -102,11 +100,6 @@ class Recording:
             _checks.choice("channel kind", channel.kind, KINDS[1:])
             if np.shape(channel.data) != (self.n_times,):
                 raise ValueError(f"Channel {channel.name} must have {self.n_times} samples.")
-        self.events = [Event(float(at), float(span), str(label)) for at, span, label in self.events]
-        self.gaps = sorted({int(gap) for gap in self.gaps if 0 < gap < self.n_times})
-        self.notes = list(self.notes)
-        self.bads = [name for name in self.ch_names if name in self.bads]
-        self.positions = {n: self.positions[n] for n in self.ch_names if n in self.positions}
 
     def __repr__(self) -> str:
         return f"<Recording: {len(self.data)} channels, {self.duration:g} s at {self.sfreq:g} Hz>"
@@ -122,106 +115,98 @@ class Recording:
 
     def pick(self, channels: Sequence[str]) -> "Recording":
         """A copy whose data are these channels. "fp1" finds "EEG Fp1-Ref"; ECG may be picked."""
-        rows = dict(zip(self.ch_names, self.data, strict=True))
+        rows = dict(zip(self.ch_names, channels_of(self.data), strict=True))
         rows |= {channel.name: channel.data for channel in self.other}
         names = find_channels(channels, list(rows))
-        other = [channel for channel in self.other if channel.name not in names]
-        return replace(self, data=np.array([rows[n] for n in names]), ch_names=names, other=other)
+        return replace(
+            self,
+            data=stacked([rows[name] for name in names]),
+            ch_names=names,
+            other=[channel for channel in self.other if channel.name not in names],
+            bads=all_bads(self),
+        )
 
     def to_mne(self) -> Any:
         """A copy as `mne.io.RawArray`, in volts. Events and gaps become annotations."""
-        import mne
+        from eegsieve.recording import exchange
 
-        names, kinds, rows = zip(*all_channels(self), strict=True)
-        info = mne.create_info(list(names), self.sfreq, list(kinds))
-        info["bads"], info["description"] = list(self.bads), self.recipe
-        scales = [[1e-6 if kind in VOLTAGE_KINDS else 1.0] for kind in kinds]
-        raw = mne.io.RawArray(np.array(rows, dtype=float) * scales, info, verbose="error")
-        raw.set_meas_date(self.start and self.start.astimezone(UTC))
-        if marks := annotations_of(self):
-            raw.set_annotations(mne.Annotations(*zip(*marks, strict=True)), emit_warning=False)
-        if self.positions:
-            montage = mne.channels.make_dig_montage(dict(self.positions), coord_frame="head")
-            raw.set_montage(montage, on_missing="ignore", verbose="error")
-        return raw
+        return exchange.to_raw(self)
 
     @classmethod
     def from_mne(cls, raw: Any) -> "Recording":
-        """A copy of an MNE Raw. Its EEG channels, by type and by name, become `data`."""
-        kinds = mne_kinds(raw)
-        rows = raw.get_data()
-        rows *= np.where(np.isin(kinds, VOLTAGE_KINDS), 1e6, 1.0)[:, None]
-        return assemble(rows, raw.ch_names, kinds, sfreq=raw.info["sfreq"], **mne_details(raw))
+        """A copy of an MNE Raw. Its EEG channels, intracranial ones too, become `data`."""
+        from eegsieve.recording import exchange
+
+        return exchange.from_raw(raw)
 
 
-def find_channels(wanted: Sequence[str], names: Sequence[str]) -> list[str]:
-    found = []
-    for name in [wanted] if isinstance(wanted, str) else wanted:
-        alike = [known for known in names if electrode_of(known) == electrode_of(name)]
-        if name not in names and len(alike) != 1:
-            raise ValueError(f"There is no single channel {name!r}. {_checks.suggest(name, names)}")
-        found.append(name if name in names else alike[0])
-    return found
+class Channel(NamedTuple):
+    name: str
+    kind: str  # one of KINDS, which tells the unit
+    mne_type: str
+    data: Any  # an array or a Row
+    row: int | None  # in the recording's `data`, if it is there
 
 
-def all_channels(recording: Recording) -> list[tuple[str, str, np.ndarray]]:
-    """The name, kind and samples of every channel, EEG first."""
-    eeg = zip(recording.ch_names, recording.data, strict=True)
-    other = [(channel.name, channel.kind, channel.data) for channel in recording.other]
-    return [(name, "eeg", row) for name, row in eeg] + other
+def main_types(recording: Recording) -> list[str]:
+    """MNE's type for each row of `data`."""
+    return [recording._header.of(name).stated_type or "eeg" for name in recording.ch_names]
+
+
+def all_channels(recording: Recording) -> list[Channel]:
+    """Every channel, in the source's order unless the EEG has been renamed or reordered since."""
+    header = recording._header
+    main = zip(recording.ch_names, main_types(recording), channels_of(recording.data), strict=True)
+    channels = [
+        Channel(name, kind_of_type(mne_type), mne_type, data, row)
+        for row, (name, mne_type, data) in enumerate(main)
+    ]
+    for other in recording.other:
+        stated = header.of(other.name).stated_type
+        mne_type = stated if stated and kind_of_type(stated) == other.kind else other.kind
+        channels.append(Channel(other.name, other.kind, mne_type, other.data, None))
+
+    places = {name: place for place, name in enumerate(header.channels)}
+    main_places = [places.get(name, -1) for name in recording.ch_names]
+    if min(main_places) < 0 or main_places != sorted(main_places):
+        return channels
+    return sorted(channels, key=lambda channel: places.get(channel.name, len(places)))
+
+
+def all_bads(recording: Recording) -> list[str]:
+    others = [each.name for each in recording.other if recording._header.of(each.name).is_bad]
+    return [*recording.bads, *others]
 
 
 def annotations_of(recording: Recording) -> list[Event]:
-    gaps = [Event(gap / recording.sfreq, 0.0, GAP_LABEL) for gap in recording.gaps]
-    return sorted(recording.events + gaps, key=lambda event: event.onset)
-
-
-def main_rows(kinds: Sequence[str]) -> list[int]:
-    """The rows to clean: the EEG, or failing that the other voltages."""
-    for wanted in (("eeg",), VOLTAGE_KINDS):
-        if rows := [row for row, kind in enumerate(kinds) if kind in wanted]:
-            return rows
-    raise ValueError("None of the channels holds EEG. Check their names and types.")
+    return with_gaps(recording.events, recording.gaps, recording.sfreq)
 
 
 def assemble(
-    rows: np.ndarray, names: Sequence[str], kinds: Sequence[str], **rest: Any
+    rows: Matrix,
+    names: Sequence[str],
+    kinds: Sequence[str],
+    header: Header = NO_HEADER,
+    bads: Sequence[str] = (),
+    **rest: Any,
 ) -> Recording:
-    """Parts the EEG from the other channels; without a copy if it comes first."""
-    main = main_rows(kinds)
-    data = rows[: len(main)] if main[-1] == len(main) - 1 else rows[main]
-    other = [OtherChannel(n, rows[i], kinds[i]) for i, n in enumerate(names) if i not in main]
-    return Recording(data, ch_names=[names[row] for row in main], other=other, **rest)
-
-
-def mne_kinds(instance: Any, trust_types: bool = False) -> list[str]:
-    """MNE calls every channel of an EDF file EEG, so by default the name has a say too."""
-    kinds = []
-    for name, given in zip(instance.ch_names, instance.get_channel_types(), strict=True):
-        kind = "eeg" if given in ("seeg", "ecog", "dbs") else given if given in KINDS else "misc"
-        kinds.append(kind_of(name) if kind == "eeg" and not trust_types else kind)
-    return kinds
-
-
-def split_gaps(marks: Sequence[Event], sfreq: float) -> tuple[list[Event], list[int]]:
-    gaps = [round(mark.onset * sfreq + 0.01) for mark in marks if mark.label in BREAK_LABELS]
-    return [mark for mark in marks if mark.label != GAP_LABEL], gaps
-
-
-def mne_positions(info: Any) -> dict[str, Sequence[float]]:
-    places = {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
-    return {name: at.tolist() for name, at in places.items() if np.isfinite(at).all() and at.any()}
-
-
-def mne_details(raw: Any) -> dict[str, Any]:
-    """The fields of a Recording that a Raw has beside its samples."""
-    found, offset, date = raw.annotations, raw.first_time, raw.info["meas_date"]
-    columns = zip(found.onset - offset, found.duration, found.description, strict=True)
-    events, gaps = split_gaps([Event(*mark) for mark in columns], raw.info["sfreq"])
-    return {
-        "events": events,
-        "gaps": gaps,
-        "bads": list(raw.info["bads"]),
-        "start": date and date + timedelta(seconds=offset),
-        "positions": mne_positions(raw.info),
-    }
+    """Parts the EEG from the other channels; without a copy if its rows are neighbours."""
+    main, channels = main_rows(kinds), channels_of(rows)
+    is_main, details = set(main), {name: header.of(name) for name in names}
+    for row, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+        if row not in is_main and name in bads:
+            details[name] = details[name]._replace(is_bad=True)
+        elif row in is_main and kind != "eeg":  # cleaned for want of EEG, but still what it is
+            details[name] = details[name]._replace(stated_type=kind)
+    return Recording(
+        rows[compact(main)] if isinstance(rows, np.ndarray) else part_of(rows, main),
+        ch_names=[names[row] for row in main],
+        other=[
+            OtherChannel(name, channels[row], kinds[row])
+            for row, name in enumerate(names)
+            if row not in is_main
+        ],
+        bads=list(bads),
+        _header=replace(header, channels={**header.channels, **details}),
+        **rest,
+    )

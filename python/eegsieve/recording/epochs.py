@@ -3,12 +3,16 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from eegsieve import _checks
 from eegsieve._text import listed
-from eegsieve.recording.core import BREAK_LABELS, Event, Recording, find_channels
+from eegsieve.recording.channels import find_channels
+from eegsieve.recording.core import Recording
+from eegsieve.recording.events import Event, is_bad, is_break, span_of
+from eegsieve.recording.exchange import is_mne
 
 
 class NoEpochsError(ValueError):
@@ -36,7 +40,7 @@ def without_channels(recording: Recording, exclude: Sequence[str]) -> Recording:
 
 def _chosen(recording: Recording, labels: Sequence[str] | None) -> list[Event]:
     events = [e for e in recording.events if not e.label.lower().startswith(("removed/", "bad"))]
-    events = [event for event in events if event.label not in BREAK_LABELS]
+    events = [event for event in events if not is_break(event.label)]
     wanted = [labels] if isinstance(labels, str) else labels
     chosen = events if wanted is None else [e for e in recording.events if e.label in wanted]
     if not chosen:
@@ -47,26 +51,50 @@ def _chosen(recording: Recording, labels: Sequence[str] | None) -> list[Event]:
     return sorted(chosen)
 
 
+def _bad_spans(recording: Recording, wanted: set[str]) -> np.ndarray:
+    """(n_spans, 2), in samples. Whoever asks for the epochs of a BAD_ label wants those."""
+    marks = [e for e in recording.events if is_bad(e.label) and e.label not in wanted]
+    return np.array([span_of(mark, recording.sfreq) for mark in marks]).reshape(-1, 2)
+
+
 def make_epochs(
-    recording: Recording,
+    recording: Any,
     window: tuple[float, float] | None = None,
     events: Sequence[str] | None = None,
     *,
     exclude: Sequence[str] = (),
     length: float | None = None,
 ) -> EpochSet:
-    """One epoch for each event.
+    """Cut one epoch for each event.
 
-    window: its start and end, in seconds from the event's onset. By default it is as long as the
-        shortest event.
-    events: the labels to use; by default all.
-    exclude: channels to leave out.
-    length: in place of `window`, cuts each event, or a recording that has none, into consecutive
+    Parameters
+    ----------
+    recording : Recording or MNE Raw
+        What to cut.
+    window : (float, float), optional
+        An epoch's start and end, in seconds from the event's onset. By default it is as long as
+        the shortest event.
+    events : sequence of str, optional
+        The labels to use; by default all.
+    exclude : sequence of str, optional
+        Channels to leave out.
+    length : float, optional
+        In place of `window`, cuts each event, or a recording that has none, into consecutive
         epochs of this many seconds. It suits label columns.
 
-    Epochs that reach beyond the recording, across a gap or into missing samples are dropped with
-    a note. A channel that is missing throughout counts as flat.
+    Returns
+    -------
+    EpochSet
+        In microvolts. Epochs that reach beyond the recording, across a gap, into a stretch marked
+        BAD_ or into missing samples are dropped with a note. A channel that is missing throughout
+        counts as flat.
     """
+    if is_mne(recording, "Raw"):
+        recording = Recording.from_mne(recording)
+    if not isinstance(recording, Recording):
+        raise ValueError(
+            f"recording must be a Recording or an MNE Raw, got {type(recording).__name__}."
+        )
     recording, sfreq = without_channels(recording, exclude), recording.sfreq
     if length is None:
         chosen = _chosen(recording, events)
@@ -94,12 +122,15 @@ def make_epochs(
         )
 
     empty, kept, dropped = np.isnan(recording.data).all(axis=1), [], Counter[str]()
+    marked = _bad_spans(recording, {event.label for event in chosen})
     for event in chosen:
         first = round((event.onset + start) * sfreq)
         if first < 0 or first + size > recording.n_times:
             dropped["beyond the recording"] += 1
         elif any(first < gap < first + size for gap in recording.gaps):
             dropped["across a gap"] += 1
+        elif ((marked[:, 0] < first + size) & (marked[:, 1] > first)).any():
+            dropped["into a stretch marked BAD_"] += 1
         elif not np.isfinite(recording.data[~empty, first : first + size]).all():
             dropped["into missing samples"] += 1
         else:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from eegsieve import _checks, metrics
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Array
-from eegsieve.recording.core import default_names
+from eegsieve.recording.channels import default_names
 from eegsieve.report import drawing
 
 if TYPE_CHECKING:

@@ -15,10 +15,11 @@ from eegsieve.backends import Compute
 from eegsieve.batch import overview
 from eegsieve.batch.inputs import PathLike
 from eegsieve.batch.manifest import FileResult
-from eegsieve.batch.operations import FIDELITY, fidelity, stage_rows
+from eegsieve.batch.operations import FIDELITY, fidelity, scores_of, stage_rows
 from eegsieve.batch.run import FileOptions
 from eegsieve.recipes import pieces
-from eegsieve.recipes.engine import Cleaned, clean_recordings
+from eegsieve.recipes.engine import clean_recordings
+from eegsieve.recipes.plan import Cleaned
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 from eegsieve.recipes.steps import WaveletDenoise
 from eegsieve.recording.core import Recording
@@ -81,7 +82,7 @@ def recipes_of(study: str | None) -> Sequence[RecipeLike]:
 
 
 def _run(recording: Recording, recipe: Recipe, compute: Compute) -> tuple[Cleaned, Recording]:
-    job = clean_recordings([recording], recipe, compute)[0]
+    job = clean_recordings([recording], recipe, compute, scored=True)[0]
     return job, job.recording(recipe)
 
 
@@ -94,8 +95,8 @@ def _measures(job: Cleaned, result: Recording, recipe: Recipe, compute: Compute)
     if n_preparing:
         reference = _run(job.source, replace(recipe, steps=recipe.steps[:n_preparing]), compute)[1]
     before, after = (pieces.bridged(each.data)[0] for each in (reference, result))
-    scores = fidelity(job.sums)
-    last = max(np.flatnonzero(job.sums[:-1, :, 0].any(axis=1)), default=-1)
+    scores = fidelity(scores_of(job).sums)
+    last = max(np.flatnonzero(scores_of(job).sums[:-1, :, 0].any(axis=1)), default=-1)
     columns = [
         scores[-1],
         metrics.psnr(before, after, **compute),
@@ -126,7 +127,9 @@ def _examine(
         rows["channels"] += [
             [*key, channel, channel in result.bads, *own] for channel, own in values
         ]
-        rows["stages"] += [[*key, *row] for row in stage_rows(job, recipe, fidelity(job.sums))]
+        rows["stages"] += [
+            [*key, *row] for row in stage_rows(job, recipe, fidelity(scores_of(job).sums))
+        ]
         file.notes += [f"{name}: {note.text}" for note in job.notes]
         shown[name] = result
 

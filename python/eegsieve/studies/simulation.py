@@ -7,7 +7,9 @@ import numpy as np
 
 from eegsieve.io.writing import write
 from eegsieve.methods.electrodes import electrode_of, standard_positions
-from eegsieve.recording.core import Event, OtherChannel, Recording
+from eegsieve.recording.channels import OtherChannel
+from eegsieve.recording.core import Recording
+from eegsieve.recording.events import Event
 
 CHANNELS = [
     "Fp1",

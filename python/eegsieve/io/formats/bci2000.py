@@ -1,4 +1,4 @@
-"""BCI2000 .dat files, versions 1.0 and 1.1, memory-mapped."""
+"""BCI2000 .dat files, versions 1.0 and 1.1."""
 
 import math
 import re
@@ -9,15 +9,26 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from eegsieve._text import decode
-from eegsieve.io.source import Hints, Source, check_size, events_from_codes, microvolts_per
-from eegsieve.io.storage import allocate, stretches
-from eegsieve.recording.core import Event, default_names
+from eegsieve._text import decode, listed
+from eegsieve.io.source import (
+    CodeRuns,
+    Hints,
+    Source,
+    check_size,
+    microvolts_per,
+)
+from eegsieve.recording.channels import default_names
+from eegsieve.recording.header import Header
+from eegsieve.recording.packed import CHUNK_BYTES, Packed, SharedFile, in_frames
+from eegsieve.recording.samples import spans_of
 
 _SAMPLE_TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _LONGEST_HEADER = 2**28
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(\D*)")
 _EVENT_STATES = re.compile(r"(?i).*code|.*marker.*|.*trigger.*|stimulustype")
+_CLOCK_STATES = ("Running", "SourceTime")
+_CLOCK_PERIOD = 2**16  # milliseconds, after which SourceTime starts again
+_PAUSE_MILLISECONDS, _PAUSE_BLOCKS = 1000, 5  # a jump of SourceTime beyond both is no jitter
 
 
 def _layout(first_line: str, file_size: int) -> tuple[int, int, int, np.dtype]:
@@ -84,24 +95,54 @@ def _per_channel(parameters: dict[str, list[str]], name: str, n_channels: int) -
     words = _list(parameters.get(name, []), name)
     if len(words) < n_channels:
         raise ValueError(f"{name} has {len(words)} values for {n_channels} channels.")
-    return np.array([[_quantity(word, name)] for word in words[:n_channels]])
+    return np.array([_quantity(word, name) for word in words[:n_channels]])
 
 
-def _events(states: dict[str, list[str]], vectors: np.ndarray, sfreq: float) -> list[Event]:
-    events = []
-    for name, words in states.items():
-        if not _EVENT_STATES.fullmatch(name):
-            continue
+class _StateVectors:
+    """The bytes that follow each sample's channels."""
+
+    def __init__(self, samples: Packed, length: int) -> None:
+        self._samples, self._length = samples, length
+
+    def _place(self, name: str, words: list[str]) -> tuple[range, int, int]:
+        """The bytes of a state, its first bit, and its mask."""
         n_bits, _, byte, bit = (int(w) if re.fullmatch(r"[0-9]{1,9}", w) else -1 for w in words)
         n_bytes = (bit + n_bits + 7) // 8
-        if not (0 < n_bits <= 32 and 0 <= bit < 8 and 0 <= byte <= vectors.shape[1] - n_bytes):
+        if not (0 < n_bits <= 32 and 0 <= bit < 8 and 0 <= byte <= self._length - n_bytes):
             raise ValueError(f"State {name} lies outside the state vector. The header is damaged.")
-        codes = np.zeros(len(vectors), dtype=np.int64)
-        for span in stretches(vectors.T):
-            for index in range(n_bytes):
-                codes[span] |= vectors[span, byte + index].astype(np.int64) << 8 * index
-        events += events_from_codes(codes >> bit & (1 << n_bits) - 1, sfreq, prefix=f"{name}/")
-    return sorted(events)
+        return range(byte, byte + n_bytes), bit, (1 << n_bits) - 1
+
+    def runs(self, states: dict[str, list[str]]) -> dict[str, CodeRuns]:
+        """Of each state, from one pass through the file."""
+        places = {name: self._place(name, words) for name, words in states.items()}
+        found = {name: CodeRuns() for name in states}
+        packing = self._samples.packing
+        for span in spans_of(self._samples.shape[1], 4 * CHUNK_BYTES // packing.step):
+            start = packing.offsets[:1] + span.start * packing.step
+            frames = self._samples.file.strips(start, (span.stop - span.start) * packing.step)
+            vectors = frames.reshape(-1, packing.step)[:, packing.step - self._length :]
+            for name, (held_in, bit, mask) in places.items():
+                parts = (
+                    vectors[:, byte].astype(np.int64) << 8 * k for k, byte in enumerate(held_in)
+                )
+                found[name].extend(np.sum(list(parts), axis=0) >> bit & mask)
+        return found
+
+
+def _gaps(states: dict[str, CodeRuns]) -> list[int]:
+    """Where the run was suspended, or the amplifier's clock jumps."""
+    gaps = []
+    if "Running" in states:
+        starts, is_running = states["Running"].starts, states["Running"].codes
+        # The state lags by a block at the start, so only stretches between two runs count.
+        between = np.flatnonzero(is_running[1:-1] == 0) + 1
+        gaps += [*starts[between].tolist(), *starts[between + 1].tolist()]
+    if "SourceTime" in states and len(times := states["SourceTime"].codes) > 2:
+        steps = np.diff(times[1:]) % _CLOCK_PERIOD  # the first block may have no time yet
+        limit = max(_PAUSE_MILLISECONDS, _PAUSE_BLOCKS * np.sort(steps)[len(steps) // 2])
+        is_jump = (steps > limit) & (steps < _CLOCK_PERIOD - limit)
+        gaps += states["SourceTime"].starts[2:][is_jump].tolist()
+    return gaps
 
 
 def _start(words: list[str]) -> datetime | None:
@@ -125,20 +166,24 @@ def read(path: Path, hints: Hints) -> Source:
     offsets = _per_channel(parameters, "SourceChOffset", n_channels)
     names = _list(parameters.get("ChannelNames") or ["0"], "ChannelNames")[:n_channels]
 
-    signal_length = n_channels * sample_type.itemsize
-    n_times, spare = divmod(size - header_length, signal_length + state_length)
-    rows = allocate(n_channels, n_times)
-    frames = np.memmap(path, np.uint8, "r", header_length, (n_times, signal_length + state_length))
-    samples = np.asarray(frames)[:, :signal_length].view(sample_type)
-    with np.errstate(invalid="ignore", over="ignore"):  # non-finite samples get their own note
-        for span in stretches(rows, frames, values=2**18):
-            np.subtract(samples[span].T, offsets, out=rows[:, span])
-            rows[:, span] *= gains
+    frame_bytes = n_channels * sample_type.itemsize + state_length
+    n_times, spare = divmod(size - header_length, frame_bytes)
+    check_size(n_channels, n_times)
+    packing = in_frames(sample_type.str, header_length, n_channels, frame_bytes)
+    samples = Packed(SharedFile.open(path), packing, n_times, gains, -offsets * gains)
+    with_events = [name for name in states if _EVENT_STATES.fullmatch(name)]
+    wanted = {name: states[name] for name in (*with_events, *_CLOCK_STATES) if name in states}
+    runs = _StateVectors(samples, state_length).runs(wanted)
+    unread = [name for name in states if name not in wanted]
     return Source(
-        rows,
+        samples,
         sfreq,
         names + default_names(n_channels)[len(names) :],
-        events=_events(states, np.asarray(frames)[:, signal_length:], sfreq),
+        events=sorted(
+            e for name in with_events for e in runs[name].events(sfreq, prefix=f"{name}/")
+        ),
+        gaps=_gaps(runs),
         notes=[f"The last sample is cut off; its {spare} bytes were dropped."] * bool(spare),
+        header=Header(unread=(f"the states {listed(unread, 4)}",) * bool(unread)),
         details={"start": _start(parameters.get("StorageTime", []))},
     )

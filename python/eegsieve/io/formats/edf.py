@@ -1,201 +1,170 @@
-"""EDF, EDF+ and BDF: read by MNE, written by edfio."""
+"""Reads EDF, EDF+ and BDF."""
 
-import json
-import math
-import re
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from eegsieve._text import listed
-from eegsieve.io.atomic import whole_file
-from eegsieve.io.formats.edf_header import EdfHeader, read_header, read_timeline
-from eegsieve.io.source import Hints, Source, microvolts_per
-from eegsieve.io.storage import release
-from eegsieve.io.through_mne import add_trigger_events, from_raw, with_ending
-from eegsieve.recording.core import (
-    KINDS,
-    VOLTAGE_KINDS,
-    Recording,
-    all_channels,
-    annotations_of,
-    kind_of,
-    split_gaps,
-)
+from eegsieve.backends.packing import INT24, Packing
+from eegsieve.io.formats import edf_extras, edf_identity, edf_rates
+from eegsieve.io.formats.edf_annotations import read_timeline
+from eegsieve.io.formats.edf_header import EdfHeader, read_header
+from eegsieve.io.source import Hints, Source, distinct, microvolts_per
+from eegsieve.io.triggers import add_biosemi_restarts, add_trigger_events
+from eegsieve.recording.channels import INTRACRANIAL_TYPES, VOLTAGE_KINDS, kind_of, kind_of_type
+from eegsieve.recording.events import split_gaps
+from eegsieve.recording.header import ChannelDetails, Header
+from eegsieve.recording.packed import Packed, SharedFile
+from eegsieve.recording.samples import Amended, Matrix, Row, Samples, Stack
+from eegsieve.recording.workspace import Workspace
 
-# What EDF has no place for travels in annotations that start with these.
-_NAMES_LABEL = "eegsieve format 1 names: "
-_MISSING_LABEL = "BAD_NaN in channel "
 _NO_UNIT = ("", "n/a", "na", "none", "?", "-", "unknown", "a.u.", "au")
+_STATUS_BITS = 17  # the codes and the restart flag; MNE keeps the same
 
 
-def _kind(header: EdfHeader, signal: int) -> str:
-    label, transducer, unit = (
-        header.fields[key][signal] for key in ("label", "transducer", "unit")
+@dataclass(frozen=True)
+class _Signal:
+    index: int
+    kind: str
+    details: ChannelDetails
+    gain: float
+    shift: float
+    is_status: bool
+
+
+def _kind(label: str, unit: str, is_slower: bool) -> str:
+    """A channel without a unit that is slower than the voltages holds states, as of sleep."""
+    kind, is_voltage = kind_of(label), microvolts_per(unit) is not None
+    may_be_voltage = is_voltage or (unit.lower() in _NO_UNIT and not (is_slower and kind == "eeg"))
+    return "misc" if kind in VOLTAGE_KINDS and not may_be_voltage else kind
+
+
+def _signal(header: EdfHeader, index: int, full_count: int, voltage_count: int) -> _Signal:
+    label, unit, transducer, prefiltering = (
+        header.fields[key][index] for key in ("label", "unit", "transducer", "prefiltering")
     )
-    if transducer.startswith("eegsieve ") and transducer[9:] in KINDS:
-        return transducer[9:]
-    kind = kind_of(label)
-    is_voltage = microvolts_per(unit) is not None or unit.lower() in _NO_UNIT
-    return "misc" if kind in VOLTAGE_KINDS and not is_voltage else kind
+    count, prefix = header.counts[index], label.partition(" ")[0].lower()
+    tagged = edf_extras.tagged_type(header, index)
+    stated = tagged or (prefix if prefix in INTRACRANIAL_TYPES and " " in label else None)
+    kind = kind_of_type(stated) if stated else _kind(label, unit, count < voltage_count)
+    is_status = header.is_bdf and label.lower() == "status"
+    calibration = None if is_status else header.calibration(index)
+    gain, shift = 1.0, 0.0
+    if calibration:
+        low, high, digital_low, digital_high = calibration
+        gain = (high - low or 1) / (digital_high - digital_low or 1)
+        shift = low - digital_low * gain
+    scale = (kind in VOLTAGE_KINDS and microvolts_per(unit)) or 1
+    details = ChannelDetails(
+        stated_type=stated,
+        unit=unit,
+        transducer="" if transducer == f"eegsieve {tagged}" else transducer,
+        prefiltering=prefiltering,
+        calibration=calibration,
+        per_record=count if count < full_count else None,
+    )
+    return _Signal(index, kind, details, gain * scale, shift * scale, is_status)
 
 
-def _mne_scale(unit: str) -> float:
-    """MNE converts these spellings to volts, and passes any other unit's numbers through."""
-    return {"uV": 1e-6, "\u00b5V": 1e-6, "\u03bcV": 1e-6, "mV": 1e-3}.get(unit, 1.0)
+def _packed(file: SharedFile, header: EdfHeader, signals: list[_Signal]) -> Samples:
+    """Of signals with one rate."""
+    count, offsets = header.counts[signals[0].index], header.offsets()
+    packing = Packing(
+        INT24 if header.is_bdf else "<i2",
+        np.array([offsets[signal.index] for signal in signals]),
+        header.sample_bytes,
+        count,
+        header.record_bytes,
+    )
+    gains, shifts = np.transpose([(signal.gain, signal.shift) for signal in signals])
+    samples = Packed(file, packing, header.n_records * count, gains, shifts)
+    is_status = np.array([signal.is_status for signal in signals])
+
+    def mask_status(block: np.ndarray, rows: np.ndarray, _: int) -> None:
+        for place in np.flatnonzero(is_status[rows]):
+            block[place] = block[place].astype(np.int32) & (1 << _STATUS_BITS) - 1
+
+    return Amended(samples, mask_status) if is_status.any() else samples
 
 
-def _open(path: Path, is_bdf: bool, **options: Any) -> Any:
-    import mne
+def _samples(
+    file: SharedFile, header: EdfHeader, signals: list[_Signal], workspace: Workspace
+) -> Matrix:
+    full = _packed(file, header, [each for each in signals if not each.details.per_record])
+    if len(full) == len(signals):
+        return full
+    full_rows = (Row(full, row) for row in range(len(full)))
 
-    reader = mne.io.read_raw_bdf if is_bdf else mne.io.read_raw_edf
-    try:
-        return reader(path, verbose="error", **options)
-    except Exception as error:  # MNE raises a bare Exception for annotations that are not UTF-8
-        if "latin1" not in str(error):
-            raise
-        return reader(path, encoding="latin1", verbose="error", **options)
+    def row_of(signal: _Signal) -> Row:
+        if not signal.details.per_record:
+            return next(full_rows)
+        slow, is_waveform = _packed(file, header, [signal]), signal.kind in VOLTAGE_KINDS
+        return edf_rates.raised(slow, full.shape[1], is_waveform, workspace)
+
+    return Stack([row_of(signal) for signal in signals])
 
 
-def _restore_what_edf_lacks(source: Source) -> None:
-    events = []
-    for event in source.events:
-        if event.label.startswith(_NAMES_LABEL):
-            originals = json.loads(event.label.removeprefix(_NAMES_LABEL))
-            source.names = [originals.get(name, name) for name in source.names or ()]
-        elif match := re.fullmatch(rf"{_MISSING_LABEL}(\d+)", event.label):
-            times = np.array([event.onset, event.onset + event.duration]) * source.sfreq
-            source.rows[int(match[1]) - 1 : int(match[1]), slice(*times.round().astype(int))] = (
-                np.nan
-            )
-        else:
-            events.append(event)
-    source.events = events
+def _signals(header: EdfHeader) -> list[_Signal]:
+    """Those that have samples."""
+    indices = [index for index in header.signals if header.counts[index]]
+    if empty := [header.fields["label"][i] for i in header.signals if i not in indices]:
+        header.notes.append(f"Signals without samples were left out: {listed(empty)}.")
+    units = header.fields["unit"]
+    voltage_count = max((header.counts[i] for i in indices if microvolts_per(units[i])), default=0)
+    full_count = max(header.counts[index] for index in indices)
+    signals = [_signal(header, index, full_count, voltage_count) for index in indices]
+    ranges = {header.fields["label"][s.index]: s.details.calibration for s in signals}
+    if blank := [name for name, r in ranges.items() if r and (r[0] == r[1] or r[2] == r[3])]:
+        header.notes.append(f"The header gives no range, and so no scale, for: {listed(blank)}.")
+    return signals
+
+
+def _read_status(source: Source) -> None:
+    add_trigger_events(source)
+    add_biosemi_restarts(source)
+    # Other programs know these events only as annotations, so they are written as such.
+    unread = (*source.header.unread, "the amplifier's flags in the top 7 bits of Status")
+    source.header = replace(source.header, implied_events=frozenset(), unread=unread)
 
 
 def read(path: Path, hints: Hints) -> Source:
-    header = read_header(path)
-    signals = header.signals
-    labels, units = ([header.fields[key][i] for i in signals] for key in ("label", "unit"))
-    kinds, counts = [_kind(header, i) for i in signals], [header.counts[i] for i in signals]
-    is_status = [header.is_bdf and label.lower() == "status" for label in labels]
-    slower = [label for label, count in zip(labels, counts, strict=True) if count < max(counts)]
-    with with_ending(path, ".bdf" if header.is_bdf else ".edf") as named:
-        raw = _open(named, header.is_bdf, stim_channel="auto" if any(is_status) else None)
-        scales = [
-            1.0
-            if status
-            else ((kind in VOLTAGE_KINDS and microvolts_per(unit)) or 1) / _mne_scale(unit)
-            for kind, unit, status in zip(kinds, units, is_status, strict=True)
-        ]
-        stated = [microvolts_per(unit) is not None for unit in units]
-        source = from_raw(
-            raw, kinds, names=labels, scales=scales, unit_stated=stated, at_once=bool(slower)
-        )
-    if header.is_discontinuous:
-        marks, gaps = read_timeline(path, header)
-        source.events, source.gaps = split_gaps(marks, raw.info["sfreq"])
-        source.gaps += gaps
-    _restore_what_edf_lacks(source)
-    source.sfreq = header.rate(max(counts))
-    source.notes += header.notes
-    if any(is_status):
-        add_trigger_events(source)
-    if slower:
+    header, file = read_header(path), SharedFile.open(path)
+    signals = _signals(header)
+    names = distinct([header.fields["label"][each.index] for each in signals], header.notes)
+    count = max(header.counts[each.index] for each in signals)
+    sfreq, timeline = header.rate(count), read_timeline(file, header, names)
+    events, gaps = split_gaps(timeline.marks, sfreq)
+    start = edf_identity.start_of(header.recording, header.date, header.time)
+    filtered = (each.details.prefiltering for each in signals if not each.is_status)
+    source = Source(
+        _samples(file, header, signals, hints.workspace),
+        sfreq,
+        names,
+        [each.kind for each in signals],
+        [microvolts_per(each.details.unit) is not None for each in signals],
+        events=events,
+        gaps=gaps + timeline.gaps,
+        notes=header.notes,
+        header=Header(
+            channels={name: each.details for name, each in zip(names, signals, strict=True)},
+            events=timeline.details,
+            recorded_band=edf_identity.band_of(filtered),
+            subject=edf_identity.subject_of(header.patient),
+            edf_patient=header.patient,
+            edf_recording=header.recording,
+            per_record=count,
+            unread=("how long each pause lasted",) * bool(timeline.gaps),
+        ),
+        details={"start": start and start + timedelta(seconds=timeline.delay)},
+        complete=_read_status if any(each.is_status for each in signals) else None,
+    )
+    edf_extras.restore(source, sfreq)
+    if timeline.n_outside:
+        source.notes.append(f"{timeline.n_outside} annotation(s) outside the samples were dropped.")
+    if slower := [name for name, s in zip(names, signals, strict=True) if s.details.per_record]:
         source.notes.append(
-            f"The file mixes sampling rates. Resampled up to {source.sfreq:g} Hz: {listed(slower)}."
+            f"The file mixes sampling rates. Resampled up to {sfreq:g} Hz: {listed(slower)}."
         )
     return source
-
-
-def _in_eight_characters(value: float, rounding: Any = round) -> float:
-    decimals = max(0, 7 - len(str(int(abs(value)))) - (value < 0))
-    return rounding(value * 10**decimals) / 10**decimals
-
-
-def _record(n_times: int, sfreq: float) -> tuple[int, float]:
-    """The samples and seconds of a record. It divides the length, so nothing is padded."""
-    small = [d for d in range(1, math.isqrt(n_times) + 1) if n_times % d == 0]
-    counts = [c for c in {*small, *(n_times // d for d in small)} if c < 1e8 and c / sfreq >= 1e-4]
-
-    def cost(count: int) -> tuple[bool, float, float]:
-        seconds = count / sfreq
-        error = abs(_in_eight_characters(seconds) / seconds - 1)
-        return n_times / count > 2e5, max(error, 1e-12), abs(math.log(seconds))
-
-    count = min(counts or [n_times], key=cost)
-    return count, _in_eight_characters(count / sfreq)
-
-
-def _labels(names: list[str]) -> list[str]:
-    def fits(name: str) -> bool:
-        plain = name.isascii() and name.isprintable() and name == name.strip()
-        return plain and 0 < len(name) <= 16 and name != "EDF Annotations"
-
-    stems = [re.sub(r"[^ -~]", "_", name).strip()[:11] for name in names]
-    return [n if fits(n) else f"{stems[i]}~{i + 1}" for i, n in enumerate(names)]
-
-
-def _signal(label: str, kind: str, row: np.ndarray, sfreq: float) -> Any:
-    from edfio import EdfSignal
-
-    low, high = float(row.min()), float(row.max())
-    if low < -9_999_998 or high > 99_999_998:
-        raise ValueError(f"Channel {label} exceeds EDF's range. Choose another format.")
-    if kind not in VOLTAGE_KINDS and high - low <= 65535 and not (row % 1).any():
-        high = low + 65535  # whole numbers stay exact
-    else:
-        high = max(high, low + 1) if high - low < 1e-3 else high
-        # Python prints smaller numbers with an exponent, which the header's fields cannot hold.
-        low, high = -1e-3 if abs(low) < 1e-3 else low, 1e-3 if abs(high) < 1e-3 else high
-        low, high = _in_eight_characters(low, math.floor), _in_eight_characters(high, math.ceil)
-    return EdfSignal(
-        row.clip(low, high),
-        sfreq,
-        label=label,
-        transducer_type=f"eegsieve {kind}",
-        physical_dimension="uV" if kind in VOLTAGE_KINDS else "",
-        physical_range=(low, high),
-    )
-
-
-def write(recording: Recording, path: Path) -> list[str]:
-    import edfio
-
-    count, seconds = _record(recording.n_times, recording.sfreq)
-    sfreq, channels = count / seconds, all_channels(recording)
-    names = [name for name, _, _ in channels]
-    labels, signals, notes, coarse = _labels(names), [], [], []
-    marks = [
-        (at, span, re.sub(r"[\0-\x1f]", " ", text)) for at, span, text in annotations_of(recording)
-    ]
-    for number, (label, (name, kind, row)) in enumerate(zip(labels, channels, strict=True), 1):
-        if (missing := ~np.isfinite(row)).any():
-            runs = (
-                np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2) / sfreq
-            )
-            marks += [(begin, end - begin, f"{_MISSING_LABEL}{number}") for begin, end in runs]
-            row = np.where(missing, 0 if missing.all() else row[~missing].mean(), row)
-            notes.append(f"EDF cannot hold NaN: in {name} it is filled and annotated as BAD_NaN.")
-        signals.append(_signal(label, kind, np.asarray(row, dtype=float), sfreq))
-        if kind == "eeg" and np.ptp(row) > 65535:
-            coarse.append(name)
-        release(recording.data)
-    if renamed := {label: name for label, name in zip(labels, names, strict=True) if label != name}:
-        marks.append((0.0, 0.0, _NAMES_LABEL + json.dumps(renamed).replace("@", "\\u0040")))
-        notes.append(f"EDF labels are 16 ASCII characters; other programs show {listed(renamed)}.")
-    if coarse:
-        notes.append(f"EDF's 16 bits give steps above 1 uV in {listed(coarse)}. FIF keeps more.")
-
-    start = recording.start if recording.start and 1985 <= recording.start.year <= 2084 else None
-    edf = edfio.Edf(
-        signals,
-        recording=edfio.Recording(startdate=start.date() if start else None),
-        starttime=start.time().replace(microsecond=0) if start else None,
-        data_record_duration=seconds,
-        annotations=[edfio.EdfAnnotation(float(at), float(span), text) for at, span, text in marks],
-    )
-    with whole_file(path) as stream:
-        edf.write(stream)  # type: ignore[arg-type]
-    return notes

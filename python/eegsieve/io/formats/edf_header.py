@@ -1,16 +1,15 @@
-"""Checks an EDF or BDF header against its file, which MNE takes on trust."""
+"""Parses an EDF or BDF header, and checks it against its file."""
 
+import math
 import re
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
-
-import numpy as np
 
 from eegsieve._text import decode
 from eegsieve.io.source import check_size, shortest_within
-from eegsieve.recording.core import Event
 
-_SIGNAL_FIELDS = {
+SIGNAL_FIELDS = {
     "label": 16,
     "transducer": 80,
     "unit": 8,
@@ -20,14 +19,22 @@ _SIGNAL_FIELDS = {
     "digital maximum": 8,
     "prefiltering": 80,
     "samples per record": 8,
+    "reserved": 32,
 }
-_ANNOTATION_LIST = re.compile(rb"([+-][0-9.]+)(?:\x15([0-9.]*))?\x14([^\0]*)")
+ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
+_RANGES = ("physical minimum", "physical maximum", "digital minimum", "digital maximum")
+_DURATION = r"\+?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
+_MICRO_IN_SHIFT_JIS = b"\x83\xca"
 
 
 @dataclass
 class EdfHeader:
     is_bdf: bool
     is_discontinuous: bool
+    patient: str
+    recording: str
+    date: str
+    time: str
     length: int
     n_records: int
     duration: str  # of a record, as written
@@ -38,7 +45,36 @@ class EdfHeader:
     @property
     def signals(self) -> list[int]:
         labels = enumerate(self.fields["label"])
-        return [i for i, label in labels if label not in ("EDF Annotations", "BDF Annotations")]
+        return [i for i, label in labels if label not in ANNOTATION_LABELS]
+
+    @property
+    def sample_bytes(self) -> int:
+        return 3 if self.is_bdf else 2
+
+    @property
+    def record_bytes(self) -> int:
+        return sum(self.counts) * self.sample_bytes
+
+    def offsets(self) -> list[int]:
+        """Where each signal's part of the first record begins."""
+        sizes = (count * self.sample_bytes for count in self.counts[:-1])
+        return list(accumulate(sizes, initial=self.length))
+
+    def calibration(self, signal: int) -> tuple[float, ...]:
+        """The physical minimum and maximum, then the digital ones."""
+        values = []
+        for name in _RANGES:
+            text = self.fields[name][signal]
+            try:
+                values.append(float(text.replace(",", ".")))
+            except ValueError:
+                values.append(math.nan)
+            if not math.isfinite(values[-1]):
+                raise ValueError(
+                    f"Its header gives the {name} of {self.fields['label'][signal]} as {text!r}, "
+                    "so it is damaged."
+                )
+        return tuple(values)
 
     def rate(self, count: int) -> float:
         """A duration that fills its field was rounded, so the rate may be rounder than it says."""
@@ -48,7 +84,21 @@ class EdfHeader:
 
 
 def _text(field: bytes) -> str:
-    return decode(field.rstrip(b"\0 "))[0].strip()
+    """The standard asks for ASCII padded with spaces. Real files also have NULs and micro signs."""
+    content = field.lstrip(b"\0").partition(b"\0")[0].strip()
+    if content.isascii():
+        return content.decode()
+    if content.startswith(_MICRO_IN_SHIFT_JIS):
+        return "u" + _text(content.removeprefix(_MICRO_IN_SHIFT_JIS))
+    return decode(content)[0].strip()
+
+
+def _column(content: bytes, width: int) -> list[str]:
+    starts = range(0, len(content), width)
+    if content.isascii() and b"\0" not in content:
+        text = content.decode()
+        return [text[start : start + width].strip() for start in starts]
+    return [_text(content[start : start + width]) for start in starts]
 
 
 def _integer(text: str, what: str) -> int:
@@ -94,8 +144,8 @@ def read_header(path: Path) -> EdfHeader:
         n_signals = _integer(_text(fixed[252:256]), "number of signals")
         check_size(n_signals, 1)
         fields = {
-            name: [_text(stream.read(width)) for _ in range(n_signals)]
-            for name, width in _SIGNAL_FIELDS.items()
+            name: _column(stream.read(width * n_signals), width)
+            for name, width in SIGNAL_FIELDS.items()
         }
     length = _integer(_text(fixed[184:192]), "header length")
     if length != 256 * (n_signals + 1) or length > path.stat().st_size:
@@ -106,41 +156,23 @@ def read_header(path: Path) -> EdfHeader:
         raise ValueError(f"Its header gives {min(counts)} samples per record, so it is damaged.")
     claimed = _integer(_text(fixed[236:244]), "number of records")
     n_records, notes = _whole_records(path, claimed, sum(counts) * (2 + is_bdf), length)
-    discontinuous = fixed[192:197] in (b"EDF+D", b"BDF+D")
-    header = EdfHeader(is_bdf, discontinuous, length, n_records, duration, fields, counts, notes)
+    header = EdfHeader(
+        is_bdf=is_bdf,
+        is_discontinuous=fixed[192:197] in (b"EDF+D", b"BDF+D"),
+        patient=_text(fixed[8:88]),
+        recording=_text(fixed[88:168]),
+        date=_text(fixed[168:176]),
+        time=_text(fixed[176:184]),
+        length=length,
+        n_records=n_records,
+        duration=duration,
+        fields=fields,
+        counts=counts,
+        notes=notes,
+    )
     if not header.signals:
         raise ValueError("It holds annotations but no signals.")
-    if not re.fullmatch(r"\+?[0-9.eE-]+", duration) or float(duration) <= 0:
+    if not re.fullmatch(_DURATION, duration) or not 0 < float(duration) < math.inf:
         raise ValueError(f"Its header gives the record duration as {duration!r}, so it is damaged.")
     check_size(len(header.signals), n_records * max(counts[i] for i in header.signals))
     return header
-
-
-def read_timeline(path: Path, header: EdfHeader) -> tuple[list[Event], list[int]]:
-    """For EDF+D: the events on the time axis with its gaps closed, and the gaps as samples."""
-    edges = np.cumsum([0, *header.counts]) * (2 + header.is_bdf)
-    records = np.memmap(path, np.uint8, "r", header.length, (header.n_records, edges[-1]))
-    columns = [
-        slice(*edges[i : i + 2]) for i in range(len(header.counts)) if i not in header.signals
-    ]
-    starts, marks = [], []
-    for number, record in enumerate(records):
-        lists = _ANNOTATION_LIST.findall(b"\0".join(record[column].tobytes() for column in columns))
-        if not lists:
-            raise ValueError(f"It is EDF+D, but record {number + 1} has no time stamp.")
-        starts.append(float(lists[0][0]))
-        for onset, duration, texts in lists:
-            labels = [decode(text)[0] for text in texts.split(b"\x14") if text]
-            marks += [Event(float(onset), float(duration or 0), label) for label in labels]
-
-    span, count = float(header.duration), max(header.counts[i] for i in header.signals)
-
-    def closed(time: float) -> float:
-        record = max(int(np.searchsorted(starts, time, side="right")) - 1, 0)
-        return record * span + min(time - starts[record], span)
-
-    events = [
-        Event(closed(at), closed(at + length) - closed(at), label) for at, length, label in marks
-    ]
-    breaks = np.flatnonzero(abs(np.diff(starts) - span) > 0.5 * span / count) + 1
-    return events, (breaks * count).tolist()

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from eegsieve.io import stored
-from eegsieve.io.atomic import whole_file
+from eegsieve.io.destination import Destination
 from eegsieve.io.source import MOST_VALUES, Hints, Source, check_size
 from eegsieve.io.through_mne import from_epochs, from_raw, with_ending
 from eegsieve.io.variables import from_variables
-from eegsieve.recording.core import Event, Recording
+from eegsieve.recording.core import Recording
+from eegsieve.recording.events import Event
+from eegsieve.recording.exchange import MNE_LOCK
 
 
 def _check_claim(name: str, shape: tuple[int, ...], path: Path) -> None:
@@ -74,12 +76,11 @@ def _from_bnci(days: list[dict[str, Any]]) -> Source:
     return Source(rows, sfreq, events=events, gaps=offsets)
 
 
-def _from_eeglab(path: Path, dataset: dict[str, Any]) -> Source:
-    import mne
-
+def _from_eeglab(path: Path, dataset: dict[str, Any], hints: Hints) -> Source:
     n_trials = int(dataset.get("trials", 1))
     n_channels, n_times = int(dataset["nbchan"]), int(dataset["pnts"]) * n_trials
     check_size(n_channels, n_times)
+    files = []
     if isinstance(dataset["data"], str):
         files = [
             f for f in (path.parent / dataset["data"], path.with_suffix(".fdt")) if f.is_file()
@@ -89,10 +90,14 @@ def _from_eeglab(path: Path, dataset: dict[str, Any]) -> Source:
         if files[0].stat().st_size < 4 * n_channels * n_times:
             raise ValueError(f"{files[0].name} is cut off: it lacks some of {n_times} samples.")
     dataset.clear()
-    with with_ending(path, ".set") as named:
-        if n_trials > 1:
-            return from_epochs(mne.read_epochs_eeglab(named, verbose="error"))
-        return from_raw(mne.io.read_raw_eeglab(named, verbose="error"))
+    with with_ending(path, ".set", files) as named:
+        with MNE_LOCK:
+            import mne
+
+            if n_trials > 1:
+                return from_epochs(mne.read_epochs_eeglab(named, verbose="error"))
+            raw = mne.io.read_raw_eeglab(named, verbose="error")
+        return from_raw(raw, hints)
 
 
 def read(path: Path, hints: Hints) -> Source:
@@ -102,13 +107,13 @@ def read(path: Path, hints: Hints) -> Source:
         isinstance(dataset, dict)
         and {"nbchan", "pnts", "srate", "data", "chanlocs"} <= dataset.keys()
     ):
-        return _from_eeglab(path, dataset)
+        return _from_eeglab(path, dataset, hints)
     if hints.variable is None and (days := _bnci_days(variables.get("data"))):
         return _from_bnci(days)
     return from_variables(variables, hints)
 
 
-def write(recording: Recording, path: Path) -> list[str]:
+def write(recording: Recording, destination: Destination) -> list[str]:
     from scipy.io import savemat
 
     if recording.data.nbytes >= 2**31:
@@ -116,6 +121,6 @@ def write(recording: Recording, path: Path) -> list[str]:
     variables = stored.to_variables(recording)
     for name in ("ch_names", "other_names", "event_labels"):
         variables[name] = variables[name].astype(object)  # cell arrays, so no name is padded
-    with whole_file(path) as stream:
-        savemat(stream, variables)
+    matrices = {name: variables[name][:] for name in ("data", "other_data")}
+    savemat(destination.open(), variables | matrices)
     return []

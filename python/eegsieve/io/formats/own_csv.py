@@ -4,17 +4,16 @@ import csv
 import io
 import json
 from collections import defaultdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from eegsieve._text import as_text_cell
 from eegsieve.io import stored
-from eegsieve.io.atomic import whole_file
+from eegsieve.io.destination import Destination
 from eegsieve.io.source import Source
-from eegsieve.io.storage import stretches
 from eegsieve.recording.core import Recording, all_channels
+from eegsieve.recording.samples import BLOCK_VALUES, Stack, spans_of
 
 
 def parse(text: str) -> Source | None:
@@ -23,7 +22,7 @@ def parse(text: str) -> Source | None:
         return None
     import pandas as pd
 
-    table = pd.read_csv(io.StringIO(text), dtype={stored.KEY: str})
+    table = pd.read_csv(io.StringIO(text), dtype={stored.KEY: str}, float_precision="round_trip")
     entries = [json.loads(cell) for cell in table.iloc[:, -1].dropna()]
     if not entries or entries[0].get("n_times") != len(table):
         return None
@@ -34,23 +33,27 @@ def parse(text: str) -> Source | None:
     return stored.restore(np.array(table.iloc[:, 1:-1].to_numpy(float).T, order="C"), description)
 
 
-def write(recording: Recording, path: Path) -> list[str]:
+def write(recording: Recording, destination: Destination) -> list[str]:
+    channels = all_channels(recording)
+    # MNE's Info would be too long for a cell.
+    description = stored.describe(recording, channels, with_info=False)
     entries: dict[int, dict[str, Any]] = defaultdict(lambda: {"events": []})
-    entries[0] = stored.describe(recording) | {"events": [], "n_times": recording.n_times}
+    entries[0] = description | {"events": [], "n_times": recording.n_times}
     for event in recording.events:
         row = min(max(round(event.onset * recording.sfreq), 0), recording.n_times - 1)
         entries[row]["events"].append(event)
     cells = {row: json.dumps(entry).replace('"', '""') for row, entry in entries.items()}
 
-    names, _, rows = zip(*all_channels(recording), strict=True)
-    line = "%.15g," + "%.12g," * len(rows)
-    with whole_file(path, text=True) as stream:
-        csv.writer(stream).writerow(["time", *map(as_text_cell, names), stored.KEY])
-        for span in stretches(recording.data, values=2**17):
-            times = np.arange(span.start, span.stop) / recording.sfreq
-            block = np.column_stack([times, *(row[span] for row in rows)]).tolist()
-            stream.writelines(
-                line % tuple(values) + (f'"{cells[row]}"\r\n' if row in cells else "\r\n")
-                for row, values in enumerate(block, start=span.start)
-            )
+    rows, stream = Stack([channel.data for channel in channels]), destination.open(text=True)
+    # Codes and clocks need every digit.
+    forms = ("%r," if c.row is None and c.kind in ("stim", "misc") else "%.12g," for c in channels)
+    line = "%.15g," + "".join(forms)
+    csv.writer(stream).writerow(["time", *(as_text_cell(c.name) for c in channels), stored.KEY])
+    for span in spans_of(recording.n_times, BLOCK_VALUES // len(rows)):
+        times = np.arange(span.start, span.stop) / recording.sfreq
+        block = np.column_stack([times, rows[:, span].T]).tolist()
+        stream.writelines(
+            line % tuple(values) + (f'"{cells[row]}"\r\n' if row in cells else "\r\n")
+            for row, values in enumerate(block, start=span.start)
+        )
     return []

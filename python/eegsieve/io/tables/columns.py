@@ -8,7 +8,7 @@ from eegsieve._text import from_text_cell, listed
 from eegsieve.io.source import Hints, Source, events_from_codes, microvolts_per
 from eegsieve.io.tables import clock
 from eegsieve.io.tables.table import Table
-from eegsieve.recording.core import default_names, kind_of
+from eegsieve.recording.channels import default_names, kind_of
 
 _ROLES = {
     "time": r"t|ms|sec(ond)?s?|.*time.*|ts|elapsed.*|date|zeit.*|temps|tiempo|tempo|t (m?s|sec)",

@@ -8,7 +8,7 @@ from eegsieve.io.source import Hints, Source, events_from_codes
 from eegsieve.io.tables.columns import stated_rate
 from eegsieve.io.tables.layout import Layout
 from eegsieve.io.tables.table import Table, parse_table
-from eegsieve.recording.core import kind_of
+from eegsieve.recording.channels import kind_of
 
 # By number of columns: the ExG channels and the rate of Cyton, Cyton with Daisy, and Ganglion.
 _BRAINFLOW_BOARDS = {24: (8, 250.0), 32: (16, 125.0), 15: (4, 200.0)}

@@ -5,14 +5,16 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
+from eegsieve._masks import runs
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Backend
-from eegsieve.methods.artifacts.masks import runs, smooth, spread
+from eegsieve.methods.artifacts.masks import smooth, spread
 from eegsieve.methods.design import butterworth_sections
 
 _EDGES = (1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0)  # Hz
 _LOADING = 2e-3  # of the mean variance, so that no direction counts as free of noise
-_MOST_WINDOWS = 64
+_WINDOW_SECONDS, _FEWEST_WINDOWS, _MOST_WINDOWS = (1.28, 0.64, 0.32), 12, 64
+_LONGEST_EPISODE = 2.0  # seconds; a longer stretch marked BAD_ is a break, not a blink or a bite
 
 # From the spatial filters (n_bands, n_sources, n_channels) and the local variance of the sources
 # beyond the brain's (n_bands, n_sources, n_times), to the share of each source that is artifact.
@@ -29,12 +31,21 @@ def roots(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Block:
-    """`x` is scaled to a typical amplitude of 1, and the stages change it in place."""
+    """`x` is scaled to a typical amplitude of 1, and the stages change it in place.
 
-    def __init__(self, backend: Backend, samples: np.ndarray, sfreq: float) -> None:
-        self.backend, self.sfreq = backend, sfreq
+    Only the `normal` samples, or all if that is None, teach the stages what is usual. A short
+    stretch outside them, such as a blink marked BAD_, is still cleaned. A long one is `ignored`.
+    """
+
+    def __init__(
+        self, backend: Backend, samples: np.ndarray, sfreq: float, normal: np.ndarray | None
+    ) -> None:
+        self.backend, self.sfreq, self.normal = backend, sfreq, normal
         self.n_channels, self.n_times = samples.shape
-        self.unit = float(np.median(spread(samples)))
+        self.ignored = np.zeros(self.n_times, dtype=bool)
+        for begin, end in () if normal is None else runs(~normal):
+            self.ignored[begin:end] = end - begin > _LONGEST_EPISODE * sfreq
+        self.unit = float(np.median(spread(samples, normal)))
         self.x = np.divide(samples, self.unit, dtype=np.float32)
         edges = [edge for edge in _EDGES if edge < 0.42 * sfreq]
         self.lows, self.highs = np.array([0.0, *edges]), np.array([*edges, sfreq / 2])
@@ -57,15 +68,24 @@ class Block:
         below[len(self.highs) - 1 :] = 1
         return np.diff(below, axis=0, prepend=0).astype(np.float32)
 
+    def among_normal(self, mask: np.ndarray) -> np.ndarray:
+        return mask if self.normal is None else mask & self.normal
+
+    def _windows(self, quiet: np.ndarray) -> tuple[list[int], int]:
+        """The starts and size of the longest windows of which there are enough."""
+        everywhere = np.ones_like(quiet)
+        for mask in (self.among_normal(quiet), self.among_normal(everywhere), everywhere):
+            stretches = runs(mask).tolist()
+            for seconds in _WINDOW_SECONDS:
+                size = fft.next_fast_len(round(seconds * self.sfreq), real=True)
+                starts = [t for a, b in stretches for t in range(a, b - size + 1, size // 2)]
+                if len(starts) >= _FEWEST_WINDOWS:
+                    return starts, size
+        return starts, size
+
     def backgrounds(self, quiet: np.ndarray) -> np.ndarray:
         """The spatial covariance of each band, from windows that lie within `quiet`."""
-        for seconds in (1.28, 0.64, 0.32):
-            size = fft.next_fast_len(round(seconds * self.sfreq), real=True)
-            starts = [t for a, b in runs(quiet).tolist() for t in range(a, b - size + 1, size // 2)]
-            if len(starts) >= 12:
-                break
-        else:
-            return self.backgrounds(np.ones_like(quiet))
+        starts, size = self._windows(quiet)
         starts = starts[:: -(-len(starts) // _MOST_WINDOWS)]
         taper = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size)
         windows = np.stack([self.x[:, start : start + size] for start in starts], axis=2)

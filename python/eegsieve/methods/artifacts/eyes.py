@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from eegsieve._masks import runs
 from eegsieve.methods.artifacts.block import Block, roots
-from eegsieve.methods.artifacts.masks import grown, runs, smooth, spread, widened
+from eegsieve.methods.artifacts.masks import grown, smooth, spread, widened
 from eegsieve.methods.electrodes import electrode_of
 
 _TOP = 24.0  # Hz
@@ -14,6 +15,7 @@ _HINT, _ONSET, _OFFSET = 3.5, 4.5, 2.0  # times the usual amplitude
 _STRENGTH = 2.0  # of a source's variance during episodes to that outside
 _WORTHWHILE = 4.0  # times a channel's usual amplitude, that a source must reach somewhere
 _USUAL_RANGE = 3.0  # times its mean, that the power of ordinary activity may reach
+_MOST_OF_THE_TIME = 0.9
 _SITE = re.compile(r"(n|fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|a|m)p?(z|\d{1,2})h?(-.*)?")
 
 
@@ -55,22 +57,26 @@ class Sites:
         return size[self.near].max() > max(elsewhere, 1.5 * size[self.far].max(initial=0))
 
 
-def _episodes(courses: np.ndarray, sfreq: float, onset: float) -> np.ndarray:
-    size = (abs(courses) / spread(courses)[:, None]).max(axis=0)
+def _episodes(
+    courses: np.ndarray, sfreq: float, onset: float, normal: np.ndarray | None
+) -> np.ndarray:
+    size = (abs(courses) / spread(courses, normal)[:, None]).max(axis=0)
     return widened(grown(size > onset, smooth(size, 0.15 * sfreq) > _OFFSET), 0.1 * sfreq)
 
 
 class _View:
     """The slow part of a block at a low rate."""
 
-    def __init__(self, x: np.ndarray) -> None:
-        self.x = x.astype(float)
-        self.products = self.x @ self.x.T
+    def __init__(self, x: np.ndarray, normal: np.ndarray, ignored: np.ndarray) -> None:
+        self.x, self.normal = x.astype(float), normal
+        self.x[:, ignored] = 0
+        taught = self.x if normal.all() else self.x.compress(normal, axis=1)
+        self.products, self.count = taught @ taught.T, taught.shape[1]
 
     def between(self, during: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The roots of the covariance outside the episodes."""
-        inside = self.x.compress(during, axis=1)
-        return roots((self.products - inside @ inside.T) / (len(during) - inside.shape[1]))
+        inside = self.x.compress(during & self.normal, axis=1)
+        return roots((self.products - inside @ inside.T) / max(self.count - inside.shape[1], 1))
 
     def estimators(self, patterns: np.ndarray, during: np.ndarray) -> np.ndarray:
         """The spatial filters of least variance for the patterns' sources."""
@@ -86,8 +92,11 @@ class _Search:
         self.sfreq, self.sites = block.sfreq / self.step, sites
         slow = block.filtered(block.x, min(10, 0.4 * block.sfreq), "lowpass")[:, :: self.step]
         # Blinks stand out best without the slowest waves, and shifts of gaze with them.
-        self.views = [_View(block.filtered(slow, 1.2, "highpass", self.step)), _View(slow)]
-        self.usual = spread(self.views[0].x)
+        quicker = block.filtered(slow, 1.2, "highpass", self.step)
+        self.normal = None if block.normal is None else block.normal[:: self.step]
+        normal = np.ones(slow.shape[1], dtype=bool) if self.normal is None else self.normal
+        self.views = [_View(x, normal, block.ignored[:: self.step]) for x in (quicker, slow)]
+        self.usual = spread(self.views[0].x, self.normal)
         self.patterns = np.zeros((block.n_channels, 0))
         self.during = np.zeros(slow.shape[1], dtype=bool)
         self.without_known = [np.eye(block.n_channels)] * 2
@@ -104,6 +113,10 @@ class _Search:
         chance = (1 + (len(white) * self.sfreq / (16 * white.shape[1])) ** 0.5) ** 2
         strong = directions[:, strengths > _STRENGTH * chance][:, ::-1]
         return next(filter(self.sites.is_ocular, (colour @ strong).T), None)
+
+    def _fills_the_time(self, during: np.ndarray) -> bool:
+        """Whether too little would be left to learn from."""
+        return bool((during | self.during)[self.views[0].normal].mean() > _MOST_OF_THE_TIME)
 
     def _project(self, filters: list[np.ndarray]) -> np.ndarray:
         return np.array([row @ view.x for row, view in zip(filters, self.views, strict=True)])
@@ -123,9 +136,9 @@ class _Search:
         """Starts from what the lead shows beside the known sources, then sharpens that."""
         plain = [lead @ matrix for matrix in self.without_known]
         hints = np.vstack([self._project(plain), self._beyond_the_brain(plain[0])])
-        during = _episodes(hints, self.sfreq, _HINT)
+        during = _episodes(hints, self.sfreq, _HINT, self.normal)
         for _ in range(2):
-            if not during.any() or (during | self.during).mean() > 0.9:
+            if not during.any() or self._fills_the_time(during):
                 return
             if (found := self._strongest(during)) is None:
                 return
@@ -133,7 +146,7 @@ class _Search:
             patterns = np.column_stack([self.patterns, pattern])
             filters = [view.estimators(patterns, during | self.during) for view in self.views]
             courses = self._project([rows[-1] for rows in filters])
-            during = _episodes(courses, self.sfreq, _ONSET)
+            during = _episodes(courses, self.sfreq, _ONSET, self.normal)
         size = abs(courses[0]) * (abs(pattern) / self.usual).max()
         # Once the eyes are known to be active, a smaller source is believed.
         limit = _WORTHWHILE / 2 if self.during.any() else _WORTHWHILE
@@ -141,7 +154,7 @@ class _Search:
         # The eyes move again and again. A source that shows once must look just like a blink.
         recurs = n_large >= min(3, len(during) / self.sfreq / 15)
         is_plain_blink = n_large and size.max() > 2 * _WORTHWHILE and self.sites.is_blink(pattern)
-        if (recurs or is_plain_blink) and (during | self.during).mean() <= 0.9:
+        if (recurs or is_plain_blink) and not self._fills_the_time(during):
             self.patterns, self.during = patterns, self.during | during
             self.without_known = [np.eye(len(patterns)) - patterns @ rows for rows in filters]
 

@@ -3,12 +3,9 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from eegsieve._masks import runs
 
-def runs(mask: np.ndarray) -> np.ndarray:
-    """(n_runs, 2): where each run of True begins and ends."""
-    padded = np.zeros(len(mask) + 2, dtype=bool)
-    padded[1:-1] = mask
-    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
+_SPREAD_SAMPLES = 1500
 
 
 def smooth(x: np.ndarray, width: float) -> np.ndarray:
@@ -44,8 +41,12 @@ def fading(begin: float, end: float, fade: int, n_times: int) -> tuple[slice, np
     return span, weights
 
 
-def spread(x: np.ndarray) -> np.ndarray:
+def spread(x: np.ndarray, counted: np.ndarray | None = None) -> np.ndarray:
     """The SD along time that `x` would have without outliers, which may fill half of it."""
-    sample = abs(x[..., :: max(1, x.shape[-1] // 1500)])
+    if counted is None:
+        sample = abs(x[..., :: max(1, x.shape[-1] // _SPREAD_SAMPLES)])
+    else:
+        times = np.flatnonzero(counted[: x.shape[-1]])
+        sample = abs(x[..., times[:: max(1, len(times) // _SPREAD_SAMPLES)]])
     rank = int(0.4 * sample.shape[-1])
     return np.partition(sample, rank)[..., rank] / 0.5244 + 1e-30

@@ -4,8 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from eegsieve._masks import runs
 from eegsieve.methods.artifacts.block import Block, roots
-from eegsieve.methods.artifacts.masks import fading, grown, runs, smooth, widened
+from eegsieve.methods.artifacts.masks import fading, grown, smooth, widened
 
 LOWEST_RATE = 100.0
 _FAST = 24.0  # Hz
@@ -33,8 +34,8 @@ def _lasting(power: np.ndarray) -> np.ndarray:
     return np.clip(e, np.minimum(low, high), np.maximum(low, high))
 
 
-def _usual(power: np.ndarray) -> np.ndarray:
-    sample = power[:, ::4]
+def _usual(power: np.ndarray, normal: np.ndarray | None) -> np.ndarray:
+    sample = power[:, ::4] if normal is None else power[:, np.flatnonzero(normal)[::4]]
     rank = int(0.35 * sample.shape[1])
     return np.partition(sample, rank)[:, rank, None]
 
@@ -45,12 +46,13 @@ def _find(block: Block, fast: np.ndarray, fast_width: float) -> np.ndarray:
     # Within so short a frame the variance is that of the waves above some 8 Hz.
     slow_power = _power(slow)
     middle = _lasting(slow_power - (slow @ np.full(size, 1 / size, dtype=slow.dtype)) ** 2)
-    usual = np.maximum(_usual(power), 1e-6)
-    is_flat = (power - usual) / fast_width > _FLATNESS * (middle - 3 * _usual(middle)) / (_FAST - 8)
+    normal = None if block.normal is None else _frames(block.normal[None], size)[0, :, size // 2]
+    usual, usual_middle = np.maximum(_usual(power, normal), 1e-6), _usual(middle, normal)
+    is_flat = (power - usual) / fast_width > _FLATNESS * (middle - 3 * usual_middle) / (_FAST - 8)
     ratio = power / usual * is_flat
-    seeds = (ratio > _ONSET) & (power > _WORTHWHILE * np.median(_usual(middle) + usual))
+    seeds = (ratio > _ONSET) & (power > _WORTHWHILE * np.median(usual_middle + usual))
     frames = grown(seeds.any(axis=0), widened((ratio > _OFFSET).any(axis=0), 1))
-    return np.pad(frames.repeat(size), (0, block.n_times % size), mode="edge")
+    return np.pad(frames.repeat(size), (0, block.n_times % size), mode="edge") & ~block.ignored
 
 
 class _Bursts:
@@ -90,7 +92,8 @@ def remove(block: Block) -> np.ndarray:
     found, fade = _find(block, fast, fast_width), round(0.06 * block.sfreq)
     if not found.any():
         return found
-    bursts = _Bursts(block, fast, fast_width, ~found if found.mean() < 0.9 else np.ones_like(found))
+    quiet, normal = block.among_normal(~found), block.among_normal(np.ones_like(found))
+    bursts = _Bursts(block, fast, fast_width, quiet if quiet.sum() > 0.1 * normal.sum() else normal)
     for begin, end in runs(widened(found, fade)):
         cuts = np.linspace(begin, end, max(round((end - begin) / (_LONGEST * block.sfreq)), 1) + 1)
         for first, last in pairwise(cuts):

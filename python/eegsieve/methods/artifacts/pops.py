@@ -4,8 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from eegsieve._masks import runs
 from eegsieve.methods.artifacts.block import Block, roots
-from eegsieve.methods.artifacts.masks import grown, runs, smooth, spread, widened
+from eegsieve.methods.artifacts.masks import grown, smooth, spread, widened
 
 FEWEST_CHANNELS = 3
 _JUMP = 8.0  # times the channel's usual change over the same time
@@ -17,10 +18,13 @@ def _jumps(block: Block) -> list[tuple[int, int]]:
     """Channel and sample of each jump that is abrupt, lasts, and is alone."""
     x, lag = block.x, max(1, round(0.012 * block.sfreq))
     size = x[:, lag:] - x[:, :-lag]
-    usual, level, reach = spread(np.abs(size, out=size)), spread(x), 5 * lag
+    usual = spread(np.abs(size, out=size), block.normal)
+    level, reach = spread(x, block.normal), 5 * lag
     found = []
     for begin, end in runs(widened((size > _JUMP * usual[:, None]).any(axis=0), lag)):
         if begin < reach or end + reach > size.shape[1] or end - begin > 12 * lag:
+            continue
+        if block.ignored[begin:end].any():
             continue
         heights = size[:, begin:end].max(axis=1)
         channel = int((heights / usual).argmax())

@@ -1,26 +1,42 @@
 """Drift and mains, which last the whole recording."""
 
+from typing import Any
+
 import numpy as np
 
+from eegsieve._masks import runs
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Array, Backend
 from eegsieve.methods.design import butterworth_sections, notch_section
 
-DRIFT_EDGE = 0.3  # Hz
 _NOTCH_WIDTH = 1.5  # Hz
 _PROMINENCE = 4.0  # of a line over the spectrum beside it
 _MOST_HARMONICS = 20
+_MAINS_SEGMENTS = 30
 
 
-def find_mains(backend: Backend, x: Array, sfreq: float) -> list[float]:
-    """The frequencies at which 50 or 60 Hz mains and its harmonics stand out, aliases included."""
+def _segment_starts(n_times: int, size: int, normal: np.ndarray | None) -> list[int]:
+    """Spread over the recording, and within the normal samples if any stretch is long enough."""
+    stretches = [[0, n_times]] if normal is None else runs(normal).tolist()
+    hop = max(size // 2, sum(end - begin for begin, end in stretches) // _MAINS_SEGMENTS)
+    starts = [t for begin, end in stretches for t in range(begin, end - size + 1, hop)]
+    return starts[:: len(starts) // (2 * _MAINS_SEGMENTS) + 1] or _segment_starts(
+        n_times, size, None
+    )
+
+
+def find_mains(backend: Backend, x: Any, sfreq: float, normal: np.ndarray | None) -> list[float]:
+    """The frequencies at which 50 or 60 Hz mains and its harmonics stand out, aliases included.
+
+    Only some short segments `x[:, span]` are read.
+    """
     size = min(round(2 * sfreq), x.shape[1])
     if size < sfreq / 2:
         return []
-    hop = max(size // 2, x.shape[1] // 30)
-    power = to_numpy(backend.segment_power(x, np.hanning(size + 1)[:-1], hop))
-    frequencies = np.fft.rfftfreq(size, 1 / sfreq)
-    n_segments = (x.shape[1] - size) // hop + 1
+    starts = _segment_starts(x.shape[1], size, normal)
+    segments = backend.take(np.hstack([x[:, start : start + size] for start in starts]))
+    power = to_numpy(backend.segment_power(segments, np.hanning(size + 1)[:-1], size))
+    frequencies, n_segments = np.fft.rfftfreq(size, 1 / sfreq), len(starts)
     needed, reach = _PROMINENCE + 20 / n_segments, max(0.6, frequencies[1])
 
     def line_near(target: float) -> tuple[float, float]:
@@ -64,11 +80,13 @@ def _lead_in(edge: np.ndarray, count: int, sfreq: float, lines: list[float]) -> 
     return (edge - waves[:, count:])[:, :0:-1] + waves[:, :count] + 2 * fit[:, 1:2] * time[:count]
 
 
-def remove(backend: Backend, x: Array, sfreq: float, lines: list[float], drift: bool) -> Array:
+def remove(
+    backend: Backend, x: Array, sfreq: float, lines: list[float], drift_edge: float | None
+) -> Array:
     """A new array. The ends are extended first, so that the filters have settled on arrival."""
     sections = [notch_section(f, f / _NOTCH_WIDTH, sfreq) for f in lines]
-    if drift:
-        sections.append(butterworth_sections(3, (DRIFT_EDGE, "highpass"), sfreq))
+    if drift_edge:
+        sections.append(butterworth_sections(3, (drift_edge, "highpass"), sfreq))
     if not sections:
         return x * 1
     count = min(round(4 * sfreq), x.shape[1] - 1)

@@ -1,0 +1,162 @@
+"""The description in a FIF file.
+
+MNE serialises whatever came with its Info. The few facts of other sources are written here,
+because importing MNE takes longer than cleaning a short file.
+"""
+
+import io
+import struct
+import tempfile
+from collections.abc import Sequence
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegsieve.io.formats.fif_tags import HEAD, VERSION, WRITER_MARK, Block, Tag, TagWriter, Type
+from eegsieve.io.source import microvolts_per
+from eegsieve.recording.channels import VOLTAGE_KINDS
+from eegsieve.recording.core import Channel, Recording, all_bads
+from eegsieve.recording.exchange import MNE_LOCK, info_of, measurement_date
+
+# FIF's channel kind and coil for the types that need nothing else.
+_PLAIN_TYPES = {
+    "eeg": (2, 1),
+    "seeg": (802, 1),
+    "dbs": (803, 1),
+    "ecog": (902, 1),
+    "stim": (3, 0),
+    "eog": (202, 0),
+    "emg": (302, 0),
+    "ecg": (402, 0),
+    "misc": (502, 0),
+}
+_SUBJECT_TAGS = {"id": 400, "first_name": 401, "middle_name": 402, "last_name": 403}
+_SUBJECT_TAGS |= {"birthday": 404, "sex": 405, "hand": 406, "weight": 407, "height": 408}
+_SUBJECT_TAGS |= {"his_id": 410}
+_VOLTS, _NO_UNIT, _EEG_POINT = 107, -1, 3
+_JULIAN_DAY_OF_ORDINAL_0 = 1_721_425
+_NO_PLACE = [np.nan] * 12
+# What MNE's file of an Info has before and after it: four tags, and two.
+_PROLOGUE_BYTES, _EPILOGUE_BYTES = 4 * HEAD.size + 20 + 3 * 4, 2 * HEAD.size + 4
+
+
+def storable_date(recording: Recording) -> datetime | None:
+    measured = measurement_date(recording)
+    return measured if measured and abs(measured.timestamp()) < 2**31 - 1 else None
+
+
+def _sensor_volts(recording: Recording, channel: Channel) -> float | None:
+    """What 1 is in volts, for a sensor whose unit is a voltage."""
+    microvolts = microvolts_per(recording._header.of(channel.name).unit)
+    return float(np.float32(1e-6 * microvolts)) if channel.kind == "misc" and microvolts else None
+
+
+def _needs_mne(recording: Recording, channels: Sequence[Channel]) -> bool:
+    is_plain = all(channel.mne_type in _PLAIN_TYPES for channel in channels)
+    return recording._header.info is not None or not is_plain
+
+
+def steps_of(recording: Recording, channels: Sequence[Channel]) -> np.ndarray:
+    """What a stored 1 is in our units. A channel keeps its calibration, and so its very numbers."""
+    info, calibrations = recording._header.info, {}
+    if info is not None:
+        known = zip(info["chs"], info.get_channel_types(), strict=True)
+        calibrations = {(c["ch_name"], kind): c["cal"] * c["range"] for c, kind in known}
+
+    def step(channel: Channel) -> float:
+        volts = _sensor_volts(recording, channel)
+        if volts:
+            return calibrations.get((channel.name, channel.mne_type), volts) / volts
+        calibration = calibrations.get((channel.name, channel.mne_type)) or 1.0
+        return calibration * (1e6 if channel.kind in VOLTAGE_KINDS else 1.0)
+
+    return np.array([step(channel) for channel in channels])
+
+
+def _write_channels(out: TagWriter, recording: Recording, channels: Sequence[Channel]) -> None:
+    all_fit = all(channel.name.isascii() and len(channel.name) < 16 for channel in channels)
+    for number, channel in enumerate(channels, start=1):
+        position, volts = recording.positions.get(channel.name), _sensor_volts(recording, channel)
+        place = _NO_PLACE if position is None else [*position, 0, 0, 0, *_NO_PLACE[6:]]
+        unit = _VOLTS if channel.kind in VOLTAGE_KINDS or volts else _NO_UNIT
+        short = (channel.name if all_fit else f"#{number}").encode()
+        kind, coil = _PLAIN_TYPES[channel.mne_type]
+        fields = (number, number, kind, 1, volts or 1, coil, *place, unit, 0, short)
+        out.tag(Tag.CHANNEL, Type.CHANNEL, struct.pack(">3i2fi12f2i16s", *fields))
+    for channel in () if all_fit else channels:
+        with out.block(Block.CHANNEL):
+            out.text(Tag.CHANNEL_NAME, channel.name)
+
+
+def _write_subject(out: TagWriter, subject: dict[str, Any]) -> None:
+    with out.block(Block.SUBJECT):
+        for key, value in subject.items():
+            tag = _SUBJECT_TAGS[key]
+            if isinstance(value, date):
+                day = value.toordinal() + _JULIAN_DAY_OF_ORDINAL_0
+                out.tag(tag, Type.JULIAN, struct.pack(">i", day))
+            elif isinstance(value, str):
+                out.text(tag, value)
+            elif isinstance(value, int):
+                out.integer(tag, value)
+            else:
+                out.single(tag, value)
+
+
+def _plain(recording: Recording, channels: Sequence[Channel], kind: Type, remark: str) -> bytes:
+    header, out = recording._header, TagWriter(stream := io.BytesIO())
+    with out.block(Block.INFO):
+        out.integer(Tag.N_CHANNELS, len(channels))
+        out.single(Tag.SFREQ, recording.sfreq)
+        out.single(Tag.HIGHPASS, header.band.highpass or 0)
+        out.single(Tag.LOWPASS, header.band.lowpass or recording.sfreq / 2)
+        out.integer(Tag.DATA_TYPE, kind)
+        out.text(Tag.COMMENT, remark)
+        if measured := storable_date(recording):
+            stamp = struct.pack(">2i", int(measured.timestamp() // 1), measured.microsecond)
+            out.tag(Tag.DATE, Type.INT, stamp)
+        _write_channels(out, recording, channels)
+        if bads := all_bads(recording):
+            with out.block(Block.BAD_CHANNELS):
+                out.names(Tag.NAME_LIST, bads)
+        if recording.positions:
+            with out.block(Block.DIGITISATION):
+                for number, place in enumerate(recording.positions.values(), start=1):
+                    out.tag(Tag.POINT, Type.POINT, struct.pack(">2i3f", _EEG_POINT, number, *place))
+        if subject := {key: value for key, value in header.subject.items() if value != ""}:
+            _write_subject(out, subject)
+    return stream.getvalue()
+
+
+def _by_mne(recording: Recording, channels: Sequence[Channel], kind: Type, remark: str) -> bytes:
+    import mne
+
+    info, out = info_of(recording, remark), TagWriter(stream := io.BytesIO())
+    if storable_date(recording) is None:
+        info.set_meas_date(None)
+    for entry, channel, step in zip(
+        info["chs"], channels, steps_of(recording, channels), strict=True
+    ):
+        volts = _sensor_volts(recording, channel)
+        if volts and step == 1:
+            entry.update(cal=volts, range=1.0, unit=_VOLTS)
+        elif not entry["cal"] * entry["range"]:
+            entry.update(cal=1.0, range=1.0)
+    if own := info["meas_id"]:
+        numbers = (own["version"], *own["machid"], own["secs"], own["usecs"])
+        out.tag(Tag.PARENT_BLOCK_ID, Type.ID, np.array(numbers).astype(">i4").tobytes())
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "info.fif")
+        mne.io.write_info(path, info, data_type=int(kind), reset_range=False, verbose="error")
+        return stream.getvalue() + path.read_bytes()[_PROLOGUE_BYTES:-_EPILOGUE_BYTES]
+
+
+def serialised(recording: Recording, channels: Sequence[Channel], kind: Type) -> bytes:
+    """The tags that describe a measurement whose samples are stored as `kind`."""
+    remark = f"{WRITER_MARK}{VERSION}\n{recording.recipe or ''}"
+    if not _needs_mne(recording, channels):
+        return _plain(recording, channels, kind, remark)
+    with MNE_LOCK:
+        return _by_mne(recording, channels, kind, remark)

@@ -1,0 +1,68 @@
+"""Names what a recording has and a format has no place for."""
+
+from collections.abc import Iterator
+
+from eegsieve._text import listed
+from eegsieve.io.source import microvolts_per
+from eegsieve.recording.core import Recording, all_bads
+
+_INFO_PARTS = {
+    "projs": "projectors",
+    "dig": "digitised points",
+    "comps": "compensation matrices",
+    "hpi_results": "head position fits",
+    "proc_history": "the processing history",
+    "line_freq": "the mains frequency",
+    "description": "the description",
+    "experimenter": "the experimenter",
+    "proj_name": "the project",
+    "device_info": "the device",
+    "custom_ref_applied": "the reference",
+}
+_EMPTY_RECORDING_FIELD = {"X"}
+
+
+def _in_mnes_info(recording: Recording) -> Iterator[str]:
+    info = recording._header.info
+    if info is not None:
+        yield from (words for key, words in _INFO_PARTS.items() if info[key])
+        if info["dev_head_t"] is not None and any(each["kind"] == 1 for each in info["chs"]):
+            yield "the MEG sensors' geometry"
+
+
+def _beyond_fif(recording: Recording) -> Iterator[str]:
+    header = recording._header
+    details = [header.of(name) for name in recording.ch_names]
+    others = {each.name: header.of(each.name) for each in recording.other}
+    if any(each.transducer for each in (*details, *others.values())):
+        yield "transducer types"
+    if any(each.prefiltering for each in (*details, *others.values())):
+        yield "each channel's own filter settings"
+    if with_unit := [n for n, d in others.items() if d.unit and not microvolts_per(d.unit)]:
+        yield f"the unit of {listed(with_unit, 4)}"
+    if slower := [name for name, each in others.items() if each.per_record]:
+        yield f"the lower rate of {listed(slower, 4)}"
+    if set(header.edf_recording.split()[2:]) - _EMPTY_RECORDING_FIELD:
+        yield "EDF's recording field"
+    if len(header.edf_patient.split()) > 4 or (header.edf_patient and not header.subject):
+        yield "the free text of EDF's patient field"
+
+
+def _beyond_edf(recording: Recording) -> Iterator[str]:
+    header = recording._header
+    present = {
+        "the recipe": recording.recipe,
+        "which channels are bad": all_bads(recording),
+        "electrode positions": recording.positions,
+        "the number of the first sample": header.first_sample,
+        "annotations' extra fields": any(details.extras for details in header.events),
+    }
+    yield from (words for words, value in present.items() if value)
+    yield from _in_mnes_info(recording)
+
+
+def losses(recording: Recording, format: str) -> list[str]:
+    """At most one note. It never quotes a value, which could identify the subject."""
+    finder = {"fif": _beyond_fif, "edf": _beyond_edf, "csv": _in_mnes_info}.get(format)
+    lost = [*(finder(recording) if finder else ()), *recording._header.unread]
+    return [f"Left out of the {format.upper()} file: {'; '.join(lost)}."] if lost else []

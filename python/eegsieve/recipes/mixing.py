@@ -1,0 +1,36 @@
+"""The two passes of a step that multiplies a long recording by a matrix."""
+
+import numpy as np
+
+from eegsieve.backends import Compute, select, to_numpy
+from eegsieve.recipes.step import Context, Emit, LongInput
+from eegsieve.recording.workspace import UNIT_VALUES
+
+
+def threads_of(compute: Compute, n_threads: int) -> Compute:
+    """A unit's share of the cores. Torch keeps all, as its units run one at a time."""
+    is_native = select(**compute).name == "native"
+    return compute | Compute(n_threads=n_threads) if is_native else compute
+
+
+def scatter(x: LongInput, context: Context) -> np.ndarray:
+    """The sums of products of the channels about their means."""
+
+    def of_block(span: slice, n_threads: int) -> np.ndarray:
+        backend = select(**threads_of(context.compute, n_threads))
+        with backend.running():
+            block = backend.take(x.samples[:, span])
+            return to_numpy(backend.scatter(block, len(block), x.means))[0]
+
+    blocks = context.workspace.time_blocks(x.samples.shape, UNIT_VALUES)
+    return sum(context.workspace.map(of_block, *blocks), np.zeros((len(x.means),) * 2))
+
+
+def apply(matrix: np.ndarray, x: LongInput, context: Context, emit: Emit) -> None:
+    def to_block(span: slice, n_threads: int) -> None:
+        backend = select(**threads_of(context.compute, n_threads))
+        with backend.running():
+            mixed = to_numpy(backend.mix(backend.take(x.samples[:, span]), matrix[None]))
+        emit(span, mixed)
+
+    context.workspace.run(to_block, *context.workspace.time_blocks(x.samples.shape, UNIT_VALUES))

@@ -1,0 +1,147 @@
+"""Takes a recording that is too long to hold through a recipe that works across channels.
+
+Steps along time take it a few whole rows at a time, and steps across channels a block of time at
+a time. Between them it rests in a store.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+
+from eegsieve.backends import select, to_numpy
+from eegsieve.backends.fallback import on_cpu
+from eegsieve.backends.interface import MEAN
+from eegsieve.recipes import pieces
+from eegsieve.recipes.chain import WHOLE, Stage, place_of, run_stages
+from eegsieve.recipes.mixing import threads_of
+from eegsieve.recipes.scores import Scores
+from eegsieve.recipes.step import Context, LongInput
+from eegsieve.recording.samples import EVERYTHING, Matrix
+
+
+def copies_of(stages: Sequence[Stage], has_missing: bool = False) -> float:
+    """Of their input, that these stages hold at most when they run one after the other."""
+    own = max((stage.step._copies for stage in stages), default=2)
+    return own + (len(stages) > 1) + (len(stages) > 2) + 3 * has_missing
+
+
+def _passes(stages: Sequence[Stage]) -> list[list[Stage]]:
+    """Each step across channels alone, after a pass by rows that may have no step."""
+    found: list[list[Stage]] = []
+    for (is_across, _), group in groupby(stages, lambda s: (s.step._across_channels, s.prepares)):
+        if not is_across:
+            found.append(list(group))
+            continue
+        for stage in group:
+            follows_rows = found and not (found[-1] and found[-1][0].step._across_channels)
+            found += [[stage]] if follows_rows else [[], [stage]]
+    return found
+
+
+@dataclass
+class Passage:
+    """One piece's way through the stages. `put(rows, span, block)` takes the result."""
+
+    source: Matrix
+    has_missing: bool
+    context: Context
+    scores: Scores | None
+    put: pieces.Put
+
+    def __post_init__(self) -> None:
+        self.current = self.reference = self.source
+        self.good, self.means = np.ones(len(self.source), dtype=bool), np.zeros(len(self.source))
+
+    def _present(self, rows: slice, span: slice) -> np.ndarray | None:
+        return np.isfinite(self.source[rows, span]) if self.has_missing else None
+
+    def _finish(self, rows: slice, span: slice, y: np.ndarray, part: Scores | None) -> None:
+        """Scores the whole recipe, unless the last step did, and hands the block over."""
+        present = self._present(rows, span)
+        if part is not None and not part.sums[WHOLE].any():
+            before = self.reference[rows, span]
+            before = before if present is None else np.where(present, before, 0)
+            compute = threads_of(on_cpu(self.context.compute), 1)
+            part.measure(
+                [WHOLE], before.astype(y.dtype, copy=False), y, compute=compute, present=present
+            )
+        self.put(rows, span, y if present is None else np.where(present, y, np.nan))
+
+    def _by_rows(self, stages: list[Stage], is_first: bool, is_last: bool) -> None:
+        """Also learns what a following step across channels must know of each row."""
+        workspace, source, shape = self.context.workspace, self.current, self.source.shape
+        is_bridging = self.has_missing and is_first
+        changes = not is_last and (stages or is_bridging)
+        store = workspace.store(shape, dtype=source.dtype) if changes else source
+        marked = np.zeros((1, shape[0]), bool) if self.context.bads is None else self.context.bads
+
+        def work(rows: slice, n_threads: int) -> Scores | None:
+            compute = threads_of(self.context.compute, n_threads)
+            context = replace(self.context, compute=compute, bads=marked[:, rows])
+            on_host = replace(context, compute=on_cpu(compute))
+            x, present = source[rows][None], self._present(rows, EVERYTHING)
+            x = pieces.bridged(x)[0] if is_bridging else x
+            if is_first:  # filters would disguise a dead channel
+                marked[:, rows] = ~on_host.good_channels(x)
+            part = self.scores and self.scores.blank(x.shape[1])
+            if stages:
+                observe = partial(part.measure, compute=compute, present=present) if part else None
+                with select(**compute).running():
+                    x = to_numpy(run_stages(x, stages, context, observe, is_whole=False))
+            if is_last:
+                self._finish(rows, EVERYTHING, x[0], part)
+                return part
+            is_known = is_first and not stages
+            self.good[rows] = ~marked[0, rows] if is_known else on_host.good_channels(x)[0]
+            host = select(**on_host.compute)
+            self.means[rows] = to_numpy(host.summarise(host.take(x[0])))[:, MEAN]
+            if changes:
+                store[rows, :] = x[0]
+            return part
+
+        groups, unit_bytes = workspace.row_groups(shape, copies_of(stages, self.has_missing))
+        for rows, part in zip(groups, workspace.map(work, groups, unit_bytes), strict=True):
+            if self.scores and part:
+                self.scores.add(part, rows)
+        self.current, self.context.bads = store, marked
+        if all(stage.prepares for stage in stages) and is_first:
+            self.reference = store
+
+    def _across(self, stage: Stage, is_last: bool) -> None:
+        source, parts = self.current, {}
+        store = (
+            source if is_last else self.context.workspace.store(source.shape, dtype=source.dtype)
+        )
+        places = [stage.place, WHOLE] if is_last and source is self.reference else [stage.place]
+        on_host = threads_of(on_cpu(self.context.compute), 1)
+
+        def emit(span: slice, y: np.ndarray) -> None:
+            part = parts[span.start] = self.scores and self.scores.blank(len(y))
+            if part:
+                present = self._present(EVERYTHING, span)
+                part.measure(places, source[:, span], y, compute=on_host, present=present)
+            if is_last:
+                self._finish(EVERYTHING, span, y, part)
+            else:
+                store[:, span] = y
+
+        context = replace(self.context, compute=place_of(stage.step, self.context.compute))
+        stage.step._apply_to_long(LongInput(source, self.good, self.means), context, emit)
+        for start, part in sorted(parts.items()):  # in order, so that threads change no digit
+            if self.scores and part:
+                self.scores.add(part, EVERYTHING, start)
+        self.current = store
+
+    def run(self, stages: Sequence[Stage]) -> None:
+        passes = _passes(stages)
+        shares = np.cumsum([0, *(len(each) or 0.1 for each in passes)])
+        for index, each in enumerate(passes):
+            is_last = index == len(passes) - 1
+            with self.context.workspace.phase(*shares[index : index + 2] / shares[-1]):
+                if each and each[0].step._across_channels:
+                    self._across(each[0], is_last)
+                else:
+                    self._by_rows(each, index == 0, is_last)

@@ -1,0 +1,147 @@
+"""Cuts recordings into pieces, and gathers the pieces into units of work."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from eegsieve.backends import Compute
+from eegsieve.recipes import pieces
+from eegsieve.recipes.recipe import Recipe
+from eegsieve.recipes.scores import Scores
+from eegsieve.recipes.step import Context, Note
+from eegsieve.recording.core import Recording, main_types
+from eegsieve.recording.events import Event, is_bad, outside
+from eegsieve.recording.header import Band
+from eegsieve.recording.samples import Matrix, Rows, compact, part_of
+
+
+@dataclass(eq=False)
+class Cleaned:
+    """One recording's passage through a recipe."""
+
+    source: Recording
+    scores: Scores | None
+    data: Matrix = None
+    notes: list[Note] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    error: Exception | None = None
+    device: str = "cpu"
+    band: Band = field(default_factory=Band)
+
+    def __post_init__(self) -> None:
+        self.n_dead = np.zeros(len(self.source.data))  # the samples of each row that were so
+
+    @property
+    def bads(self) -> list[str]:
+        """With those that steps across channels found dead most of the time."""
+        is_dead = self.n_dead > self.source.n_times / 2
+        pairs = zip(self.source.ch_names, is_dead, strict=True)
+        return [name for name, dead in pairs if dead or name in self.source.bads]
+
+    def recording(self, recipe: Recipe) -> Recording:
+        if self.error is not None or self.data is None:
+            raise self.error or ValueError("The recording has not been cleaned.")
+        header = self.source._header
+        return replace(
+            self.source,
+            data=self.data,
+            notes=list(dict.fromkeys([*self.source.notes, *(note.text for note in self.notes)])),
+            events=sorted(self.source.events + self.events, key=lambda event: event.onset),
+            other=list(self.source.other),
+            bads=self.bads,
+            recipe=recipe.to_toml(),
+            _header=replace(header, cleaned_band=header.cleaned_band.after(self.band)),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Channels of one type, over a stretch without a gap."""
+
+    owner: Cleaned
+    rows: np.ndarray
+    span: slice
+    has_missing: bool
+    mne_type: str = "eeg"
+    is_paused: bool = False  # then its samples are only copied
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), self.span.stop - self.span.start
+
+    @property
+    def is_everything(self) -> bool:
+        return self.shape == self.owner.source.data.shape
+
+    def samples(self) -> np.ndarray:
+        return self.owner.source.data[compact(self.rows), self.span]
+
+    def unread(self) -> Matrix:
+        data = self.owner.source.data
+        return part_of(data, self.rows, self.span) if data.dtype == float else self.samples()
+
+    def put(self, rows: Rows, span: slice, block: np.ndarray) -> None:
+        """`rows` and `span` count within the piece."""
+        if self.owner.data is None:
+            self.owner.data = block
+            return
+        begin, end, _ = span.indices(self.shape[1])
+        times = slice(self.span.start + begin, self.span.start + end)
+        self.owner.data[compact(self.rows[rows]), times] = block
+
+    def split(self, count: int) -> list["Piece"]:
+        starts = range(0, len(self.rows), count)
+        return [replace(self, rows=self.rows[first : first + count]) for first in starts]
+
+    def names(self) -> list[str]:
+        return [self.owner.source.ch_names[row] for row in self.rows.tolist()]
+
+
+def pieces_of(job: Cleaned, by_type: bool) -> list[Piece]:
+    source = job.source
+    spans, has_missing = pieces.continuous_spans(source)
+    if has_missing:
+        job.notes.append(
+            Note("Missing samples were bridged for cleaning and are NaN in the result.")
+        )
+    types = main_types(source) if by_type else ["eeg"] * len(source.data)
+    groups = {kind: np.flatnonzero(np.equal(types, kind)) for kind in dict.fromkeys(types)}
+    return [
+        Piece(job, rows, span, has_missing, mne_type, is_paused)
+        for span, is_paused in zip(spans, pieces.paused(source, spans), strict=True)
+        for mne_type, rows in groups.items()
+    ]
+
+
+def batches_of(
+    all_pieces: Sequence[Piece], is_across: bool, most_values: float
+) -> list[list[Piece]]:
+    """Pieces that are alike go through the kernels together."""
+    alike: dict[Hashable, list[Piece]] = defaultdict(list)
+    for piece in all_pieces:
+        source = piece.owner.source
+        layout = (tuple(piece.names()), repr(source.positions)) if is_across else None
+        key = source.sfreq, piece.shape, source.data.dtype, piece.mne_type, piece.is_paused, layout
+        alike[key].append(piece)
+    batches = []
+    for group in alike.values():
+        count = max(1, int(most_values // np.prod(group[0].shape)))
+        batches += [group[first : first + count] for first in range(0, len(group), count)]
+    return batches
+
+
+def context_of(batch: Sequence[Piece], compute: Compute, is_across: bool) -> Context:
+    first = batch[0]
+    source = first.owner.source
+    if not is_across:
+        return Context(source.sfreq, None, compute)
+    names = first.names()
+    bads = np.array([[name in piece.owner.source.bads for name in names] for piece in batch])
+    positions = source.positions if source.positions.keys() >= set(names) else None
+    normal = [
+        outside((e for e in piece.owner.source.events if is_bad(e.label)), source.sfreq, piece.span)
+        for piece in batch
+    ]
+    return Context(source.sfreq, names, compute, bads, positions, first.mne_type, normal)

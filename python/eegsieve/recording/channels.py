@@ -1,0 +1,78 @@
+"""What a channel holds, and how channels are found by name."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from eegsieve import _checks
+from eegsieve.methods.electrodes import electrode_of
+
+VOLTAGE_KINDS = ("eeg", "eog", "ecg", "emg")
+KINDS = (*VOLTAGE_KINDS, "stim", "misc")
+INTRACRANIAL_TYPES = ("seeg", "ecog", "dbs")
+
+_KIND_PATTERNS = {
+    "ecg": r"(?<![a-z])e[ck]g",
+    "eog": r"eog|^(loc|roc)\b",
+    "emg": r"(?<![a-z])emg|^chin",
+    "stim": r"^(status|trig(ger)?s?|stim(ulus)?|sti|markers?|events?|digital)(?![a-z])",
+    "misc": r"(?<![a-z])(aux|acc(el(erometer)?)?[xyz]?|gyro[xyz]?|analog|battery|resp(iration)?|"
+    r"temp(erature)?|spo2|sao2|pulse|pleth|ppg|gsr|eda|photic|misc|hsi|headbandon|(raw)?cq|quality|"
+    r"interpolated|airflow|snore)(?![a-z])|^(delta|theta|alpha|beta|gamma|pow|mot)[_.]",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class OtherChannel:
+    """A channel that is carried along untouched. EOG, ECG and EMG are in microvolts."""
+
+    name: str
+    data: np.ndarray
+    kind: str = "misc"  # or "eog", "ecg", "emg", "stim"
+
+
+@lru_cache(maxsize=4096)
+def kind_of(name: str) -> str:
+    """What a channel holds, going by its name."""
+    key = name.strip().lower()
+    return next((kind for kind, words in _KIND_PATTERNS.items() if re.search(words, key)), "eeg")
+
+
+def kind_of_type(mne_type: str) -> str:
+    """Which of our few kinds one of MNE's many channel types belongs to."""
+    if mne_type in INTRACRANIAL_TYPES:
+        return "eeg"
+    return mne_type if mne_type in KINDS else "misc"
+
+
+def per_si_unit(kinds: Sequence[str]) -> np.ndarray:
+    """What one of MNE's units is in ours, for each kind."""
+    return np.array([1e6 if kind in VOLTAGE_KINDS else 1.0 for kind in kinds])
+
+
+def default_names(count: int) -> list[str]:
+    return [f"Ch{number}" for number in range(1, count + 1)]
+
+
+def find_channels(wanted: Sequence[str], names: Sequence[str]) -> list[str]:
+    found = []
+    for name in [wanted] if isinstance(wanted, str) else wanted:
+        if name in names:
+            found.append(name)
+            continue
+        alike = [known for known in names if electrode_of(known) == electrode_of(name)]
+        if len(alike) != 1:
+            raise ValueError(f"There is no single channel {name!r}. {_checks.suggest(name, names)}")
+        found.append(alike[0])
+    return found
+
+
+def main_rows(kinds: Sequence[str]) -> list[int]:
+    """The rows to clean: the EEG, or failing that the other voltages."""
+    for wanted in (("eeg",), VOLTAGE_KINDS):
+        if rows := [row for row, kind in enumerate(kinds) if kind in wanted]:
+            return rows
+    raise ValueError("None of the channels holds EEG. Check their names and types.")
