@@ -6,15 +6,13 @@ Every method takes `backend="auto"|"native"|"torch"`, `device=` and `n_threads=`
 The public interface is `__all__` here and in the modules that it names. The rest is private.
 """
 
-from importlib import import_module as _import_module
-
 import lazy_loader as _lazy_loader
+
+from eegsieve import _version
 
 # The names in __init__.pyi load on first use, so that importing the package costs nothing.
 _load, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 
 
 def __getattr__(name: str) -> object:
-    if name == "__version__":
-        return _import_module("importlib.metadata").version(__name__)
-    return _load(name)
+    return _version.__version__ if name == "__version__" else _load(name)

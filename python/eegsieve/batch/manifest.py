@@ -3,10 +3,10 @@
 import json
 from contextlib import suppress
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from eegsieve._version import __version__
 from eegsieve.io.atomic import whole_file
 
 NAME = "manifest.json"
@@ -47,9 +47,9 @@ def load(folder: Path) -> dict[str, Any] | None:
 
 def save(folder: Path, header: dict[str, Any], files: list[FileResult]) -> None:
     """`header` has the command, its settings, the device and the names of the tables."""
-    document = {"format": "eegsieve", "version": VERSION, "eegsieve_version": version("eegsieve")}
+    document = {"format": "eegsieve", "version": VERSION, "eegsieve_version": __version__}
     with whole_file(folder / NAME, text=True) as stream:
-        json.dump(document | header | {"files": [vars(file) for file in files]}, stream, indent=1)
+        stream.write(json.dumps(document | header | {"files": list(map(vars, files))}, indent=1))
 
 
 def written_files(folder: Path, with_recordings: bool = True) -> set[Path]:

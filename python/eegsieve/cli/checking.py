@@ -3,9 +3,9 @@
 import json
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-import typer
+import click
 
 import eegsieve as es
 from eegsieve.cli import options as o
@@ -13,25 +13,18 @@ from eegsieve.cli.console import complain, say, show_frame
 from eegsieve.cli.progress import progress_bar
 
 
-def verify(
-    file: Annotated[Path | None, typer.Argument(help="By default, a simulated recording.")] = None,
-    method: o.Methods = None,
-    sfreq: o.Sfreq = None,
-    unit: o.Unit = None,
-    channels: o.Channels = None,
-    ch_names: o.ChNames = None,
-    variable: o.Variable = None,
-    device: o.Device = "auto",
-    backend: o.Backend = "auto",
-    threads: o.Threads = None,
-    quiet: o.Quiet = False,
-) -> None:
-    """Check every backend, device and precision against the references."""
-    arguments = o.for_files(locals())
+@click.command()
+@click.argument("file", required=False, type=o.PATH)
+@o.together(o.methods, o.reading, o.computing, o.quiet)
+def verify(file: Path | None, quiet: bool, **options: Any) -> int:
+    """Check every backend, device and precision against the references.
+
+    Without FILE, it uses a simulated recording.
+    """
     from eegsieve.checking.measuring import hardware_in_words
 
     with progress_bar("Verifying", quiet) as progress:
-        table = es.verify(file, methods=o.names(method), progress=progress, **arguments)
+        table = es.verify(file, progress=progress, **options)
     missed, n_ok = table[table["status"] == "MISS"], (table["status"] == "ok").sum()
     if not quiet:
         show_frame(table)
@@ -45,7 +38,7 @@ def verify(
             f"Missed: {row.method} on {row.backend} in {row.precision}: "
             f"{row.error:.2g} > {row.tolerance:g}"
         )
-    raise typer.Exit(min(len(missed), 1))
+    return min(len(missed), 1)
 
 
 def _shape(text: str) -> tuple[int, int]:
@@ -54,26 +47,21 @@ def _shape(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
+@click.command()
+@o.together(o.out("bench-output"), o.methods)
+@o.names("--shape", empty=(), metavar="ROWSxSAMPLES", help="Such as 16x25600. Repeat it for more.")
+@o.together(o.computing, o.quiet)
 def bench(
-    out: o.Out = Path("bench-output"),
-    method: o.Methods = None,
-    shape: Annotated[
-        list[str] | None, typer.Option(help="Such as 16x25600. Repeat it for more.")
-    ] = None,
-    device: o.Device = "auto",
-    backend: o.Backend = "auto",
-    threads: o.Threads = None,
-    quiet: o.Quiet = False,
+    out: Path, methods: list[str] | None, shape: list[str], quiet: bool, **compute: Any
 ) -> None:
     """Measure throughput: native, torch CPU, CUDA and the references."""
-    compute = o.computing(locals())
     from eegsieve.checking.bench import METHODS, SHAPES
     from eegsieve.checking.measuring import hardware
     from eegsieve.io.atomic import whole_file
 
-    shapes = [_shape(text) for text in o.names(shape) or ()] or SHAPES
+    shapes = [_shape(text) for text in shape] or SHAPES
     with progress_bar("Measuring", quiet) as progress:
-        table = es.bench(o.names(method) or METHODS, shapes, progress=progress, **compute)
+        table = es.bench(methods or METHODS, shapes, progress=progress, **compute)
     out.mkdir(parents=True, exist_ok=True)
     results = json.loads(table.to_json(orient="records", double_precision=15))
     with whole_file(out / "bench.json", text=True) as stream:

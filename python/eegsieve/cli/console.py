@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
 
-import typer
+import click
 
 _MOST_NOTES = 8
 
@@ -70,4 +70,4 @@ def conclude(result: Any, *, quiet: bool, no_report: bool) -> None:
         if report:
             say(f"Report: {report}")
     if result.failed:
-        raise typer.Exit(1)
+        raise click.exceptions.Exit(1)

@@ -2,9 +2,9 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-import typer
+import click
 
 import eegsieve as es
 from eegsieve.cli import options as o
@@ -12,26 +12,17 @@ from eegsieve.cli.console import complain, conclude, say, show_table
 from eegsieve.cli.progress import progress_bar
 
 
-def demo(
-    out: o.Out = Path("demo-output"),
-    device: o.Device = "auto",
-    backend: o.Backend = "auto",
-    threads: o.Threads = None,
-    overwrite: o.Overwrite = False,
-    no_report: o.NoReport = False,
-    quiet: o.Quiet = False,
-) -> None:
+@click.command()
+@o.together(o.out("demo-output"), o.computing, o.overwrite, o.no_report, o.quiet)
+def demo(out: Path, no_report: bool, quiet: bool, **options: Any) -> None:
     """Simulate a cohort, clean it, and write the report."""
-    compute = o.computing(locals())
     from eegsieve.studies.simulation import write_cohort
 
     write_cohort(out / "raw")
     if not quiet:
         say(f"Simulated recordings with blinks, muscle, mains and drift: {out / 'raw'}")
     with progress_bar("Cleaning", quiet) as progress:
-        result = es.clean_files(
-            out / "raw", out / "cleaned", overwrite=overwrite, progress=progress, **compute
-        )
+        result = es.clean_files(out / "raw", out / "cleaned", progress=progress, **options)
     conclude(result, quiet=quiet, no_report=no_report)
 
 
@@ -50,19 +41,13 @@ def _describe(recording: "es.Recording") -> None:
         say(f"  {note}")
 
 
-def info(
-    inputs: o.Inputs,
-    sfreq: o.Sfreq = None,
-    unit: o.Unit = None,
-    channels: o.Channels = None,
-    ch_names: o.ChNames = None,
-    variable: o.Variable = None,
-) -> None:
+@click.command()
+@o.together(o.inputs, o.reading)
+def info(inputs: list[Path], **options: Any) -> int:
     """Show channels, rate, length, unit and the problems found."""
-    flags = locals().copy()
     from eegsieve.batch.inputs import ReadOptions, find_inputs
 
-    reading, n_failed = ReadOptions(**o.reading(flags)), 0
+    reading, n_failed = ReadOptions(**options), 0
     for file in find_inputs(inputs).files:
         try:
             recording = reading.read(file.path)
@@ -72,86 +57,46 @@ def info(
         else:
             say(file.name)
             _describe(recording)
-    raise typer.Exit(min(n_failed, 1))
+    return min(n_failed, 1)
 
 
-def clean(
-    inputs: o.Inputs,
-    out: o.Out,
-    recipe: Annotated[str, typer.Option(help="A name or a .toml file.")] = "auto",
-    settings: o.Settings = None,
-    format: o.Format = "fif",
-    anonymize: o.Anonymize = False,
-    sfreq: o.Sfreq = None,
-    unit: o.Unit = None,
-    channels: o.Channels = None,
-    ch_names: o.ChNames = None,
-    variable: o.Variable = None,
-    device: o.Device = "auto",
-    backend: o.Backend = "auto",
-    threads: o.Threads = None,
-    max_memory: o.MaxMemory = None,
-    scheduler: o.Scheduler = None,
-    workers: o.Workers = None,
-    overwrite: o.Overwrite = False,
-    no_report: o.NoReport = False,
-    quiet: o.Quiet = False,
-) -> None:
+@click.command()
+@o.together(o.inputs, o.out())
+@click.option("--recipe", default="auto", help="A name or a .toml file.")
+@o.together(o.settings, o.in_bulk)
+def clean(recipe: str, settings: list[str], no_report: bool, quiet: bool, **options: Any) -> None:
     """Clean recordings. Run it again to resume."""
-    arguments = o.for_files(locals())
-    chosen = o.recipe_with(recipe, settings)
+    options["recipe"] = o.recipe_with(recipe, settings)
     with progress_bar("Cleaning", quiet) as progress:
-        result = es.clean_files(
-            inputs, out, chosen, progress=progress, file_progress=progress.within, **arguments
-        )
+        result = es.clean_files(progress=progress, file_progress=progress.within, **options)
     conclude(result, quiet=quiet, no_report=no_report)
 
 
+@click.command()
+@o.together(o.inputs, o.out())
+@click.option("--method", default="vmd", help="vmd, emd, dwt or modwt.")
+@click.option("--n-modes", type=int, help="For vmd; 5 by default.")
+@click.option("--alpha", type=float, help="For vmd; 2000 by default.")
+@click.option("--tau", type=float, help="For vmd; 0 by default.")
+@click.option("--max-imfs", type=int, help="For emd; 10 by default.")
+@click.option("--wavelet", help="For dwt and modwt; sym2 by default.")
+@click.option("--level", type=int, help="For dwt and modwt; 4 by default.")
+@o.together(o.optional_recipe, o.settings, o.in_bulk)
 def decompose(
-    inputs: o.Inputs,
-    out: o.Out,
-    method: Annotated[str, typer.Option(help="vmd, emd, dwt or modwt.")] = "vmd",
-    n_modes: Annotated[int | None, typer.Option(help="For vmd; 5 by default.")] = None,
-    alpha: Annotated[float | None, typer.Option(help="For vmd; 2000 by default.")] = None,
-    tau: Annotated[float | None, typer.Option(help="For vmd; 0 by default.")] = None,
-    max_imfs: Annotated[int | None, typer.Option(help="For emd; 10 by default.")] = None,
-    wavelet: Annotated[str | None, typer.Option(help="For dwt and modwt; sym2 by default.")] = None,
-    level: Annotated[int | None, typer.Option(help="For dwt and modwt; 4 by default.")] = None,
-    recipe: o.OptionalRecipe = None,
-    settings: o.Settings = None,
-    format: o.Format = "fif",
-    anonymize: o.Anonymize = False,
-    sfreq: o.Sfreq = None,
-    unit: o.Unit = None,
-    channels: o.Channels = None,
-    ch_names: o.ChNames = None,
-    variable: o.Variable = None,
-    device: o.Device = "auto",
-    backend: o.Backend = "auto",
-    threads: o.Threads = None,
-    max_memory: o.MaxMemory = None,
-    scheduler: o.Scheduler = None,
-    workers: o.Workers = None,
-    overwrite: o.Overwrite = False,
-    no_report: o.NoReport = False,
-    quiet: o.Quiet = False,
+    recipe: str | None, settings: list[str], no_report: bool, quiet: bool, **options: Any
 ) -> None:
     """Write components, with their energy, correlation and PSD distance."""
-    arguments = o.for_files(locals())
-    arguments |= {"n_modes": n_modes, "alpha": alpha, "tau": tau, "max_imfs": max_imfs}
-    arguments |= {"wavelet": wavelet, "level": level, "recipe": o.recipe_with(recipe, settings)}
+    options["recipe"] = o.recipe_with(recipe, settings)
     with progress_bar("Decomposing", quiet) as progress:
-        result = es.decompose_files(
-            inputs, out, method, progress=progress, file_progress=progress.within, **arguments
-        )
+        result = es.decompose_files(progress=progress, file_progress=progress.within, **options)
     conclude(result, quiet=quiet, no_report=no_report)
 
 
-def recipes(
-    name: Annotated[str | None, typer.Argument(help="A name or a .toml file.")] = None,
-    settings: o.Settings = None,
-) -> None:
-    """List the built-in recipes, or print one to edit."""
+@click.command()
+@click.argument("name", required=False)
+@o.settings
+def recipes(name: str | None, settings: list[str]) -> None:
+    """List the built-in recipes, or print one to edit. NAME may be a .toml file."""
     if recipe := o.recipe_with(name, settings):
         say(recipe.to_toml().rstrip())
     else:

@@ -1,94 +1,86 @@
-"""The flags that commands share, and how their text becomes arguments."""
+"""The flags that commands share. Each has the name of the Python argument that it becomes."""
 
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from typer import Argument, Option
+import click
+from click import option
 
-Inputs = Annotated[
-    list[Path], Argument(metavar="INPUT...", help="Files or folders.", readable=False)
-]
-Out = Annotated[Path, Option("-o", "--out", help="The output folder.")]
-Recipes = Annotated[
-    list[str] | None, Option("--recipe", help="A name or a .toml file. Repeat it for more.")
-]
-OptionalRecipe = Annotated[str | None, Option("--recipe", help="Clean first, with this recipe.")]
-Settings = Annotated[
-    list[str] | None,
-    Option("--set", metavar="STEP.KEY=VALUE", help="Change a recipe, as in notch.freq=60."),
-]
-
-Sfreq = Annotated[float | None, Option(help="The rate in Hz of files that do not state it.")]
-Unit = Annotated[str | None, Option(help="V, mV, uV or nV, for files that do not state it.")]
-Channels = Annotated[list[str] | None, Option(metavar="A,B,...", help="The channels to use.")]
-ChNames = Annotated[str | None, Option(metavar="A,B,...", help="New names for the EEG channels.")]
-Variable = Annotated[
-    str | None, Option(help="The array of a MAT or NPZ file, or a workbook's sheet.")
-]
-
-Device = Annotated[str, Option(help="auto, cpu, cuda or cuda:N.")]
-Backend = Annotated[str, Option(help="auto, native or torch.")]
-Threads = Annotated[int | None, Option(help="By default, every core that the process may use.")]
-
-Format = Annotated[str, Option(help="fif, edf, npz, csv or mat.")]
-MaxMemory = Annotated[str | None, Option(help="Such as 4GB. By default, half of the machine's.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
-Workers = Annotated[int | None, Option(help="Run on this many local Dask workers.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results in the output folder.")]
-Anonymize = Annotated[
-    bool, Option("--anonymize", help="Leave out the subject's details, and move the date.")
-]
-NoReport = Annotated[bool, Option("--no-report", help="Do not write report.html.")]
-Quiet = Annotated[bool, Option("-q", "--quiet", help="Print errors only.")]
-
-Window = Annotated[
-    tuple[float, float] | None, Option(metavar="START END", help="Seconds from each event.")
-]
-Events = Annotated[
-    list[str] | None, Option(metavar="A,B,...", help="The labels to use. By default, all.")
-]
-Exclude = Annotated[list[str] | None, Option(metavar="A,B,...", help="Channels to leave out.")]
-Length = Annotated[
-    float | None, Option(help="Cut events or recordings into epochs of this many seconds.")
-]
-Methods = Annotated[list[str] | None, Option(metavar="A,B,...", help="As verify lists them.")]
+Decorator = Callable[[Any], Any]
+PATH = click.Path(path_type=Path, readable=False)
 
 
-def names(given: Sequence[str] | str | None) -> list[str] | None:
-    """From flags that are repeated, hold commas, or both."""
-    joined = given if isinstance(given, str) else ",".join(given or ())
-    return [name.strip() for name in joined.split(",") if name.strip()] or None
+def together(*flags: Decorator) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for flag in reversed(flags):
+            command = flag(command)
+        return command
+
+    return decorate
 
 
-def reading(flags: Mapping[str, Any]) -> dict[str, Any]:
-    plain = {key: flags[key] for key in ("sfreq", "unit", "variable")}
-    return plain | {key: names(flags[key]) for key in ("channels", "ch_names")}
+def names(*declarations: str, help: str, empty: Any = None, **settings: Any) -> Decorator:
+    """A flag that is repeated, holds commas, or both."""
+
+    def split(_context: Any, _flag: Any, given: Sequence[str] | str | None) -> Any:
+        joined = given if isinstance(given, str) else ",".join(given or ())
+        return [name.strip() for name in joined.split(",") if name.strip()] or empty
+
+    settings.setdefault("multiple", True)
+    settings.setdefault("metavar", "A,B,...")
+    return option(*declarations, callback=split, help=help, **settings)
 
 
-def computing(flags: Mapping[str, Any]) -> dict[str, Any]:
-    return {"backend": flags["backend"], "device": flags["device"], "n_threads": flags["threads"]}
+def out(default: str | None = None) -> Decorator:
+    rule: dict[str, Any] = {"default": default} if default else {"required": True}
+    return option("-o", "--out", type=PATH, help="The output folder.", **rule)
 
 
-def for_files(flags: Mapping[str, Any]) -> dict[str, Any]:
-    """The keyword arguments for whichever of the shared flags a command has."""
-    passed = (
-        "overwrite",
-        "format",
-        "anonymize",
-        "max_memory",
-        "scheduler",
-        "workers",
-        "window",
-        "length",
-    )
-    arguments = (
-        reading(flags) | computing(flags) | {key: flags[key] for key in passed if key in flags}
-    )
-    if "events" in flags:
-        arguments |= {"events": names(flags["events"]), "exclude": names(flags["exclude"]) or ()}
-    return arguments
+inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=PATH)
+recipes = option("--recipe", multiple=True, help="A name or a .toml file. Repeat it for more.")
+optional_recipe = option("--recipe", help="Clean first, with this recipe.")
+settings = option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="STEP.KEY=VALUE",
+    help="Change a recipe, as in notch.freq=60.",
+)
+methods = names("--method", "methods", help="As verify lists them.")
+overwrite = option("--overwrite", is_flag=True, help="Replace the results in the output folder.")
+no_report = option("--no-report", is_flag=True, help="Do not write report.html.")
+quiet = option("-q", "--quiet", is_flag=True, help="Print errors only.")
+
+reading = together(
+    option("--sfreq", type=float, help="The rate in Hz of files that do not state it."),
+    option("--unit", help="V, mV, uV or nV, for files that do not state it."),
+    names("--channels", help="The channels to use."),
+    names("--ch-names", multiple=False, help="New names for the EEG channels."),
+    option("--variable", help="The array of a MAT or NPZ file, or a workbook's sheet."),
+)
+computing = together(
+    option("--device", default="auto", help="auto, cpu, cuda or cuda:N."),
+    option("--backend", default="auto", help="auto, native or torch."),
+    option("--threads", "n_threads", type=int, help="By default, every core that it may use."),
+)
+epoching = together(
+    option("--window", type=(float, float), metavar="START END", help="Seconds from each event."),
+    names("--events", help="The labels to use. By default, all."),
+    names("--exclude", empty=(), help="Channels to leave out."),
+    option("--length", type=float, help="Cut events or recordings into epochs of so many seconds."),
+)
+on_files = together(reading, computing, overwrite, quiet)
+in_bulk = together(
+    option("--format", default="fif", help="fif, edf, npz, csv or mat."),
+    option("--anonymize", is_flag=True, help="Leave out the subject's details; move the date."),
+    option("--max-memory", help="Such as 4GB. By default, half of the machine's."),
+    option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+    option("--workers", type=int, help="Run on this many local Dask workers."),
+    on_files,
+    no_report,
+)
 
 
 def _value(text: str) -> Any:

@@ -1,8 +1,8 @@
 """The commands that run a study on a cohort."""
 
-from typing import Annotated
+from typing import Any
 
-import typer
+import click
 
 import eegsieve as es
 from eegsieve.cli import options as o
@@ -10,116 +10,62 @@ from eegsieve.cli.console import conclude, show_frame
 from eegsieve.cli.progress import progress_bar
 
 
+@click.command()
+@o.together(o.inputs, o.out(), o.recipes)
+@click.option("--study", help="wardana, melinda, syiva or elshekhdri.")
+@click.option("--ground-truth", is_flag=True, help="Add known artifacts and rank the recipes.")
+@o.together(o.settings, o.on_files, o.no_report)
 def compare(
-    inputs: o.Inputs,
-    out: o.Out,
-    recipe: o.Recipes = None,
-    study: Annotated[
-        str | None, typer.Option(help="wardana, melinda, syiva or elshekhdri.")
-    ] = None,
-    ground_truth: Annotated[
-        bool, typer.Option("--ground-truth", help="Add known artifacts and rank the recipes.")
-    ] = False,
-    settings: o.Settings = None,
-    sfreq: o.Sfreq = None,
-    unit: o.Unit = None,
-    channels: o.Channels = None,
-    ch_names: o.ChNames = None,
-    variable: o.Variable = None,
-    device: o.Device = "auto",
-    backend: o.Backend = "auto",
-    threads: o.Threads = None,
-    overwrite: o.Overwrite = False,
-    no_report: o.NoReport = False,
-    quiet: o.Quiet = False,
+    recipe: list[str],
+    study: str | None,
+    settings: list[str],
+    no_report: bool,
+    quiet: bool,
+    **options: Any,
 ) -> None:
     """Run several recipes on a cohort and tabulate what each does."""
-    arguments = o.for_files(locals())
     from eegsieve.studies.compare import recipes_of
 
-    recipes = o.recipes_with([*recipes_of(study), *(recipe or ())], settings)
+    recipes = o.recipes_with([*recipes_of(study), *recipe], settings)
     with progress_bar("Comparing", quiet) as progress:
-        result = es.compare(
-            inputs, recipes, out, ground_truth=ground_truth, progress=progress, **arguments
-        )
-    if not quiet and ground_truth:
+        result = es.compare(recipes=recipes, progress=progress, **options)
+    if not quiet and options["ground_truth"]:
         show_frame(result["ranking"].iloc[:, :5])
     elif not quiet:
         show_frame(result["summary"].query("metric in ('fidelity_snr', 'last_stage_fidelity_snr')"))
     conclude(result, quiet=quiet, no_report=no_report)
 
 
-def features(
-    inputs: o.Inputs,
-    out: o.Out,
-    recipe: o.OptionalRecipe = None,
-    settings: o.Settings = None,
-    window: o.Window = None,
-    events: o.Events = None,
-    exclude: o.Exclude = None,
-    length: o.Length = None,
-    sfreq: o.Sfreq = None,
-    unit: o.Unit = None,
-    channels: o.Channels = None,
-    ch_names: o.ChNames = None,
-    variable: o.Variable = None,
-    device: o.Device = "auto",
-    backend: o.Backend = "auto",
-    threads: o.Threads = None,
-    overwrite: o.Overwrite = False,
-    quiet: o.Quiet = False,
-) -> None:
+@click.command()
+@o.together(o.inputs, o.out(), o.optional_recipe, o.settings, o.epoching, o.on_files)
+def features(recipe: str | None, settings: list[str], quiet: bool, **options: Any) -> None:
     """Write a table with the features of each epoch."""
-    arguments = o.for_files(locals())
+    chosen = o.recipe_with(recipe, settings)
     with progress_bar("Extracting", quiet) as progress:
-        result = es.feature_table(
-            inputs, out, o.recipe_with(recipe, settings), progress=progress, **arguments
-        )
+        result = es.feature_table(recipe=chosen, progress=progress, **options)
     conclude(result, quiet=quiet, no_report=True)
 
 
+@click.command()
+@o.together(o.inputs, o.out(), o.recipes, o.settings, o.epoching)
+@click.option(
+    "--subject", metavar="REGEX", help="Finds the subject in a file's name. By default, its folder."
+)
+@o.names(
+    "--classifiers", default="svm,tree,bayes,knn,network", multiple=False, empty=(), help="To try."
+)
+@click.option("--repeats", "n_repeats", default=3, help="Of the 5-fold cross-validation.")
+@click.option("--seed", default=0, help="For the splits and the classifiers.")
+@o.together(o.on_files, o.no_report)
 def classify(
-    inputs: o.Inputs,
-    out: o.Out,
-    recipe: o.Recipes = None,
-    settings: o.Settings = None,
-    window: o.Window = None,
-    events: o.Events = None,
-    exclude: o.Exclude = None,
-    length: o.Length = None,
-    subject: Annotated[
-        str | None,
-        typer.Option(
-            metavar="REGEX", help="Finds the subject in a file's name. By default, its folder."
-        ),
-    ] = None,
-    classifiers: Annotated[str, typer.Option(metavar="A,B,...")] = "svm,tree,bayes,knn,network",
-    repeats: Annotated[int, typer.Option(help="Of the 5-fold cross-validation.")] = 3,
-    seed: Annotated[int, typer.Option(help="For the splits and the classifiers.")] = 0,
-    sfreq: o.Sfreq = None,
-    unit: o.Unit = None,
-    channels: o.Channels = None,
-    ch_names: o.ChNames = None,
-    variable: o.Variable = None,
-    device: o.Device = "auto",
-    backend: o.Backend = "auto",
-    threads: o.Threads = None,
-    overwrite: o.Overwrite = False,
-    no_report: o.NoReport = False,
-    quiet: o.Quiet = False,
+    recipe: list[str], settings: list[str], no_report: bool, quiet: bool, **options: Any
 ) -> None:
     """Compare recipes by what can be decoded after them."""
-    arguments = o.for_files(locals())
     from eegsieve.studies.classify import PAPER_RECIPES
 
-    arguments |= {
-        "subject": subject,
-        "classifiers": o.names(classifiers) or (),
-        "n_repeats": repeats,
-    }
     recipes = o.recipes_with(recipe or PAPER_RECIPES, settings)
     with progress_bar("Classifying", quiet) as progress:
-        result = es.classify(inputs, recipes, out, seed=seed, progress=progress, **arguments)
+        result = es.classify(recipes=recipes, progress=progress, **options)
     if not quiet:
         show_frame(result["summary"].query("protocol == 'repeated'").drop(columns="protocol"))
     conclude(result, quiet=quiet, no_report=no_report)
