@@ -9,25 +9,58 @@ namespace {
 constexpr size_t kSteps = 256;
 constexpr size_t kPitch = kSteps + 8;  // keeps the rows of a tile in different cache sets
 
-// Transposed direct form II. Several sections per pass keep the FMA units busy.
-template <size_t Sections>
-void run_sections(const double* sos, double* state, double* first, Index step, size_t count) {
-  Vec z[Sections][2];
-  double c[Sections][6];
-  std::memcpy(z, state, sizeof z);
-  std::memcpy(c, sos, sizeof c);
-  for (size_t t = 0; t < count; ++t) {
-    double* const place = first + Index(t) * step;
-    Vec x = load(place);
-    for (size_t s = 0; s < Sections; ++s) {
-      const Vec y = c[s][0] * x + z[s][0];
-      z[s][0] = (c[s][1] * x + z[s][1]) - c[s][4] * y;
-      z[s][1] = c[s][2] * x - c[s][5] * y;
-      x = y;
+constexpr size_t kStreamsPrefetched = 4;  // rows that the hardware follows well by itself
+constexpr size_t kMostSections = 4;       // in one pass; their states fill the registers of AVX2
+
+// y = x + b1 x' + b2 x'' - a1 y' - a2 y''. The cascade applies all sections' gains as one.
+struct Section {
+  Vec b1, b2, a1, a2;
+};
+
+// What a pass does before and after its sections: y = sections(x - before) * gain + after.
+struct Ends {
+  Vec before, gain, after;
+};
+
+// Direct form I, in which a sample waits for only one multiply-add of the sample before. `state`
+// holds the last two values that went into each section and came out of the last. With `Mirrored`,
+// b2 is 1, as for zeros on the unit circle.
+template <size_t Count, bool Mirrored>
+void run_sections(const Section* sections, Ends ends, double* state, double* first, Index step,
+                  size_t count) {
+  Vec newer[Count + 1], older[Count + 1];
+  std::memcpy(newer, state, sizeof newer);
+  std::memcpy(older, state + (Count + 1) * kLanes, sizeof older);
+  // It overwrites the second-last values, so that the two arrays take turns and nothing moves.
+  const auto advance = [&](double* place, const Vec* last, Vec* second_last) {
+    Vec x = load(place) - ends.before;
+    for (size_t s = 0; s < Count; ++s) {
+      const Section& section = sections[s];
+      Vec past = Mirrored ? second_last[s] : section.b2 * second_last[s];
+      past += section.b1 * last[s];
+      past -= section.a2 * second_last[s + 1];
+      second_last[s] = x;
+      x = (x + past) - section.a1 * last[s + 1];
     }
-    store(place, x);
+    second_last[Count] = x;
+    store(place, x * ends.gain + ends.after);
+  };
+  for (size_t t = 0; t + 1 < count; t += 2) {
+    advance(first + Index(t) * step, newer, older);
+    advance(first + Index(t + 1) * step, older, newer);
   }
-  std::memcpy(state, z, sizeof z);
+  const bool is_odd = count % 2;
+  if (is_odd) advance(first + Index(count - 1) * step, newer, older);
+  std::memcpy(state + is_odd * (Count + 1) * kLanes, newer, sizeof newer);
+  std::memcpy(state + !is_odd * (Count + 1) * kLanes, older, sizeof older);
+}
+
+template <bool Mirrored>
+auto pass_of(size_t n_sections) {
+  constexpr decltype(&run_sections<1, Mirrored>) kPasses[kMostSections] = {
+      run_sections<1, Mirrored>, run_sections<2, Mirrored>, run_sections<3, Mirrored>,
+      run_sections<4, Mirrored>};
+  return kPasses[n_sections - 1];
 }
 
 // A cascade that starts settled on its first input. That value is taken off the signal and its
@@ -35,38 +68,42 @@ void run_sections(const double* sos, double* state, double* first, Index step, s
 class Cascade {
  public:
   explicit Cascade(const std::vector<double>& sos)
-      : sos_(sos), n_sections_(sos.size() / 6), state_(n_sections_ * 2 * kLanes) {
-    for (size_t i = 0; i < sos.size(); i += 6)
-      dc_gain_ *= (sos[i] + sos[i + 1] + sos[i + 2]) / (1 + sos[i + 4] + sos[i + 5]);
+      : n_passes_(ceil_div(sos.size() / 6, kMostSections)), state_(n_passes_ * kStateSize) {
+    for (size_t i = 0; i < sos.size(); i += 6) {
+      const double* const c = &sos[i];
+      sections_.push_back({splat(c[1] / c[0]), splat(c[2] / c[0]), splat(c[4]), splat(c[5])});
+      is_mirrored_ &= c[2] == c[0];
+      gain_ *= c[0];
+      dc_gain_ *= (c[0] + c[1] + c[2]) / (1 + c[4] + c[5]);
+    }
   }
 
   void settle(Vec level) {
     level_ = level;
-    std::fill_n(&state_[0], n_sections_ * 2 * kLanes, 0.0);
+    std::fill_n(&state_[0], n_passes_ * kStateSize, 0.0);
   }
 
   void run(double* steps, size_t count, bool backward) {
     if (count == 0) return;
-    shift(steps, count, -level_);
     double* const first = backward ? steps + (count - 1) * kLanes : steps;
     const Index step = backward ? -Index(kLanes) : Index(kLanes);
-    constexpr decltype(&run_sections<1>) kPasses[] = {run_sections<1>, run_sections<2>,
-                                                      run_sections<3>, run_sections<4>};
-    for_tiles(n_sections_, 4, [&](size_t s, size_t n) {
-      kPasses[n - 1](&sos_[6 * s], state_ + 2 * s * kLanes, first, step, count);
+    for_tiles(sections_.size(), kMostSections, [&](size_t s, size_t n) {
+      const bool is_last = s + n == sections_.size();
+      const Ends ends{s == 0 ? level_ : Vec{}, splat(is_last ? gain_ : 1),
+                      is_last ? level_ * dc_gain_ : Vec{}};
+      const auto pass = is_mirrored_ ? pass_of<true>(n) : pass_of<false>(n);
+      pass(&sections_[s], ends, state_ + s / kMostSections * kStateSize, first, step, count);
     });
-    if (dc_gain_ != 0) shift(steps, count, level_ * dc_gain_);
   }
 
  private:
-  static void shift(double* steps, size_t count, Vec by) {
-    for (size_t i = 0; i < count * kLanes; i += kLanes) store(steps + i, load(steps + i) + by);
-  }
+  static constexpr size_t kStateSize = 2 * (kMostSections + 1) * kLanes;
 
-  const std::vector<double>& sos_;
-  size_t n_sections_;
+  std::vector<Section> sections_;
+  size_t n_passes_;
   Buffer state_;
-  double dc_gain_ = 1;
+  bool is_mirrored_ = true;
+  double gain_ = 1, dc_gain_ = 1;
   Vec level_{};
 };
 
@@ -109,15 +146,18 @@ class LaneFilter {
       from[first + lane].read(begin, count, rows_ + lane * kPitch);
     for (size_t t = 0; t < count; t += kLanes)
       transpose(source + t, pitch, steps + t * kLanes, kLanes);
-    // Many short streams, half of them backward, are beyond the hardware's own prefetching. The
-    // next tile is asked for a row at a time, between parts of this one.
-    const size_t next = backward ? begin - std::min(begin, kSteps) : begin + kSteps;
-    const size_t part = ceil_div(count, n_rows);
-    for (size_t lane = 0; lane < n_rows; ++lane) {
-      from[first + lane].prefetch(next, kSteps);
-      if (!backward) to[first + lane].prefetch(next, kSteps);
-      const size_t at = std::min((backward ? n_rows - 1 - lane : lane) * part, count);
-      cascade_.run(steps_ + at * kLanes, std::min(part, count - at), backward);
+    if constexpr (kLanes <= kStreamsPrefetched) {
+      cascade_.run(steps_, count, backward);
+    } else {
+      // The next tile is asked for a row at a time, between parts of this one.
+      const size_t next = backward ? begin - std::min(begin, kSteps) : begin + kSteps;
+      const size_t part = ceil_div(count, n_rows);
+      for (size_t lane = 0; lane < n_rows; ++lane) {
+        from[first + lane].prefetch(next, kSteps);
+        if (!backward) to[first + lane].prefetch(next, kSteps);
+        const size_t at = std::min((backward ? n_rows - 1 - lane : lane) * part, count);
+        cascade_.run(steps_ + at * kLanes, std::min(part, count - at), backward);
+      }
     }
     for (size_t t = 0; t < count; t += kLanes)
       transpose(steps + t * kLanes, kLanes, target + t, pitch);

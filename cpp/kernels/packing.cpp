@@ -2,11 +2,13 @@
 
 #include <type_traits>
 
+#include "support/simd.hpp"
+
 namespace eegsieve {
 namespace {
 
 // Frames are visited in groups that stay in the cache while each row takes its samples.
-constexpr size_t kFramesAtOnce = 64;
+constexpr size_t kDecodedFrames = 64, kEncodedFrames = 512;
 
 struct Int24 {};
 
@@ -55,7 +57,7 @@ void decode_as(const uint8_t* bytes, const Packing& packing, size_t first, const
     const size_t record = (first + done) / packing.per_record;
     const size_t within = (first + done) % packing.per_record;
     size_t count = std::min(packing.per_record - within, out.length - done);
-    if (!adjacent) count = std::min(count, kFramesAtOnce);
+    if (!adjacent) count = std::min(count, kDecodedFrames);
     const uint8_t* const start = bytes + record * packing.record_bytes + within * packing.step;
     for (size_t row = 0; row < out.count; ++row) {
       const uint8_t* const from = start + packing.offsets[row];
@@ -75,6 +77,31 @@ auto decoder_of(SampleType type) {
       decode_as<int16_t, BigEndian>, decode_as<uint16_t, BigEndian>, decode_as<Int24, BigEndian>,
       decode_as<int32_t, BigEndian>, decode_as<float, BigEndian>,    decode_as<double, BigEndian>};
   return kDecoders[size_t(type)];
+}
+
+inline uint32_t big_endian_float(double value) {
+  const float single = float(value);
+  uint32_t bits;
+  std::memcpy(&bits, &single, sizeof bits);
+  return swapped(bits);
+}
+
+// `Count` rows whose columns are neighbours. Transposed first, they are converted in vectors.
+template <size_t Count>
+void interleave_tile(const double* rows, Index pitch, const double* gains, size_t n_frames,
+                     uint8_t* frames, size_t frame_bytes) {
+  double tile[kEncodedFrames * Count];
+  uint32_t words[kEncodedFrames * Count];
+  const size_t n_squared = Count == kLanes && pitch > 0 ? n_frames / kLanes * kLanes : 0;
+  for (size_t t = 0; t < n_squared; t += kLanes)
+    transpose(rows + t, pitch, tile + t * Count, Count);
+  for (size_t t = n_squared; t < n_frames; ++t)
+    for (size_t row = 0; row < Count; ++row) tile[t * Count + row] = rows[Index(row) * pitch + t];
+  for (size_t t = 0; t < n_frames; ++t)
+    for (size_t row = 0; row < Count; ++row)
+      words[t * Count + row] = big_endian_float(tile[t * Count + row] * gains[row]);
+  for (size_t t = 0; t < n_frames; ++t)
+    std::memcpy(frames + t * frame_bytes, words + t * Count, Count * sizeof(float));
 }
 
 // Takes count * size out of `room`, if there is that much.
@@ -109,20 +136,20 @@ void decode(const uint8_t* bytes, const Packing& packing, size_t first, const do
 
 void interleave(Matrix x, const double* gains, const std::vector<size_t>& columns, uint8_t* frames,
                 size_t width) {
-  uint32_t words[kFramesAtOnce];
-  for_tiles(x.length, kFramesAtOnce, [&](size_t begin, size_t count) {
-    for (size_t row = 0; row < x.count; ++row) {
-      const double *const from = x[row] + begin, gain = gains[row];
-      for (size_t t = 0; t < count; ++t) {
-        const float value = float(from[t] * gain);
-        uint32_t bits;
-        std::memcpy(&bits, &value, sizeof bits);
-        words[t] = swapped(bits);
-      }
-      uint8_t* const to = frames + (begin * width + columns[row]) * sizeof(float);
-      const size_t frame_bytes = width * sizeof(float);
-      for (size_t t = 0; t < count; ++t)
-        std::memcpy(to + t * frame_bytes, words + t, sizeof(float));
+  const size_t frame_bytes = width * sizeof(float);
+  const auto begins_neighbours = [&](size_t row) {
+    size_t count = 1;
+    while (count < kLanes && row + count < x.count && columns[row + count] == columns[row] + count)
+      ++count;
+    return count == kLanes;
+  };
+  for_tiles(x.length, kEncodedFrames, [&](size_t begin, size_t count) {
+    for (size_t row = 0; row < x.count;) {
+      const bool is_group = begins_neighbours(row);
+      const auto encode = is_group ? interleave_tile<kLanes> : interleave_tile<1>;
+      uint8_t* const to = frames + begin * frame_bytes + columns[row] * sizeof(float);
+      encode(x[row] + begin, x.pitch, gains + row, count, to, frame_bytes);
+      row += is_group ? kLanes : 1;
     }
   });
 }

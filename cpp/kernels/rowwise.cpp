@@ -64,18 +64,23 @@ const double* whole_vectors(Row x, size_t begin, size_t count, double* tile, dou
 
 // One pass: a tile is counted only if it reaches the extremes so far, while it is in the cache.
 void survey_row(Row x, double* tile, double* out) {
-  double low = x.at(0), high = low, n_low = 0, n_high = 0;
-  Vec spoilt{};
+  const double first = x.at(0), n = x.length;
+  double low = first, high = first, n_low = 0, n_high = 0;
+  Vec spoilt{}, sum{}, squares{};
   for_tiles(x.length, kTile, [&](size_t begin, size_t count) {
-    const double* const values = whole_vectors(x, begin, count, tile, x.at(begin));
-    Vec lows = splat(values[0]), highs = lows, spoilt_here{};
+    const double* const values = whole_vectors(x, begin, count, tile, first);
+    Vec lows = splat(values[0]), highs = lows, spoilt_here{}, sum_here{}, squares_here{};
     for (size_t t = 0; t < count; t += kLanes) {
-      const Vec value = load(values + t);
+      const Vec value = load(values + t), deviation = value - first;
       lows = vmin(lows, value);
       highs = vmax(highs, value);
       spoilt_here += value - value;  // NaN for any value that is not finite
+      sum_here += deviation;
+      squares_here += deviation * deviation;
     }
     spoilt += spoilt_here;
+    sum += sum_here;
+    squares += squares_here;
     if (lane_min(lows) <= low) {
       n_low = lane_min(lows) < low ? 0 : n_low;
       low = lane_min(lows);
@@ -90,6 +95,7 @@ void survey_row(Row x, double* tile, double* out) {
   out[0] = low + lane_sum(spoilt);
   out[1] = high;
   out[2] = low == high ? n_low : n_low + n_high;
+  out[3] = std::sqrt(std::max(lane_sum(squares) / n - std::pow(lane_sum(sum) / n, 2), 0.0));
 }
 
 void error_window(Row a, Row b, size_t start, size_t end, double* tile_a, double* tile_b,

@@ -17,9 +17,9 @@ void summarise(Rows x, double* out, int n_threads);
 constexpr size_t kPairColumns = 6;
 void pair_sums(Rows a, Rows b, double* out, int n_threads);
 
-// Per row: minimum, maximum, and the number of samples that equal either. The minimum is NaN if
-// any sample is not finite.
-constexpr size_t kSurveyColumns = 3;
+// Per row: minimum, maximum, the number of samples that equal either, and the SD. The minimum is
+// NaN if any sample is not finite.
+constexpr size_t kSurveyColumns = 4;
 void survey(Rows x, double* out, int n_threads);
 
 // Per row and window of `window` samples, the sums of: a^2, (a - b)^2, |a - b| and a - b.

@@ -124,15 +124,29 @@ inline size_t store_at_most(double* to, Vec v, double limit) {
 #endif
 }
 
+// Swaps the off-diagonal blocks of `Block` lanes in a square of vectors, then those of twice that.
+// Unlike zip(), each of these shuffles is one instruction.
+template <size_t Block, size_t... Lane>
+inline void swap_blocks([[maybe_unused]] Vec* rows,
+                        [[maybe_unused]] std::index_sequence<Lane...> lanes) {
+#if defined(__GNUC__)
+  if constexpr (Block < kLanes) {
+    for (size_t pair = 0; pair < kLanes / 2; ++pair) {
+      const size_t upper = pair / Block * 2 * Block + pair % Block;
+      const Vec a = rows[upper], b = rows[upper + Block];
+      rows[upper] = shuffle<(Lane & Block ? kLanes + Lane - Block : Lane)...>(a, b);
+      rows[upper + Block] = shuffle<(Lane & Block ? kLanes + Lane : Lane + Block)...>(a, b);
+    }
+    swap_blocks<2 * Block>(rows, lanes);
+  }
+#endif
+}
+
 // Transposes a square of kLanes vectors between two strided places.
 inline void transpose(const double* from, size_t from_stride, double* to, size_t to_stride) {
-  Vec rows[kLanes], next[kLanes];
+  Vec rows[kLanes];
   for (size_t i = 0; i < kLanes; ++i) rows[i] = load(from + i * from_stride);
-  for (size_t round = 1; round < kLanes; round *= 2) {
-    for (size_t i = 0; 2 * i + 1 < kLanes; ++i)
-      zip(rows[i], rows[i + kLanes / 2], next[2 * i], next[2 * i + 1]);
-    for (size_t i = 0; i < kLanes; ++i) rows[i] = next[i];
-  }
+  swap_blocks<1>(rows, std::make_index_sequence<kLanes>{});
   for (size_t i = 0; i < kLanes; ++i) store(to + i * to_stride, rows[i]);
 }
 

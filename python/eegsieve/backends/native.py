@@ -18,6 +18,7 @@ from eegsieve.backends.interface import (
 )
 
 SIMD_VARIABLE = "EEGSIEVE_SIMD"
+_LONG_ROW = 2**16
 
 
 @cache
@@ -160,19 +161,22 @@ class NativeBackend(Backend):
         spectra = self._cosine_transform(x, inverse=False)
         output = VmdOutput(*self.core.vmd(spectra, start, settings, self.n_threads))
         del spectra
-        few = len(x) < 2 * self.n_threads and x.shape[1] > 2**16
-        # SciPy's scratch space is four signals per thread, but only one for a lone row.
-        for rows in output.signals[:, None] if few else [output.signals]:
-            self._cosine_transform(rows, inverse=True)
+        self._cosine_transform(output.signals, inverse=True)
         return output
 
     def _cosine_transform(self, x: Array, inverse: bool) -> Array:
         """The inverse works in place."""
         from scipy import fft
 
-        if not inverse:
-            return fft.dct(x, workers=self.n_threads)
-        result = fft.idct(x, overwrite_x=True, workers=self.n_threads)
-        if not np.may_share_memory(result, x):
-            x[...] = result
-        return x
+        transform = fft.idct if inverse else fft.dct
+        # Given several rows, SciPy packs them into vectors. Beyond the cache that is slower than
+        # one row after the other, and it takes four signals of scratch space for each thread.
+        is_long = x.shape[1] > _LONG_ROW and (self.n_threads == 1 or len(x) < 2 * self.n_threads)
+        if not inverse and not is_long:
+            return transform(x, workers=self.n_threads)
+        out = x if inverse else x.copy()
+        for rows in out[:, None] if is_long else [out]:
+            result = transform(rows, overwrite_x=True, workers=self.n_threads)
+            if not np.may_share_memory(result, rows):
+                rows[...] = result
+        return out

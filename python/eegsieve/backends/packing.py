@@ -83,9 +83,12 @@ def interleave(
 
 
 def survey(x: np.ndarray) -> np.ndarray:
-    """Each row's minimum, maximum, and number of samples at either. NaN if any is not finite."""
+    """Each row's minimum (NaN if any sample is not finite), maximum, count at either, and SD."""
     if native.is_built():
         return native.core().survey(np.ascontiguousarray(x), 1)
     low, high = x.min(axis=1, keepdims=True), x.max(axis=1, keepdims=True)
     counts = ((x == low) | (x == high)).sum(axis=1)
-    return np.column_stack([np.where(np.isfinite(low + high), low, np.nan), high, counts])
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.column_stack(
+            [np.where(np.isinf(low) | np.isinf(high), np.nan, low), high, counts, x.std(axis=1)]
+        )

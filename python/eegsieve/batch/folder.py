@@ -3,9 +3,9 @@
 import csv
 import json
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from eegsieve._text import as_text_cell
 from eegsieve.batch import manifest
@@ -80,13 +80,21 @@ def remove_partial_files(folders: Iterable[Path]) -> None:
             path.unlink(missing_ok=True)
 
 
-def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+class Table:
     """A CSV file in which text stays text, and a value that does not exist is left empty."""
 
-    def cell(value: Any) -> Any:
-        return as_text_cell(value) if isinstance(value, str) else None if value != value else value
+    def __init__(self, stream: IO[str], columns: Sequence[str]) -> None:
+        self._writer, self._as_text = csv.writer(stream), lru_cache(4096)(as_text_cell)
+        self.extend([columns])
 
+    def extend(self, rows: Iterable[Sequence[Any]]) -> None:
+        as_text = self._as_text
+        self._writer.writerows(
+            [as_text(v) if isinstance(v, str) else v if v == v else None for v in row]
+            for row in rows
+        )
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     with whole_file(path, text=True) as stream:
-        writer = csv.writer(stream)
-        writer.writerow(map(cell, columns))
-        writer.writerows(map(cell, row) for row in rows)
+        Table(stream, columns).extend(rows)

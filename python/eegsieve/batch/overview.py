@@ -36,9 +36,10 @@ def live_rows(recording: Recording) -> np.ndarray:
 
 def _centred(x: np.ndarray) -> np.ndarray:
     """Less the mean along time. Missing samples become 0."""
+    means = x.mean(axis=-1, keepdims=True)
+    if np.isfinite(means).all():
+        return x - means
     known = np.isfinite(x)
-    if known.all():
-        return x - x.mean(axis=-1, keepdims=True)
     x = np.where(known, x, 0)
     return known * (x - x.sum(axis=-1, keepdims=True) / known.sum(axis=-1, keepdims=True).clip(1))
 
@@ -53,9 +54,6 @@ def _segments(n_times: int, size: int) -> tuple[list[int], np.ndarray]:
 
 def _sampled(recording: Recording, rows: np.ndarray, starts: list[int], size: int) -> np.ndarray:
     """(n_rows, n_segments, size)."""
-    if isinstance(recording.data, np.ndarray):
-        windows = np.lib.stride_tricks.sliding_window_view(recording.data, size, axis=1)
-        return windows[rows[:, None], starts]
     return np.stack([recording.data[rows, start : start + size] for start in starts], axis=1)
 
 
@@ -76,7 +74,8 @@ def spectra(recordings: Sequence[Recording], rows: np.ndarray) -> np.ndarray:
     grid, bins = np.arange(min(int(sfreq), 200) + 1) / 2, np.fft.rfftfreq(size, 1 / sfreq)
     powers = []
     for recording in recordings:
-        segments = _centred(_sampled(recording, chosen, starts, len(window))) * window
+        segments = _centred(_sampled(recording, chosen, starts, len(window)))
+        segments *= window
         parts = np.fft.rfft(segments.reshape(-1, len(window)), size).view(float)
         squares = np.einsum("sf,sf->f", parts, parts) / len(parts)
         powers.append(np.interp(grid, bins, squares[::2] + squares[1::2]))

@@ -18,6 +18,7 @@ from eegsieve.batch.journal import Entry, Journal
 from eegsieve.batch.lock import locked
 from eegsieve.batch.manifest import FileResult
 from eegsieve.batch.operations import Cleaning, Operation
+from eegsieve.io.atomic import PendingFiles
 from eegsieve.io.writing import FORMATS
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 
@@ -122,13 +123,19 @@ class _Ledger:
 
     def save_tables(self) -> None:
         done = [source for source, result in self.results.items() if result.status == "done"]
-        for table, columns in self.job.operation.tables.items():
-            rows = (
-                [self.results[entry["source"]].name, *row]
-                for entry in self.journal.entries(done)
-                for row in entry["rows"][table]
-            )
-            folder.write_table(self.job.folder / table, ["file", *columns], rows)
+        with PendingFiles() as pending:
+            tables = {
+                name: folder.Table(
+                    pending.open(self.job.folder / name, text=True), ["file", *columns]
+                )
+                for name, columns in self.job.operation.tables.items()
+            }
+            for entry in self.journal.entries(done):
+                file = self.results[entry["source"]].name
+                for name, table in tables.items():
+                    table.extend([file, *row] for row in entry["rows"][name])
+            pending.start_syncing()
+            pending.commit()
 
     def remove_partial_files(self) -> None:
         outputs = (self.job.folder / str(result.output) for result in self.results.values())

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,7 @@ class Source:
     complete: Callable[["Source"], None] | None = None
 
 
+@lru_cache(maxsize=256)
 def microvolts_per(unit: str) -> float | None:
     """None if `unit` is no voltage."""
     key = unit.strip().replace("\u00b5", "u").replace("\u03bc", "u").lower()

@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -14,6 +15,7 @@ from eegsieve import _checks
 from eegsieve.backends import Compute, is_tensor, native, select, to_numpy
 from eegsieve.backends.interface import Array, Backend
 
+_known_finite: ContextVar[Array] = ContextVar("known_finite", default=None)
 _CLOCK_COLUMN = re.compile(r"(?i)time(s|_?stamps?)?( ?[(\[_].*)?|epoch")
 
 
@@ -162,6 +164,16 @@ class Signals:
 
 
 @contextmanager
+def known_finite(x: Array) -> Iterator[None]:
+    """Within this scope, methods do not search this very array for NaN again."""
+    token = _known_finite.set(x)
+    try:
+        yield
+    finally:
+        _known_finite.reset(token)
+
+
+@contextmanager
 def signals(
     x: Any, name: str = "x", ch_names: Sequence[str] | None = None, **compute: Unpack[Compute]
 ) -> Iterator[Signals]:
@@ -175,7 +187,7 @@ def signals(
     backend = select(x, **compute)
     with backend.running():
         rows = backend.take(x).reshape(math.prod(shape[:-1]), shape[-1])
-        if (bad := backend.first_nonfinite(rows)) >= 0:
+        if x is not _known_finite.get() and (bad := backend.first_nonfinite(rows)) >= 0:
             value = str(float(rows.reshape(-1)[bad])).replace("nan", "NaN")
             raise ValueError(
                 f"{name} has {value} at {locate(bad, shape, ch_names)}. "

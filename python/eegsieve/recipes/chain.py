@@ -6,6 +6,7 @@ from typing import NamedTuple
 from eegsieve.backends import Compute, select
 from eegsieve.backends.fallback import on_cpu
 from eegsieve.backends.interface import Array
+from eegsieve.methods.signals import known_finite
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.step import Context, Note, Step
 from eegsieve.recording.header import Band
@@ -80,7 +81,7 @@ def run_stages(
     observe: Observer | None = None,
     is_whole: bool = True,
 ) -> Array:
-    """`x` is (n_items, n_channels, n_times). It moves only when a step runs somewhere else.
+    """`x` is (n_items, n_channels, n_times), and finite. It moves only to where a step runs.
 
     With `is_whole` the stages are all of a recipe, and that is observed too.
     """
@@ -89,17 +90,18 @@ def run_stages(
         context.compute = place_of(stages[0].step, compute)
         x = select(**context.compute).take(x)
     given = reference = x
-    if any(stage.step._across_channels for stage in stages):
-        context.bads = ~context.good_channels(x)  # first, since filters would disguise the dead
     scored = [stage.place for stage in stages if not stage.prepares]
-    for place, step, prepares in stages:
-        context.compute = place_of(step, compute)
-        before = select(**context.compute).take(x)
-        x = step._apply(before, context)
-        if prepares:
-            reference = x
-        elif observe:
-            observe([place, WHOLE] if is_whole and len(scored) == 1 else [place], before, x)
+    with known_finite(given):
+        if any(stage.step._across_channels for stage in stages):
+            context.bads = ~context.good_channels(x)  # first, since filters would disguise the dead
+        for place, step, prepares in stages:
+            context.compute = place_of(step, compute)
+            before = select(**context.compute).take(x)
+            x = step._apply(before, context)
+            if prepares:
+                reference = x
+            elif observe:
+                observe([place, WHOLE] if is_whole and len(scored) == 1 else [place], before, x)
     if observe and is_whole and len(scored) != 1:
         observe([WHOLE], reference, x)
     context.compute = compute

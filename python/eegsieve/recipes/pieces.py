@@ -10,7 +10,7 @@ from eegsieve._masks import runs
 from eegsieve.backends.packing import survey
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import is_pause, outside
-from eegsieve.recording.samples import BLOCK_VALUES, Rows, Samples, part_of, spans_of, start_of
+from eegsieve.recording.samples import BLOCK_VALUES, Rows, part_of, spans_of, start_of
 
 # Takes the block of a result that has these rows and this span.
 Put = Callable[[Rows, slice, np.ndarray], None]
@@ -42,10 +42,9 @@ def cropped(recording: Recording, n_times: int) -> Recording:
 def _all_missing(recording: Recording) -> np.ndarray | None:
     """The mask of the moments at which no channel has a sample. None if no sample is missing."""
     data, mask = recording.data, None
-    if isinstance(data, Samples):
-        is_complete = data.is_complete
-    else:
-        is_complete = data.flags.c_contiguous and np.isfinite(survey(data)).all()
+    is_complete = recording._is_complete
+    if not is_complete and isinstance(data, np.ndarray) and data.flags.c_contiguous:
+        is_complete = not np.isnan(survey(data)[:, 0]).any()
     for span in () if is_complete else spans_of(recording.n_times, 4 * BLOCK_VALUES // len(data)):
         if not (present := np.isfinite(data[:, span])).all():
             mask = np.zeros(recording.n_times, dtype=bool) if mask is None else mask

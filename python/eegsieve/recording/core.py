@@ -70,6 +70,7 @@ class Recording:
     positions: dict[str, Sequence[float]] = field(default_factory=dict)
     recipe: str | None = None
     _header: Header = NO_HEADER
+    _is_complete: bool = field(default=False, init=False)  # known to have no missing sample
 
     def __post_init__(self) -> None:
         if not isinstance(self.data, Samples):

@@ -1,5 +1,6 @@
 """Finds dead, clipped and incomplete channels, and amplitudes that suggest a wrong unit."""
 
+import math
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -9,13 +10,13 @@ from eegsieve._text import listed
 from eegsieve.backends.packing import survey
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import is_bad, is_pause, outside
-from eegsieve.recording.samples import Samples
 from eegsieve.recording.workspace import Workspace
 
 _ADS1299_RAILS = 4.5e6 / np.array([1, 2, 4, 6, 8, 12, 24])  # microvolts, at each gain
 _DEAD = ("Flat", "Railed", "Empty")
 UNIT_NOTE = "The amplitudes suggest a wrong unit"
 _CLIPPED_SHARE, _CLIPPED_COUNT = 0.002, 8  # of the samples at the extremes, at least
+_STEP_SAMPLES = 256
 _COPIES = 1.5  # a group of rows, and the masks of one
 
 
@@ -49,14 +50,13 @@ def _condition(row: np.ndarray) -> tuple[str | None, float]:
     return "Railed" if count > len(row) / 2 else "Clipped", count / len(row)
 
 
-def _sizes(x: np.ndarray) -> list[tuple[float, float]]:
-    """The spread and the typical step of each row."""
+def _typical_steps(x: np.ndarray) -> list[float]:
+    """From sample to sample, at the start of each row."""
     if x.shape[1] < 2:
-        return [(0.0, 0.0)] * len(x)
+        return [0.0] * len(x)
     with np.errstate(invalid="ignore", over="ignore"):  # such rows are looked at again
-        spreads = x[:, :: max(1, x.shape[1] // 1024)].clip(-1e100, 1e100).std(axis=1)
-        steps = np.sort(abs(np.diff(x[:, :256].clip(-1e100, 1e100))))
-    return list(zip(spreads.tolist(), steps[:, steps.shape[1] // 2].tolist(), strict=True))
+        steps = np.sort(abs(np.diff(x[:, :_STEP_SAMPLES])))
+    return steps[:, steps.shape[1] // 2].tolist()
 
 
 def _look_closely(
@@ -70,7 +70,9 @@ def _look_closely(
     state, share = _condition(samples)
     if state == "Railed" and good is not None and good.any():
         state = state if _condition(row[finite & good])[0] in _DEAD else "Clipped"
-    return _Finding(state, share, *_sizes(samples[None])[0], int(n_missing), int(finite.argmin()))
+    spread = survey(samples[None])[0, 3] if len(samples) else 0
+    step = _typical_steps(samples[None])[0]
+    return _Finding(state, share, spread, step, int(n_missing), int(finite.argmin()))
 
 
 def _findings(recording: Recording, workspace: Workspace) -> list[_Finding]:
@@ -80,13 +82,12 @@ def _findings(recording: Recording, workspace: Workspace) -> list[_Finding]:
 
     def examine_rows(rows: slice, _: int) -> list[_Finding]:
         x, found = recording.data[rows], []
-        for row, (low, _high, n_at_limit), sizes in zip(
-            x, survey(x).tolist(), _sizes(x), strict=True
-        ):
-            is_plain = low == low and not _may_be_clipped(n_at_limit, len(row)) and recorded is None
-            found.append(
-                _Finding(None, 0, *sizes) if is_plain else _look_closely(row, recorded, good)
-            )
+        surveyed = zip(x, survey(x).tolist(), _typical_steps(x), strict=True)
+        for row, (low, _high, n_at_limit, spread), step in surveyed:
+            if math.isnan(low) or _may_be_clipped(n_at_limit, len(row)) or recorded is not None:
+                found.append(_look_closely(row, recorded, good))
+            else:
+                found.append(_Finding(None, 0, spread, step))
         return found
 
     groups = workspace.map(examine_rows, *workspace.row_groups(recording.data.shape, _COPIES))
@@ -137,8 +138,8 @@ def examine(recording: Recording, workspace: Workspace) -> None:
             dead.add(name)
         else:
             scales.append((finding.spread, finding.step))
-    if isinstance(recording.data, Samples):
-        recording.data.is_complete = not any(finding.n_missing for finding in findings)
+    if workspace.folder is not None:  # in a run, where nobody can change the samples afterwards
+        recording._is_complete = not any(finding.n_missing for finding in findings)
 
     recording.bads = [name for name in recording.ch_names if name in dead]
     recording.notes += [f"{state}: {listed(names, 256)}." for state, names in found.items()]

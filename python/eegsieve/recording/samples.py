@@ -22,7 +22,6 @@ class Samples(ABC):
 
     dtype, ndim = np.dtype(float), 2
     shape: tuple[int, int]
-    is_complete = False  # known to have no missing sample
     is_interleaved = False  # reading one channel costs as much as reading all
     steps: np.ndarray | None = None  # if known, each row over its step is exact in float32
 
@@ -81,7 +80,6 @@ class Stack(Samples):
         self._rows = [_as_row(channel) for channel in channels]
         self._start, stop, _ = span.indices(self._rows[0].shape[0])
         self.shape = len(channels), stop - self._start
-        self.is_complete = all(getattr(row.matrix, "is_complete", False) for row in self._rows)
 
     def read_into(self, rows: np.ndarray, start: int, out: np.ndarray) -> None:
         done, first = 0, self._start + start

@@ -1,12 +1,14 @@
 """Places to keep samples between passes. Like arrays, they take `store[rows, span] = block`."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from eegsieve.backends.packing import decode
 from eegsieve.recording.packed import Packed, SharedFile, in_rows
-from eegsieve.recording.samples import BLOCK_VALUES, Rows, Samples, compact, spans_of
+from eegsieve.recording.samples import BLOCK_VALUES, Rows, Samples, spans_of
 
 
 class NarrowStore(Samples):
@@ -18,8 +20,10 @@ class NarrowStore(Samples):
         self.shape, self.steps, self._values = shape, steps, np.empty(shape, np.float32)
 
     def read_into(self, rows: np.ndarray, start: int, out: np.ndarray) -> None:
-        out[:] = self._values[compact(rows), start : start + out.shape[1]]
-        out *= self.steps[rows, None]
+        packing = in_rows("<f4", 0, self.shape)
+        packing = replace(packing, offsets=packing.offsets[rows])
+        calibration = self.steps[rows], np.zeros(len(rows))
+        decode(self._values.view(np.uint8).ravel(), packing, start, calibration, out)
 
     def __setitem__(self, key: tuple[Rows, slice], block: np.ndarray) -> None:
         for row, values in zip(np.arange(len(self))[key[0]], block, strict=True):

@@ -24,7 +24,7 @@ _NO_UNIT = ("", "n/a", "na", "none", "?", "-", "unknown", "a.u.", "au")
 _STATUS_BITS = 17  # the codes and the restart flag; MNE keeps the same
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class _Signal:
     index: int
     kind: str
@@ -42,15 +42,14 @@ def _kind(label: str, unit: str, is_slower: bool) -> str:
 
 
 def _signal(header: EdfHeader, index: int, full_count: int, voltage_count: int) -> _Signal:
-    label, unit, transducer, prefiltering = (
-        header.fields[key][index] for key in ("label", "unit", "transducer", "prefiltering")
-    )
+    label, unit = header.fields["label"][index], header.fields["unit"][index]
+    transducer = header.fields["transducer"][index]
     count, prefix = header.counts[index], label.partition(" ")[0].lower()
     tagged = edf_extras.tagged_type(header, index)
     stated = tagged or (prefix if prefix in INTRACRANIAL_TYPES and " " in label else None)
     kind = kind_of_type(stated) if stated else _kind(label, unit, count < voltage_count)
     is_status = header.is_bdf and label.lower() == "status"
-    calibration = None if is_status else header.calibration(index)
+    calibration = None if is_status else header.calibrations[index]
     gain, shift = 1.0, 0.0
     if calibration:
         low, high, digital_low, digital_high = calibration
@@ -61,7 +60,7 @@ def _signal(header: EdfHeader, index: int, full_count: int, voltage_count: int) 
         stated_type=stated,
         unit=unit,
         transducer="" if transducer == f"eegsieve {tagged}" else transducer,
-        prefiltering=prefiltering,
+        prefiltering=header.fields["prefiltering"][index],
         calibration=calibration,
         per_record=count if count < full_count else None,
     )

@@ -15,6 +15,8 @@ from eegsieve.recording.samples import amended, part_of
 VERSION = 2
 PADDING_LABEL = f"{PAUSE_LABEL} padding of the last record"
 MISSING_LABEL = "BAD_NaN in channel "
+_MISSING = re.compile(rf"{MISSING_LABEL}([0-9]+)")
+_TAG = re.compile(r"eegsieve ([0-9]+) (\w+)")
 _NAMES_LABEL = "eegsieve format 1 names: "  # unchanged since that version
 
 
@@ -24,7 +26,7 @@ def type_tag(mne_type: str) -> str:
 
 
 def tagged_type(header: EdfHeader, signal: int) -> str | None:
-    if match := re.fullmatch(r"eegsieve ([0-9]+) (\w+)", header.fields["reserved"][signal]):
+    if match := _TAG.fullmatch(header.fields["reserved"][signal]):
         if int(match[1]) > VERSION:
             raise ValueError(f"It has format version {match[1]}. Upgrade eegsieve.")
         return match[2]
@@ -57,7 +59,7 @@ def restore(source: Source, sfreq: float) -> None:
         elif event.label == PADDING_LABEL:
             source.rows = part_of(source.rows, span=slice(span_of(event, sfreq)[0]))
             source.header = replace(source.header, per_record=None)
-        elif match := re.fullmatch(rf"{MISSING_LABEL}(\d+)", event.label):
+        elif match := _MISSING.fullmatch(event.label):
             missing.append((int(match[1]) - 1, *span_of(event, sfreq)))
         else:
             events.append(event)

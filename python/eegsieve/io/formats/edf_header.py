@@ -2,7 +2,9 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from itertools import accumulate
 from pathlib import Path
 
@@ -42,7 +44,7 @@ class EdfHeader:
     counts: list[int]  # samples per record
     notes: list[str]
 
-    @property
+    @cached_property
     def signals(self) -> list[int]:
         labels = enumerate(self.fields["label"])
         return [i for i, label in labels if label not in ANNOTATION_LABELS]
@@ -60,21 +62,18 @@ class EdfHeader:
         sizes = (count * self.sample_bytes for count in self.counts[:-1])
         return list(accumulate(sizes, initial=self.length))
 
-    def calibration(self, signal: int) -> tuple[float, ...]:
-        """The physical minimum and maximum, then the digital ones."""
-        values = []
-        for name in _RANGES:
-            text = self.fields[name][signal]
-            try:
-                values.append(float(text.replace(",", ".")))
-            except ValueError:
-                values.append(math.nan)
-            if not math.isfinite(values[-1]):
-                raise ValueError(
-                    f"Its header gives the {name} of {self.fields['label'][signal]} as {text!r}, "
-                    "so it is damaged."
-                )
-        return tuple(values)
+    @cached_property
+    def calibrations(self) -> list[tuple[float, ...]]:
+        """Of each signal: the physical minimum and maximum, then the digital ones."""
+        signals = set(self.signals)
+        columns = [
+            [
+                _number(text, name, self.fields["label"][signal]) if signal in signals else 0
+                for signal, text in enumerate(self.fields[name])
+            ]
+            for name in _RANGES
+        ]
+        return list(zip(*columns, strict=True))
 
     def rate(self, count: int) -> float:
         """A duration that fills its field was rounded, so the rate may be rounder than it says."""
@@ -101,6 +100,15 @@ def _column(content: bytes, width: int) -> list[str]:
     return [_text(content[start : start + width]) for start in starts]
 
 
+@lru_cache(maxsize=4096)  # the files of a cohort repeat most of their header
+def _number(text: str, what: str, label: str) -> float:
+    with suppress(ValueError):
+        if math.isfinite(value := float(text.replace(",", "."))):
+            return value
+    raise ValueError(f"Its header gives the {what} of {label} as {text!r}, so it is damaged.")
+
+
+@lru_cache(maxsize=256)
 def _integer(text: str, what: str) -> int:
     if not re.fullmatch(r"[+-]?[0-9]+", text):
         raise ValueError(f"Its header gives the {what} as {text!r}, so it is damaged.")

@@ -49,8 +49,8 @@ def storable_date(recording: Recording) -> datetime | None:
 
 def _sensor_volts(recording: Recording, channel: Channel) -> float | None:
     """What 1 is in volts, for a sensor whose unit is a voltage."""
-    microvolts = microvolts_per(recording._header.of(channel.name).unit)
-    return float(np.float32(1e-6 * microvolts)) if channel.kind == "misc" and microvolts else None
+    microvolts = channel.kind == "misc" and microvolts_per(recording._header.of(channel.name).unit)
+    return float(np.float32(1e-6 * microvolts)) if microvolts else None
 
 
 def _needs_mne(recording: Recording, channels: Sequence[Channel]) -> bool:

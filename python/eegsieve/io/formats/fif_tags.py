@@ -89,7 +89,7 @@ class TagWriter:
 
     def text(self, tag: int, text: str) -> None:
         # FIF is Latin-1. MNE restores other characters from six-digit references.
-        if any(ord(letter) > 255 for letter in text):
+        if not text.isascii() and max(text) > "\xff":
             text = "".join(f"&#{ord(c):06d};" if ord(c) > 255 or c == "&" else c for c in text)
         self.tag(tag, Type.STRING, text.encode("latin-1"))
 

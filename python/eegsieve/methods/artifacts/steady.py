@@ -74,8 +74,10 @@ def _lead_in(edge: np.ndarray, count: int, sfreq: float, lines: list[float]) -> 
     phases = 2 * np.pi * np.outer(lines, time)
     terms = np.vstack([np.ones_like(time), time, np.sin(phases), np.cos(phases)])
     weighted = terms[:, count:] * np.exp(-2 * time[count:])  # the first half second counts most
-    fit = edge @ weighted.T @ np.linalg.pinv(terms[:, count:] @ weighted.T, 1e-8, hermitian=True)
-    waves = fit[:, 2:] @ terms[2:]
+    solver = np.linalg.pinv(terms[:, count:] @ weighted.T, 1e-8, hermitian=True) @ weighted
+    # Row by row: BLAS would round a row according to how many there are.
+    fit = np.vecdot(np.ascontiguousarray(edge)[:, None], solver)
+    waves = np.einsum("rk,kt->rt", fit[:, 2:], terms[2:])
     # The mirror image of a line runs the wrong way, so twice the line is added to it.
     return (edge - waves[:, count:])[:, :0:-1] + waves[:, :count] + 2 * fit[:, 1:2] * time[:count]
 
