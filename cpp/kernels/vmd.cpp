@@ -16,6 +16,8 @@ constexpr double kNegligible = 1e-20;  // share of the energy below which a mode
 constexpr double kEnergyError = 1e-10, kGainError = 1e-8;  // per panel, relative to the mode
 constexpr double kTie = 1e-6;  // this close to `tol`, grid error could move the last sweep
 constexpr double kSameLine = 1e-12;
+// AVX-512 divides slowly and has registers to spare. Narrower levels do neither.
+constexpr bool kSharesDivisions = kLanes > 4;
 
 struct ModeSums {
   Vec energy{}, moment{}, change{};
@@ -169,23 +171,34 @@ class Solver {
     double *const gain = gains(mode), *const rest = rest_;
     const double root_alpha = root_alpha_, centre = centres_[mode] * root_alpha;
     ModeSums sums = sums_[mode];
-    Denominators next(frequency + begin, root_alpha, centre);
-    for (size_t i = begin; i < end; i += 4 * kLanes) {
-      // The next division starts now, so that it overlaps with this step's arithmetic.
-      const Denominators now = next;
-      next = Denominators(frequency + i + 4 * kLanes, root_alpha, centre);
-      const Vec over_front = now.over_all * now.back, over_back = now.over_all * now.front;
-      const Vec inverse[4] = {over_front * now.d[1], over_front * now.d[0], over_back * now.d[3],
-                              over_back * now.d[2]};
-      for (size_t w = 0; w < 4; ++w) {
-        const size_t at = i + w * kLanes;
-        const Vec power = load(weight + at), before = load(gain + at);
-        const Vec share = load(rest + at) + before, after = share * inverse[w];
-        store(gain + at, after), store(rest + at, share - after);
-        const Vec energy = power * after * after, step = after - before;
-        sums.energy += energy, sums.moment += energy * now.distance[w];
-        if constexpr (Measure) sums.change += power * step * step;
+    const auto update = [&](size_t at, Vec distance, auto divided) {
+      const Vec power = load(weight + at), before = load(gain + at);
+      const Vec share = load(rest + at) + before, after = divided(share);
+      store(gain + at, after);
+      store(rest + at, share - after);
+      const Vec energy = power * after * after, step = after - before;
+      sums.energy += energy;
+      sums.moment += energy * distance;
+      if constexpr (Measure) sums.change += power * step * step;
+    };
+    if constexpr (kSharesDivisions) {
+      Denominators next(frequency + begin, root_alpha, centre);
+      for (size_t i = begin; i < end; i += 4 * kLanes) {
+        // The next division starts now, so that it overlaps with this step's arithmetic.
+        const Denominators now = next;
+        next = Denominators(frequency + i + 4 * kLanes, root_alpha, centre);
+        const Vec over_front = now.over_all * now.back, over_back = now.over_all * now.front;
+        const Vec inverse[4] = {over_front * now.d[1], over_front * now.d[0], over_back * now.d[3],
+                                over_back * now.d[2]};
+        for (size_t w = 0; w < 4; ++w)
+          update(i + w * kLanes, now.distance[w], [&](Vec share) { return share * inverse[w]; });
       }
+    } else {
+      for (size_t i = begin; i < end; i += 2 * kLanes)
+        for (size_t at : {i, i + kLanes}) {
+          const Vec distance = load(frequency + at) * root_alpha - centre;
+          update(at, distance, [&](Vec share) { return share / (1.0 + distance * distance); });
+        }
     }
     sums_[mode] = sums;
   }
