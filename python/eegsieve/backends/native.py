@@ -58,6 +58,11 @@ def core() -> ModuleType:
     return _load(simd_level())
 
 
+def lanes() -> int:
+    """The doubles in a vector, or a good number of rows to take together without one."""
+    return 8 if is_built() and simd_level() == "avx512" else 4
+
+
 def parse_numbers(text: str, delimiter: str, wanted: list[bool]) -> np.ndarray | None:
     """The wanted columns of a regular table of numbers, as rows. None for any other text."""
     if not is_built() or not text.isascii():

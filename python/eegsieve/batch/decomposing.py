@@ -20,7 +20,7 @@ from eegsieve.recipes.mixing import threads_of
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recording.core import Recording
 from eegsieve.recording.samples import Matrix, Row
-from eegsieve.recording.workspace import Workspace
+from eegsieve.recording.workspace import Need, Workspace, fft_rows
 
 DEFAULTS: dict[str, dict[str, Any]] = {
     "vmd": {"n_modes": 5, "alpha": 2000.0, "tau": 0.0},
@@ -126,7 +126,8 @@ class Decomposing:
             data[place, :] = parts.reshape(-1, source.n_times)
             return measures
 
-        groups = workspace.row_groups(source.data.shape, _OWN_COPIES + 2 * len(names))
+        need = Need(_OWN_COPIES + 2 * len(names), fft_rows(source.n_times))
+        groups = workspace.row_groups(source.data.shape, need)
         measures = np.concatenate(list(workspace.map(work, *groups)))
         table = [
             [channel, name, *values]

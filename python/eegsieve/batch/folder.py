@@ -1,11 +1,12 @@
 """Takes charge of an output folder without harming what else is there."""
 
 import csv
+import io
 import json
 from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from eegsieve._text import as_text_cell
 from eegsieve.batch import manifest
@@ -80,21 +81,19 @@ def remove_partial_files(folders: Iterable[Path]) -> None:
             path.unlink(missing_ok=True)
 
 
-class Table:
-    """A CSV file in which text stays text, and a value that does not exist is left empty."""
+_as_text = lru_cache(maxsize=4096)(as_text_cell)
 
-    def __init__(self, stream: IO[str], columns: Sequence[str]) -> None:
-        self._writer, self._as_text = csv.writer(stream), lru_cache(4096)(as_text_cell)
-        self.extend([columns])
 
-    def extend(self, rows: Iterable[Sequence[Any]]) -> None:
-        as_text = self._as_text
-        self._writer.writerows(
-            [as_text(v) if isinstance(v, str) else v if v == v else None for v in row]
-            for row in rows
-        )
+def table_lines(rows: Iterable[Sequence[Any]]) -> str:
+    """CSV in which text stays text, and a value that does not exist is left empty."""
+    lines = io.StringIO(newline="")
+    csv.writer(lines).writerows(
+        [_as_text(v) if isinstance(v, str) else v if v == v else None for v in row] for row in rows
+    )
+    return lines.getvalue()
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     with whole_file(path, text=True) as stream:
-        Table(stream, columns).extend(rows)
+        stream.write(table_lines([columns]))
+        stream.write(table_lines(rows))

@@ -27,7 +27,9 @@ def _side_by_side(job: Job, tasks: Sequence[Task], record: Record) -> None:
     room = job.max_memory // (
         _SHORT_COPIES * max(job.batch_bytes, *(task.n_bytes for task in tasks))
     )
-    n_workers = int(max(min(job.n_threads, len(tasks), room), 1))
+    # With the whole machine to use, one more thread fills the others' waits for files and the GIL.
+    n_wanted = job.n_threads + (job.compute.get("n_threads") is None)
+    n_workers = int(max(min(n_wanted, len(tasks), room), 1))
     n_groups = max(4 * n_workers, len(tasks) * (2 * n_workers + 1) // _MOST_OPEN_FILES)
     groups, stopping = batches(tasks, job.batch_bytes, at_least=n_groups), threading.Event()
 

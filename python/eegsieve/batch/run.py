@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -12,13 +12,13 @@ from eegsieve import _checks
 from eegsieve._machine import physical_memory
 from eegsieve.backends import BACKENDS, Compute, select
 from eegsieve.batch import cluster, folder, local, manifest, plan
-from eegsieve.batch.inputs import Found, Inputs, PathLike, ReadOptions, find_inputs
+from eegsieve.batch.inputs import Inputs, PathLike, ReadOptions, find_inputs
 from eegsieve.batch.job import Job
-from eegsieve.batch.journal import Entry, Journal
+from eegsieve.batch.journal import Entry
+from eegsieve.batch.ledger import Ledger
 from eegsieve.batch.lock import locked
 from eegsieve.batch.manifest import FileResult
 from eegsieve.batch.operations import Cleaning, Operation
-from eegsieve.io.atomic import PendingFiles
 from eegsieve.io.writing import FORMATS
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 
@@ -81,69 +81,8 @@ def _bytes(size: float | str | None) -> float:
     return _bytes(float(match[1]) * (1024 if match[3] else 1000) ** power)
 
 
-class _Ledger:
-    """Keeps the journal, the manifest and the tables of a folder in step."""
-
-    def __init__(self, job: Job, header: dict[str, Any], results: dict[str, FileResult]) -> None:
-        self.job, self.header, self.results = job, header, results
-        self.journal = Journal(job.folder)
-        self.fingerprints: dict[str, list[int]] = {}
-        for result in results.values():
-            result.status = "failed" if result.status == "failed" else "pending"
-        for entry in self.journal.entries(results):
-            output = job.folder / str(results[entry["source"]].output)
-            if entry["status"] == "failed" or (
-                output.is_file() and output.stat().st_size == entry["size"]
-            ):
-                self._note(entry)
-
-    def _note(self, entry: Entry) -> None:
-        result = self.results[entry["source"]]
-        result.status, result.error = entry["status"], entry.get("error")
-        result.notes, result.device = entry.get("notes", []), entry.get("device")
-        self.fingerprints[result.source] = entry.get("fingerprint", [])
-
-    def open_tasks(self, found: Found) -> Iterator[plan.Task]:
-        """Also removes the outputs that changed inputs have outdated."""
-        for file in found.files:
-            result, fingerprint = self.results[str(file.path)], file.fingerprint()
-            if result.status == "done" and self.fingerprints[result.source] == fingerprint:
-                continue
-            result.status, result.error, result.notes = "pending", None, []
-            for part in manifest.with_parts(self.job.folder / str(result.output)):
-                part.unlink(missing_ok=True)
-            yield plan.Task(file.path, str(result.output), fingerprint)
-
-    def record(self, entry: Entry) -> None:
-        self.journal.append(entry)
-        self._note(entry)
-
-    def save_manifest(self) -> None:
-        manifest.save(self.job.folder, self.header, list(self.results.values()))
-
-    def save_tables(self) -> None:
-        done = [source for source, result in self.results.items() if result.status == "done"]
-        with PendingFiles() as pending:
-            tables = {
-                name: folder.Table(
-                    pending.open(self.job.folder / name, text=True), ["file", *columns]
-                )
-                for name, columns in self.job.operation.tables.items()
-            }
-            for entry in self.journal.entries(done):
-                file = self.results[entry["source"]].name
-                for name, table in tables.items():
-                    table.extend([file, *row] for row in entry["rows"][name])
-            pending.start_syncing()
-            pending.commit()
-
-    def remove_partial_files(self) -> None:
-        outputs = (self.job.folder / str(result.output) for result in self.results.values())
-        folder.remove_partial_files([self.job.folder, *(output.parent for output in outputs)])
-
-
 def _execute(
-    ledger: _Ledger, tasks: list[plan.Task], total: int, client: Any, options: RunOptions
+    ledger: Ledger, tasks: list[plan.Task], total: int, client: Any, options: RunOptions
 ) -> None:
     job, n_done = ledger.job, total - len(tasks)
     progress = options.get("progress") or (lambda *_: None)
@@ -225,7 +164,7 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOption
             results = assigned()  # another run may have ended meanwhile
         if overwrite or manifest.load(job.folder) is None:
             folder.discard_results(job.folder)
-        ledger = _Ledger(job, header, results)
+        ledger = Ledger(job, header, results)
         tasks = list(ledger.open_tasks(found))
         _execute(ledger, tasks, len(found.files), client, options)
     files = [results[str(file.path)] for file in found.files]

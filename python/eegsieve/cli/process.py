@@ -8,7 +8,7 @@ import sys
 from contextlib import suppress
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # from malloc.h
-_LARGEST_KEPT, _MOST_IDLE = 2**26, 2**28  # bytes
+_LARGEST_KEPT, _MOST_IDLE = 2**27, 2**28  # bytes
 _OBJECTS_PER_COLLECTION = 50_000
 
 

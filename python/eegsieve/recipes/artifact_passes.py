@@ -23,10 +23,12 @@ from eegsieve.recipes.step import Context, Emit, LongInput, Note
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
 from eegsieve.recording.events import Event
 from eegsieve.recording.samples import BLOCK_VALUES, Matrix, part_of, spans_of
+from eegsieve.recording.workspace import Need
 
 _BLOCK, _MARGIN = 300.0, 2.0  # seconds; what is normal changes over a long recording
 _LOWEST_RATE = 10.0
-_STEADY_COPIES, _BLOCK_COPIES = 3.2, 3.0  # of their samples, that the two passes hold
+_STEADY_NEED = Need(copies=3, rows=1)
+_BLOCK_COPIES = 3.0  # of its samples, that the work on a block holds
 
 
 class _Outcome(NamedTuple):
@@ -88,10 +90,10 @@ class _Remover:
             store[rows, :], still = filtered(rows, n_threads)
             return still
 
-        if len(workspace.row_groups(live.shape, _STEADY_COPIES)[0]) == 1:
+        if len(workspace.row_groups(live.shape, _STEADY_NEED)[0]) == 1:
             return filtered(slice(None), workspace.n_threads)
         store = workspace.store(live.shape, dtype=live.dtype)
-        groups = workspace.row_groups(live.shape, _STEADY_COPIES)
+        groups = workspace.row_groups(live.shape, _STEADY_NEED)
         return store, np.all(list(workspace.map(stored, *groups)), axis=0)
 
     def _stages(self, shape: tuple[int, int], still: np.ndarray, sites: Sites) -> list[str]:

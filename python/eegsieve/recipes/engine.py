@@ -12,7 +12,6 @@ from eegsieve.backends import Compute, select, to_numpy
 from eegsieve.backends.fallback import is_gpu_failure, is_out_of_memory, note_for, on_cpu
 from eegsieve.recipes import pieces, plan
 from eegsieve.recipes.chain import (
-    Stage,
     band_of,
     run_stages,
     settled,
@@ -20,7 +19,7 @@ from eegsieve.recipes.chain import (
     works_across_channels,
 )
 from eegsieve.recipes.mixing import threads_of
-from eegsieve.recipes.passes import Passage, copies_of
+from eegsieve.recipes.passes import Passage, need_of
 from eegsieve.recipes.plan import Cleaned, Piece
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.scores import Scores
@@ -29,7 +28,7 @@ from eegsieve.recipes.steps import Crop
 from eegsieve.recording.core import Recording
 from eegsieve.recording.header import Band
 from eegsieve.recording.samples import EVERYTHING
-from eegsieve.recording.workspace import UNIT_VALUES, Workspace
+from eegsieve.recording.workspace import UNIT_VALUES, Need, Workspace
 
 GPU_VALUES = 2**25  # in a batch; a GPU gains by launching few kernels
 _GPU_COPIES = 16  # of a batch, that the torch kernels may hold
@@ -83,30 +82,32 @@ class _Engine:
         self.asked, self.compute = compute, settled(recipe, compute)
         self.backend = select(**self.compute)
         self.workspace = workspace if self.backend.name == "native" else workspace.serial()
-        stages = [Stage(place, step, False) for place, step in enumerate(recipe.steps)]
-        self.copies = partial(copies_of, stages)
 
-    def _most_values(self, has_missing: bool) -> float:
-        """In one batch."""
-        fitting = self.workspace.share / (8 * self.copies(has_missing))
+    def _need(self, piece: Piece) -> Need:
+        return need_of(self.recipe.steps, piece.shape[1], piece.has_missing, self.backend)
+
+    def _most_rows(self, piece: Piece) -> int:
+        """In one batch of pieces like this."""
+        n_times, need = piece.shape[1], self._need(piece)
         if self.backend.device == "cpu":
-            return min(fitting, UNIT_VALUES)
-        return min(fitting, GPU_VALUES, (self.backend.free_memory() or 0) / (8 * _GPU_COPIES))
+            return self.workspace.rows_at_once(n_times, need)
+        on_device = (self.backend.free_memory() or 0) / (8 * _GPU_COPIES)
+        on_host = self.workspace.share / (8 * need.copies)
+        return max(int(min(on_host, on_device, GPU_VALUES) // n_times), 1)
 
     def _is_long(self, piece: Piece) -> bool:
         """Whether it must go through a recipe across channels in passes."""
-        size = math.prod(piece.shape)
-        fits = self.workspace.can_hold(8 * size * self.copies(piece.has_missing))
+        fits = self.workspace.can_hold(self._need(piece).n_bytes(*piece.shape))
         most = _MOST_ACROSS if self.backend.device == "cpu" else GPU_VALUES
-        return self.is_across and not piece.is_paused and not (fits and size <= most)
+        is_short = fits and math.prod(piece.shape) <= most
+        return self.is_across and not piece.is_paused and not is_short
 
     def _parts(self, piece: Piece) -> list[Piece]:
-        if self.is_across and not piece.is_paused:
-            return [piece]
-        n_times, copies = piece.shape[1], self.copies(piece.has_missing)
-        if self.backend.device == "cpu":
-            return piece.split(self.workspace.rows_at_once(n_times, copies))
-        return piece.split(max(int(self._most_values(piece.has_missing) // n_times), 1))
+        return (
+            [piece]
+            if self.is_across and not piece.is_paused
+            else piece.split(self._most_rows(piece))
+        )
 
     def _in_memory(self, batch: list[Piece], n_threads: int, at_least: int = 0) -> _Outcome:
         x = (
@@ -211,10 +212,10 @@ class _Engine:
                     (long if job.data is not None and self._is_long(piece) else short).append(piece)
             except ValueError as error:
                 job.error = error
-        has_missing = any(piece.has_missing for piece in short)
-        batches = plan.batches_of(short, self.is_across, self._most_values(has_missing))
-        sizes = [sum(math.prod(piece.shape) for piece in batch) for batch in batches]
-        unit_bytes = 8 * max(sizes, default=0) * self.copies(has_missing)
+        batches = plan.batches_of(short, self.is_across, self._most_rows)
+        sizes = [len(batch) * math.prod(batch[0].shape) for batch in batches]
+        needs = (self._need(b[0]).n_bytes(len(b) * len(b[0].rows), b[0].shape[1]) for b in batches)
+        unit_bytes = max(needs, default=0)
         ends = np.cumsum([sum(sizes), *(math.prod(piece.shape) for piece in long)])
         shares = ends / max(ends[-1], 1)
 

@@ -13,19 +13,25 @@ import numpy as np
 
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.fallback import on_cpu
-from eegsieve.backends.interface import MEAN
+from eegsieve.backends.interface import MEAN, Backend
 from eegsieve.recipes import pieces
 from eegsieve.recipes.chain import WHOLE, Stage, place_of, run_stages
 from eegsieve.recipes.mixing import threads_of
 from eegsieve.recipes.scores import Scores
-from eegsieve.recipes.step import Context, LongInput
+from eegsieve.recipes.step import Context, LongInput, Step
 from eegsieve.recording.samples import EVERYTHING, Matrix
+from eegsieve.recording.workspace import Need
+
+_MISSING_COPIES = 3.5  # the bridged samples, their mask, and the masked pair that is scored
+_TORCH_COPIES = 4
 
 
-def copies_of(stages: Sequence[Stage], has_missing: bool = False) -> float:
-    """Of their input, that these stages hold at most when they run one after the other."""
-    own = max((stage.step._copies for stage in stages), default=2)
-    return own + (len(stages) > 1) + (len(stages) > 2) + 3 * has_missing
+def need_of(steps: Sequence[Step], n_times: int, has_missing: bool, backend: Backend) -> Need:
+    """What steps hold at most, one after the other. The first input stays for the scores."""
+    needs = [step._need(n_times) for step in steps] or [Need(copies=1, rows=1)]
+    copies = max(need.copies for need in needs) + (len(steps) > 1) + any(s._prepares for s in steps)
+    copies += _MISSING_COPIES * has_missing + _TORCH_COPIES * (backend.name != "native")
+    return Need(copies, max(need.rows for need in needs))
 
 
 def _passes(stages: Sequence[Stage]) -> list[list[Stage]]:
@@ -102,7 +108,9 @@ class Passage:
                 store[rows, :] = x[0]
             return part
 
-        groups, unit_bytes = workspace.row_groups(shape, copies_of(stages, self.has_missing))
+        steps, backend = [stage.step for stage in stages], select(**self.context.compute)
+        need = need_of(steps, shape[1], self.has_missing, backend)
+        groups, unit_bytes = workspace.row_groups(shape, need)
         for rows, part in zip(groups, workspace.map(work, groups, unit_bytes), strict=True):
             if self.scores and part:
                 self.scores.add(part, rows)

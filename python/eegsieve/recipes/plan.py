@@ -1,7 +1,7 @@
 """Cuts recordings into pieces, and gathers the pieces into units of work."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -116,18 +116,18 @@ def pieces_of(job: Cleaned, by_type: bool) -> list[Piece]:
 
 
 def batches_of(
-    all_pieces: Sequence[Piece], is_across: bool, most_values: float
+    all_pieces: Sequence[Piece], is_across: bool, most_rows: Callable[[Piece], int]
 ) -> list[list[Piece]]:
     """Pieces that are alike go through the kernels together."""
     alike: dict[Hashable, list[Piece]] = defaultdict(list)
     for piece in all_pieces:
         source = piece.owner.source
         layout = (tuple(piece.names()), repr(source.positions)) if is_across else None
-        key = source.sfreq, piece.shape, source.data.dtype, piece.mne_type, piece.is_paused, layout
-        alike[key].append(piece)
+        kind = piece.mne_type, piece.is_paused, piece.has_missing
+        alike[source.sfreq, piece.shape, source.data.dtype, kind, layout].append(piece)
     batches = []
     for group in alike.values():
-        count = max(1, int(most_values // np.prod(group[0].shape)))
+        count = max(1, most_rows(group[0]) // len(group[0].rows))
         batches += [group[first : first + count] for first in range(0, len(group), count)]
     return batches
 

@@ -15,7 +15,7 @@ from eegsieve.methods.signals import signals
 from eegsieve.recording.events import Event
 from eegsieve.recording.header import Band
 from eegsieve.recording.samples import Matrix
-from eegsieve.recording.workspace import Workspace
+from eegsieve.recording.workspace import Need, Workspace
 
 
 class Note(NamedTuple):
@@ -79,7 +79,6 @@ class Step(ABC):
     name: ClassVar[str]
     _across_channels: ClassVar[bool] = False
     _prepares: ClassVar[bool] = False  # the result is scored against this step's output
-    _copies: ClassVar[float] = 3  # of its input that it may hold, the input included
 
     def __post_init__(self) -> None:
         for entry in fields(self):
@@ -99,6 +98,10 @@ class Step(ABC):
     def _band(self) -> Band:
         """The edges of the filter that it is, if it is one."""
         return Band()
+
+    def _need(self, n_times: int) -> Need:
+        """The memory that it takes on the CPU, its input included."""
+        return Need(copies=2, rows=1)
 
     def _settings(self) -> dict[str, Any]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}

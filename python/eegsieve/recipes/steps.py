@@ -12,6 +12,7 @@ from eegsieve.recipes import mixing
 from eegsieve.recipes.step import Context, Emit, LongInput, Step, setting
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
 from eegsieve.recording.header import Band
+from eegsieve.recording.workspace import Need, fft_rows
 
 _DRIFT_EDGE = 0.3  # Hz
 
@@ -209,12 +210,14 @@ class Savgol(Step):
 @dataclass(frozen=True, kw_only=True)
 class WaveletDenoise(Step):
     name = "wavelet_denoise"
-    _copies = 5
     wavelet: str = setting("db4", _wavelet)
     level: int = setting(6, whole, 1, 36)
     transform: str = setting("swt", choice, wavelets.TRANSFORMS)
     threshold: str | float = setting("universal", _threshold)
     mode: str = setting("soft", choice, wavelets.MODES)
+
+    def _need(self, n_times: int) -> Need:
+        return Need(copies=2, rows=self.level + 4)  # a deep level holds each level's details
 
     def _apply(self, x: Array, context: Context) -> Array:
         return wavelets.wavelet_denoise(x, **self._settings(), **context.compute)
@@ -223,7 +226,6 @@ class WaveletDenoise(Step):
 @dataclass(frozen=True, kw_only=True)
 class VmdDenoise(Step):
     name = "vmd_denoise"
-    _copies = 7
     n_modes: int = setting(5, whole, 1, 1000)
     max_freq: float = setting(40.0, positive)
     min_energy: float = setting(1e-3, number, 0, 1)
@@ -236,6 +238,9 @@ class VmdDenoise(Step):
     dc: bool = setting(False, _flag)
     seed: int = setting(0, whole, 0)
 
+    def _need(self, n_times: int) -> Need:
+        return Need(copies=2, rows=fft_rows(n_times))
+
     def _apply(self, x: Array, context: Context) -> Array:
         return vmd.vmd_denoise(x, context.sfreq, **self._settings(), **context.compute)
 
@@ -243,7 +248,6 @@ class VmdDenoise(Step):
 @dataclass(frozen=True, kw_only=True)
 class AdaptiveFilter(Step):
     name = "adaptive_filter"
-    _copies = 16
     decomposition: str = setting("vmd", choice, adaptive.COMPONENTS)
     n_components: int | None = setting(None, whole, 2)
     wavelet: str = setting("bior3.9", _wavelet)
@@ -253,6 +257,10 @@ class AdaptiveFilter(Step):
     @property
     def _on_host(self) -> bool:
         return self.decomposition == "emd"
+
+    def _need(self, n_times: int) -> Need:
+        n_parts = self.n_components or adaptive.COMPONENTS[self.decomposition]
+        return Need(copies=n_parts + 6, rows=max(fft_rows(n_times), 12))
 
     def _apply(self, x: Array, context: Context) -> Array:
         return adaptive.adaptive_filter(x, **self._settings(), **context.compute)
@@ -293,7 +301,6 @@ class Sphara(Step):
 @dataclass(frozen=True, kw_only=True)
 class RemoveArtifacts(Step):
     name = "remove_artifacts"
-    _copies = 6
     _across_channels = True
     _on_host = True
     drift: bool = setting(True, _flag)
@@ -305,6 +312,9 @@ class RemoveArtifacts(Step):
     @property
     def _band(self) -> Band:
         return Band(_DRIFT_EDGE if self.drift else None)
+
+    def _need(self, n_times: int) -> Need:
+        return Need(copies=6)
 
     def _apply(self, x: Array, context: Context) -> Array:
         from eegsieve.recipes import artifact_passes  # its import of SciPy takes a while

@@ -10,14 +10,14 @@ from eegsieve._text import listed
 from eegsieve.backends.packing import survey
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import is_bad, is_pause, outside
-from eegsieve.recording.workspace import Workspace
+from eegsieve.recording.workspace import Need, Workspace
 
 _ADS1299_RAILS = 4.5e6 / np.array([1, 2, 4, 6, 8, 12, 24])  # microvolts, at each gain
 _DEAD = ("Flat", "Railed", "Empty")
 UNIT_NOTE = "The amplitudes suggest a wrong unit"
 _CLIPPED_SHARE, _CLIPPED_COUNT = 0.002, 8  # of the samples at the extremes, at least
 _STEP_SAMPLES = 256
-_COPIES = 1.5  # a group of rows, and the masks of one
+_NEED = Need(copies=1, rows=2)  # a group of rows, and the masks of one
 
 
 class _Finding(NamedTuple):
@@ -90,7 +90,7 @@ def _findings(recording: Recording, workspace: Workspace) -> list[_Finding]:
                 found.append(_Finding(None, 0, spread, step))
         return found
 
-    groups = workspace.map(examine_rows, *workspace.row_groups(recording.data.shape, _COPIES))
+    groups = workspace.map(examine_rows, *workspace.row_groups(recording.data.shape, _NEED))
     return [finding for group in groups for finding in group]
 
 

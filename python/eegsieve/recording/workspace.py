@@ -8,11 +8,13 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from eegsieve.backends import native
 from eegsieve.recording.samples import BLOCK_VALUES, EVERYTHING, Matrix, Samples, spans_of
 from eegsieve.recording.stores import NarrowStore, ScratchStore
 
@@ -20,8 +22,26 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 UNIT_VALUES = 2**21  # a unit of work that is any larger only leaves the cache
-_LANES = 4  # rows that the recursive filters take in one vector, on most processors
-_AMPLE_ROWS = 2 * _LANES
+
+
+class Need(NamedTuple):
+    """What work on some rows holds at most: copies of them all, and further single rows."""
+
+    copies: float
+    rows: float = 0
+
+    def n_bytes(self, n_rows: int, n_times: int) -> float:
+        return 8 * n_times * (self.copies * n_rows + self.rows)
+
+
+@lru_cache(maxsize=64)
+def fft_rows(n_times: int) -> int:
+    """The scratch space and tables of SciPy's FFT of one row, in rows."""
+    rest = n_times
+    for factor in range(2, math.isqrt(n_times) + 1):
+        while rest % factor == 0:
+            rest //= factor
+    return 4 if rest == 1 else 24  # a large prime factor takes Bluestein's method
 
 
 @dataclass
@@ -95,16 +115,17 @@ class Workspace:
         self.run(transpose, *self.time_blocks(samples.shape, UNIT_VALUES))
         return by_rows
 
-    def rows_at_once(self, n_times: int, copies: float) -> int:
-        """How many rows make a unit, if work on it holds `copies` of them."""
-        fitting = self.share / (copies * 8 * n_times)
-        count = int(max(min(fitting, max(UNIT_VALUES / n_times, _AMPLE_ROWS)), 1))
-        return count - count % _LANES if count > _LANES else count
+    def rows_at_once(self, n_times: int, need: Need) -> int:
+        """How many rows make a unit."""
+        fitting = (self.share / (8 * n_times) - need.rows) / need.copies
+        lanes = native.lanes()  # the recursive filters take so many rows for the price of one
+        count = int(max(min(fitting, max(UNIT_VALUES / n_times, lanes)), 1))
+        return count - count % lanes if count > lanes else count
 
-    def row_groups(self, shape: Sequence[int], copies: float) -> tuple[list[slice], float]:
+    def row_groups(self, shape: Sequence[int], need: Need) -> tuple[list[slice], float]:
         """Units of whole rows, and the bytes that each needs."""
-        count = min(self.rows_at_once(shape[1], copies), shape[0])
-        return spans_of(shape[0], count), copies * 8 * count * shape[1]
+        count = min(self.rows_at_once(shape[1], need), shape[0])
+        return spans_of(shape[0], count), need.n_bytes(count, shape[1])
 
     def time_blocks(
         self, shape: Sequence[int], n_values: int = BLOCK_VALUES

@@ -1,0 +1,81 @@
+"""Keeps the journal, the manifest and the tables of an output folder in step."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from eegsieve.batch import folder, manifest, plan
+from eegsieve.batch.inputs import Found
+from eegsieve.batch.job import Job
+from eegsieve.batch.journal import Entry, Journal
+from eegsieve.batch.manifest import FileResult
+from eegsieve.io.atomic import PendingFiles
+
+_MOST_KEPT_CHARACTERS = 2**23  # of table lines; the rest are made from the journal at the end
+
+
+class Ledger:
+    def __init__(self, job: Job, header: dict[str, Any], results: dict[str, FileResult]) -> None:
+        self.job, self.header, self.results = job, header, results
+        self.journal = Journal(job.folder)
+        self.fingerprints: dict[str, list[int]] = {}
+        self._kept_lines: dict[str, dict[str, str]] = {}
+        self._n_kept = 0
+        for result in results.values():
+            result.status = "failed" if result.status == "failed" else "pending"
+        for entry in self.journal.entries(results):
+            output = job.folder / str(results[entry["source"]].output)
+            if entry["status"] == "failed" or (
+                output.is_file() and output.stat().st_size == entry["size"]
+            ):
+                self._note(entry)
+
+    def _note(self, entry: Entry) -> None:
+        result = self.results[entry["source"]]
+        result.status, result.error = entry["status"], entry.get("error")
+        result.notes, result.device = entry.get("notes", []), entry.get("device")
+        self.fingerprints[result.source] = entry.get("fingerprint", [])
+
+    def open_tasks(self, found: Found) -> Iterator[plan.Task]:
+        """Also removes the outputs that changed inputs have outdated."""
+        for file in found.files:
+            result, fingerprint = self.results[str(file.path)], file.fingerprint()
+            if result.status == "done" and self.fingerprints[result.source] == fingerprint:
+                continue
+            result.status, result.error, result.notes = "pending", None, []
+            for part in manifest.with_parts(self.job.folder / str(result.output)):
+                part.unlink(missing_ok=True)
+            yield plan.Task(file.path, str(result.output), fingerprint)
+
+    def record(self, entry: Entry) -> None:
+        self.journal.append(entry)
+        self._note(entry)
+        if entry["status"] == "done" and self._n_kept < _MOST_KEPT_CHARACTERS:
+            self._kept_lines[entry["source"]] = lines = self._lines(entry)  # while other files run
+            self._n_kept += sum(map(len, lines.values()))
+
+    def _lines(self, entry: Entry) -> dict[str, str]:
+        file = self.results[entry["source"]].name
+        rows = entry["rows"].items()
+        return {name: folder.table_lines([file, *row] for row in own) for name, own in rows}
+
+    def save_manifest(self) -> None:
+        manifest.save(self.job.folder, self.header, list(self.results.values()))
+
+    def save_tables(self) -> None:
+        done = [source for source, result in self.results.items() if result.status == "done"]
+        from_journal = self.journal.entries(each for each in done if each not in self._kept_lines)
+        with PendingFiles() as pending:
+            streams = {}
+            for name, columns in self.job.operation.tables.items():
+                streams[name] = pending.open(self.job.folder / name, text=True)
+                streams[name].write(folder.table_lines([["file", *columns]]))
+            for source in done:
+                lines = self._kept_lines.get(source) or self._lines(next(from_journal))
+                for name, stream in streams.items():
+                    stream.write(lines[name])
+            pending.start_syncing()
+            pending.commit()
+
+    def remove_partial_files(self) -> None:
+        outputs = (self.job.folder / str(result.output) for result in self.results.values())
+        folder.remove_partial_files([self.job.folder, *(output.parent for output in outputs)])
