@@ -65,7 +65,9 @@ def format_of(path: Path) -> str | None:
         return "spreadsheet" if is_sheet else None
     if head.startswith(b"\x1f\x8b") and path.name.lower().endswith(".fif.gz"):
         return "fif"
-    return None if re.search(r"[\0-\x08\x0e-\x19]", decode(head)[0]) else "text"
+    return (
+        None if re.search(r"[\0-\x08\x0e-\x19]", decode(head)[0].rstrip("\0") or "\0") else "text"
+    )
 
 
 def _load(path: Path, hints: Hints) -> Source:

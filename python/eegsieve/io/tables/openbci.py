@@ -19,7 +19,7 @@ def is_gui_text(text: str) -> bool:
     return bool(re.search(r'(?im)^[\s"]*%\s*(OpenBCI|OBCI)', text[:500]))
 
 
-def _lost_packets(index: np.ndarray, n_exg: int) -> tuple[list[int], list[str]]:
+def lost_packets(index: np.ndarray, n_exg: int) -> tuple[list[int], list[str]]:
     """The samples that follow a jump of the packet counter, and a note on them."""
     known = np.flatnonzero(np.isfinite(index))
     index = index[known]
@@ -51,7 +51,7 @@ def _source(
     names = {1 + number: f"EXG Channel {number}" for number in range(n_exg)} | extras
     kinds = ["eeg"] * n_exg + [kind_of(name) for name in extras.values()]
     source = Source(np.array([table.columns[c] for c in names]), sfreq, [*names.values()], kinds)
-    source.gaps, notes = _lost_packets(table.columns[0], n_exg)
+    source.gaps, notes = lost_packets(table.columns[0], n_exg)
     source.notes = table.notes + notes
     for column, name in extras.items():
         if name.lower().startswith("marker"):
