@@ -8,7 +8,9 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from eegsieve.backends import to_numpy
+from eegsieve.backends.interface import Array
 from eegsieve.features._set import extract, names
+from eegsieve.methods.signals import as_real
 
 
 class FeatureTransformer(TransformerMixin, BaseEstimator):
@@ -25,22 +27,35 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
         self.n_threads = n_threads
 
     @staticmethod
-    def _check_shape(X: Any, n_channels: int | None) -> None:
-        if np.ndim(X) != 3 or n_channels not in (None, np.shape(X)[1]):
+    def _checked(X: Any, n_channels: int | None) -> Array:
+        x = as_real(X, "X")
+        if x.ndim != 3 or n_channels not in (None, x.shape[1]):
             wanted = f"(n_epochs, {n_channels or 'n_channels'}, n_times)"
-            raise ValueError(f"X must be {wanted}, got shape {tuple(np.shape(X))}.")
+            raise ValueError(f"X must be {wanted}, got shape {tuple(x.shape)}.")
+        return x
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        self._check_shape(X, None if self.ch_names is None else len(self.ch_names))
-        numbered = [f"Ch{number + 1}" for number in range(np.shape(X)[1])]
+        """Learn the number of channels."""
+        x = self._checked(X, None if self.ch_names is None else len(self.ch_names))
+        self.n_features_in_ = x.shape[1]
+        numbered = [f"Ch{number + 1}" for number in range(self.n_features_in_)]
         self.ch_names_ = numbered if self.ch_names is None else list(self.ch_names)
         return self
 
     def transform(self, X: Any) -> np.ndarray:
+        """Give a row of features for each epoch."""
         check_is_fitted(self)
-        self._check_shape(X, len(self.ch_names_))
-        return to_numpy(extract(X, self.sfreq, n_threads=self.n_threads)).reshape(len(X), -1)
+        x = self._checked(X, len(self.ch_names_))
+        return to_numpy(extract(x, self.sfreq, n_threads=self.n_threads)).reshape(len(x), -1)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the columns. Without `ch_names`, `input_features` may name the channels."""
         check_is_fitted(self)
-        return np.array(names(self.ch_names_), dtype=object)
+        is_given = input_features is not None and len(input_features) == len(self.ch_names_)
+        channels = input_features if is_given and self.ch_names is None else self.ch_names_
+        return np.array(names(channels), dtype=object)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        return tags

@@ -3,16 +3,49 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
+import numpy as np
+from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils import check_array
 
+from eegsieve.backends import is_tensor
+from eegsieve.methods.signals import has_masked_samples
 from eegsieve.recipes.clean import clean
 from eegsieve.recipes.recipe import Recipe, RecipeLike
+from eegsieve.recording.channels import default_names
 
 
-class RecipeTransformer(TransformerMixin, BaseEstimator):
-    """Cleans each epoch of (n_epochs, n_channels, n_times), or each row of (n_epochs, n_times).
+def _as_matrix(X: Any) -> Any:
+    """X with an epoch in each row, or None if it is something else, such as 3-D or Epochs."""
+    if issparse(X):
+        raise TypeError("X is sparse, and signals are not. Pass X.toarray().")
+    is_nested_list = isinstance(X, list) and all(isinstance(row, list) for row in X)
+    if is_nested_list and len({len(row) for row in X}) == 1:
+        X = np.array(X)
+    elif hasattr(X, "__array__") and not hasattr(X, "shape") and not hasattr(X, "ch_names"):
+        X = np.asarray(X)
+    if len(getattr(X, "shape", ())) != 2:
+        return None
+    if is_tensor(X) or has_masked_samples(X):
+        return X
+    return check_array(X, dtype=[np.float64, np.float32], input_name="X")
+
+
+class RecipeTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """Clean each epoch of (n_epochs, n_channels, n_times), or each row of (n_epochs, n_times).
 
     It learns nothing and no epoch sees another, so it cannot leak between folds.
+
+    Parameters
+    ----------
+    recipe, sfreq, ch_names, backend, device, n_threads
+        As in `clean`.
+
+    Notes
+    -----
+    Each setting of the recipe is a nested parameter, such as ``recipe__butterworth__h_freq``, so
+    that GridSearchCV can reach it.
     """
 
     def __init__(
@@ -32,16 +65,74 @@ class RecipeTransformer(TransformerMixin, BaseEstimator):
         self.device = device
         self.n_threads = n_threads
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        Recipe.load(self.recipe)
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Give the arguments and, if `deep`, the settings of the recipe's steps."""
+        params: dict[str, Any] = super().get_params(deep=False)
+        try:
+            steps = Recipe.load(self.recipe).steps if deep else ()
+        except ValueError:  # scikit-learn leaves validation to `fit`
+            steps = ()
+        for step in steps:
+            params |= {f"recipe__{step.name}__{k}": v for k, v in step._settings().items()}
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Change arguments, or settings named "recipe__step__key" or "step__key"."""
+        nested = {key: params.pop(key) for key in list(params) if "__" in key}
+        super().set_params(**params)
+        settings = {k.removeprefix("recipe__").replace("__", "."): v for k, v in nested.items()}
+        if settings and (
+            changed := Recipe.load(self.recipe).with_settings(settings)
+        ) != Recipe.load(self.recipe):
+            self.recipe = changed
         return self
 
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the recipe, and note the size of X's second axis for `get_feature_names_out`."""
+        Recipe.load(self.recipe)
+        matrix = _as_matrix(X)
+        shape: Sequence[int] = getattr(X if matrix is None else matrix, "shape", ())
+        if len(shape) > 1:
+            self.n_features_in_ = shape[1]
+            self._input_names = self._names_in(X, shape)
+        return self
+
+    def _names_in(self, X: Any, shape: Sequence[int]) -> list[str]:
+        if len(shape) > 2:
+            return default_names(shape[1]) if self.ch_names is None else list(self.ch_names)
+        return [str(name) for name in getattr(X, "columns", (f"x{n}" for n in range(shape[1])))]
+
     def transform(self, X: Any) -> Any:
-        if getattr(X, "ndim", None) == 2:
-            return self.transform(getattr(X, "to_numpy", lambda: X)()[:, None])[:, 0]
-        return clean(X, **self.get_params(deep=False))
+        """Give the cleaned epochs, in the shape of X."""
+        params = self.get_params(deep=False)
+        if (matrix := _as_matrix(X)) is None:
+            return clean(X, **params)
+        rows = clean(matrix[:, None], **params)[:, 0]
+        container = getattr(self, "_sklearn_output_config", {}).get("transform", "default")
+        if container == "default":
+            return rows
+        names = self._names_in(X, matrix.shape)[: rows.shape[1]]
+        wrapper = FunctionTransformer(lambda _: rows, feature_names_out=lambda *_: names)
+        return wrapper.set_output(transform=container).fit_transform(X)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray | None:
+        """Name the second axis: the channels of 3-D input, or the samples of 2-D input."""
+        names = (
+            getattr(self, "_input_names", self.ch_names)
+            if input_features is None
+            else input_features
+        )
+        return None if names is None else np.array(names, dtype=object)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Choose the container of 2-D results. 3-D results fit in no table, and stay arrays."""
+        if transform is not None:
+            self._sklearn_output_config = {"transform": transform}  # the name that `clone` copies
+        return self
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.requires_fit, tags.input_tags.three_d_array = False, True
+        tags.no_validation = True  # any shape and length is welcome, whatever `fit` saw
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
