@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from eegsieve import _checks
-from eegsieve.methods.signals import as_real, signals
+from eegsieve.methods.signals import as_real, is_table, signals
 from eegsieve.methods.vmd import checked_settings, random_start, solve
 
 __all__ = ["VMD"]
@@ -37,6 +37,7 @@ def VMD(
     sweep (n_sweeps, K), in cycles per sample.
     """
     x = np.asarray(as_real(f, "f"), dtype=np.float64)
+    x = x.T if is_table(f) else x
     if x.ndim == 0 or x.size != len(x):
         raise ValueError(f"f must be one signal, got shape {x.shape}. eegsieve.vmd takes batches.")
     _checks.long_enough(len(x), 2, "VMD")

@@ -1,39 +1,19 @@
 """How features treat the signals on which they are not defined."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-
 import numpy as np
 
+from eegsieve import _caveats
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import SPREAD_A, Array
 from eegsieve.methods.signals import Signals
-
-_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 class FeatureWarning(UserWarning):
     """A feature is not defined on some signals, which get its documented value."""
 
 
-@contextmanager
-def collected_notes() -> Iterator[list[str]]:
-    """Within this scope notes go to a list, each once, and raise no warning."""
-    notes: list[str] = []
-    token = _notes.set(notes)
-    try:
-        yield notes
-    finally:
-        _notes.reset(token)
-
-
 def note(text: str) -> None:
-    if (notes := _notes.get()) is None:
-        warnings.warn(text, FeatureWarning, stacklevel=4)
-    elif text not in notes:
-        notes.append(text)
+    _caveats.say(text, FeatureWarning, stacklevel=4)
 
 
 def too_short(s: Signals, needed: int, feature: str) -> bool:

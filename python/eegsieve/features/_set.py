@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from eegsieve import _checks, metrics
+from eegsieve import _caveats, _checks, metrics
 from eegsieve.backends import Compute
 from eegsieve.backends.blas import serial_blas
 from eegsieve.backends.interface import Array
@@ -118,7 +118,7 @@ def extract(x: Array, sfreq: float, **compute: Unpack[Compute]) -> Array:
     """The full set (..., 313), of each signal scaled to 0..1. `names` labels it."""
     with native_signals(x, "extract", **compute) as (s, _), serial_blas():
         native = Compute(backend="native", n_threads=s.backend.n_threads)
-        with _common.collected_notes() as notes:
+        with _caveats.collected() as notes:
             scaled = scale_range(s.rows.astype(float, copy=False), **native)
             columns = [
                 band_statistics(scaled, sfreq, **native).reshape(len(scaled), -1),

@@ -40,7 +40,7 @@ def emd(
         imfs, residual, n_sifts, met = core.emd(s.rows, max_imfs, *rule, s.backend.n_threads)
         return EMDResult(
             s.give_each(imfs, max_imfs, s.n_times),
-            s.give(residual),
+            s.give_each(residual, s.n_times),
             s.give_each((n_sifts > 0).sum(axis=1)),
             s.give_each(n_sifts, max_imfs),
             s.give_each((met | (n_sifts == 0)).all(axis=1)),

@@ -6,7 +6,7 @@ from typing import Unpack
 
 import numpy as np
 
-from eegsieve import _checks
+from eegsieve import _caveats, _checks
 from eegsieve.backends import Compute, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import Array
@@ -14,6 +14,13 @@ from eegsieve.methods import design
 from eegsieve.methods.design import Band
 from eegsieve.methods.signals import signals
 
+WIENER_OFFSET = (
+    "The signal has a large offset, which distorts the Wiener filter's result, as it does SciPy's. "
+    "Remove it first, with detrend or a high-pass."
+)
+_OFFSET_PROBES = 32
+_OFFSET_DEVIATIONS = 3
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 EDGES = ("zeros", "reflect")
 
 
@@ -137,6 +144,13 @@ def fir(
         return s.give(s.backend.convolve(s.rows, taps, reflect))
 
 
+def has_offset(x: Array) -> np.ndarray:
+    """Which signals lie far from zero, going by a few samples at uneven distances."""
+    places = np.arange(_OFFSET_PROBES) * _GOLDEN_RATIO % 1 * x.shape[-1]
+    probes = to_numpy(x[..., places.astype(int).tolist()]).astype(float)
+    return abs(probes.mean(axis=-1)) > _OFFSET_DEVIATIONS * probes.std(axis=-1)
+
+
 @falls_back_to_cpu
 def wiener(
     x: Array, window: int = 15, *, noise: float | None = None, **compute: Unpack[Compute]
@@ -145,10 +159,14 @@ def wiener(
 
     With local mean m and variance v, y = m + max(0, 1 - noise / v) (x - m). `noise` defaults to
     each signal's mean v. A flat stretch gives its mean.
+
+    Like SciPy it pads with zeros, so an offset changes the result. A large one gets a warning.
     """
     window = _checks.whole("window", _checks.odd("window", window), 1, 2**22)
     floor = None if noise is None else _checks.number("noise", noise, 0)
     with signals(x, **compute) as s:
+        if has_offset(s.rows).any():
+            _caveats.say(WIENER_OFFSET)
         return s.give(s.backend.wiener(s.rows, window, floor))
 
 

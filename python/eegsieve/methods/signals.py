@@ -11,7 +11,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from eegsieve import _checks
+from eegsieve import _caveats, _checks
 from eegsieve.backends import Compute, is_tensor, native, select, to_numpy
 from eegsieve.backends.interface import Array, Backend
 
@@ -19,12 +19,21 @@ _known_finite: ContextVar[Array] = ContextVar("known_finite", default=None)
 _CLOCK_COLUMN = re.compile(r"(?i)time(s|_?stamps?)?( ?[(\[_].*)?|epoch")
 
 
-def is_table(x: Any) -> bool:
-    """Whether it is a DataFrame of pandas or polars, whose columns are the channels."""
+def _is_data_frame(x: Any) -> bool:
     return any(
         isinstance(x, getattr(sys.modules.get(name), "DataFrame", ()))
         for name in ("pandas", "polars")
     )
+
+
+def is_table(x: Any) -> bool:
+    """Whether it is a DataFrame of pandas or polars whose columns are the channels.
+
+    One that is wider than long, with numbers for column labels, is an array in a wrapper.
+    """
+    if not _is_data_frame(x):
+        return False
+    return x.shape[1] <= x.shape[0] or any(isinstance(label, str) for label in x.columns)
 
 
 def table_like(table: Any, rows: np.ndarray) -> Any:
@@ -51,9 +60,9 @@ def _rows_of_table(table: Any, name: str) -> np.ndarray:
     return np.array(rows)
 
 
-def _has_masked_samples(x: Any) -> bool:
+def has_masked_samples(x: Any) -> bool:
     if isinstance(x, list | tuple) and x and not np.isscalar(x[0]):
-        return any(map(_has_masked_samples, x))
+        return any(map(has_masked_samples, x))
     is_masked = getattr(sys.modules.get("numpy.ma"), "is_masked", None)
     return is_masked is not None and is_masked(x)
 
@@ -70,18 +79,21 @@ def _real_tensor(x: Array, name: str) -> Array:
 
 def _unwrapped(x: Any, name: str) -> np.ndarray:
     """Whatever marks a sample as missing in the wrapper must not get lost with it."""
+    epochs: Any = getattr(sys.modules.get("mne.epochs"), "BaseEpochs", ())
+    if isinstance(x, epochs):
+        return (x if x.preload else x.copy()).get_data(verbose=False)
     if type(x).__module__.startswith("mne.") or hasattr(x, "ch_names"):
         raise ValueError(
             f"{name} must be an array, got {type(x).__name__}. eegsieve.clean takes a Recording, "
             "Raw, Epochs or Evoked as it is; for this, pass its samples."
         )
-    if _has_masked_samples(x):
+    if has_masked_samples(x):
         raise ValueError(f"{name} has masked samples. Fill them or cut them out first.")
     try:
         array = np.asanyarray(x)
     except ValueError as error:
         raise ValueError(f"{name} must be an array with rows of equal length: {error}") from None
-    if array is not x and _has_masked_samples(array):  # as netCDF's variables give
+    if array is not x and has_masked_samples(array):  # as netCDF's variables give
         raise ValueError(f"{name} has masked samples. Fill them or cut them out first.")
     is_nullable = (
         getattr(getattr(x, "dtype", None), "kind", "O") in "fiub" and array.dtype == object
@@ -96,6 +108,12 @@ def as_real(x: Any, name: str = "x") -> Array:
             return _real_tensor(x, name)
         if is_table(x):
             return _rows_of_table(x, name)
+        if _is_data_frame(x):
+            _caveats.say(
+                f"{name} has more columns than rows and no channel names, so its rows were taken "
+                "as the channels. Pass an array, or a DataFrame with a column per channel."
+            )
+            return np.ascontiguousarray(_rows_of_table(x, name).T)
         x = _unwrapped(x, name)
     if x.dtype.kind not in "fiub":
         raise ValueError(f"{name} must be an array of real numbers, got {x.dtype}.")

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from eegsieve import _checks
+import numpy as np
+
+from eegsieve import _caveats, _checks
 from eegsieve.backends import Compute, wavelet_trees
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import Array, FilterBank, Threshold
@@ -14,6 +16,7 @@ from eegsieve.methods.signals import signals
 TRANSFORMS = ("swt", "dwt", "wpt", "modwt")
 MODES = ("soft", "hard")
 _MAD_PER_SIGMA = 0.6745
+_MOST_BANK_ERROR = 1e-6  # PyWavelets' exact banks stay below 1e-10
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,20 @@ def filter_bank(wavelet: Any, normalised: bool = False) -> FilterBank:
     return [[g * tap for tap in taps] for g, taps in zip(gains, wavelet.filter_bank, strict=True)]
 
 
+def _synthesis_bank(wavelet: Any, normalised: bool = False) -> FilterBank:
+    """`filter_bank` for a method that rebuilds a signal, which not every bank can."""
+    low, high, low_back, high_back = filter_bank(wavelet)
+    response = (np.convolve(low, low_back) + np.convolve(high, high_back)) / 2
+    response[np.argmax(response)] -= 1
+    if (error := np.linalg.norm(response)) > _MOST_BANK_ERROR:
+        _caveats.say(
+            f"The wavelet {getattr(wavelet, 'name', wavelet)} does not reconstruct a signal: as in "
+            f"PyWavelets, each level is off by about {error:.1%}. Choose another, such as sym20.",
+            stacklevel=4,
+        )
+    return filter_bank(wavelet, normalised)
+
+
 def _checked_level(level: Any, n_times: int, transform: str) -> int:
     """Padding and packets grow as 2**level, so those two transforms have a tighter limit."""
     doubling = transform in ("swt", "wpt")
@@ -70,7 +87,7 @@ def _inverse(given: WaveletCoefficients, transform: str, compute: Compute) -> Ar
     if not isinstance(given, WaveletCoefficients) or given.transform != transform:
         found = getattr(given, "transform", type(given).__name__)
         raise ValueError(f"i{transform} takes the result of {transform}, got that of {found}.")
-    bank = filter_bank(given.wavelet, normalised=transform == "modwt")
+    bank = _synthesis_bank(given.wavelet, normalised=transform == "modwt")
     level = len(given).bit_length() - 1 if transform == "wpt" else len(given) - 1
     lengths = wavelet_trees.level_lengths(given.n_times, bank, level, transform)
     wanted = [lengths[-1]] * 2**level if transform == "wpt" else [lengths[-1], *lengths[:0:-1]]
@@ -154,7 +171,7 @@ def wavelet_bands(
     `transform` is "modwt", "swt" or "dwt".
     """
     _checks.choice("transform", transform, ("modwt", "swt", "dwt"))
-    bank = filter_bank(wavelet)
+    bank = _synthesis_bank(wavelet)
     with signals(x, **compute) as s:
         level, backend = _checked_level(level, s.n_times, transform), s.backend
         shape = (len(s.rows), level + 1, s.n_times)
@@ -190,7 +207,7 @@ def wavelet_denoise(
     """
     _checks.choice("transform", transform, TRANSFORMS)
     hard = _checks.choice("mode", mode, MODES) == "hard"
-    bank = filter_bank(wavelet)
+    bank = _synthesis_bank(wavelet)
     with signals(x, **compute) as s:
         if isinstance(threshold, str):
             _checks.choice("threshold", threshold, ("universal",))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from eegsieve import _caveats
 from eegsieve.backends import Compute, select
 from eegsieve.backends.fallback import on_cpu
 from eegsieve.backends.interface import Array
@@ -97,7 +98,9 @@ def run_stages(
         for place, step, prepares in stages:
             context.compute = place_of(step, compute)
             before = select(**context.compute).take(x)
-            x = step._apply(before, context)
+            with _caveats.collected() as caveats:
+                x = step._apply(before, context)
+            context.notes.extend(map(Note, caveats))
             if prepares:
                 reference = x
             elif observe:

@@ -4,12 +4,15 @@ import os
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+
+from eegsieve import _caveats
 from eegsieve._checks import choice, number, odd, positive, whole
 from eegsieve.backends.interface import Array
 from eegsieve.methods import adaptive, filters, levels, sphara, vmd, wavelets
 from eegsieve.methods.electrodes import find_positions
 from eegsieve.recipes import mixing
-from eegsieve.recipes.step import Context, Emit, LongInput, Step, setting
+from eegsieve.recipes.step import Context, Emit, LongInput, Note, Step, setting
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
 from eegsieve.recording.header import Band
 from eegsieve.recording.workspace import Need, fft_rows
@@ -190,7 +193,10 @@ class Wiener(Step):
     noise: float | None = setting(None, number, 0)
 
     def _apply(self, x: Array, context: Context) -> Array:
-        return filters.wiener(x, **self._settings(), **context.compute)
+        offset = np.flatnonzero(filters.has_offset(x).any(axis=1))
+        context.notes += [Note(filters.WIENER_OFFSET, int(item)) for item in offset]
+        with _caveats.collected():  # that would blame every item of the batch
+            return filters.wiener(x, **self._settings(), **context.compute)
 
 
 @dataclass(frozen=True, kw_only=True)

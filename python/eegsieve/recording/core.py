@@ -10,7 +10,7 @@ import numpy as np
 from eegsieve import _checks
 from eegsieve._text import listed
 from eegsieve.backends import to_numpy
-from eegsieve.methods.signals import as_real
+from eegsieve.methods.signals import as_real, has_masked_samples, is_table
 from eegsieve.recording.channels import (
     KINDS,
     OtherChannel,
@@ -73,6 +73,8 @@ class Recording:
     _is_complete: bool = field(default=False, init=False)  # known to have no missing sample
 
     def __post_init__(self) -> None:
+        if is_table(self.data) and (self.ch_names is None or not len(self.ch_names)):
+            self.ch_names = list(self.data.columns)  # type: ignore[attr-defined]
         if not isinstance(self.data, Samples):
             self.data = np.atleast_2d(to_numpy(as_real(self.data, "data")))
         if self.data.ndim != 2 or 0 in self.data.shape:
@@ -101,6 +103,8 @@ class Recording:
             _checks.choice("channel kind", channel.kind, KINDS[1:])
             if np.shape(channel.data) != (self.n_times,):
                 raise ValueError(f"Channel {channel.name} must have {self.n_times} samples.")
+            if has_masked_samples(channel.data):
+                raise ValueError(f"Channel {channel.name} has masked samples. Fill them with NaN.")
 
     def __repr__(self) -> str:
         return f"<Recording: {len(self.data)} channels, {self.duration:g} s at {self.sfreq:g} Hz>"

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from eegsieve import _checks, metrics
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Array
+from eegsieve.methods.signals import as_real, is_table
 from eegsieve.recording.channels import default_names
 from eegsieve.report import drawing
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 def _rows(signals: Mapping[str, Array]) -> dict[str, np.ndarray]:
     if not isinstance(signals, Mapping) or not signals:
         raise ValueError('signals must map labels to arrays, as in {"before": x, "after": y}.')
-    rows = {label: np.atleast_2d(to_numpy(x)) for label, x in signals.items()}
+    rows = {label: np.atleast_2d(to_numpy(as_real(x, label))) for label, x in signals.items()}
     if any(x.ndim != 2 for x in rows.values()):
         raise ValueError("Each of signals must be (n_channels, n_times).")
     return rows
@@ -37,6 +38,8 @@ def traces(
     first = round(_checks.number("start", start, 0) * _checks.rate(sfreq))
     span = slice(first, first + round(_checks.positive("seconds", seconds) * sfreq))
     layers = {label: x[:, span] for label, x in _rows(signals).items()}
+    if ch_names is None and is_table(table := next(iter(signals.values()))):
+        ch_names = [str(label) for label in table.columns]
     names = default_names(len(next(iter(layers.values())))) if ch_names is None else ch_names
     if any(len(x) != len(names) or not x.size for x in layers.values()):
         raise ValueError(f"Each of signals must have {len(names)} channels and reach {start:g} s.")

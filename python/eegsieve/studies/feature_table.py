@@ -7,12 +7,11 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from eegsieve import _checks, features
+from eegsieve import _caveats, _checks, features
 from eegsieve.backends import Compute
 from eegsieve.batch.inputs import PathLike
 from eegsieve.batch.manifest import FileResult
 from eegsieve.batch.run import FileOptions
-from eegsieve.features._common import collected_notes
 from eegsieve.recipes.clean import clean
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 from eegsieve.recipes.steps import Crop, RemoveArtifacts
@@ -61,7 +60,7 @@ class Epoching:
 
 def features_of(epochs: EpochSet, file: FileResult, compute: Compute) -> np.ndarray:
     """(n_epochs, 313 * n_channels). What is worth noting goes to the file's notes."""
-    with collected_notes() as notes:
+    with _caveats.collected() as notes:
         values = features.extract(epochs.data, epochs.sfreq, n_threads=compute.get("n_threads"))
     file.notes += epochs.notes + notes
     return values.reshape(len(values), -1)
