@@ -176,7 +176,7 @@ class NativeBackend(Backend):
         transform = fft.idct if inverse else fft.dct
         # Given several rows, SciPy packs them into vectors. Beyond the cache that is slower than
         # one row after the other, and it takes four signals of scratch space for each thread.
-        is_long = x.shape[1] > _LONG_ROW and (self.n_threads == 1 or len(x) < 2 * self.n_threads)
+        is_long = x.shape[1] > _LONG_ROW and (self.n_threads == 1 or len(x) < 4 * self.n_threads)
         if not inverse and not is_long:
             return transform(x, workers=self.n_threads)
         out = x if inverse else x.copy()
