@@ -73,3 +73,16 @@ def test_bench_writes_a_table_json_and_a_plot(tmp_path, capsys):
         assert row["error"] < 1e-6
     assert "channel_hours_per_second" in capsys.readouterr().out
     assert (tmp_path / "bench.png").read_bytes()[1:4] == b"PNG"
+
+
+@pytest.mark.parametrize("gain", [1, 1.001])
+def test_verify_checks_the_edf_reader(gain, recording, tmp_path, monkeypatch):
+    def read(path):
+        found = es.read(path)
+        found.data[3] *= gain
+        return found
+
+    monkeypatch.setattr("eegsieve.checking.verify.read_quietly", read)
+    es.write(recording, tmp_path / "x.edf")
+    row = es.verify(tmp_path / "x.edf", methods=["notch"], backend="native").iloc[0]
+    assert (row["reference"], row["status"]) == ("edfio", "ok" if gain == 1 else "MISS")

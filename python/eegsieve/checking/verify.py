@@ -17,13 +17,16 @@ from eegsieve.batch.run import FileOptions, split_options
 from eegsieve.checking.whole_recipes import recipe_workloads
 from eegsieve.checking.workloads import Workload, places, relative_error, workloads
 from eegsieve.io.reading import format_of, read_quietly
+from eegsieve.io.source import microvolts_per
 from eegsieve.recipes import pieces
-from eegsieve.recording.core import Recording
+from eegsieve.recording.core import Recording, all_channels
 from eegsieve.studies import simulation
 
 _COLUMNS = ["method", "reference", "backend", "precision", "error", "tolerance", "status"]
 _N_CHANNELS, _N_TIMES = 8, 4100  # long enough for VMD's node grid, and no multiple of 64
 _FEWEST_SAMPLES = 256
+_READER_TOLERANCE = 1e-6
+_BDF_MARK = 0xFF  # its first byte
 
 
 def _excerpt(recording: Recording) -> np.ndarray:
@@ -83,15 +86,37 @@ def read_by_bci2kreader(path: Path) -> np.ndarray:
         return np.asarray(reader.readall()[0])
 
 
-def _check_reader(path: Path) -> list[Any]:
+def _check_bci2000(path: Path, recording: Recording) -> list[Any]:
     if find_spec("BCI2kReader") is None:
         return _skipped("read", "BCI2kReader")
-    recording = read_quietly(path)
-    ours = np.vstack([recording.data, *(channel.data for channel in recording.other)])
-    theirs = read_by_bci2kreader(path)
-    if recording.other:  # these come last in ours
-        ours, theirs = np.sort(ours, axis=0), np.sort(theirs, axis=0)
-    return _row("read", "BCI2kReader", "", "float64", relative_error(ours, theirs), 1e-6)
+    ours = np.vstack([channel.data for channel in all_channels(recording)])
+    error = relative_error(ours, read_by_bci2kreader(path))
+    return _row("read", "BCI2kReader", "", "float64", error, _READER_TOLERANCE)
+
+
+def _check_edf(path: Path, recording: Recording) -> list[Any]:
+    """The EEG channels that have the full rate, where they are not missing."""
+    import edfio
+
+    is_bdf = np.fromfile(path, np.uint8, 1)[0] == _BDF_MARK
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        file: Any = edfio.read_bdf(path) if is_bdf else edfio.read_edf(path)
+    signals = [signal for signal in file.signals if signal.samples_per_data_record]
+    errors = [0.0]
+    for channel, signal in zip(all_channels(recording), signals, strict=True):
+        details = recording._header.of(channel.name)
+        if channel.row is not None and not details.per_record:
+            theirs = signal.data[: recording.n_times] * (microvolts_per(details.unit) or 1)
+            errors.append(
+                relative_error(np.where(np.isnan(channel.data), theirs, channel.data), theirs)
+            )
+    return _row("read", "edfio", "", "float64", max(errors), _READER_TOLERANCE)
+
+
+def _check_reader(path: Path) -> list[list[Any]]:
+    check = {"bci2000": _check_bci2000, "edf": _check_edf}.get(format_of(path) or "")
+    return [check(path, read_quietly(path))] if check else []
 
 
 def verify(
@@ -115,7 +140,7 @@ def verify(
     targets = {
         name: place | Compute(n_threads=compute["n_threads"]) for name, place in found.items()
     }
-    rows = [_check_reader(Path(path))] if path and format_of(Path(path)) == "bci2000" else []
+    rows = _check_reader(Path(path)) if path else []
     available = workloads(recording.sfreq, len(x)) | recipe_workloads()
     checks = [available[_checks.choice("method", name, available)] for name in methods or available]
     for index, work in enumerate(checks, start=1):
