@@ -10,7 +10,7 @@ SHARE_CORES := OMP_WAIT_POLICY=PASSIVE OPENBLAS_NUM_THREADS=1
 CONFIGURE = $(BIN)/cmake -S . -DPython_EXECUTABLE=$(abspath $(BIN)/python) \
 	-Dpybind11_DIR=$$($(BIN)/python -m pybind11 --cmakedir)
 KERNEL_TESTS := -k 'not torch and not memory' tests/methods tests/metrics tests/features \
-	tests/backends/test_native.py
+	tests/backends/test_native.py tests/backends/test_packing.py
 # Each target installs only the extras that it needs.
 ready = $(VENV)/ready-$(1)
 
