@@ -201,7 +201,9 @@ def read(path: Path, hints: Hints) -> Source:
             f"Its DataFile {samples.name!r} is missing. Keep the three files together."
         )
     ending = ".ahdr" if path.suffix.lower() == ".ahdr" else ".vhdr"
-    if common.get("dataformat", "").upper() == "BINARY" and ending == ".vhdr":
+    if (form := common.get("dataformat", "").upper()) not in ("BINARY", "ASCII"):
+        raise ValueError(f"Its DataFormat={form} is neither BINARY nor ASCII, so it is damaged.")
+    if form == "BINARY" and ending == ".vhdr":
         source = _from_binary(path, sections, comment, n_channels)
     else:  # samples as text, and V-Amp's extra channel
         with MNE_LOCK, with_ending(path, ending, companions(path)) as header:
