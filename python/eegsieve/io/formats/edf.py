@@ -8,7 +8,7 @@ import numpy as np
 
 from eegsieve._text import listed
 from eegsieve.backends.packing import INT24, Packing
-from eegsieve.io.formats import edf_extras, edf_identity, edf_rates
+from eegsieve.io.formats import edf_extras, edf_identity, edf_rates, edf_scales
 from eegsieve.io.formats.edf_annotations import read_timeline
 from eegsieve.io.formats.edf_header import EdfHeader, read_header
 from eegsieve.io.source import Hints, Source, distinct, microvolts_per
@@ -56,6 +56,9 @@ def _signal(header: EdfHeader, index: int, full_count: int, voltage_count: int) 
         gain = (high - low or 1) / (digital_high - digital_low or 1)
         shift = low - digital_low * gain
     scale = (kind in VOLTAGE_KINDS and microvolts_per(unit)) or 1
+    if tagged and kind not in VOLTAGE_KINDS:
+        unit, scale = edf_scales.unit_before(unit, tagged)
+        calibration = calibration if scale == 1 else None
     details = ChannelDetails(
         stated_type=stated,
         unit=unit,

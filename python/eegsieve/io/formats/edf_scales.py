@@ -1,6 +1,7 @@
 """Fits each channel into EDF's 16 bits: exactly if there is a way."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -142,6 +143,14 @@ def _unit_for(extent: Extent, mne_type: str, unit: str) -> tuple[str, float]:
         return prefix + base, _PREFIXES[prefix]
     power = max(math.floor(math.log10(size)), -99)
     return f"1e{power}{unit}", 10.0**power
+
+
+def unit_before(unit: str, mne_type: str) -> tuple[str, float]:
+    """Undoes `_unit_for`. A prefix of volts or siemens stays, since it may be the source's own."""
+    if match := re.fullmatch(r"1e(-?[0-9]{1,2})(.*)", unit):
+        return match[2], 10.0 ** int(match[1])
+    prefix = unit.removesuffix(_SI_UNITS.get(mne_type, ""))
+    return ("", _PREFIXES[prefix]) if prefix != unit and prefix in _PREFIXES else (unit, 1.0)
 
 
 def _spanning(extent: Extent, unit: str, per_unit: float, loss: str | None) -> Scale:
