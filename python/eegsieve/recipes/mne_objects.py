@@ -6,25 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._text import listed
 from eegsieve.methods.signals import signals
 from eegsieve.recording import exchange
-from eegsieve.recording.channels import kind_of, main_rows, per_si_unit
+from eegsieve.recording.channels import main_rows, per_si_unit
 from eegsieve.recording.core import Recording, assemble
 from eegsieve.recording.events import Event
 from eegsieve.recording.exchange import is_mne
-
-
-def _warn_of_doubtful_types(recording: Recording) -> None:
-    stated = [
-        name for name in recording.ch_names if recording._header.of(name).stated_type == "eeg"
-    ]
-    if doubtful := [name for name in stated if kind_of(name) != "eeg"]:
-        warnings.warn(
-            f"These channels have the type eeg and are cleaned, though their names suggest "
-            f"otherwise: {listed(doubtful)}. To leave them alone, use set_channel_types.",
-            stacklevel=4,
-        )
 
 
 def _of_trials(instance: Any) -> list[Recording]:
@@ -50,7 +37,8 @@ def recordings_of(item: Any) -> list[Recording]:
         recordings = _of_trials(item)
     else:
         return []
-    _warn_of_doubtful_types(recordings[0])
+    if doubt := exchange.doubtful_types(recordings[0]._header):
+        warnings.warn(doubt, stacklevel=3)
     return recordings
 
 

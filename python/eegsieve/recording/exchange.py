@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from eegsieve._text import listed
 from eegsieve.recording.channels import kind_of, kind_of_type, per_si_unit
 from eegsieve.recording.core import (
     Channel,
@@ -139,6 +140,9 @@ def _for_channels(recording: Recording, channels: Sequence[Channel]) -> Any:
         (channel["ch_name"], mne_type): channel
         for channel, mne_type in zip(info["chs"], info.get_channel_types(), strict=True)
     }
+    places = {channel["ch_name"]: channel["loc"] for channel in info["chs"]}
+    for channel in fresh["chs"]:  # an electrode that its name shows to be EOG is still where it was
+        channel["loc"] = places.get(channel["ch_name"], channel["loc"])
     keys = zip(names, types, strict=True)
     with info._unlock(update_redundant=True):
         info["bads"] = []
@@ -212,3 +216,14 @@ def to_raw(recording: Recording) -> Any:
         found = mne.Annotations(*zip(*marks, strict=True), ch_names=ch_names, extras=list(extras))
         raw.set_annotations(found, emit_warning=False)
     return raw
+
+
+def doubtful_types(header: Header) -> str | None:
+    """A note on the channels that are stated to be EEG and named as something else."""
+    stated = [name for name, details in header.channels.items() if details.stated_type == "eeg"]
+    if not (doubtful := [name for name in stated if kind_of(name) != "eeg"]):
+        return None
+    return (
+        f"These channels have the type eeg and are cleaned, though their names suggest "
+        f"otherwise: {listed(doubtful)}. To leave them alone, use set_channel_types."
+    )

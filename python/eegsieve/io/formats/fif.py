@@ -16,7 +16,7 @@ from eegsieve.io.source import Hints, Source
 from eegsieve.io.through_mne import RawSamples, described, from_epochs
 from eegsieve.io.triggers import add_trigger_events
 from eegsieve.recording.channels import per_si_unit
-from eegsieve.recording.exchange import MNE_LOCK, description_of
+from eegsieve.recording.exchange import MNE_LOCK, description_of, doubtful_types
 from eegsieve.recording.packed import CHUNK_BYTES, Packed, SharedFile, in_frames
 from eegsieve.recording.samples import Joined, Samples
 
@@ -153,6 +153,8 @@ def read(path: Path, hints: Hints) -> Source:
     source = described(_samples(raw, scales, is_compressed), description)
     source.sfreq = float(str(np.float32(raw.info["sfreq"])))  # 173.61, not 173.61000061
     source.details["recipe"] = recipe
+    if version is None and (doubt := doubtful_types(source.header)):
+        source.notes.append(doubt)
     source.complete = None if version == 1 else add_trigger_events
     if not is_compressed and not _is_closed(Path(raw.filenames[-1])):
         source.notes.append("The file does not end as FIF does, so it may be cut off.")
