@@ -124,3 +124,14 @@ def test_butterworth_at_any_shape(simd, n_times, n_rows):
 def test_errors_name_the_argument(call, message, noise):
     with pytest.raises(ValueError, match=message):
         call(noise)
+
+
+@pytest.mark.filterwarnings("error")
+def test_wiener_warns_of_an_offset(noise, backend):
+    es.wiener(noise, **backend)
+    with pytest.warns(UserWarning, match="large offset"):
+        es.wiener(noise + np.c_[[0, 0, 500]], **backend)
+    both = [es.Recording(noise, 250), es.Recording(noise + 500, 250)]
+    plain, shifted = es.clean(both, es.steps.Wiener(), **backend)
+    assert plain.notes == []
+    assert "large offset" in shifted.notes[0]

@@ -103,3 +103,21 @@ def test_errors(noise):
     cut.coeffs[2] = cut[2][:, 1:]
     with pytest.raises(ValueError, match="Keep those that dwt returned"):
         es.idwt(cut)
+
+
+@pytest.mark.parametrize(
+    "rebuild",
+    [
+        lambda x, wavelet: es.idwt(es.dwt(x, wavelet, 2)),
+        lambda x, wavelet: es.imodwt(es.modwt(x, wavelet, 2)),
+        lambda x, wavelet: es.wavelet_bands(x, wavelet, 2),
+        lambda x, wavelet: es.wavelet_denoise(x, wavelet, 2),
+        lambda x, wavelet: es.clean(x, es.steps.WaveletDenoise(wavelet=wavelet, level=2)),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_only_dmey_gets_a_warning(rebuild, noise):
+    with pytest.warns(UserWarning, match="dmey does not reconstruct"):
+        rebuild(noise, "dmey")
+    for wavelet in set(pywt.wavelist(kind="discrete")) - {"dmey"}:
+        rebuild(noise[0, :600], wavelet)
