@@ -1,5 +1,6 @@
 """What version 1 of each format stored must open whole. The files in v1/ are never regenerated."""
 
+import importlib
 import shutil
 from pathlib import Path
 
@@ -36,3 +37,12 @@ def test_output_folder(tmp_path):
     # Its input is gone, so this one takes its place; the recipe must still count as the same.
     assert not es.clean_files(shutil.copy(FOLDER / "x.npz", tmp_path), out, "dwt").failed
     assert [file.name for file in out.glob("*.fif")] == ["x_raw.fif"]
+
+
+@pytest.mark.parametrize(
+    "path",
+    ["_recording.Recording", "_recording.Event", "_recording.OtherChannel", "_epochs.EpochSet"],
+)
+def test_the_classes_that_pickles_name_are_found(path):
+    module, name = path.split(".")
+    assert getattr(importlib.import_module(f"eegsieve.{module}"), name) is getattr(es, name)
