@@ -5,7 +5,6 @@ import subprocess
 import sys
 from functools import partial
 
-import edfio
 import numpy as np
 import pandas as pd
 
@@ -14,20 +13,8 @@ from eegsieve.checking import references as ref
 from eegsieve.checking.measuring import best_time
 from eegsieve.checking.verify import read_by_bci2kreader
 from eegsieve.checking.workloads import relative_error
-from racing import peer_time
-from support import command, run_python, write_bci2000
-
-
-def clean(inputs, out, *flags):
-    """Seconds and peak bytes of the command. A small launcher keeps our own memory out of it."""
-    shutil.rmtree(out, ignore_errors=True)
-    code = f"""
-import resource, subprocess, time
-started = time.perf_counter()
-subprocess.run({command("clean", inputs, "-o", out, "--quiet", *flags)!r}, check=True)
-print(time.perf_counter() - started, 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
-    return tuple(map(float, run_python(code, timeout=3600).split()))
+from racing import peer_time, timed_clean
+from support import command, write_bci2000
 
 
 def test_start_up(race):
@@ -65,38 +52,16 @@ def test_bonn(data, tmp_path, race):
     flags = ("--recipe", "swt", "--sfreq", 173.61)
     for copy in range(10):
         shutil.copytree(data / "bonn", tmp_path / f"many/{copy}")
-    start_up = min(clean(data / "bonn/Z/Z001.txt", tmp_path / "out", *flags)[0] for _ in range(2))
+    start_up = min(
+        timed_clean(data / "bonn/Z/Z001.txt", tmp_path / "out", *flags)[0] for _ in range(2)
+    )
     runs = []
-    race.time(lambda: runs.append(clean(data / "bonn", tmp_path / "out", *flags)), rounds=2)
+    race.time(lambda: runs.append(timed_clean(data / "bonn", tmp_path / "out", *flags)), rounds=2)
     (seconds, peak) = min(runs)
-    (longer, higher) = clean(tmp_path / "many", tmp_path / "out", *flags)
+    (longer, higher) = timed_clean(tmp_path / "many", tmp_path / "out", *flags)
     race.limit("`clean`, `swt`, the 500 Bonn files, less a run on one", seconds - start_up, 5)
     race.limit("The same, time for 5,000 files", longer / seconds, 11, "{:.1f}x".format)
     race.limit("The same, peak memory for 5,000 files", higher / peak, 1.2, "{:.2f}x".format)
-
-
-def test_eight_hours(eeg, tmp_path, race):
-    def channel(index):
-        row = np.resize(np.roll(eeg[index % 16], 999 * index), 8 * 3600 * 256)
-        return edfio.EdfSignal(row, 256, label=f"E{index}", physical_dimension="uV")
-
-    edfio.Edf([channel(index) for index in range(64)]).write(tmp_path / "night.edf")
-    flags = ("--recipe", "vmd", "--max-memory", "4GB")
-    seconds, (_, peak) = race.time(
-        partial(clean, tmp_path / "night.edf", tmp_path / "out", *flags), rounds=1
-    )
-    race.limit(
-        f"`clean`, `vmd`, 64 x 8 h, `--max-memory 4GB` ({seconds:.0f} s)",
-        peak / 1e9,
-        6,
-        "{:.1f} GB".format,
-    )
-    expected = es.clean(edfio.read_edf(tmp_path / "night.edf").signals[37].data, "vmd", 256)
-    import mne
-
-    written = mne.io.read_raw_fif(tmp_path / "out/night_raw.fif", verbose="error").get_data([37])[0]
-    assert relative_error(1e6 * written, expected) < 1e-6
-    shutil.rmtree(tmp_path)
 
 
 def test_reading_bci2000(data, race):

@@ -1,6 +1,8 @@
 """Times us and our peers side by side, and knows what the hardware allows at best."""
 
 import multiprocessing
+import os
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
@@ -10,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from eegsieve.backends import usable_cores
 from eegsieve.checking.measuring import best_time
+from support import command, run_python
 
 COLUMNS = ["Work", "Ours", "Fastest peer", "Its time", "Ratio", "Other peers", "Floor", "Error"]
 LIMIT_COLUMNS = ["Work", "Measured", "Limit"]
@@ -79,6 +82,25 @@ def on_all_cores(function, rows, scale=1):
         with multiprocessing.get_context("fork").Pool(count) as processes:
             forked = peer_time(lambda: processes.map(_work_on_part, range(count), 1), scale)[0]
     return min(seconds, forked), [row for result in results for row in result]
+
+
+def timed_process(words, out):
+    """Seconds and peak bytes of a command that fills `out`. A launcher keeps our memory out."""
+    shutil.rmtree(out, ignore_errors=True)
+    out.mkdir()
+    os.sync()
+    code = f"""
+import resource, subprocess, time
+started = time.perf_counter()
+subprocess.run({[str(word) for word in words]!r}, check=True, capture_output=True)
+print(time.perf_counter() - started, 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+    # An installed package has its bytecode cached.
+    return tuple(map(float, run_python(code, timeout=3600, PYTHONDONTWRITEBYTECODE="").split()))
+
+
+def timed_clean(inputs, out, *flags):
+    return timed_process(command("clean", inputs, "-o", out, "--quiet", *flags), out)
 
 
 def each_row(function):
