@@ -67,7 +67,7 @@ def inputs(sources, tmp_path_factory):
     root = tmp_path_factory.mktemp("inputs")
 
     @cache
-    def folder_of(work, format="EDF"):
+    def folder_of(work, format):
         (folder := root / f"{work}-{format}").mkdir()
         if work == "night":
             write_long(sources, folder / "s0.edf", HOUR)
@@ -103,7 +103,7 @@ def band_pass_error(folder, out):
 
 @pytest.mark.parametrize("work", TITLES)
 def test_recipes(work, inputs, out, race):
-    folder = inputs(work)
+    folder = inputs(work, "EDF")
     (peer, peer_peak), floor = (
         script("with_mne.py", folder, out, "fif"),
         script("widen.py", folder, out)[0],
@@ -137,7 +137,9 @@ def test_formats(given, written, inputs, out, race):
 
 @pytest.mark.parametrize("recipe", ["auto", "fir-swt-sphara", "vmd"])
 def test_a_small_bound(recipe, inputs, out, race):
-    seconds, peak = timed_clean(inputs("night"), out, "--recipe", recipe, "--max-memory", "500MB")
+    seconds, peak = timed_clean(
+        inputs("night", "EDF"), out, "--recipe", recipe, "--max-memory", "500MB"
+    )
     work = f"`{recipe}`, {TITLES['night']}, `--max-memory 500MB` ({seconds:.0f} s)"
     race.limit(work, peak / 1e9, 0.8, gigabytes)
 
@@ -150,11 +152,18 @@ def test_eight_hours(sources, out, race):
     race.limit(work, peak / 1e9, 2.3, gigabytes)
     written = mne.io.read_raw(out / "night_raw.fif")
     assert written.n_times == 8 * HOUR
-    # The input repeats, so the last repeat but one must be cleaned as the second is.
+    # The input repeats, and outside its episodes `auto` is a fixed filter. So the output does too.
     period = sum(es.read(source).n_times for source in sources) * 25 // 8
-    starts = period, (8 * HOUR // period - 2) * period
-    early, late = (written.get_data(start=start, stop=start + period) for start in starts)
-    assert relative_error(late, early) < 0.2
+    is_quiet = np.ones(written.n_times, dtype=bool)
+    for onset, duration in zip(
+        written.annotations.onset, written.annotations.duration, strict=True
+    ):
+        is_quiet[max(round(500 * (onset - 1)), 0) : round(500 * (onset + duration + 1))] = False
+    spans = [slice(k * period, (k + 1) * period) for k in (1, 8 * HOUR // period - 2)]
+    both = is_quiet[spans[0]] & is_quiet[spans[1]]
+    early, late = (written.get_data(start=s.start, stop=s.stop)[:, both] for s in spans)
+    assert both.any()
+    assert relative_error(late, early) < 1e-6
 
     path.unlink()
     write_long(sources, path, 8 * HOUR // 10)
