@@ -19,7 +19,7 @@ from eegsieve.recording.channels import VOLTAGE_KINDS
 from eegsieve.recording.core import Channel, Recording, all_channels, annotations_of
 from eegsieve.recording.events import Event
 from eegsieve.recording.exchange import details_of
-from eegsieve.recording.samples import BLOCK_VALUES, Stack, spans_of
+from eegsieve.recording.samples import BLOCK_VALUES, Row, Stack, spans_of
 from eegsieve.recording.workspace import Workspace
 
 _ADVISED_BYTES = 61_440  # of a record, by the specification
@@ -89,10 +89,12 @@ def _at_own_rate(
     recording: Recording, channel: Channel, record: _Record, workspace: Workspace
 ) -> tuple[Any, int]:
     """The samples to write, and how many go into a record."""
+    if channel.row is not None:  # as rows of one matrix, these are read in one go
+        return Row(recording.data, channel.row), record.count
     header = recording._header
     count = header.of(channel.name).per_record
     is_whole = record.count == header.per_record and recording.n_times % record.count == 0
-    if count and channel.row is None and is_whole:
+    if count and is_whole:
         n_times, is_waveform = (
             recording.n_times // record.count * count,
             channel.kind in VOLTAGE_KINDS,
