@@ -27,9 +27,11 @@ def demo(out: Path, no_report: bool, quiet: bool, **options: Any) -> None:
 
 
 def _describe(recording: "es.Recording") -> None:
+    from eegsieve.recording.core import all_channels
+
     say(f"  {len(recording.data)} channels: {', '.join(recording.ch_names)}")
-    if recording.other:
-        say("  other channels: " + ", ".join(f"{c.name} ({c.kind})" for c in recording.other))
+    if others := [each for each in all_channels(recording) if each.row is None]:
+        say("  other channels: " + ", ".join(f"{each.name} ({each.mne_type})" for each in others))
     say(
         f"  {recording.sfreq:g} Hz, {recording.n_times} samples, "
         f"{recording.duration:g} s, in microvolts"
