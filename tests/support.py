@@ -90,8 +90,8 @@ def write_bci2000(path, raw, sfreq="256Hz", gain="0.5muV", codes=None, names="")
         f"Source list ChannelNames= {len(names.split())} {names} // names\r\n"
         f"Source floatlist SourceChOffset= {count} {' '.join(map(str, range(count)))} 0 % %\r\n"
         f"Source floatlist SourceChGain= {count} {' '.join([gain] * count)} 1 % %\r\n"
-        # BCI2kReader reads ahead, and misses the header's last line.
-        f"Storage string SubjectName= none Name % % // {'.' * 100}\r\n\r\n"
+        # BCI2kReader reads ahead, and misses the lines near the header's end.
+        f"Storage string SubjectName= none Name % % // {'.' * 1000}\r\n\r\n"
     )
     first = "BCI2000V= 1.1 HeaderLen= {:6} SourceCh= {} StatevectorLen= 2 DataFormat= {}\r\n"
     length = len(first.format(0, count, raw.dtype.name) + body)
