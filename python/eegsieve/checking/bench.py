@@ -55,10 +55,13 @@ def _measure(
     yield [work.name, name, *key, seconds, peak / 1e6, error]
 
 
+def _is_slow(work: Workload) -> bool:
+    return work.name.startswith("vmd")
+
+
 def _reference(work: Workload, x: np.ndarray, n_threads: int) -> tuple[np.ndarray, float, float]:
     """Its result, its time per signal on `n_threads` cores, and its peak."""
-    is_slow = work.name.startswith("vmd")
-    if is_slow:  # one signal on one core, counted as if every core took one at that pace
+    if _is_slow(work):  # one signal on one core, counted as if every core took one at that pace
         x, n_parts, speed_up = x[:1], 1, min(n_threads, len(x))
     else:
         n_parts, speed_up = min(n_threads, len(x)), 1
@@ -98,10 +101,14 @@ def bench(
     targets = places(compute.get("backend", "auto"), str(compute.get("device") or "auto"))
     pool = simulated_rows(max(shape[0] for shape in shapes), max(shape[1] for shape in shapes))
     rows: list[list[Any]] = []
+    known: dict[Any, tuple[np.ndarray, float, float]] = {}
     for index, (work, shape) in enumerate(product(chosen, shapes), start=1):
         x, expected = pool[: shape[0], : shape[1]].copy(), None
         if work.needs is None or find_spec(work.needs):
-            expected, seconds, peak = _reference(work, x, n_threads)
+            n_counted = min(shape[0], n_threads) if _is_slow(work) else shape[0]
+            if (case := (work.name, n_counted, shape[1])) not in known:
+                known[case] = _reference(work, x, n_threads)
+            expected, seconds, peak = known[case]
             key = [work.name, work.peer, "float64", *shape, n_threads]
             rows.append([*key, seconds * len(x), peak / 1e6, 0.0])
         for (name, place), precision in product(targets.items(), ("float64", "float32")):
