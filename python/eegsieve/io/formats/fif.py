@@ -11,7 +11,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from eegsieve.io.formats.fif_tags import HEAD, VERSION, WRITER_MARK, Block, Tag, Type
+from eegsieve.io.formats.fif_tags import HEAD, VERSION, VOLTS, WRITER_MARK, Block, Tag, Type
 from eegsieve.io.source import Hints, Source
 from eegsieve.io.through_mne import RawSamples, described, from_epochs
 from eegsieve.io.triggers import add_trigger_events
@@ -28,7 +28,7 @@ _KINDS = {
     Type.DOUBLE: ">f8",
 }
 _REMARK = re.compile(rf"(?s)(?:(.*)\n\n)?{WRITER_MARK}(\d+)\n(.*)")
-_VOLTS, _SENSOR_UNITS = 107, {1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
+_SENSOR_UNITS = {1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
 
 
 class _Buffer(NamedTuple):
@@ -111,7 +111,7 @@ def _restore_sensor_units(description: dict[str, Any], scales: np.ndarray) -> No
     channels = dict(header.channels)
     for row, channel in enumerate(header.info["chs"]):
         factor = float(str(np.float32(channel["cal"])))
-        is_sensor = description["kinds"][row] == "misc" and channel["unit"] == _VOLTS
+        is_sensor = description["kinds"][row] == "misc" and channel["unit"] == VOLTS
         if is_sensor and factor in _SENSOR_UNITS:
             scales[row] = 1 / channel["cal"]
             name = channel["ch_name"]

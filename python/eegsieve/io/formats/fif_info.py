@@ -14,7 +14,16 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve.io.formats.fif_tags import HEAD, VERSION, WRITER_MARK, Block, Tag, TagWriter, Type
+from eegsieve.io.formats.fif_tags import (
+    HEAD,
+    VERSION,
+    VOLTS,
+    WRITER_MARK,
+    Block,
+    Tag,
+    TagWriter,
+    Type,
+)
 from eegsieve.io.source import microvolts_per
 from eegsieve.recording.channels import VOLTAGE_KINDS
 from eegsieve.recording.core import Channel, Recording, all_bads
@@ -35,7 +44,7 @@ _PLAIN_TYPES = {
 _SUBJECT_TAGS = {"id": 400, "first_name": 401, "middle_name": 402, "last_name": 403}
 _SUBJECT_TAGS |= {"birthday": 404, "sex": 405, "hand": 406, "weight": 407, "height": 408}
 _SUBJECT_TAGS |= {"his_id": 410}
-_VOLTS, _NO_UNIT, _EEG_POINT = 107, -1, 3
+_NO_UNIT, _EEG_POINT = -1, 3
 _JULIAN_DAY_OF_ORDINAL_0 = 1_721_425
 _NO_PLACE = [np.nan] * 12
 # What MNE's file of an Info has before and after it: four tags, and two.
@@ -80,7 +89,7 @@ def _write_channels(out: TagWriter, recording: Recording, channels: Sequence[Cha
     for number, channel in enumerate(channels, start=1):
         position, volts = recording.positions.get(channel.name), _sensor_volts(recording, channel)
         place = _NO_PLACE if position is None else [*position, 0, 0, 0, *_NO_PLACE[6:]]
-        unit = _VOLTS if channel.kind in VOLTAGE_KINDS or volts else _NO_UNIT
+        unit = VOLTS if channel.kind in VOLTAGE_KINDS or volts else _NO_UNIT
         short = (channel.name if all_fit else f"#{number}").encode()
         kind, coil = _PLAIN_TYPES[channel.mne_type]
         fields = (number, number, kind, 1, volts or 1, coil, *place, unit, 0, short)
@@ -130,18 +139,18 @@ def _plain(recording: Recording, channels: Sequence[Channel], kind: Type, remark
     return stream.getvalue()
 
 
-def _by_mne(recording: Recording, channels: Sequence[Channel], kind: Type, remark: str) -> bytes:
+def _by_mne(
+    recording: Recording, channels: Sequence[Channel], steps: np.ndarray, kind: Type, remark: str
+) -> bytes:
     import mne
 
     info, out = info_of(recording, remark), TagWriter(stream := io.BytesIO())
     if storable_date(recording) is None:
         info.set_meas_date(None)
-    for entry, channel, step in zip(
-        info["chs"], channels, steps_of(recording, channels), strict=True
-    ):
+    for entry, channel, step in zip(info["chs"], channels, steps, strict=True):
         volts = _sensor_volts(recording, channel)
         if volts and step == 1:
-            entry.update(cal=volts, range=1.0, unit=_VOLTS)
+            entry.update(cal=volts, range=1.0, unit=VOLTS)
         elif not entry["cal"] * entry["range"]:
             entry.update(cal=1.0, range=1.0)
     if own := info["meas_id"]:
@@ -153,10 +162,12 @@ def _by_mne(recording: Recording, channels: Sequence[Channel], kind: Type, remar
         return stream.getvalue() + path.read_bytes()[_PROLOGUE_BYTES:-_EPILOGUE_BYTES]
 
 
-def serialised(recording: Recording, channels: Sequence[Channel], kind: Type) -> bytes:
-    """The tags that describe a measurement whose samples are stored as `kind`."""
+def serialised(
+    recording: Recording, channels: Sequence[Channel], steps: np.ndarray, kind: Type
+) -> bytes:
+    """The tags that describe a measurement whose samples are stored as `kind`, in `steps`."""
     remark = f"{WRITER_MARK}{VERSION}\n{recording.recipe or ''}"
     if not _needs_mne(recording, channels):
         return _plain(recording, channels, kind, remark)
     with MNE_LOCK:
-        return _by_mne(recording, channels, kind, remark)
+        return _by_mne(recording, channels, steps, kind, remark)

@@ -9,6 +9,7 @@ from typing import IO
 import numpy as np
 
 VERSION = 2
+VOLTS = 107  # as a channel's unit
 HEAD = struct.Struct(">4i")  # of a tag: its kind, type, size, and where the next one is
 WRITER_MARK = "eegsieve format "  # in the description; the version and the recipe follow
 

@@ -123,7 +123,7 @@ def write(recording: Recording, destination: Destination) -> list[str]:
     steps = fif_info.steps_of(recording, channels)
     kind = Type.DOUBLE if _needs_doubles(channels, steps) else Type.FLOAT
     encoder = _Encoder(recording, channels, 1 / steps, kind)
-    description = fif_info.serialised(recording, channels, kind)
+    description = fif_info.serialised(recording, channels, steps, kind)
     spans = spans_of(recording.n_times, PART_BYTES // (encoder.dtype.itemsize * len(channels)))
     paths = [path, *(path.with_stem(f"{path.stem}-{part}") for part in range(1, len(spans)))]
     for span, part, following in zip(spans, paths, [*paths[1:], None], strict=True):
