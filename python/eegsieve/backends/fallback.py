@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
-from eegsieve.backends import Compute
+from eegsieve.backends import Compute, select
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -38,6 +38,11 @@ def is_out_of_memory(error: BaseException) -> bool:
 
 def on_cpu(compute: Compute) -> Compute:
     return compute | Compute(device="cpu")
+
+
+def cpu_threads(compute: Compute) -> int:
+    """Without looking for a GPU, which takes seconds."""
+    return select(**on_cpu(compute)).n_threads
 
 
 def note_for(error: BaseException, compute: Compute) -> str:

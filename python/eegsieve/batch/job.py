@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from eegsieve.backends import Compute, logger, select
-from eegsieve.backends.fallback import on_cpu
+from eegsieve.backends import Compute, logger
+from eegsieve.backends.fallback import cpu_threads
 from eegsieve.batch.inputs import ReadOptions
 from eegsieve.batch.journal import WORK_FOLDER, Entry
 from eegsieve.batch.operations import Operation, Product
@@ -59,7 +59,7 @@ class Job:
 
     @property
     def n_threads(self) -> int:
-        return select(**on_cpu(self.compute)).n_threads
+        return cpu_threads(self.compute)
 
     @property
     def comfort(self) -> float:

@@ -16,6 +16,7 @@ from eegsieve.backends import Compute, is_tensor, native, select, to_numpy
 from eegsieve.backends.interface import Array, Backend
 
 _known_finite: ContextVar[Array] = ContextVar("known_finite", default=None)
+_MASKED = "{} has masked samples. Fill them or cut them out first."
 _CLOCK_COLUMN = re.compile(r"(?i)time(s|_?stamps?)?( ?[(\[_].*)?|epoch")
 
 
@@ -72,7 +73,7 @@ def _real_tensor(x: Array, name: str) -> Array:
         raise ValueError(f"{name} must be real, got {x.dtype}. Pass its real part.")
     if hasattr(x, "get_mask"):
         if not x.get_mask().all():
-            raise ValueError(f"{name} has masked samples. Fill them or cut them out first.")
+            raise ValueError(_MASKED.format(name))
         x = x.get_data()
     return x if x.is_floating_point() and x.element_size() >= 4 else x.double()
 
@@ -80,7 +81,7 @@ def _real_tensor(x: Array, name: str) -> Array:
 def _unwrapped(x: Any, name: str) -> np.ndarray:
     """Whatever marks a sample as missing in the wrapper must not get lost with it."""
     epochs: Any = getattr(sys.modules.get("mne.epochs"), "BaseEpochs", ())
-    if isinstance(x, epochs):
+    if isinstance(x, epochs):  # loading drops rejected epochs, which the caller's must keep
         return (x if x.preload else x.copy()).get_data(verbose=False)
     if type(x).__module__.startswith("mne.") or hasattr(x, "ch_names"):
         raise ValueError(
@@ -88,13 +89,13 @@ def _unwrapped(x: Any, name: str) -> np.ndarray:
             "Raw, Epochs or Evoked as it is; for this, pass its samples."
         )
     if has_masked_samples(x):
-        raise ValueError(f"{name} has masked samples. Fill them or cut them out first.")
+        raise ValueError(_MASKED.format(name))
     try:
         array = np.asanyarray(x)
     except ValueError as error:
         raise ValueError(f"{name} must be an array with rows of equal length: {error}") from None
     if array is not x and has_masked_samples(array):  # as netCDF's variables give
-        raise ValueError(f"{name} has masked samples. Fill them or cut them out first.")
+        raise ValueError(_MASKED.format(name))
     is_nullable = (
         getattr(getattr(x, "dtype", None), "kind", "O") in "fiub" and array.dtype == object
     )

@@ -54,7 +54,8 @@ def filter_bank(wavelet: Any, normalised: bool = False) -> FilterBank:
 
 def _synthesis_bank(wavelet: Any, normalised: bool = False) -> FilterBank:
     """`filter_bank` for a method that rebuilds a signal, which not every bank can."""
-    low, high, low_back, high_back = filter_bank(wavelet)
+    bank = filter_bank(wavelet, normalised)
+    low, high, low_back, high_back = bank
     response = (np.convolve(low, low_back) + np.convolve(high, high_back)) / 2
     response[np.argmax(response)] -= 1
     if (error := np.linalg.norm(response)) > _MOST_BANK_ERROR:
@@ -63,7 +64,7 @@ def _synthesis_bank(wavelet: Any, normalised: bool = False) -> FilterBank:
             f"PyWavelets, each level is off by about {error:.1%}. Choose another, such as sym20.",
             stacklevel=4,
         )
-    return filter_bank(wavelet, normalised)
+    return bank
 
 
 def _checked_level(level: Any, n_times: int, transform: str) -> int:

@@ -11,8 +11,8 @@ from typing import Any, Unpack
 import numpy as np
 
 from eegsieve._text import listed
-from eegsieve.backends import Compute, is_tensor, logger, select
-from eegsieve.backends.fallback import on_cpu, where_it_fits
+from eegsieve.backends import Compute, is_tensor, logger
+from eegsieve.backends.fallback import cpu_threads, on_cpu, where_it_fits
 from eegsieve.methods.signals import as_real, is_table, signals, table_like
 from eegsieve.recipes import mne_objects
 from eegsieve.recipes.chain import place_of, run_stages, settled, stages_of
@@ -68,7 +68,7 @@ def _clean_arrays(arrays: list[Any], recipe: Recipe, context: Context) -> list[A
 
 def _with_dead_marked(recording: Recording, compute: Compute) -> Recording:
     """As reading a file does, so that the route makes no difference."""
-    workspace = Workspace(n_threads=select(**on_cpu(compute)).n_threads)
+    workspace = Workspace(n_threads=cpu_threads(compute))
     dead = [
         name for name in health.dead_channels(recording, workspace) if name not in recording.bads
     ]

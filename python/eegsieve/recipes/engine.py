@@ -9,7 +9,13 @@ import numpy as np
 
 from eegsieve._checks import TooShortError
 from eegsieve.backends import Compute, select, to_numpy
-from eegsieve.backends.fallback import is_gpu_failure, is_out_of_memory, note_for, on_cpu
+from eegsieve.backends.fallback import (
+    cpu_threads,
+    is_gpu_failure,
+    is_out_of_memory,
+    note_for,
+    on_cpu,
+)
 from eegsieve.recipes import pieces, plan
 from eegsieve.recipes.chain import (
     band_of,
@@ -241,7 +247,7 @@ def clean_recordings(
 ) -> list[Cleaned]:
     """One recording's failure is kept in its result, and the others go on."""
     if workspace is None:
-        workspace = Workspace(n_threads=select(**on_cpu(compute)).n_threads)
+        workspace = Workspace(n_threads=cpu_threads(compute))
     jobs = []
     for recording in recordings:
         if isinstance(first := recipe.steps[0], Crop):

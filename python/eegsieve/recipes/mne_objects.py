@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve.methods.signals import signals
+from eegsieve.methods.signals import as_real, signals
 from eegsieve.recording import exchange
 from eegsieve.recording.channels import main_rows, per_si_unit
 from eegsieve.recording.core import Recording, assemble
@@ -17,12 +17,7 @@ from eegsieve.recording.exchange import is_mne
 def _of_trials(instance: Any) -> list[Recording]:
     """A recording for each epoch, or one for an Evoked."""
     description = exchange.description_of(instance, instance.info)
-    if is_mne(instance, "Evoked"):
-        trials = instance.data[None]
-    else:  # loading drops the rejected epochs, which must not happen to the caller's
-        trials = (
-            instance.get_data() if instance.preload else instance.copy().get_data(verbose=False)
-        )
+    trials = instance.data[None] if is_mne(instance, "Evoked") else as_real(instance, "data")
     trials = trials * per_si_unit(description["kinds"])[:, None]
     main = main_rows(description["kinds"])
     with signals(trials[:, main], "data", [description["names"][row] for row in main]):

@@ -71,10 +71,6 @@ class Piece:
     def shape(self) -> tuple[int, int]:
         return len(self.rows), self.span.stop - self.span.start
 
-    @property
-    def is_everything(self) -> bool:
-        return self.shape == self.owner.source.data.shape
-
     def samples(self) -> np.ndarray:
         return self.owner.source.data[compact(self.rows), self.span]
 
