@@ -75,6 +75,8 @@ def _reference(work: Workload, x: np.ndarray, n_threads: int) -> tuple[np.ndarra
         seconds = best_time(lambda: outcome.append(with_peak_memory(call)), 0)
         if seconds < _BUDGET:
             seconds = best_time(call, _BUDGET)
+    if n_parts > 1:  # a peer that holds the GIL is slower in a pool than alone
+        seconds = min(seconds, best_time(lambda: work.reference(x), _BUDGET))
     return outcome[0][0], seconds / len(x) / speed_up, outcome[0][1]
 
 
@@ -87,9 +89,9 @@ def bench(
 ) -> pd.DataFrame:
     """A row for each method, shape (n_signals, n_times), backend and precision, on simulated EEG.
 
-    Times are the best of several runs after a warm-up. The references run in float64, in a pool of
-    as many threads as ours. VMD's runs on one signal, and its time is scaled to the batch and the
-    cores. `backend` and `device` narrow the choice of backends.
+    Times are the best of several runs after a warm-up. The references run in float64, alone and in
+    a pool of as many threads as ours, and the better counts. VMD's runs on one signal, and its time
+    is scaled to the batch and the cores. `backend` and `device` narrow the choice of backends.
     """
     n_threads = select(**compute).n_threads
     available = workloads(SFREQ)
