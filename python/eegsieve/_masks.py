@@ -1,4 +1,4 @@
-"""Runs of True."""
+"""Runs of True, and segments that lie within them."""
 
 import numpy as np
 
@@ -8,3 +8,11 @@ def runs(mask: np.ndarray) -> np.ndarray:
     padded = np.zeros(len(mask) + 2, dtype=bool)
     padded[1:-1] = mask
     return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
+
+
+def segment_starts(n_times: int, size: int, count: int, within: np.ndarray | None) -> list[int]:
+    """Of about `count` segments spread over time, inside the mask if any run is long enough."""
+    stretches = [[0, n_times]] if within is None else runs(within).tolist()
+    hop = max(size // 2, sum(end - begin for begin, end in stretches) // count)
+    starts = [t for begin, end in stretches for t in range(begin, end - size + 1, hop)]
+    return starts[:: len(starts) // (2 * count) + 1] or segment_starts(n_times, size, count, None)

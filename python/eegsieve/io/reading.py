@@ -4,9 +4,11 @@ import os
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +26,7 @@ from eegsieve.io.source import (
 )
 from eegsieve.recording import health
 from eegsieve.recording.channels import VOLTAGE_KINDS, default_names, kind_of
-from eegsieve.recording.core import Recording, assemble
+from eegsieve.recording.core import Recording, assemble, with_montage
 from eegsieve.recording.exchange import MNE_LOCK
 from eegsieve.recording.samples import Samples, amended
 from eegsieve.recording.workspace import Workspace
@@ -184,6 +186,7 @@ def read_quietly(
     ch_names: Sequence[str] | None = None,
     channels: Sequence[str] | None = None,
     variable: str | None = None,
+    montage: Any = None,
     workspace: Workspace | None = None,
 ) -> Recording:
     """`read`, with every finding left to the notes.
@@ -203,6 +206,8 @@ def read_quietly(
         recording = _finish(source, sfreq, unit)
         recording = recording if names is None else _renamed(recording, names)
         recording = recording if channels is None else recording.pick(channels)
+        with MNE_LOCK if montage else nullcontext():
+            recording = with_montage(recording, montage)
         with workspace.phase(0.5, 1):
             health.examine(recording, workspace)
     except (ValueError, OSError) as error:
@@ -220,6 +225,7 @@ def read(
     *,
     channels: Sequence[str] | None = None,
     variable: str | None = None,
+    montage: Any = None,
 ) -> Recording:
     """Reads a recording, in microvolts. The format is told by content; see docs/formats.md.
 
@@ -228,10 +234,12 @@ def read(
     ch_names: new names for the EEG channels.
     channels: the channels to keep as EEG.
     variable: the array of a MAT or NPZ file, or the sheet of a workbook, where there are several.
+    montage: the positions of the channels by name: one of MNE's montages, such as "biosemi128",
+        or a file of name, x, y, z. It replaces the file's own.
 
     Problems in the data are listed in `notes`. An unusable file raises `ReadError`.
     """
-    recording = read_quietly(Path(path), sfreq, unit, ch_names, channels, variable)
+    recording = read_quietly(Path(path), sfreq, unit, ch_names, channels, variable, montage)
     for note in recording.notes:
         if note.startswith(health.UNIT_NOTE):
             warnings.warn(f"{path}: {note}", stacklevel=2)

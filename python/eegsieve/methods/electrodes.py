@@ -1,89 +1,96 @@
-"""Where electrodes sit: from their names, a mapping, an array or a file."""
+"""Which electrodes a channel's name speaks of."""
 
-import os
 import re
-from collections.abc import Mapping, Sequence
-from functools import cache, lru_cache
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
-import numpy as np
-
-from eegsieve._text import decode
+from eegsieve import _checks
 
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _REFERENCE = r"ref\d*|le|re|avg?|ar|car|[am][12]|a1a2|a12|m1m2|cz|gnd"
+_ROWS = "nfp|n|fp|afp|aff|af|ffc|fft|fcc|fc|ftt|ft|f|ccp|cpp|cp|c|ttp|tpp|tp|t|ppo|poo|po|p|oi|o|i"
+_ELECTRODE = re.compile(rf"({_ROWS})(z|10|[1-9])h?|([am])([12])")
+_WITH_EAR = re.compile(rf"(?:{_ELECTRODE.pattern})(?=[am][12]$)")  # as in C3M2
+EARS = ("a1", "a2", "m1", "m2")
+# A7 or C17 is a socket of a numbered bank, as in BioSemi's caps. Then so are C3 and F7.
+_SOCKET = re.compile(r"a([3-9]|\d\d)|[cf](1[1-9]|[23]\d)")
+_FEWEST_SOCKETS = 3
+
+
+class Derivation(NamedTuple):
+    """A channel is the potential of `electrode` less that of `reference`, in 10-05 names."""
+
+    electrode: str
+    reference: str = ""  # none is named
 
 
 def electrode_of(name: str) -> str:
-    """The electrode that a channel name stands for: "EEG T3-Ref" and "T7.." both give "t7"."""
+    """A name without what clinical systems add: "EEG T3-Ref" and "T7.." both give "t7"."""
     key = re.sub(r"^eeg[\s_:-]*", "", name.strip().lower()).strip(". ")
     key = re.sub(rf"\s*[-_:/ ]\s*({_REFERENCE})$", "", key).strip(". ")
     return _OLD_NAMES.get(key, key)
 
 
-@cache
-def standard_positions() -> dict[str, np.ndarray]:
-    """The 10-05 system in metres; x points right, y to the nose and z up."""
-    from mne.channels import make_standard_montage
-
-    places = make_standard_montage("colin27_1005").get_positions()["ch_pos"]
-    return {name.lower(): place for name, place in places.items()}
-
-
-def _cells(line: str) -> list[str]:
-    delimiter = next((mark for mark in ";\t," if mark in line), None)
-    return [cell.strip() for cell in line.split(delimiter)]
+def row_and_number(electrode: str) -> tuple[str, int]:
+    """Odd numbers are on the left, even ones on the right, and 0 is the midline."""
+    match = _ELECTRODE.fullmatch(electrode)
+    assert match, f"{electrode} is no 10-05 name"
+    row, number = filter(None, match.groups())
+    return row, 0 if number == "z" else int(number)
 
 
-@lru_cache(maxsize=16)
-def _read_positions(path: Path, _version: int) -> Mapping[str, Any]:
-    from mne.channels import read_custom_montage
-
-    try:
-        lines = decode(path.read_bytes())[0].replace('"', "").splitlines()
-        rows = [_cells(line.strip()) for line in lines if line.strip()]
-        if path.suffix.lower() in (".csv", ".tsv", ".txt") and rows and len(rows[-1]) >= 4:
-            has_header = [cell.lower() for cell in rows[0][1:4]] == ["x", "y", "z"]
-            known = [row for row in rows[has_header:] if row[1] != "n/a"]
-            return {row[0]: [float(cell.replace(",", ".")) for cell in row[1:4]] for row in known}
-        return read_custom_montage(path).get_positions()["ch_pos"]
-    except (OSError, ValueError, IndexError, RuntimeError) as error:
-        raise ValueError(
-            f"Cannot read positions from {path}: {error}. Give rows of name, x, y, z in a .csv or "
-            ".tsv file, or a format that mne.channels.read_custom_montage reads."
-        ) from None
+def _words(name: str) -> list[str]:
+    words = []
+    for word in re.findall(r"[a-z0-9]+", name.lower()):
+        word = word.removeprefix("eeg")
+        joined = _WITH_EAR.match(word)
+        words += [joined[0], word[joined.end() :]] if joined else [word]
+    return words
 
 
-def _lookup(positions: Any) -> Mapping[str, Any]:
-    if isinstance(positions, str | os.PathLike):
-        path = Path(positions)
-        if not path.is_file():
-            raise ValueError(f"positions={str(path)!r} is not a file. Check the path.")
-        return _read_positions(path.resolve(), path.stat().st_mtime_ns)
-    return {} if positions is None else positions
+@lru_cache(maxsize=4096)
+def derivation_of(name: str) -> Derivation | None:
+    """What "FP1-F7", "C3M2", "RAW_AF7" or "F7 Value" records. None if it names no electrode."""
+    found = [_OLD_NAMES.get(word, word) for word in _words(name) if _ELECTRODE.fullmatch(word)]
+    if not found or (found[0] in EARS and re.match(r"(?i)(eeg\W*)?(e\d|[lr]oc|eog)", name)):
+        return None
+    has_one_reference = len(found) == 2 and found[1] != found[0]
+    return Derivation(found[0], found[1] if has_one_reference else "")
 
 
-def find_positions(ch_names: Sequence[str] | None, positions: Any, n_channels: int) -> np.ndarray:
-    """(n_channels, 3). Given positions replace the standard ones: their frames may differ."""
-    if ch_names is not None and len(ch_names) != n_channels:
-        raise ValueError(f"ch_names has {len(ch_names)} names for {n_channels} channels.")
-    if positions is None or isinstance(positions, str | os.PathLike | Mapping):
-        if ch_names is None:
-            raise ValueError("The electrode positions are needed: pass ch_names or positions.")
-        given = _lookup(positions)
-        places = {electrode_of(n): p for n, p in given.items()} if given else standard_positions()
-        positions = [given.get(name, places.get(electrode_of(name))) for name in ch_names]
-        if missing := [n for n, place in zip(ch_names, positions, strict=True) if place is None]:
-            raise ValueError(
-                f"No position is known for: {', '.join(missing)}. Give 10-20 or 10-05 names "
-                "(ch_names=, --ch-names), supply positions= (a mapping, or a file of name, x, y, "
-                "z), or leave those channels out (--channels)."
-            )
-    try:
-        array = np.array(positions, dtype=float)
-    except (TypeError, ValueError):
-        array = np.empty(0)
-    if array.shape != (n_channels, 3) or not np.isfinite(array).all():
-        raise ValueError(f"positions must give finite x, y, z for each of {n_channels} channels.")
-    return array
+@lru_cache(maxsize=64)
+def _derivations(names: tuple[str, ...]) -> tuple[Derivation | None, ...]:
+    n_sockets = sum(any(map(_SOCKET.fullmatch, _words(name))) for name in names)
+    if n_sockets >= _FEWEST_SOCKETS:
+        return (None,) * len(names)
+    return tuple(map(derivation_of, names))
+
+
+def derivations_of(names: Sequence[str]) -> tuple[Derivation | None, ...]:
+    """For each channel of a montage, whose other names tell whether C3 is an electrode at all."""
+    return _derivations(tuple(names))
+
+
+def is_bipolar(derivations: Sequence[Derivation | None]) -> bool:
+    """Whether scalp electrodes are measured against each other, not against one reference."""
+    references = {each.reference for each in derivations if each}
+    return len(references) > 1 and bool(references - {"", "cz", *EARS})
+
+
+def _alike(name: str, names: Sequence[str]) -> list[str]:
+    if name in names:
+        return [name]
+    plain = [known for known in names if electrode_of(known) == electrode_of(name)]
+    wanted = derivation_of(name)
+    return plain or [known for known in names if wanted and derivation_of(known) == wanted]
+
+
+def find_channels(wanted: Sequence[str], names: Sequence[str]) -> list[str]:
+    """The channel that each name means: "fp1" finds "EEG Fp1-Ref", and "AF7" finds "RAW_AF7"."""
+    found = []
+    for name in [wanted] if isinstance(wanted, str) else wanted:
+        if len(alike := _alike(str(name), names)) != 1:
+            raise ValueError(f"There is no single channel {name!r}. {_checks.suggest(name, names)}")
+        found += alike
+    return found

@@ -1,28 +1,41 @@
 """Offsets, trends, ranges and the reference."""
 
-from typing import Unpack
+from collections.abc import Sequence, Set
+from typing import Any, Unpack
 
 import numpy as np
 
 from eegsieve import _checks
 from eegsieve.backends import Compute, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
-from eegsieve.backends.interface import MAXIMUM, MEAN, MINIMUM, SLOPE, Array
+from eegsieve.backends.interface import MAXIMUM, MEAN, MINIMUM, SLOPE, Array, Backend
+from eegsieve.methods.electrodes import find_channels
 from eegsieve.methods.signals import Signals, signals
 
 TRENDS = ("constant", "linear")
+_RAIL_PROBES, _FEWEST_FOR_RAILS = 512, 32  # samples
 
 
-def _adjusted(
-    s: Signals,
+def adjusted_rows(
+    backend: Backend,
+    rows: Array,
     level: Array = 0.0,
     slope: Array = 0.0,
     gain: Array = 1.0,
     shift: Array = 0.0,
     limits: tuple[Array, Array] = (-np.inf, np.inf),
 ) -> Array:
-    columns = [np.broadcast_to(c, len(s.rows)) for c in (level, slope, gain, shift, *limits)]
-    return s.give(s.backend.adjust(s.rows, np.stack(columns, axis=1, dtype=float)))
+    """clip((rows - level - slope * centred time) * gain + shift), with one value or one per row."""
+    columns = [np.broadcast_to(c, len(rows)) for c in (level, slope, gain, shift, *limits)]
+    return backend.adjust(rows, np.stack(columns, axis=1, dtype=float))
+
+
+def _adjusted(s: Signals, *arguments: Any, **named: Any) -> Array:
+    return s.give(adjusted_rows(s.backend, s.rows, *arguments, **named))
+
+
+def means_of(s: Signals) -> np.ndarray:
+    return s.summary()[:, MEAN]
 
 
 @falls_back_to_cpu
@@ -58,24 +71,40 @@ def scale_range(x: Array, low: float = 0.0, high: float = 1.0, **compute: Unpack
         return _adjusted(s, summary[:, MINIMUM], gain=gain, shift=shift, limits=(low, high))
 
 
-def good_channels(s: Signals, bads: Array) -> np.ndarray:
-    """A mask (n_items, n_channels) of the channels that are not flat, railed or in `bads`."""
+def dead_rows(s: Signals) -> tuple[np.ndarray, np.ndarray]:
+    """The masks of the rows that never change, and of those that are mostly at a limit."""
     summary = s.summary()
     low, high = summary[:, MINIMUM, None], summary[:, MAXIMUM, None]
-    sample = to_numpy(s.rows[:, :: max(1, s.n_times // 512)])
-    railed = (((sample == low) | (sample == high)) & (sample != 0)).mean(axis=1) > 0.5
-    good = ((high > low)[:, 0] & ~(railed & (s.n_times > 32))).reshape(*s.shape[:-2], s.n_channels)
-    marks = np.asarray(() if bads is None else to_numpy(bads))
+    sample = to_numpy(s.rows[:, :: max(1, s.n_times // _RAIL_PROBES)])
+    at_limit = ((sample == low) | (sample == high)) & (sample != 0)
+    is_railed = (at_limit.mean(axis=1) > 0.5) & (s.n_times > _FEWEST_FOR_RAILS)
+    return (high <= low)[:, 0], is_railed
+
+
+def mask_of(bads: Any, shape: Sequence[int], ch_names: Sequence[str] | None = None) -> np.ndarray:
+    """A mask of this shape, which ends in the channels, from indices, names or a mask."""
+    mask = np.zeros(shape, dtype=bool)
+    given = [bads] if isinstance(bads, str) else list(bads) if isinstance(bads, Set) else bads
+    marks = np.asarray(() if given is None else to_numpy(given))
+    if marks.dtype.kind in "UO" and marks.size and ch_names is not None:
+        marks = np.array([list(ch_names).index(n) for n in find_channels(marks.tolist(), ch_names)])
     try:
         if marks.dtype == bool:
-            good &= ~marks
+            mask |= marks
         elif marks.size:
-            good[..., marks] = False
+            mask[..., marks] = True
     except (IndexError, ValueError):
         raise ValueError(
-            f"bads must be indices of the {s.n_channels} channels, or a mask of them; got {bads!r}."
+            f"bads must be indices of the {shape[-1]} channels, or a mask of them; got {bads!r}."
         ) from None
-    return good.reshape(-1, s.n_channels)
+    return mask
+
+
+def good_channels(s: Signals, bads: Array) -> np.ndarray:
+    """A mask (n_items, n_channels) of the channels that are not flat, railed or in `bads`."""
+    marked = mask_of(bads, (*s.shape[:-2], s.n_channels)).ravel()
+    is_flat, is_railed = dead_rows(s)
+    return ~(marked | is_flat | is_railed).reshape(-1, s.n_channels)
 
 
 def average_matrices(good: np.ndarray) -> np.ndarray:

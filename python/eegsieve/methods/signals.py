@@ -182,6 +182,15 @@ class Signals:
         return values.astype(np.float32) if single else values
 
 
+def names_of(s: Signals, ch_names: Sequence[str] | None) -> list[str] | None:
+    """The given names, or else a DataFrame's columns."""
+    given = ch_names if ch_names is not None or s.table is None else s.table.columns
+    names = None if given is None else [str(name) for name in given]
+    if names is not None and len(names) != s.n_channels:
+        raise ValueError(f"ch_names has {len(names)} names for {s.n_channels} channels.")
+    return names
+
+
 @contextmanager
 def known_finite(x: Array) -> Iterator[None]:
     """Within this scope, methods do not search this very array for NaN again."""

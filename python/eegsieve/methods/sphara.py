@@ -11,9 +11,9 @@ from eegsieve import _checks
 from eegsieve.backends import Compute, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import MEAN, Array
-from eegsieve.methods.electrodes import find_positions
 from eegsieve.methods.levels import good_channels
-from eegsieve.methods.signals import signals
+from eegsieve.methods.positions import find_positions
+from eegsieve.methods.signals import names_of, signals
 
 FEWEST_CHANNELS = 4
 MODES = ("fem", "unit", "inv_euclidean")
@@ -146,9 +146,7 @@ def sphara(
         _checks.whole("taper", taper)
     with signals(x, **compute) as s:
         width = s.n_channels
-        if ch_names is None and s.table is not None:
-            ch_names = [str(label) for label in s.table.columns]
-        vertices = find_positions(ch_names, positions, width)
+        vertices = find_positions(names_of(s, ch_names), positions, width)
         scatters = [None] * (len(s.rows) // width)
         if n_harmonics is None:
             means = s.backend.summarise(s.rows)[:, MEAN]

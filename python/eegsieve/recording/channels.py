@@ -7,9 +7,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve.methods.electrodes import electrode_of
-
 VOLTAGE_KINDS = ("eeg", "eog", "ecg", "emg")
 KINDS = (*VOLTAGE_KINDS, "stim", "misc")
 INTRACRANIAL_TYPES = ("seeg", "ecog", "dbs")
@@ -41,6 +38,14 @@ def kind_of(name: str) -> str:
     return next((kind for kind, words in _KIND_PATTERNS.items() if re.search(words, key)), "eeg")
 
 
+@lru_cache(maxsize=64)
+def eog_rows(names: tuple[str, ...]) -> list[int]:
+    """Sleep labs call them E1 and E2, which are EOG unless the montage goes on with E3."""
+    numbered = [row for row, name in enumerate(names) if re.match(r"(?i)(eeg\W*)?e\d", name)]
+    named = [row for row, name in enumerate(names) if kind_of(name) == "eog"]
+    return sorted({*named, *(numbered if len(numbered) <= 2 else ())})
+
+
 def kind_of_type(mne_type: str) -> str:
     """Which of our few kinds one of MNE's many channel types belongs to."""
     if mne_type in INTRACRANIAL_TYPES:
@@ -55,19 +60,6 @@ def per_si_unit(kinds: Sequence[str]) -> np.ndarray:
 
 def default_names(count: int) -> list[str]:
     return [f"Ch{number}" for number in range(1, count + 1)]
-
-
-def find_channels(wanted: Sequence[str], names: Sequence[str]) -> list[str]:
-    found = []
-    for name in [wanted] if isinstance(wanted, str) else wanted:
-        if name in names:
-            found.append(name)
-            continue
-        alike = [known for known in names if electrode_of(known) == electrode_of(name)]
-        if len(alike) != 1:
-            raise ValueError(f"There is no single channel {name!r}. {_checks.suggest(name, names)}")
-        found.append(alike[0])
-    return found
 
 
 def main_rows(kinds: Sequence[str]) -> list[int]:

@@ -10,12 +10,13 @@ import numpy as np
 from eegsieve import _checks
 from eegsieve._text import listed
 from eegsieve.backends import to_numpy
+from eegsieve.methods.electrodes import find_channels
+from eegsieve.methods.positions import montage_positions
 from eegsieve.methods.signals import as_real, has_masked_samples, is_table
 from eegsieve.recording.channels import (
     KINDS,
     OtherChannel,
     default_names,
-    find_channels,
     kind_of_type,
     main_rows,
 )
@@ -215,3 +216,13 @@ def assemble(
         _header=replace(header, channels={**header.channels, **details}),
         **rest,
     )
+
+
+def with_montage(recording: Recording, montage: Any) -> Recording:
+    """With the montage's positions in place of its own, or as it is for None."""
+    if montage is None:
+        return recording
+    positions = montage_positions(recording.ch_names, montage)
+    missing = [name for name in recording.ch_names if name not in positions]
+    notes = [f"The montage has no position for: {listed(missing)}."] if missing else []
+    return replace(recording, positions=positions, notes=[*recording.notes, *notes])

@@ -9,7 +9,7 @@ import numpy as np
 
 from eegsieve import _checks
 from eegsieve._text import listed
-from eegsieve.recording.channels import find_channels
+from eegsieve.methods.electrodes import find_channels
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import Event, is_bad, is_break, span_of
 from eegsieve.recording.exchange import is_mne

@@ -38,12 +38,12 @@ def is_bad(label: str) -> bool:
     return label[:3].lower() == "bad"
 
 
-def _sample_at(seconds: float, sfreq: float) -> int:
+def nearest_sample(seconds: float, sfreq: float) -> int:
     return round(seconds * sfreq + _NUDGE)
 
 
 def span_of(event: Event, sfreq: float) -> tuple[int, int]:
-    return _sample_at(event.onset, sfreq), _sample_at(event.onset + event.duration, sfreq)
+    return nearest_sample(event.onset, sfreq), nearest_sample(event.onset + event.duration, sfreq)
 
 
 def gaps_of(events: Iterable[Event], sfreq: float) -> set[int]:
@@ -53,7 +53,7 @@ def gaps_of(events: Iterable[Event], sfreq: float) -> set[int]:
         if _MNES_BREAKS.match(event.label):
             gaps.update(span_of(event, sfreq))
         elif _VENDORS_BREAKS.match(event.label):
-            gaps.add(_sample_at(event.onset, sfreq))
+            gaps.add(nearest_sample(event.onset, sfreq))
     return gaps
 
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from eegsieve.io.writing import write
-from eegsieve.methods.electrodes import electrode_of, standard_positions
+from eegsieve.methods.electrodes import derivations_of
+from eegsieve.methods.positions import standard_positions
 from eegsieve.recording.channels import OtherChannel
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import Event
@@ -40,7 +41,7 @@ def _reach(ch_names: Sequence[str], site: str, metres: float, fallback: float) -
     Without positions the source sits at `fallback`, from 0 to 1 along the list of channels.
     """
     known = standard_positions()
-    places = [known.get(electrode_of(name)) for name in ch_names]
+    places = [known.get(each.electrode) if each else None for each in derivations_of(ch_names)]
     if any(place is not None for place in places):
         distances = np.array(
             [0.2 if p is None else np.linalg.norm(p - known[site]) for p in places]
