@@ -3,6 +3,7 @@ from functools import partial
 import mne
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 import eegsieve as es
 from eegsieve.checking import references as ref
@@ -101,3 +102,15 @@ def test_auto(data, race):
         peers[name] = on_all_cores(each_row(cleaner), trials)[0]
     ours = partial(es.clean, trials, "auto", check.SFREQ, check.CHANNELS)
     race.against("`auto`, the 13 ground-truth trials", ours, peers, rounds=3)
+
+
+@pytest.mark.parametrize(("new_sfreq", "up", "down"), [(250, 1, 2), (128, 32, 125), (1000, 2, 1)])
+def test_resample(new_sfreq, up, down, eeg, race):
+    seconds, expected = on_all_cores(partial(resample_poly, up=up, down=down, axis=-1), eeg)
+    race.against(
+        f"`resample`, 500 to {new_sfreq:,} Hz",
+        partial(es.resample, eeg, 500, new_sfreq),
+        {"SciPy": seconds},
+        max(copy_floor(eeg), arithmetic_floor(20 * eeg.size * max(up / down, 1))),
+        partial(relative_error, reference=np.array(expected)),
+    )

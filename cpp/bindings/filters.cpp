@@ -21,6 +21,20 @@ void bind_filters(py::module_& module) {
     return out.array;
   });
 
+  module.def("resample",
+             [](py::array x, Doubles bank, size_t down, size_t start, size_t n_out, int n_threads) {
+               require(bank.ndim() == 2 && bank.size() > 0 && down > 0, "bad bank or step");
+               Polyphase filter;
+               filter.bank = bank.data();
+               filter.up = bank.shape(0);
+               filter.n_taps = bank.shape(1);
+               filter.down = down;
+               filter.start = start;
+               Output out(x, view(x).count, n_out);
+               without_gil(resample, view(x), filter, out.rows, n_threads);
+               return out.array;
+             });
+
   module.def("wiener", [](py::array x, size_t window, double noise, int n_threads) {
     require(window % 2 == 1, "expected an odd window");
     Output out(x);

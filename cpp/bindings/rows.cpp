@@ -41,14 +41,15 @@ void bind_rows(py::module_& module) {
     return out;
   });
 
-  module.def("error_sums", [](py::array first, py::array second, size_t window, int n_threads) {
-    const Rows a = view(first), b = view(second);
-    require(a.length == b.length && a.count == b.count, "rows do not pair up");
-    require(window > 0 && window <= a.length, "expected a window within the rows");
-    Doubles out({a.count, ceil_div(a.length, window), kErrorColumns});
-    without_gil(error_sums, a, b, window, out.mutable_data(), n_threads);
-    return out;
-  });
+  module.def("error_sums",
+             [](py::array first, py::array second, size_t window, size_t phase, int n_threads) {
+               const Rows a = view(first), b = view(second);
+               require(a.length == b.length && a.count == b.count, "rows do not pair up");
+               require(phase < window, "expected a phase within the window");
+               Doubles out({a.count, ceil_div(phase + a.length, window), kErrorColumns});
+               without_gil(error_sums, a, b, window, phase, out.mutable_data(), n_threads);
+               return out;
+             });
 
   module.def("adjust", [](py::array x, Doubles parameters, int n_threads) {
     require(size_t(parameters.size()) == view(x).count * kAdjustColumns, "bad parameters");

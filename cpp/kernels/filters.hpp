@@ -12,6 +12,15 @@ void sosfiltfilt(Rows x, const std::vector<double>& sos, size_t pad, Rows out, i
 // Convolves with an odd number of taps and removes their delay.
 void convolve(Rows x, const std::vector<double>& taps, Edge edge, Rows out, int n_threads);
 
+// One polyphase filter. `bank` has `up` rows of `n_taps`, each in the order of the samples that it
+// weighs. With t = start + j * down, out[j] is row t % up times the samples that end at t / up.
+// The signal is zero beyond its ends, and `out` may have any length.
+struct Polyphase {
+  const double* bank;
+  size_t up, down, n_taps, start;
+};
+void resample(Rows x, Polyphase filter, Rows out, int n_threads);
+
 // SciPy's local Wiener filter. A negative `noise` asks for each row's mean local variance.
 void wiener(Rows x, size_t window, double noise, Rows out, int n_threads);
 

@@ -98,24 +98,40 @@ void survey_row(Row x, double* tile, double* out) {
   out[3] = std::sqrt(std::max(lane_sum(squares) / n - std::pow(lane_sum(sum) / n, 2), 0.0));
 }
 
+const double* in_doubles(Row x, size_t begin, size_t count, double* tile) {
+  if (!x.single) return static_cast<const double*>(x.data) + begin;
+  x.read(begin, count, tile);
+  return tile;
+}
+
 void error_window(Row a, Row b, size_t start, size_t end, double* tile_a, double* tile_b,
                   double* out) {
-  Vec energy{}, squared{}, absolute{}, plain{};
+  const double level = b.at(start);
+  Vec energy{}, squared{}, absolute{}, plain{}, low = splat(level), high = low;
   for_tiles(end - start, kTile, [&](size_t begin, size_t count) {
-    const double* const first = whole_vectors(a, start + begin, count, tile_a, 0);
-    const double* const second = whole_vectors(b, start + begin, count, tile_b, 0);
-    for (size_t t = 0; t < count; t += kLanes) {
-      const Vec value = load(first + t), error = value - load(second + t);
+    const double* const first = in_doubles(a, start + begin, count, tile_a);
+    const double* const second = in_doubles(b, start + begin, count, tile_b);
+    const auto add = [&](Vec value, Vec error, Vec result) {
       energy += value * value;
       squared += error * error;
       absolute += vabs(error);
       plain += error;
-    }
+      low = vmin(low, result);
+      high = vmax(high, result);
+    };
+    size_t t = 0;
+    for (; t + kLanes <= count; t += kLanes)
+      add(load(first + t), load(first + t) - load(second + t), load(second + t));
+    const Vec first_lane = vmax(1.0 - lane_numbers(), Vec{});
+    for (; t < count; ++t)
+      add(first_lane * first[t], first_lane * (first[t] - second[t]), splat(second[t]));
   });
   out[0] = lane_sum(energy);
   out[1] = lane_sum(squared);
   out[2] = lane_sum(absolute);
   out[3] = lane_sum(plain);
+  out[4] = lane_min(low);
+  out[5] = lane_max(high);
 }
 
 template <class Real>
@@ -167,14 +183,14 @@ void survey(Rows x, double* out, int n_threads) {
   });
 }
 
-void error_sums(Rows a, Rows b, size_t window, double* out, int n_threads) {
-  const size_t n_windows = ceil_div(a.length, window);
+void error_sums(Rows a, Rows b, size_t window, size_t phase, double* out, int n_threads) {
+  const size_t n_windows = ceil_div(phase + a.length, window);
   parallel(a.count, n_threads, a.size(), [&](Tasks& tasks) {
     Buffer tile_a(kTile), tile_b(kTile);
     for (size_t row : tasks)
       for (size_t index = 0; index < n_windows; ++index) {
-        const size_t start = index * window;
-        const size_t end = std::min(start + window, a.length);
+        const size_t start = std::max(index * window, phase) - phase;
+        const size_t end = std::min((index + 1) * window - phase, a.length);
         error_window(a[row], b[row], start, end, tile_a, tile_b,
                      out + (row * n_windows + index) * kErrorColumns);
       }

@@ -22,10 +22,11 @@ void pair_sums(Rows a, Rows b, double* out, int n_threads);
 constexpr size_t kSurveyColumns = 4;
 void survey(Rows x, double* out, int n_threads);
 
-// Per row and window of `window` samples, the sums of: a^2, (a - b)^2, |a - b| and a - b.
-// The last window of a row may be shorter.
-constexpr size_t kErrorColumns = 4;
-void error_sums(Rows a, Rows b, size_t window, double* out, int n_threads);
+// Per row and window of `window` samples, the sums of a^2, (a - b)^2, |a - b| and a - b, then the
+// least and greatest b. The rows begin `phase` samples into the first window, and end within the
+// last.
+constexpr size_t kErrorColumns = 6;
+void error_sums(Rows a, Rows b, size_t window, size_t phase, double* out, int n_threads);
 
 // out = clip((x - level - slope * (t - middle)) * gain + shift, low, high), with those six
 // parameters in this order for each row.

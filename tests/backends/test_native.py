@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import eegsieve as es
-from eegsieve.backends import native
+from eegsieve.backends import native, select, to_numpy
 from support import run_python
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
@@ -81,3 +81,15 @@ for call, allowed in [
 print("within")
 """
     assert run_python(code) == "within"
+
+
+@pytest.mark.parametrize(("window", "phase"), [(1, 0), (7, 6), (250, 0), (1500, 99), (5000, 10)])
+def test_window_sums_and_extremes(window, phase, noise, compute, dtype):
+    a, b = noise.astype(dtype), (noise[::-1] + 500).astype(dtype)
+    backend, starts = select(**compute), np.r_[0, window - phase : a.shape[1] : window]
+    error = a.astype(float) - b
+    terms = [a.astype(float) ** 2, error**2, abs(error), error, b, b]
+    joins = [np.add] * 4 + [np.minimum, np.maximum]
+    expected = [join.reduceat(term, starts, 1) for join, term in zip(joins, terms, strict=True)]
+    result = backend.error_sums(backend.take(a), backend.take(b), window, phase)
+    np.testing.assert_allclose(to_numpy(result), np.stack(expected, -1), rtol=1e-12)

@@ -37,6 +37,7 @@ KERNELS = {
     "wiener": lambda x: META.wiener(x, 15, None),
     "summarise": META.summarise,
     "pair_sums": lambda x: META.pair_sums(x, x),
+    "resample": lambda x: META.resample(x, np.ones((2, 51)), 5, 50, 400),
     "error_sums": lambda x: META.error_sums(x, x, 750),
     "adjust": lambda x: META.adjust(x, np.ones((len(x), 6))),
     "mix": lambda x: META.mix(x, np.ones((len(x) // 2, 2, 2))),

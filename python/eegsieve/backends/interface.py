@@ -90,8 +90,11 @@ class Backend(ABC):
         """Sums over each row of `b` and its row of `a`; `b` may have several for each."""
 
     @abstractmethod
-    def error_sums(self, a: Array, b: Array, window: int) -> Array:
-        """Sums of a^2, (a - b)^2, |a - b| and a - b in each window, as (n_rows, n_windows, 4)."""
+    def error_sums(self, a: Array, b: Array, window: int, phase: int = 0) -> Array:
+        """Sums of a^2, (a - b)^2, |a - b| and a - b, and b's extremes: (n_rows, n_windows, 6).
+
+        The rows begin `phase` samples into the first window.
+        """
 
     @abstractmethod
     def quantiles(self, x: Array, fraction: float, of_magnitudes: bool = False) -> Array:
@@ -119,6 +122,10 @@ class Backend(ABC):
     @abstractmethod
     def convolve(self, x: Array, taps: np.ndarray, reflect: bool) -> Array:
         """Convolves with an odd number of taps and removes their delay."""
+
+    @abstractmethod
+    def resample(self, x: Array, bank: np.ndarray, down: int, start: int, n_out: int) -> Array:
+        """A polyphase filter, as Polyphase in cpp/kernels/filters.hpp describes it."""
 
     @abstractmethod
     def wiener(self, x: Array, window: int, noise: float | None) -> Array: ...

@@ -93,8 +93,8 @@ class NativeBackend(Backend):
     def pair_sums(self, a: Array, b: Array) -> Array:
         return self.core.pair_sums(a, b, self.n_threads) if len(b) else np.zeros((0, 6))
 
-    def error_sums(self, a: Array, b: Array, window: int) -> Array:
-        return self.core.error_sums(a, b, window, self.n_threads)
+    def error_sums(self, a: Array, b: Array, window: int, phase: int = 0) -> Array:
+        return self.core.error_sums(a, b, window, phase, self.n_threads)
 
     def quantiles(self, x: Array, fraction: float, of_magnitudes: bool = False) -> Array:
         return self.core.quantiles(x, fraction, of_magnitudes, self.n_threads)
@@ -131,6 +131,9 @@ class NativeBackend(Backend):
 
     def convolve(self, x: Array, taps: np.ndarray, reflect: bool) -> Array:
         return self.core.convolve(x, taps.tolist(), reflect, self.n_threads)
+
+    def resample(self, x: Array, bank: np.ndarray, down: int, start: int, n_out: int) -> Array:
+        return self.core.resample(x, bank, down, start, n_out, self.n_threads)
 
     def wiener(self, x: Array, window: int, noise: float | None) -> Array:
         return self.core.wiener(x, window, -1.0 if noise is None else noise, self.n_threads)

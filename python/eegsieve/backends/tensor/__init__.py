@@ -12,7 +12,7 @@ import torch
 
 from eegsieve.backends import wavelet_trees
 from eegsieve.backends.interface import Array, Backend, FilterBank, Threshold
-from eegsieve.backends.tensor import filters, rowwise, vmd, wavelets
+from eegsieve.backends.tensor import filters, polyphase, rowwise, vmd, wavelets
 
 
 class TorchBackend(Backend):
@@ -70,6 +70,7 @@ class TorchBackend(Backend):
     segment_power = staticmethod(rowwise.segment_power)
     sosfiltfilt = staticmethod(filters.sosfiltfilt)
     convolve = staticmethod(filters.convolve)
+    resample = staticmethod(polyphase.resample)
     wiener = staticmethod(filters.wiener)
     dwt_step = staticmethod(wavelets.dwt_step)
     idwt_step = staticmethod(wavelets.idwt_step)

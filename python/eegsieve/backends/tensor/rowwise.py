@@ -3,7 +3,7 @@
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad as zero_pad
+from torch.nn.functional import pad
 
 from eegsieve.backends.interface import Array
 from eegsieve.backends.tensor.blocks import doubles, in_blocks
@@ -48,14 +48,17 @@ def pair_sums(a: Tensor, b: Tensor) -> Tensor:
     return in_blocks(kernel, a[:, None], grouped, dtype=torch.float64).view(len(b), 6)
 
 
-def error_sums(a: Tensor, b: Tensor, window: int) -> Tensor:
-    padding = 0, -a.shape[1] % window
+def error_sums(a: Tensor, b: Tensor, window: int, phase: int = 0) -> Tensor:
+    padding = phase, -(phase + a.shape[1]) % window
+
+    def windows(rows: Tensor, mode: str = "constant") -> Tensor:
+        return pad(rows.double(), padding, mode).unflatten(1, (-1, window))
 
     def kernel(p: Tensor, q: Tensor) -> Tensor:
-        p, q = (zero_pad(rows.double(), padding).unflatten(1, (-1, window)) for rows in (p, q))
-        error = p - q
-        terms = (p.square(), error.square(), error.abs(), error)
-        return torch.stack([term.sum(-1) for term in terms], -1)
+        values, results = windows(p), windows(q, "replicate")
+        error = values - windows(q)
+        terms = (values.square(), error.square(), error.abs(), error)
+        return torch.stack([*(term.sum(-1) for term in terms), *results.aminmax(dim=-1)], -1)
 
     return in_blocks(kernel, a, b, dtype=torch.float64)
 

@@ -1,0 +1,141 @@
+"""Changes the sampling rate with a polyphase filter."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any, Unpack
+
+import numpy as np
+
+from eegsieve import _caveats, _checks
+from eegsieve.backends import Compute, to_numpy
+from eegsieve.backends.fallback import falls_back_to_cpu
+from eegsieve.backends.interface import Array
+from eegsieve.methods.filters import has_offset
+from eegsieve.methods.levels import adjusted_rows, means_of
+from eegsieve.methods.signals import Signals, signals, table_like
+
+EDGES = ("zeros", "mean")
+OFFSET_NOTE = (
+    "The signal has a large offset, so resampling distorts its ends, as resample_poly does. "
+    'Use edges="mean", or remove the offset first.'
+)
+# SciPy's design: a sinc of ten zero crossings either side, under a Kaiser window.
+_CROSSINGS, _KAISER_BETA = 10, 5.0
+_LARGEST_FACTOR = 50_000  # of up and down; 173.61 to 128 Hz needs 17,361
+_MOST_RATE_ERROR = 1e-8  # a third of a millisecond in a night
+
+
+@lru_cache(maxsize=8)
+def _bank(up: int, down: int) -> tuple[np.ndarray, int]:
+    """The filter's phases, and its delay at the common rate."""
+    factor = max(up, down)
+    if factor == 1:
+        return np.ones((1, 1)), 0
+    delay = _CROSSINGS * factor
+    taps = np.sinc(np.arange(-delay, delay + 1) / factor) * np.kaiser(2 * delay + 1, _KAISER_BETA)
+    taps = np.pad(taps * up / taps.sum(), (0, -len(taps) % up))
+    return np.ascontiguousarray(taps.reshape(-1, up).T[:, ::-1]), delay
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """`up` new samples for every `down` old ones, which gives the rate `sfreq`."""
+
+    up: int
+    down: int
+    sfreq: float
+
+    @classmethod
+    def between(cls, sfreq: float, new_sfreq: float) -> "Ratio":
+        """The nearest whose filter has a workable length. If that misses the rate, it says so."""
+        old, new = _checks.rate(sfreq), _checks.positive("new_sfreq", new_sfreq)
+        slower, faster = sorted((old, new))
+        if faster > _LARGEST_FACTOR * slower:
+            raise ValueError(
+                f"new_sfreq={new:g} is too far from sfreq={old:g}. Check both; they are in Hz."
+            )
+        terms = Fraction(slower / faster).limit_denominator(_LARGEST_FACTOR).as_integer_ratio()
+        up, down = terms if new <= old else terms[::-1]
+        reached = old * up / down
+        if abs(reached / new - 1) <= _MOST_RATE_ERROR:
+            return cls(up, down, new)
+        _caveats.say(f"The rate became {reached:.9g} Hz, which is {up}/{down} of {old:.9g} Hz.")
+        return cls(up, down, reached)
+
+    def length(self, n_times: int) -> int:
+        return -(-n_times * self.up // self.down)
+
+    def apply(self, s: Signals, edges: str, n_out: int, lead: int = 0) -> Array:
+        """The first new sample lies `lead` / `up` old samples after the first old one."""
+        bank, delay = _bank(self.up, self.down)
+        start = max(delay + lead, 0)
+        if edges == "zeros":
+            return s.backend.resample(s.rows, bank, self.down, start, n_out)
+        means = means_of(s)
+        centred = adjusted_rows(s.backend, s.rows, level=means)
+        result = s.backend.resample(centred, bank, self.down, start, n_out)
+        return adjusted_rows(s.backend, result, shift=means)
+
+
+def table_at_rate(table: Any, rows: np.ndarray, step: float) -> Any:
+    """`rows`, which lie `step` of its rows apart, as a DataFrame like `table`.
+
+    An index of times follows, and any other is renumbered.
+    """
+    index, count = getattr(table, "index", None), rows.shape[1]
+    if index is None:
+        return table_like(table, rows)
+    if index.dtype.kind not in "fmM" or len(index) < 2:
+        return type(table)(rows.T, columns=table.columns)
+    elapsed = (index - index[0]).to_numpy()
+    positions = np.arange(count) * step
+    earlier = positions.astype(int).clip(max=len(index) - 2)
+    times = index[earlier] + np.diff(elapsed)[earlier] * (positions - earlier)
+    return type(table)(rows.T, times.rename(index.name), table.columns)
+
+
+@falls_back_to_cpu
+def resample(
+    x: Array, sfreq: float, new_sfreq: float, *, edges: str = "zeros", **compute: Unpack[Compute]
+) -> Array:
+    """Change the sampling rate, as `scipy.signal.resample_poly` does.
+
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals.
+    sfreq, new_sfreq : float
+        The present and the wanted rate in Hz.
+    edges : {"zeros", "mean"}, default "zeros"
+        What the signal is taken to be beyond its ends, as SciPy's `padtype` "constant" and "mean".
+        Use "mean" for signals with an offset.
+    **compute
+        `backend`, `device` and `n_threads`, as in every method.
+
+    Returns
+    -------
+    array or tensor, shape (..., ceil(n_times * new_sfreq / sfreq))
+        Its first sample is at the time of the first of `x`.
+
+    Notes
+    -----
+    The ratio of the rates is taken as a fraction up / down with terms of at most 50,000. If that
+    misses `new_sfreq` by more than 1e-8 of it, a warning gives the rate reached. The low-pass is a
+    sinc under a Kaiser window, with its half amplitude at half the lower rate.
+
+    Examples
+    --------
+    >>> resample(np.zeros((2, 1000)), 500, 128).shape
+    (2, 256)
+    """
+    _checks.choice("edges", edges, EDGES)
+    ratio = Ratio.between(sfreq, new_sfreq)
+    with signals(x, **compute) as s:
+        if edges == "zeros" and ratio.up != ratio.down and has_offset(s.rows).any():
+            _caveats.say(OFFSET_NOTE)
+        n_out = ratio.length(s.n_times)
+        result = s.give_each(ratio.apply(s, edges, n_out), n_out)
+    if s.table is None:
+        return result
+    return table_at_rate(s.table, to_numpy(result), ratio.down / ratio.up)
