@@ -14,6 +14,8 @@ from .io.reading import read as read
 from .io.source import ReadError as ReadError
 from .io.writing import write as write
 from .methods.adaptive import adaptive_filter as adaptive_filter
+from .methods.bad_channels import BadChannels as BadChannels
+from .methods.bad_channels import find_bad_channels as find_bad_channels
 from .methods.emd import EMDResult as EMDResult
 from .methods.emd import emd as emd
 from .methods.filters import butterworth as butterworth
@@ -22,10 +24,13 @@ from .methods.filters import fir as fir
 from .methods.filters import notch as notch
 from .methods.filters import savgol as savgol
 from .methods.filters import wiener as wiener
+from .methods.interpolation import interpolate_bads as interpolate_bads
 from .methods.levels import clip_percentiles as clip_percentiles
 from .methods.levels import common_average as common_average
 from .methods.levels import detrend as detrend
 from .methods.levels import scale_range as scale_range
+from .methods.referencing import rereference as rereference
+from .methods.resampling import resample as resample
 from .methods.sphara import sphara as sphara
 from .methods.sphara import sphara_mesh as sphara_mesh
 from .methods.vmd import VMDResult as VMDResult

@@ -195,3 +195,16 @@ def adaptive_sum(row: np.ndarray, components: np.ndarray) -> np.ndarray:
     r = np.array([np.corrcoef(row, component)[0, 1] for component in components])
     spread = np.median(abs(r - np.median(r)))
     return (r / spread if spread else np.ones(len(r))) @ components
+
+
+def interpolate_bads(
+    x: np.ndarray, ch_names: Sequence[str], bads: Sequence[str], montage: str = "colin27_1005"
+) -> np.ndarray:
+    import mne
+
+    info = mne.create_info(list(ch_names), 1.0, "eeg")
+    raw = mne.io.RawArray(x.astype(float), info, verbose="error").set_montage(
+        montage, verbose="error"
+    )
+    raw.info["bads"] = list(bads)
+    return raw.interpolate_bads(verbose="error").get_data()

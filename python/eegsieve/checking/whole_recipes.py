@@ -22,6 +22,8 @@ _NAMES = ["Fp1", "F8", "T7", "Cz", "O2"]
 # `auto` has no peer. It brings the simulated recording from an error of 0.71 to 0.11, and to
 # 0.21 or more if any stage is left out.
 _AUTO_ERROR = 0.15
+_SETTLING = 500  # samples at each end in which the reference's own filter rings with the mains
+_CLINICAL_ERROR = 0.01  # from 2 to 30 Hz it must change nothing, not even a blink
 
 
 def _adaptive(x: np.ndarray, step: Any) -> np.ndarray:
@@ -79,6 +81,9 @@ def _auto_workloads() -> list[Workload]:
     def banded(x: np.ndarray) -> np.ndarray:
         return ref.butterworth(x, _SFREQ, 1, 45)
 
+    def below_mains(x: np.ndarray) -> np.ndarray:
+        return ref.butterworth(x, _SFREQ, 2, 30)[:, _SETTLING:-_SETTLING]
+
     make = partial(Workload, prepare=lambda _: _simulated(with_artifacts=True))
     return [
         make(
@@ -95,6 +100,14 @@ def _auto_workloads() -> list[Workload]:
             cleaned,
             partial(cleaned, device="cpu", n_threads=1),
             tolerance=1e-5,  # its episodes are worked out in float32
+        ),
+        make(
+            "recipe clinical",
+            "its input",
+            lambda x, **c: below_mains(clean(x, "clinical", _SFREQ, simulation.CHANNELS, **c)),
+            below_mains,
+            _CLINICAL_ERROR,
+            _CLINICAL_ERROR,
         ),
     ]
 
@@ -122,5 +135,6 @@ def _workload(recipe: Recipe) -> Workload:
 
 def recipe_workloads() -> dict[str, Workload]:
     """They bring their own simulated rows, since a recipe needs a known montage and rate."""
-    published = [_workload(Recipe.load(name)) for name in Recipe.names() if name != "auto"]
+    names = [name for name in Recipe.names() if name not in ("auto", "clinical")]
+    published = [_workload(Recipe.load(name)) for name in names]
     return {workload.name: workload for workload in [*_auto_workloads(), *published]}

@@ -12,7 +12,18 @@ from scipy import signal
 from eegsieve import features, metrics
 from eegsieve.backends import Compute, count_gpus, native, to_numpy
 from eegsieve.checking import references as ref
-from eegsieve.methods import adaptive, emd, filters, levels, sphara, vmd, wavelets
+from eegsieve.methods import (
+    adaptive,
+    emd,
+    filters,
+    levels,
+    referencing,
+    resampling,
+    sphara,
+    vmd,
+    wavelets,
+)
+from eegsieve.methods.interpolation import interpolate_bads
 from eegsieve.studies import simulation
 
 # With tol=0 vmdpy runs 499 sweeps and returns the 498th.
@@ -121,6 +132,12 @@ def _scipy_workloads(sfreq: float) -> list[Workload]:
         pair("fir", filters.fir, ref.fir, sfreq, 0.5, top, 801),
         pair("wiener", filters.wiener, ref.wiener, 15),
         pair("savgol", filters.savgol, signal.savgol_filter, 47, 4),
+        Workload(
+            "resample",
+            "SciPy",
+            partial(resampling.resample, sfreq=sfreq, new_sfreq=0.4 * sfreq, edges="mean"),
+            partial(signal.resample_poly, up=2, down=5, axis=-1, padtype="mean"),
+        ),
         pair("detrend", partial(levels.detrend, kind="linear"), signal.detrend),
         pair(
             "welch",
@@ -219,6 +236,19 @@ def _spatial_workloads(names: Sequence[str]) -> list[Workload]:
             partial(ref.sphara, mesh=mesh),
         ),
         Workload("common_average", "NumPy", levels.common_average, lambda x: x - x.mean(axis=0)),
+        Workload(
+            "rereference",
+            "NumPy",
+            partial(referencing.rereference, reference="median"),
+            lambda x: x - np.median(x, axis=0),
+        ),
+        Workload(
+            "interpolate_bads",
+            "MNE",
+            partial(interpolate_bads, ch_names=names, bads=names[:1]),
+            partial(ref.interpolate_bads, ch_names=names, bads=names[:1]),
+            tolerance=1e-6,
+        ),
     ]
 
 

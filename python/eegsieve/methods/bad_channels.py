@@ -1,0 +1,195 @@
+"""Finds the channels that do not record the scalp.
+
+The skull spreads every source in the brain over several electrodes. So a channel may be large, as
+in a seizure, but only a broken one is large or different without any other sharing its signal.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+
+from eegsieve import _caveats, _checks
+from eegsieve._masks import segment_starts
+from eegsieve.backends import Compute, to_numpy
+from eegsieve.backends.fallback import falls_back_to_cpu
+from eegsieve.backends.interface import MAXIMUM, MINIMUM, Array, Backend
+from eegsieve.methods.electrodes import EARS, derivations_of, is_bipolar, row_and_number
+from eegsieve.methods.levels import dead_rows
+from eegsieve.methods.signals import Signals, names_of, signals
+
+SHORTEST = 8.0  # seconds; in less, one blink or bite would condemn a channel
+TOO_SHORT = f"Only flat and railed channels were looked for: the rest needs {SHORTEST:g} s."
+_SEGMENT_SECONDS, _N_SEGMENTS = 2.0, 20
+_BAND_EDGES = (0.5, 2.0, 8.0, 20.0, 40.0)  # Hz: wander, slow, middle and fast; all below the mains
+_WANDER, _FAST = 0, 3
+_REASON = "U12"  # holds the longest
+_AT_THE_RAIL = 0.99  # the two rails differ by a step
+
+# Amplitudes are a channel's median over time, as a multiple of the median channel's.
+# Correlations are the best with any other channel, on average over time.
+_FLAT = 0.02
+_LOUD, _LOUD_CORRELATION = 2.0, 0.55  # in two bands or more, and shared in none
+_HISS, _WANDERING, _UNSHARED = 4.0, 8.0, 0.5  # in the fast or the slowest band alone
+_DOMINANT = 0.7  # of its greatest amplitude, that this band must have; a seizure's lies between
+_UNCORRELATED = 0.4  # in every band; the limit of PREP (Bigdely-Shamlo et al. 2015)
+# Correlation means something only where electrodes are close enough for most to agree.
+_FEWEST_TO_COMPARE, _FEWEST_TO_CORRELATE, _USUAL_CORRELATION = 3, 7, 0.7
+
+
+class BadChannels(NamedTuple):
+    """The result of `find_bad_channels`.
+
+    Attributes
+    ----------
+    mask : ndarray of bool, shape (..., n_channels)
+        True for the bad channels.
+    reasons : ndarray of str, shape (..., n_channels)
+        "flat", "railed", "noisy" or "uncorrelated", and "" for a good channel.
+    """
+
+    mask: np.ndarray
+    reasons: np.ndarray
+
+
+def _band_spectra(
+    backend: Backend, x: Any, sfreq: float, normal: np.ndarray | None
+) -> list[np.ndarray]:
+    """For each band below the Nyquist frequency, (n_channels, n_segments, 2 * n_bins)."""
+    size = max(round(_SEGMENT_SECONDS * sfreq), 2)
+    starts = segment_starts(x.shape[1], size, _N_SEGMENTS, normal)
+    xp = backend.xp
+    segments = xp.stack([backend.take(x[:, start : start + size]) for start in starts], 1)
+    # The first difference takes out offset and drift, which would leak into every band.
+    steps = segments[..., 1:] - segments[..., :-1]
+    steps -= steps.mean(-1)[..., None]
+    steps *= backend.take(np.hanning(size + 1)[1:-1].astype(f"f{steps.itemsize}"))
+    edges = [round(edge * _SEGMENT_SECONDS) for edge in _BAND_EDGES]
+    spectra = to_numpy(xp.fft.rfft(steps, size)[..., 1 : min(edges[-1], size // 2)])
+    spectra = spectra / np.sin(np.pi * np.arange(1, spectra.shape[-1] + 1) / size)
+    bands = np.split(spectra.view(float), 2 * np.array(edges[1:-1]) - 2, axis=-1)
+    return [band for band in bands if band.size]
+
+
+def _measures(bands: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The amplitudes and correlations, each (n_bands, n_channels)."""
+    amplitudes, correlations = [], []
+    for band in bands:
+        sizes = np.sqrt(np.einsum("csf,csf->cs", band, band))
+        usual = np.sort(sizes, axis=1)[:, sizes.shape[1] // 2]
+        amplitudes.append(usual / max(np.sort(usual)[len(usual) // 2], 1e-300))
+        units = (band / sizes.clip(1e-300)[..., None]).reshape(len(band), -1)
+        pairs = abs(units @ units.T) / sizes.shape[1]
+        np.fill_diagonal(pairs, 0)
+        correlations.append(pairs.max(axis=1))
+    return np.array(amplitudes), np.array(correlations)
+
+
+def _exemptions(ch_names: Sequence[str] | None, n_channels: int) -> tuple[np.ndarray, np.ndarray]:
+    """The masks of the channels above the eyes, and of those at the ears, far from all others."""
+    sites = [None] * n_channels if ch_names is None else derivations_of(ch_names)
+    electrodes = [site.electrode if site else "cz" for site in sites]
+    rows = [row_and_number(electrode)[0] for electrode in electrodes]
+    return np.isin(rows, ("fp", "afp", "af")), np.isin(electrodes, EARS)
+
+
+def faults_of(
+    backend: Backend,
+    x: Any,
+    sfreq: float,
+    ch_names: Sequence[str] | None,
+    live: np.ndarray,
+    normal: np.ndarray | None = None,
+) -> np.ndarray:
+    """The reason for each channel of one item, "" if it is good or not `live`.
+
+    Only some short segments `x[:, span]` are read, within the mask `normal` if they fit.
+    """
+    reasons = np.full(len(live), "", dtype=_REASON)
+    if np.count_nonzero(live) < _FEWEST_TO_COMPARE:
+        return reasons
+    bands = [band[live] for band in _band_spectra(backend, x, sfreq, normal)]
+    if not bands or not (is_recorded := bands[0].any(axis=(0, 2))).any():
+        return reasons
+    amplitudes, correlations = _measures([band[:, is_recorded] for band in bands])
+    is_frontal, is_ear = (mask[live] for mask in _exemptions(ch_names, len(live)))
+    greatest, best = amplitudes.max(axis=0), correlations.max(axis=0)
+
+    def stands_alone(band: int, limit: float) -> np.ndarray:
+        is_large = amplitudes[band] > np.maximum(limit, _DOMINANT * greatest)
+        return is_large & (correlations[band] < _UNSHARED)
+
+    is_noisy = stands_alone(_WANDER, _WANDERING) & ~is_frontal
+    if len(bands) > _FAST:
+        is_noisy |= stands_alone(_FAST, _HISS)
+    is_dense = (
+        len(best) >= _FEWEST_TO_CORRELATE and np.sort(best)[len(best) // 2] > _USUAL_CORRELATION
+    )
+    # Bipolar channels have the shared part taken out, so they differ by design.
+    is_dense = is_dense and not is_bipolar(derivations_of(ch_names or ()))
+    is_loud = np.count_nonzero(amplitudes > _LOUD, axis=0) > 1
+    is_noisy |= is_dense & is_loud & (best < _LOUD_CORRELATION)
+    is_uncorrelated = is_dense & (best < _UNCORRELATED) & ~is_ear
+    reasons[live] = np.select(
+        [greatest < _FLAT, is_noisy, is_uncorrelated], ["flat", "noisy", "uncorrelated"], ""
+    )
+    return reasons
+
+
+def _deaths(s: Signals) -> np.ndarray:
+    """(n_items, n_channels). A constant channel is at a rail if no other reaches further."""
+    is_flat, is_railed = (mask.reshape(-1, s.n_channels) for mask in dead_rows(s))
+    reaches = abs(s.summary()[:, [MINIMUM, MAXIMUM]]).max(axis=1).reshape(is_flat.shape)
+    is_flat &= (reaches < _AT_THE_RAIL * reaches.max(axis=1, keepdims=True)) | (reaches == 0)
+    return np.select([is_flat, is_railed], ["flat", "railed"], "").astype(_REASON)
+
+
+@falls_back_to_cpu
+def find_bad_channels(
+    x: Array, sfreq: float, ch_names: Sequence[str] | None = None, **compute: Unpack[Compute]
+) -> BadChannels:
+    """Find the channels that are flat, railed, noisy, or uncorrelated with the others.
+
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_channels, n_times)
+        Scalp EEG in any unit, filtered or not. Each item is judged alone.
+    sfreq : float
+        The rate in Hz.
+    ch_names : sequence of str, optional
+        10-20 names, which excuse the eyes' slow waves at Fp1 and the ears' distance from the rest.
+    **compute
+        `backend`, `device` and `n_threads`, as in every method.
+
+    Returns
+    -------
+    BadChannels
+        `mask` and `reasons`, each a NumPy array of shape (..., n_channels).
+
+    Notes
+    -----
+    It compares some 20 segments of 2 s in four bands from 0.5 to 40 Hz, so a fault must last for
+    most of the recording. A large signal that another channel shares is never bad, which spares
+    blinks, alpha and seizures. docs/channels.md has the limits. Below 8 s only flat and railed
+    channels are found, with a warning.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.normal(size=2500) + rng.normal(0, 0.3, (8, 2500))
+    >>> x[2] += rng.normal(0, 10, 2500)
+    >>> find_bad_channels(x, 250).reasons[:4].tolist()
+    ['', '', 'noisy', '']
+    """
+    sfreq = _checks.rate(sfreq)
+    with signals(x, **compute) as s:
+        names, width = names_of(s, ch_names), s.n_channels
+        reasons = _deaths(s)
+        if s.n_times < SHORTEST * sfreq:
+            _caveats.say(TOO_SHORT)
+        else:
+            for own, rows in zip(reasons, s.rows.reshape(-1, width, s.n_times), strict=True):
+                live = own == ""
+                own[live] = faults_of(s.backend, rows, sfreq, names, live)[live]
+    reasons = reasons.reshape(s.shape[:-1])
+    return BadChannels(reasons != "", reasons)
