@@ -26,6 +26,12 @@ def brain():
     return simulation.brain(15_000, 250, np.random.default_rng(1))
 
 
+def test_meets_the_targets_on_real_blinks_sleep_and_discharges(data):
+    figures = list(load_module(data.parent / "checks/real_eeg.py").figures())
+    assert len(figures) > 20
+    assert [name for name, value, low, high in figures if not low <= value <= high] == []
+
+
 def test_meets_the_ground_truth_targets(data):
     check = load_module(data.parent / "checks/ground_truth.py")
     scores = check.score(check.auto, check.public_trials())
@@ -94,10 +100,20 @@ def test_reports_a_pop_a_lone_blink_and_a_dead_channel(brain):
     found = {event.label: event for event in result.events}
     for label, moment in (("removed/pop", 20), ("removed/eye", 41)):
         assert found[label].onset - 0.6 < moment < found[label].onset + found[label].duration + 0.6
-    assert "Dead channels were set to zero: P7." in result.notes
-    assert not result.data[12].any()
+    assert "Interpolated bad channels: P7." in result.notes
     live = np.arange(19) != 12
     assert error(result.data[live], brain[live], 250) < 0.05
+    assert error(result.data[12], es.interpolate_bads(brain, CHANNELS, "P7")[12], 250) < 0.1
+
+
+def test_the_step_alone_zeroes_only_a_channel_without_signal(brain):
+    brain[12] = 187_500
+    marked = es.Recording(brain, 250, CHANNELS, bads=["C3"])
+    result = es.clean(marked, es.steps.RemoveArtifacts())
+    assert "Dead channels were set to zero: P7." in result.notes
+    assert not result.data[12].any()
+    assert error(result.data[8], brain[8], 250) < 0.002
+    assert result.bads == ["C3", "P7"]
 
 
 def test_eeg_between_long_dropouts_is_not_taken_for_an_artifact(brain):
@@ -128,4 +144,4 @@ def test_short_or_nameless_data_is_cleaned_as_far_as_is_safe(n_times, recording)
         es.clean(recording.data, sfreq=250)
     result = es.clean(replace(recording, data=recording.data[:, :n_times], other=[]))
     assert np.isfinite(result.data).all()
-    assert any("8 s" in note or "Dead" in note for note in result.notes)
+    assert any("8 s" in note or "Flat" in note for note in result.notes)

@@ -9,52 +9,55 @@ import numpy as np
 
 from eegsieve.methods.artifacts import eyes, muscle, pops
 from eegsieve.methods.artifacts.block import Block
+from eegsieve.methods.artifacts.sites import Sites
 
 SHORTEST = 8.0  # seconds from which to learn what is normal
 TITLES = {"pops": "Electrode pops", "muscle": "Muscle bursts", "eyes": "Blinks and eye movements"}
 _MOST_FROZEN = 0.25  # of the time, that all channels may stand still, as in zero-filled dropouts
 
 
-def stands_still(x: np.ndarray, normal: np.ndarray | None) -> np.ndarray:
-    """At some 500 moments, whether all these rows keep their value."""
+def stands_still(x: np.ndarray, counted: np.ndarray, normal: np.ndarray | None) -> np.ndarray:
+    """At some 500 moments, whether all the rows in the mask `counted` keep their value."""
     step = max(2, x.shape[1] // 500)
     here = x[:, :-3:step]
-    still = ((here == x[:, 1:-2:step]) & (here == x[:, 3::step])).all(axis=0)
+    still = ((here == x[:, 1:-2:step]) & (here == x[:, 3::step]))[counted].all(axis=0)
     return still if normal is None else still[normal[:-3:step]]
 
 
 def obstacles(
-    shape: tuple[int, int], sfreq: float, still: np.ndarray, sites: eyes.Sites
-) -> dict[str, str]:
-    """Why each stage that is unsafe on such data is so. `shape` counts the normal samples."""
+    shape: tuple[int, int], sfreq: float, still: np.ndarray, sites: Sites
+) -> dict[str, tuple[str, bool]]:
+    """Why each stage that is unsafe on such data is so, and whether all such recordings are.
+
+    `shape` counts the normal samples.
+    """
     n_channels, n_times = shape
     if n_times < SHORTEST * sfreq:
-        return dict.fromkeys(TITLES, f"that needs at least {SHORTEST:g} s without a gap")
+        return dict.fromkeys(TITLES, (f"that needs at least {SHORTEST:g} s without a gap", False))
     if still.sum() > _MOST_FROZEN * len(still):
-        return dict.fromkeys(TITLES, "too much of it is flat to learn what is normal")
+        return dict.fromkeys(TITLES, ("too much of it is flat to learn what is normal", False))
     found = {}
     if n_channels < pops.FEWEST_CHANNELS:
-        found["pops"] = "with so few channels they cannot be told from epileptic spikes"
+        found["pops"] = "with so few channels they cannot be told from epileptic spikes", True
     if n_channels < 2:
-        found["eyes"] = "in one channel they cannot be told from slow brain waves"
+        found["eyes"] = "in one channel they cannot be told from slow brain waves", True
     elif not len(sites.leads):
-        found["eyes"] = (
-            "no channel is known to be frontal; give 10-20 names (ch_names=, --ch-names)"
-        )
+        remedy = "give 10-20 names (ch_names=, --ch-names) or a montage (montage=, --montage)"
+        found["eyes"] = f"no channel is known to be frontal; {remedy}", False
     if sfreq < muscle.LOWEST_RATE:
-        found["muscle"] = f"that needs a rate of at least {muscle.LOWEST_RATE:g} Hz"
+        found["muscle"] = f"that needs a rate of at least {muscle.LOWEST_RATE:g} Hz", True
     return found
 
 
 def remove_transients(
-    block: Block, sites: eyes.Sites, stages: Collection[str]
-) -> dict[str, np.ndarray]:
-    """Changes the block, and returns where each kind of episode was."""
-    found = {}
+    block: Block, sites: Sites, eog: np.ndarray, stages: Collection[str]
+) -> tuple[dict[str, np.ndarray], int]:
+    """Changes the block. Returns where each kind of episode was, and how many waves were left."""
+    found, n_doubtful = {}, 0
     if "pops" in stages:
         found["pop"] = pops.remove(block)
     if "muscle" in stages:
         found["muscle"] = muscle.remove(block)
     if "eyes" in stages:
-        found["eye"] = eyes.remove(block, sites)
-    return found
+        found["eye"], n_doubtful = eyes.remove(block, sites, eog)
+    return found, n_doubtful

@@ -1,67 +1,48 @@
 """Blinks and eye movements: slow, large, and strongest next to the eyes."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from eegsieve._masks import runs
 from eegsieve.methods.artifacts.block import Block, roots
+from eegsieve.methods.artifacts.evidence import Evidence
 from eegsieve.methods.artifacts.masks import grown, smooth, spread, widened
-from eegsieve.methods.electrodes import electrode_of
+from eegsieve.methods.artifacts.sites import Sites
 
-_TOP = 24.0  # Hz
-_HINT, _ONSET, _OFFSET = 3.5, 4.5, 2.0  # times the usual amplitude
-_STRENGTH = 2.0  # of a source's variance during episodes to that outside
+_TOP = 24.0  # Hz, above which a blink has no power
+_SEARCH_RATE, _SEARCH_TOP = 32.0, 10.0  # Hz: what is kept of the signal to search it
+_QUICK = 1.2  # Hz; blinks stand out best without slower waves, and shifts of gaze with them
+_DRIFT = 0.3  # Hz, for the EOG, which no earlier stage has filtered
+_EOG_SCALE = 30.0  # times the EEG's amplitude, beyond which an EOG is loose or in another unit
+
+# An episode begins at so many times the usual amplitude, and lasts while it stays above _OFFSET.
+_HINT, _ONSET, _OFFSET = 3.5, 4.5, 2.0
+_HUGE = 9.0  # a few such episodes would make any other look weak, so they are no background
+_SETTLING, _MARGIN = 0.15, 0.1  # seconds over which the offset is judged, and added at either end
+_STRENGTH = 2.0  # of a source's variance during episodes to that outside, beyond chance
+_SECOND_STRENGTH = 1.25  # the same, for a further field of episodes that are known already
+_INDEPENDENT = 16.0  # samples in a second of the quicker view
 _WORTHWHILE = 4.0  # times a channel's usual amplitude, that a source must reach somewhere
+_FEWEST_EPISODES, _SECONDS_PER_EPISODE = 3, 15.0  # the eyes move again and again
+_MOST_DOUBTFUL = 0.2  # of the deflections, in a person who is taken to be awake
+_WAVE_SECONDS = 1.0  # either side of its peak, that a slow wave lasts
 _USUAL_RANGE = 3.0  # times its mean, that the power of ordinary activity may reach
+_MISFIT_SECONDS = 0.2
+_MOST_LEFT = 0.5  # of the power across channels, once the eyes' share is taken out
 _MOST_OF_THE_TIME = 0.9
-_SITE = re.compile(r"(n|fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|a|m)p?(z|\d{1,2})h?(-.*)?")
 
 
-class Sites:
-    """Which channels lie next to the eyes, going by 10-20 names."""
-
-    def __init__(self, names: Sequence[str]) -> None:
-        matches = [_SITE.fullmatch(electrode_of(name)) for name in names]
-        rows = np.array([match[1] if match else "" for match in matches])
-        numbers = np.array([int(m[2].replace("z", "0")) if m else 0 for m in matches])
-        front = np.isin(rows, ("n", "fp", "af"))
-        temple = np.isin(rows, ("f", "ft")) & (numbers >= 7)
-        front = front if front.any() else rows == "f"
-        self.front, self.near = front, front | temple
-        self.far = ~self.near & ~np.isin(rows, ("", "f", "fc", "ft"))
-        outer = temple if temple.any() else self.near
-        left, right = (outer & (numbers > 0) & (numbers % 2 == side) for side in (1, 0))
-
-        def mean(chosen: np.ndarray) -> np.ndarray:
-            return chosen / max(chosen.sum(), 1)
-
-        leads = [mean(front) - mean(self.far)] if front.any() else []
-        leads += [mean(left) - mean(right)] if left.any() and right.any() else []
-        leads += [mean(temple) - mean(self.far)] if temple.any() and self.far.any() else []
-        self.leads = np.array(leads)  # vertical, horizontal and radial, as an EOG would be derived
-
-    def is_blink(self, pattern: np.ndarray) -> bool:
-        """Whether it is even across the front, and has faded at the far channels."""
-        if not self.far.any() or self.front.sum() < 2:
-            return False
-        relative = pattern - np.median(pattern[self.far])
-        relative /= relative[abs(relative).argmax()]
-        return relative[self.front].min() > 0.4 and abs(relative[self.far]).max() < 0.25
-
-    def is_ocular(self, pattern: np.ndarray) -> bool:
-        """Measured from the far channels, so that the reference does not matter."""
-        size = abs(pattern - (np.median(pattern[self.far]) if self.far.any() else 0))
-        elsewhere = size[~self.near].max(initial=0)
-        return size[self.near].max() > max(elsewhere, 1.5 * size[self.far].max(initial=0))
+class Outcome(NamedTuple):
+    during: np.ndarray  # where the eyes moved
+    n_doubtful: int  # large frontal deflections that were left, as the brain may have made them
 
 
-def _episodes(
-    courses: np.ndarray, sfreq: float, onset: float, normal: np.ndarray | None
-) -> np.ndarray:
-    size = (abs(courses) / spread(courses, normal)[:, None]).max(axis=0)
-    return widened(grown(size > onset, smooth(size, 0.15 * sfreq) > _OFFSET), 0.1 * sfreq)
+def _episodes(scores: np.ndarray, sfreq: float, onset: float) -> np.ndarray:
+    size = abs(scores).max(axis=0)
+    lasting = smooth(size, _SETTLING * sfreq) > _OFFSET
+    return widened(grown(size > onset, lasting), _MARGIN * sfreq)
 
 
 class _View:
@@ -87,32 +68,62 @@ class _View:
 class _Search:
     """Finds the eyes' sources one by one."""
 
-    def __init__(self, block: Block, sites: Sites) -> None:
-        self.step = max(1, int(block.sfreq / 32))
+    def __init__(self, block: Block, sites: Sites, eog: np.ndarray) -> None:
+        self.step = max(1, int(block.sfreq / _SEARCH_RATE))
         self.sfreq, self.sites = block.sfreq / self.step, sites
-        slow = block.filtered(block.x, min(10, 0.4 * block.sfreq), "lowpass")[:, :: self.step]
-        # Blinks stand out best without the slowest waves, and shifts of gaze with them.
-        quicker = block.filtered(slow, 1.2, "highpass", self.step)
+        slow = self._slow_part(block, block.x)
+        quicker = block.filtered(slow, _QUICK, "highpass", self.step)
         self.normal = None if block.normal is None else block.normal[:: self.step]
         normal = np.ones(slow.shape[1], dtype=bool) if self.normal is None else self.normal
         self.views = [_View(x, normal, block.ignored[:: self.step]) for x in (quicker, slow)]
         self.usual = spread(self.views[0].x, self.normal)
+        usual_checks = spread(sites.checks @ self.views[0].x, self.normal)
+        self.evidence = Evidence(
+            [view.x for view in self.views],
+            self._eog_views(block, eog),
+            sites,
+            usual_checks,
+            self.sfreq,
+        )
         self.patterns = np.zeros((block.n_channels, 0))
         self.during = np.zeros(slow.shape[1], dtype=bool)
+        self.huge = np.zeros_like(self.during)  # in the present lead, whatever their source
+        self.suspects = np.zeros(0, dtype=int)  # the large deflections of the first lead
+        self.brain_waves = np.zeros_like(self.during)  # around those that no eye can have made
         self.without_known = [np.eye(block.n_channels)] * 2
 
-    def _strongest(self, during: np.ndarray) -> np.ndarray | None:
+    def _slow_part(self, block: Block, x: np.ndarray) -> np.ndarray:
+        return block.filtered(x, min(_SEARCH_TOP, 0.4 * block.sfreq), "lowpass")[:, :: self.step]
+
+    def _eog_views(self, block: Block, eog: np.ndarray) -> list[np.ndarray]:
+        """Those channels that are complete and of a likely size."""
+        eog = eog[np.isfinite(eog).all(axis=1)]
+        if not len(eog):
+            return [eog, eog]
+        slow = self._slow_part(block, (eog - eog[:, :1]) / block.unit)
+        views = [block.filtered(slow, edge, "highpass", self.step) for edge in (_QUICK, _DRIFT)]
+        ratios = spread(views[0], self.normal) / np.median(self.usual)
+        return [view[(ratios < _EOG_SCALE) & (ratios > 1 / _EOG_SCALE)] for view in views]
+
+    def _is_ocular(self, pattern: np.ndarray) -> bool:
+        is_possible = self.sites.judge(pattern[:, None]).is_possible[0]
+        return is_possible and self.sites.peaks_at_the_eyes(pattern)
+
+    def _strongest(
+        self, during: np.ndarray, strength: float, is_ocular: Callable[[np.ndarray], bool]
+    ) -> np.ndarray | None:
         """A generalised eigenvector of the covariance in episodes against that between them."""
-        whiten, colour = self.views[0].between(during | self.during)
+        busy = during if self._fills_the_time(during | self.huge) else during | self.huge
+        whiten, colour = self.views[0].between(busy | self.during)
         white = whiten @ self.without_known[0] @ self.views[0].x.compress(during, axis=1)
         # No episode outweighs a typical one, so that a single huge event cannot set the pattern.
         lengths = np.diff(runs(during))[:, 0]
         energies = np.add.reduceat(np.square(white).sum(axis=0), lengths.cumsum() - lengths)
         white *= np.sqrt(np.minimum(np.median(energies) / energies, 1)).repeat(lengths)
         strengths, directions = np.linalg.eigh(white @ white.T / white.shape[1])
-        chance = (1 + (len(white) * self.sfreq / (16 * white.shape[1])) ** 0.5) ** 2
-        strong = directions[:, strengths > _STRENGTH * chance][:, ::-1]
-        return next(filter(self.sites.is_ocular, (colour @ strong).T), None)
+        chance = (1 + (len(white) * self.sfreq / (_INDEPENDENT * white.shape[1])) ** 0.5) ** 2
+        strong = directions[:, strengths > strength * chance][:, ::-1]
+        return next(filter(is_ocular, (colour @ strong).T), None)
 
     def _fills_the_time(self, during: np.ndarray) -> bool:
         """Whether too little would be left to learn from."""
@@ -132,51 +143,107 @@ class _Search:
         weights[away] -= np.linalg.solve(products + loading, view.products[away] @ lead)
         return weights @ view.x
 
-    def follow(self, lead: np.ndarray) -> None:
-        """Starts from what the lead shows beside the known sources, then sharpens that."""
+    def _scores(self, courses: np.ndarray) -> np.ndarray:
+        return courses / spread(courses, self.normal)[:, None]
+
+    def _first_episodes(self, lead: np.ndarray) -> np.ndarray:
+        """Where the lead, beside the known sources, shows what may well be the eyes."""
         plain = [lead @ matrix for matrix in self.without_known]
-        hints = np.vstack([self._project(plain), self._beyond_the_brain(plain[0])])
-        during = _episodes(hints, self.sfreq, _HINT, self.normal)
-        for _ in range(2):
-            if not during.any() or self._fills_the_time(during):
-                return
-            if (found := self._strongest(during)) is None:
-                return
-            pattern = found
-            patterns = np.column_stack([self.patterns, pattern])
-            filters = [view.estimators(patterns, during | self.during) for view in self.views]
-            courses = self._project([rows[-1] for rows in filters])
-            during = _episodes(courses, self.sfreq, _ONSET, self.normal)
-        size = abs(courses[0]) * (abs(pattern) / self.usual).max()
+        scores = self._scores(np.vstack([self._project(plain), self._beyond_the_brain(plain[0])]))
+        during = _episodes(scores, self.sfreq, _HINT)
+        self.huge = _episodes(scores[:2], self.sfreq, _HUGE)
+        if not during.any():
+            return during
+        found = self.evidence.weigh(scores[:2], during)
+        is_large = abs(scores[:2, found.peaks]).max(axis=0) > _ONSET
+        if not self.suspects.size:
+            self.suspects = found.peaks[is_large]
+            self.brain_waves[found.peaks[is_large & ~found.fields.is_possible]] = True
+            self.brain_waves = widened(self.brain_waves, _WAVE_SECONDS * self.sfreq)
+        if is_large.any() and not found.are_convincing(is_large):
+            return np.zeros_like(during)
+        return during & self.evidence.extent(found, found.evident())
+
+    def _is_believed(
+        self, pattern: np.ndarray, course: np.ndarray, during: np.ndarray, is_plain: bool
+    ) -> bool:
+        """Whether it recurs, or else is large and just like a blink."""
+        size = abs(course) * (abs(pattern) / self.usual).max()
         # Once the eyes are known to be active, a smaller source is believed.
         limit = _WORTHWHILE / 2 if self.during.any() else _WORTHWHILE
         n_large = len(runs(widened(during & (size > limit), 0.25 * self.sfreq)))
-        # The eyes move again and again. A source that shows once must look just like a blink.
-        recurs = n_large >= min(3, len(during) / self.sfreq / 15)
-        is_plain_blink = n_large and size.max() > 2 * _WORTHWHILE and self.sites.is_blink(pattern)
-        if (recurs or is_plain_blink) and not self._fills_the_time(during):
+        n_needed = min(_FEWEST_EPISODES, len(during) / self.sfreq / _SECONDS_PER_EPISODE)
+        is_lone_blink = is_plain and size[during].max(initial=0) > 2 * _WORTHWHILE
+        return n_large >= n_needed or is_lone_blink
+
+    def follow(self, lead: np.ndarray) -> None:
+        """Starts from what the lead shows, then sharpens the source and its episodes in turn."""
+        during = self._first_episodes(lead)
+        for _ in range(2):
+            if not during.any() or self._fills_the_time(during):
+                return
+            if (strongest := self._strongest(during, _STRENGTH, self._is_ocular)) is None:
+                return
+            pattern = strongest
+            patterns = np.column_stack([self.patterns, pattern])
+            filters = [view.estimators(patterns, during | self.during) for view in self.views]
+            courses = self._project([rows[-1] for rows in filters])
+            scores = self._scores(courses)
+            during = _episodes(scores, self.sfreq, _ONSET)
+            if not during.any():
+                return
+            is_certain = self.sites.judge(pattern[:, None]).is_certain[0]
+            found = self.evidence.weigh(scores, during)
+            if not is_certain and not found.are_convincing(np.ones(len(found.peaks), dtype=bool)):
+                return
+            during &= self.evidence.extent(
+                found, found.of_source(is_certain, self.brain_waves[found.peaks])
+            )
+        is_plain = bool((found.shapes.is_blink & found.fields.is_certain).any())
+        is_believed = self._is_believed(pattern, courses[0], during, is_plain)
+        if is_believed and not self._fills_the_time(during):
             self.patterns, self.during = patterns, self.during | during
             self.without_known = [np.eye(len(patterns)) - patterns @ rows for rows in filters]
 
+    def complete(self) -> None:
+        """Adds a second field of the known episodes: lid and eyeball do not move as one."""
+        self.huge = self.during
+        second = self._strongest(self.during, _SECOND_STRENGTH, self.sites.peaks_at_the_eyes)
+        if second is not None:
+            self.patterns = np.column_stack([self.patterns, second])
+
     def drop_misfits(self) -> None:
-        """Gives up the moments in which more happens outside the eyes' patterns than within."""
+        """Gives up the moments in which more happens outside the eyes' patterns than within.
+
+        Whitened, a slight movement of the head outweighs a blink. So the channels as they are
+        must show it too.
+        """
+        x, reach = self.views[0].x, _MISFIT_SECONDS * self.sfreq
         whiten = self.views[0].between(self.during)[0]
-        white = whiten @ self.views[0].x
+        white = whiten @ x
         ocular = np.square(np.linalg.qr(whiten @ self.patterns)[0].T @ white).sum(axis=0)
         other = np.einsum("ct,ct->t", white, white) - ocular - _USUAL_RANGE * len(white)
-        self.during &= ~widened(smooth(other - ocular, 0.2 * self.sfreq) > 0, 0.2 * self.sfreq)
+        is_misfit = smooth(other - ocular, reach) > 0
+        if (is_misfit & self.during).any():
+            rest = self.without_known[0] @ x
+            is_misfit &= smooth(rest.var(axis=0) - _MOST_LEFT * x.var(axis=0), reach) > 0
+            self.during &= ~widened(is_misfit, reach)
 
 
-def remove(block: Block, sites: Sites) -> np.ndarray:
-    """Returns where the eyes moved."""
-    search = _Search(block, sites)
+def remove(block: Block, sites: Sites, eog: np.ndarray) -> Outcome:
+    """`eog` has the EOG channels over the same time, if there are any."""
+    search = _Search(block, sites, eog)
     for lead in sites.leads:
         search.follow(lead)
     if search.during.any():
         search.drop_misfits()
+    n_doubtful = int(np.count_nonzero(~search.during[search.suspects]))
+    # Where the brain makes such waves too, the second field would be theirs.
+    if search.during.any() and n_doubtful <= _MOST_DOUBTFUL * len(search.suspects):
+        search.complete()
     during = search.during.repeat(search.step)[: block.n_times]
     if not during.any():
-        return during
+        return Outcome(during, n_doubtful)
     n_bands = np.sum(block.lows < _TOP)
     reaches = 0.5 * search.sfreq / block.highs[:n_bands]  # slow bands spread a blink out in time
     gates = np.array(
@@ -188,4 +255,4 @@ def remove(block: Block, sites: Sites) -> np.ndarray:
 
     whiteners = roots(block.backgrounds(~during)[:n_bands])[0]
     block.subtract(slice(None), search.patterns, whiteners, rule)
-    return during
+    return Outcome(during, n_doubtful)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._masks import runs
+from eegsieve._masks import segment_starts
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Array, Backend
 from eegsieve.methods.design import butterworth_sections, notch_section
@@ -15,26 +15,18 @@ _MOST_HARMONICS = 20
 _MAINS_SEGMENTS = 30
 
 
-def _segment_starts(n_times: int, size: int, normal: np.ndarray | None) -> list[int]:
-    """Spread over the recording, and within the normal samples if any stretch is long enough."""
-    stretches = [[0, n_times]] if normal is None else runs(normal).tolist()
-    hop = max(size // 2, sum(end - begin for begin, end in stretches) // _MAINS_SEGMENTS)
-    starts = [t for begin, end in stretches for t in range(begin, end - size + 1, hop)]
-    return starts[:: len(starts) // (2 * _MAINS_SEGMENTS) + 1] or _segment_starts(
-        n_times, size, None
-    )
-
-
-def find_mains(backend: Backend, x: Any, sfreq: float, normal: np.ndarray | None) -> list[float]:
+def find_mains(
+    backend: Backend, x: Any, counted: np.ndarray, sfreq: float, normal: np.ndarray | None
+) -> list[float]:
     """The frequencies at which 50 or 60 Hz mains and its harmonics stand out, aliases included.
 
-    Only some short segments `x[:, span]` are read.
+    Only some short segments `x[:, span]` are read, and only the rows in the mask `counted` count.
     """
     size = min(round(2 * sfreq), x.shape[1])
     if size < sfreq / 2:
         return []
-    starts = _segment_starts(x.shape[1], size, normal)
-    segments = backend.take(np.hstack([x[:, start : start + size] for start in starts]))
+    starts = segment_starts(x.shape[1], size, _MAINS_SEGMENTS, normal)
+    segments = backend.take(np.hstack([x[:, start : start + size] for start in starts])[counted])
     power = to_numpy(backend.segment_power(segments, np.hanning(size + 1)[:-1], size))
     frequencies, n_segments = np.fft.rfftfreq(size, 1 / sfreq), len(starts)
     needed, reach = _PROMINENCE + 20 / n_segments, max(0.6, frequencies[1])
