@@ -1,5 +1,6 @@
 """The steps of a recipe. docs/recipes.md lists their settings."""
 
+from eegsieve.recipes.channel_steps import FindBadChannels, InterpolateBads, Rereference
 from eegsieve.recipes.step import Step
 from eegsieve.recipes.steps import (
     AdaptiveFilter,
@@ -10,8 +11,10 @@ from eegsieve.recipes.steps import (
     Detrend,
     Elliptic,
     Fir,
+    MarkArtifacts,
     Notch,
     RemoveArtifacts,
+    Resample,
     Savgol,
     ScaleRange,
     Sphara,
@@ -28,9 +31,14 @@ __all__ = [
     "Crop",
     "Detrend",
     "Elliptic",
+    "FindBadChannels",
     "Fir",
+    "InterpolateBads",
+    "MarkArtifacts",
     "Notch",
     "RemoveArtifacts",
+    "Rereference",
+    "Resample",
     "Savgol",
     "ScaleRange",
     "Sphara",

@@ -15,17 +15,28 @@ from support import assert_close, run_python
 
 @pytest.fixture(scope="module")
 def sources(tmp_path_factory):
-    """One plain recording, and one with a gap, missing samples and a dead channel."""
+    """One has a noisy channel, and the other a gap, missing samples and a dead channel."""
     folder, plain = tmp_path_factory.mktemp("sources"), simulation.subject(0, seconds=40)
     holed = replace(plain, data=plain.data.copy(), gaps=[3000])
     holed.data[2, 5000:5100], holed.data[7] = np.nan, 0
+    plain.data[4] += np.random.default_rng(99).normal(0, 300, plain.n_times)
     es.write(plain, folder / "plain.edf")
     es.write(holed, folder / "holed.npz")
     return folder
 
 
-@pytest.mark.parametrize("recipe", es.Recipe.names())
+STEPS = es.steps
+OWN_RECIPES = {
+    "looks only": [STEPS.FindBadChannels()],
+    "mends alone": [STEPS.Notch(), STEPS.InterpolateBads(), STEPS.Rereference(reference="median")],
+    "resamples first": [STEPS.Resample(new_sfreq=100), STEPS.Rereference(reference=["O1", "O2"])],
+    "resamples last": [*es.Recipe.load("auto").steps, STEPS.Resample(new_sfreq=128)],
+}
+
+
+@pytest.mark.parametrize("recipe", [*es.Recipe.names(), *OWN_RECIPES])
 def test_results_do_not_depend_on_the_bound_or_the_threads(recipe, sources, tmp_path):
+    recipe = OWN_RECIPES.get(recipe, recipe)
     free = es.clean_files(sources, tmp_path / "free", recipe, n_threads=1, device="cpu")
     tight = es.clean_files(
         sources, tmp_path / "tight", recipe, max_memory=2e6, n_threads=3, device="cpu"
@@ -36,7 +47,7 @@ def test_results_do_not_depend_on_the_bound_or_the_threads(recipe, sources, tmp_
         np.testing.assert_array_equal(np.isnan(ours.data), np.isnan(theirs.data))
         assert_close(np.nan_to_num(ours.data), np.nan_to_num(theirs.data), 1e-6)
         assert (ours.events, ours.bads) == (theirs.events, theirs.bads)
-    for name in ("metrics.csv", "stage_metrics.csv", "artifacts.csv"):
+    for name in ("metrics.csv", "stage_metrics.csv", "artifacts.csv", "quality.csv"):
         tables = (pd.read_csv(run.folder / name) for run in (tight, free))
         pd.testing.assert_frame_equal(*tables, rtol=1e-4, atol=1e-6)
 

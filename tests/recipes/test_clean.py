@@ -101,7 +101,9 @@ def test_missing_samples_cost_only_themselves(name, recording):
     expected = es.clean(recording.pick(recording.ch_names[:-1]), name).data
     recording.data[-1], recording.data[3, 500:505] = np.nan, np.nan
     result = es.clean(recording, name)
-    np.testing.assert_array_equal(np.isnan(result.data), np.isnan(recording.data))
+    missing = np.isnan(recording.data)
+    missing[-1] = name != "auto"  # which interpolates that channel
+    np.testing.assert_array_equal(np.isnan(result.data), missing)
     assert_close(result.data[4:-1], expected[4:], 0.01)
     with pytest.raises(ValueError, match=r"NaN at channel 3 \(F3\), sample 500"):
         es.clean(recording.data, name, 250, recording.ch_names)

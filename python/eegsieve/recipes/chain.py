@@ -8,8 +8,10 @@ from eegsieve.backends import Compute, select
 from eegsieve.backends.fallback import on_cpu
 from eegsieve.backends.interface import Array
 from eegsieve.methods.signals import known_finite
+from eegsieve.recipes.channel_steps import InterpolateBads
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.step import Context, Note, Step
+from eegsieve.recipes.steps import MarkArtifacts
 from eegsieve.recording.header import Band
 
 WHOLE = -1  # stands for the whole recipe where a step's index is expected
@@ -50,21 +52,24 @@ def place_of(step: Step, compute: Compute) -> Compute:
 def stages_of(recipe: Recipe, context: Context, n_channels: int) -> list[Stage]:
     """The steps that can run on such data. What had to change goes to the context's notes."""
     stages: list[Stage] = []
+    sfreq = context.given_sfreq
     for place, given in enumerate(recipe.steps):
         step: Step | None = given
         note = None
+        if isinstance(given, MarkArtifacts):  # the engine does that, from the scores
+            continue
         if why := given._unfit_for(context):
-            step, note = (
-                None,
-                f"{given.name} was skipped for the {context.mne_type} channels: {why}.",
-            )
+            step = None
+            note = f"{given.name} was skipped for the {context.mne_type} channels: {why}."
         elif recipe.fit_to_data or (given._across_channels and context.mne_type != "eeg"):
-            step, note = given._fitted(context.given_sfreq, n_channels)
+            step, note = given._fitted(sfreq, n_channels)
         if note:
-            context.notes.append(Note(note))
+            context.notes.append(Note(note, skipped="" if step else given.name))
         if step is not None:
             prepares = step._prepares and all(stage.prepares for stage in stages)
             stages.append(Stage(place, step, prepares))
+            sfreq = step._rate_after(sfreq)
+    context.will_mend = any(isinstance(stage.step, InterpolateBads) for stage in stages)
     return stages
 
 
@@ -91,7 +96,8 @@ def run_stages(
         context.compute = place_of(stages[0].step, compute)
         x = select(**context.compute).take(x)
     given = reference = x
-    scored = [stage.place for stage in stages if not stage.prepares]
+    # The first change may be the only one. Then one comparison serves it and the whole recipe.
+    waiting: list[int] = []
     with known_finite(given):
         if any(stage.step._across_channels for stage in stages):
             context.bads = ~context.good_channels(x)  # first, since filters would disguise the dead
@@ -99,13 +105,22 @@ def run_stages(
             context.compute = place_of(step, compute)
             before = select(**context.compute).take(x)
             with _caveats.collected() as caveats:
-                x = step._apply(before, context)
+                result = step._apply(before, context)
             context.notes.extend(map(Note, caveats))
+            context.given_sfreq = step._rate_after(context.given_sfreq)
+            if result is before:
+                continue
             if prepares:
-                reference = x
+                reference = result
+            elif observe and x is reference:
+                waiting = [place]
             elif observe:
-                observe([place, WHOLE] if is_whole and len(scored) == 1 else [place], before, x)
-    if observe and is_whole and len(scored) != 1:
-        observe([WHOLE], reference, x)
+                if waiting:
+                    observe(waiting, reference, x)
+                waiting = []
+                observe([place], before, result)
+            x = result
+    if observe and (places := waiting + [WHOLE] * is_whole):
+        observe(places, reference, x)
     context.compute = compute
     return x * 1 if x is given else x  # never the caller's own array

@@ -13,14 +13,16 @@ import numpy as np
 from eegsieve._text import listed
 from eegsieve.backends import Compute, is_tensor, logger
 from eegsieve.backends.fallback import cpu_threads, on_cpu, where_it_fits
+from eegsieve.methods.positions import montage_positions
+from eegsieve.methods.resampling import table_at_rate
 from eegsieve.methods.signals import as_real, is_table, signals, table_like
 from eegsieve.recipes import mne_objects
 from eegsieve.recipes.chain import place_of, run_stages, settled, stages_of
-from eegsieve.recipes.engine import clean_recordings
+from eegsieve.recipes.journey import clean_recordings
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 from eegsieve.recipes.step import Context, Note
 from eegsieve.recording import health
-from eegsieve.recording.core import Recording
+from eegsieve.recording.core import Recording, with_montage
 from eegsieve.recording.workspace import Workspace
 
 
@@ -66,6 +68,15 @@ def _clean_arrays(arrays: list[Any], recipe: Recipe, context: Context) -> list[A
     return list(cleaned[:, 0] if is_1d else cleaned)
 
 
+def _as_table(table: Any, rows: np.ndarray, recipe: Recipe, sfreq: float | None) -> Any:
+    rate = sfreq
+    for step in recipe.steps:
+        rate = step._rate_after(rate)
+    if sfreq is None or rate is None or rate == sfreq:
+        return table_like(table, rows)
+    return table_at_rate(table, rows, sfreq / rate)
+
+
 def _with_dead_marked(recording: Recording, compute: Compute) -> Recording:
     """As reading a file does, so that the route makes no difference."""
     workspace = Workspace(n_threads=cpu_threads(compute))
@@ -90,6 +101,8 @@ def clean(
     recipe: RecipeLike = "auto",
     sfreq: float | None = None,
     ch_names: Sequence[str] | None = None,
+    *,
+    montage: Any = None,
     **compute: Unpack[Compute],
 ) -> Any:
     """Apply a recipe, and return a cleaned copy of the same kind.
@@ -104,6 +117,9 @@ def clean(
         The rate in Hz of arrays, tensors and DataFrames. The other kinds carry their own.
     ch_names : sequence of str, optional
         The channel names of arrays and tensors.
+    montage : str, path-like or DigMontage, optional
+        Where the channels of these names lie: one of MNE's montages, such as "biosemi128", or a
+        file of name, x, y, z. It replaces the data's own positions.
     **compute
         `backend`, `device` and `n_threads`, as in every method.
 
@@ -111,7 +127,8 @@ def clean(
     -------
     cleaned
         A Recording lists what was adjusted or skipped in its `notes`; the other kinds get
-        warnings. Dead channels are added to the bads of the kinds that have them.
+        warnings. Bad channels join the bads of the kinds that have them, and those that were
+        interpolated leave them.
 
     Notes
     -----
@@ -132,10 +149,13 @@ def clean(
     for index, item in enumerate(items):
         if isinstance(item, Recording):
             _check_matches((item.sfreq, [item.ch_names]), sfreq, ch_names)
-            described[index] = [_with_dead_marked(item, compute)]
+            described[index] = [_with_dead_marked(with_montage(item, montage), compute)]
         elif parts := mne_objects.recordings_of(item):
             _check_matches((parts[0].sfreq, [parts[0].ch_names, item.ch_names]), sfreq, ch_names)
-            described[index] = [_with_dead_marked(part, compute) for part in parts]
+            placed = with_montage(parts[0], montage).positions
+            described[index] = [
+                _with_dead_marked(replace(part, positions=placed), compute) for part in parts
+            ]
         else:
             x = as_real(item, "data")
             names = ch_names or ([str(name) for name in item.columns] if is_table(item) else None)
@@ -147,9 +167,14 @@ def clean(
             )
 
     for (*_, labels), members in arrays.items():
-        batch = _clean_arrays([x for _, x in members], recipe, Context(sfreq, labels, compute))
+        if montage is not None and labels is None:
+            raise ValueError("montage finds channels by name, so pass ch_names too.")
+        positions = None if montage is None else montage_positions(labels or (), montage)
+        context = Context(sfreq, labels, compute, positions=positions)
+        batch = _clean_arrays([x for _, x in members], recipe, context)
         for (index, _), result in zip(members, batch, strict=True):
-            items[index] = table_like(items[index], result) if is_table(items[index]) else result
+            given = items[index]
+            items[index] = _as_table(given, result, recipe, sfreq) if is_table(given) else result
 
     recordings = [part for parts in described.values() for part in parts]
     jobs = iter(clean_recordings(recordings, recipe, compute) if recordings else ())

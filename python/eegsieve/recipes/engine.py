@@ -10,7 +10,6 @@ import numpy as np
 from eegsieve._checks import TooShortError
 from eegsieve.backends import Compute, select, to_numpy
 from eegsieve.backends.fallback import (
-    cpu_threads,
     is_gpu_failure,
     is_out_of_memory,
     note_for,
@@ -30,13 +29,13 @@ from eegsieve.recipes.plan import Cleaned, Piece
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.scores import Scores
 from eegsieve.recipes.step import Context, Note
-from eegsieve.recipes.steps import Crop
 from eegsieve.recording.core import Recording
 from eegsieve.recording.header import Band
 from eegsieve.recording.samples import EVERYTHING
 from eegsieve.recording.workspace import UNIT_VALUES, Need, Workspace
 
 GPU_VALUES = 2**25  # in a batch; a GPU gains by launching few kernels
+_NOTABLE_SHARE = 0.05  # of a recording
 _GPU_COPIES = 16  # of a batch, that the torch kernels may hold
 _MOST_ACROSS = 2 * UNIT_VALUES  # a larger piece is quicker in passes, which all threads share
 
@@ -71,18 +70,24 @@ class _Outcome:
         job, start = piece.owner, piece.span.start / context.sfreq
         places = [f"From {start:.1f} s"] if piece.shape[1] < job.source.n_times else []
         places += [f"In the {piece.mne_type} channels"] * (piece.mne_type != "eeg")
+        share = piece.shape[1] / job.source.n_times
         for note in context.notes:
             if note.item in (None, item):
                 where = places[-1:] * (piece.mne_type != "eeg") if note.is_warning else places
-                job.notes.append(note._replace(text=": ".join([*where, note.text])))
+                text = ": ".join([*where, note.text])
+                # A skip in a scrap between two gaps is no reason to look at the file.
+                is_serious = note.is_serious and share > _NOTABLE_SHARE
+                job.notes.append(note._replace(text=text, is_serious=is_serious))
         job.events += [e._replace(onset=e.onset + start) for i, e in context.events if i == item]
-        if context.bads is not None:
-            job.n_dead[piece.rows] += context.bads[item] * piece.shape[1]
+        job.n_doubtful += context.n_doubtful[item]
+        for times, masks in ((job.bad_time, context.bads), (job.mended_time, context.mended)):
+            if masks is not None:
+                times[piece.rows] += masks[item] * share
         if (device := context.compute["device"]) != "cpu":
             job.device = device
 
 
-class _Engine:
+class Engine:
     def __init__(self, recipe: Recipe, compute: Compute, workspace: Workspace) -> None:
         self.recipe, self.is_across = recipe, works_across_channels(recipe)
         self.asked, self.compute = compute, settled(recipe, compute)
@@ -147,6 +152,8 @@ class _Engine:
             if not at_least < error.needed <= min(piece.owner.source.n_times for piece in batch):
                 raise
             return self._in_memory(batch, n_threads, error.needed)
+        if present is not None and context.mended is not None:
+            present = present | context.mended[..., None]
         for piece, result in zip(
             batch, y if present is None else np.where(present, y, np.nan), strict=True
         ):
@@ -158,7 +165,7 @@ class _Engine:
         context = plan.context_of(batch, self.compute, self.is_across)
         context.workspace = self.workspace
         stages = stages_of(self.recipe, context, len(piece.rows))
-        scores = piece.owner.scores and piece.owner.scores.blank(len(piece.rows))
+        scores = piece.owner.scores and piece.owner.scores.blank(*piece.shape)
         if not stages:
             return self._in_memory(batch, n_threads)
         try:
@@ -195,7 +202,7 @@ class _Engine:
             note = Note(note_for(problem, self.asked))
         except (MemoryError, ValueError) as error:
             return [_Outcome([piece], error=error)]
-        engine = _Engine(self.recipe, on_cpu(self.asked), self.workspace)
+        engine = Engine(self.recipe, on_cpu(self.asked), self.workspace)
         outcomes = engine._guarded([piece], engine.backend.n_threads, is_long)
         return [_Outcome([piece], notes=[note]), *outcomes]
 
@@ -234,25 +241,3 @@ class _Engine:
                 outcomes += self._guarded([piece], self.workspace.n_threads, is_long=True)
         for outcome in outcomes:
             outcome.enter()
-
-
-def clean_recordings(
-    recordings: Sequence[Recording],
-    recipe: Recipe,
-    compute: Compute,
-    workspace: Workspace | None = None,
-    *,
-    scored: bool = False,
-    steps_of: StepsOf = lambda _: None,
-) -> list[Cleaned]:
-    """One recording's failure is kept in its result, and the others go on."""
-    if workspace is None:
-        workspace = Workspace(n_threads=cpu_threads(compute))
-    jobs = []
-    for recording in recordings:
-        if isinstance(first := recipe.steps[0], Crop):
-            recording = pieces.cropped(recording, first._length(recording.sfreq))
-        scores = Scores(len(recipe.steps), len(recording.data), recording.sfreq) if scored else None
-        jobs.append(Cleaned(recording, scores))
-    _Engine(recipe, compute, workspace).run(jobs, steps_of)
-    return jobs

@@ -1,10 +1,16 @@
-"""The two passes of a step that multiplies a long recording by a matrix."""
+"""The two passes of a step that mixes the channels of a long recording."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from eegsieve.backends import Compute, select, to_numpy
+from eegsieve.backends.interface import Array, Backend
 from eegsieve.recipes.step import Context, Emit, LongInput
 from eegsieve.recording.workspace import UNIT_VALUES
+
+# From all channels over some time to new ones. It treats every moment alike.
+Change = Callable[[Backend, Array], Array]
 
 
 def threads_of(compute: Compute, n_threads: int) -> Compute:
@@ -26,11 +32,15 @@ def scatter(x: LongInput, context: Context) -> np.ndarray:
     return sum(context.workspace.map(of_block, *blocks), np.zeros((len(x.means),) * 2))
 
 
-def apply(matrix: np.ndarray, x: LongInput, context: Context, emit: Emit) -> None:
+def by_blocks(change: Change, x: LongInput, context: Context, emit: Emit) -> None:
     def to_block(span: slice, n_threads: int) -> None:
         backend = select(**threads_of(context.compute, n_threads))
         with backend.running():
-            mixed = to_numpy(backend.mix(backend.take(x.samples[:, span]), matrix[None]))
-        emit(span, mixed)
+            changed = to_numpy(change(backend, backend.take(x.samples[:, span])))
+        emit(span, changed)
 
     context.workspace.run(to_block, *context.workspace.time_blocks(x.samples.shape, UNIT_VALUES))
+
+
+def apply(matrix: np.ndarray, x: LongInput, context: Context, emit: Emit) -> None:
+    by_blocks(lambda backend, rows: backend.mix(rows, matrix[None]), x, context, emit)

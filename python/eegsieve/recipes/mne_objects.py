@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from eegsieve.methods.signals import as_real, signals
 from eegsieve.recording import exchange
 from eegsieve.recording.channels import main_rows, per_si_unit
-from eegsieve.recording.core import Recording, assemble
+from eegsieve.recording.core import Recording, all_channels, assemble
 from eegsieve.recording.events import Event
 from eegsieve.recording.exchange import is_mne
 
@@ -37,8 +38,43 @@ def recordings_of(item: Any) -> list[Recording]:
     return recordings
 
 
-def with_results(instance: Any, results: Sequence[Recording], added: Sequence[Event]) -> Any:
-    """A copy of the instance with other samples. A channel is bad if it is so in every result."""
+def _volts(results: Sequence[Recording]) -> np.ndarray:
+    """(n_results, n_channels, n_times) of every channel, in MNE's units."""
+    channels = [all_channels(result) for result in results]
+    rows = np.array([[channel.data for channel in own] for own in channels], dtype=float)
+    return rows / per_si_unit([channel.kind for channel in channels[0]])[:, None]
+
+
+def _at_new_rate(instance: Any, results: Sequence[Recording]) -> Any:
+    """A new object, as MNE has no public way to give one another length."""
+    import mne
+
+    first = results[0]
+    if is_mne(instance, "Raw"):
+        raw = exchange.to_raw(replace(first, recipe=None, events=[], gaps=[]))
+        annotations = instance.annotations.copy()
+        annotations.onset -= instance.first_time
+        with raw.info._unlock():
+            raw.info["meas_date"] = instance.info["meas_date"]
+        annotations._orig_time = None
+        return raw.set_annotations(annotations, emit_warning=False)
+    info, volts = exchange.info_of(first, None), _volts(results)
+    if is_mne(instance, "Evoked"):
+        described = {key: getattr(instance, key) for key in ("comment", "nave", "kind")}
+        copy = mne.EvokedArray(volts[0], info, **described, verbose="error")
+    else:
+        kept = instance if instance.preload else instance.copy().drop_bad(verbose="error")
+        keys = ("events", "event_id", "metadata", "selection", "drop_log")
+        described = {key: getattr(kept, key) for key in keys} | {"raw_sfreq": kept._raw_sfreq}
+        copy = mne.EpochsArray(
+            volts, info, **described, proj=False, on_missing="ignore", verbose="error"
+        )
+    copy.shift_time(instance.tmin, relative=False)
+    copy.baseline = instance.baseline
+    return copy
+
+
+def _with_samples(instance: Any, results: Sequence[Recording]) -> Any:
     copy, first = instance.copy(), results[0]
     rows = [instance.ch_names.index(name) for name in first.ch_names]
     if is_mne(instance, "Epochs"):
@@ -48,14 +84,23 @@ def with_results(instance: Any, results: Sequence[Recording], added: Sequence[Ev
     if is_mne(instance, "Raw"):
         copy.load_data(verbose="error")
         copy[rows, :] = first.data * 1e-6
-        for onset, duration, label in added:
-            copy.annotations.append(onset + instance.first_time, duration, label)
     elif is_mne(instance, "Evoked"):
         copy.data[rows] = first.data * 1e-6
     else:
         volts = np.array([result.data for result in results]) * 1e-6
         copy.apply_function(lambda _: volts, rows, channel_wise=False)
+    return copy
+
+
+def with_results(instance: Any, results: Sequence[Recording], added: Sequence[Event]) -> Any:
+    """A copy of the instance with other samples. A channel is bad if it is so in every result."""
+    first = results[0]
+    has_its_rate = first.sfreq == instance.info["sfreq"]
+    copy = (_with_samples if has_its_rate else _at_new_rate)(instance, results)
+    for onset, duration, label in added if is_mne(instance, "Raw") else ():
+        copy.annotations.append(onset + copy.first_time, duration, label)
+    others = [name for name in instance.info["bads"] if name not in first.ch_names]
     dead = [name for name in first.bads if all(name in result.bads for result in results)]
-    exchange.set_bads(copy.info, [*copy.info["bads"], *dead])
+    exchange.set_bads(copy.info, [*others, *dead])
     exchange.set_band(copy.info, first._header.band)
     return copy

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from eegsieve.backends.fallback import on_cpu
 from eegsieve.backends.interface import MEAN, Backend
 from eegsieve.recipes import pieces
 from eegsieve.recipes.chain import WHOLE, Stage, place_of, run_stages
+from eegsieve.recipes.channel_steps import InterpolateBads
 from eegsieve.recipes.mixing import threads_of
 from eegsieve.recipes.scores import Scores
 from eegsieve.recipes.step import Context, LongInput, Step
@@ -28,6 +30,7 @@ _TORCH_COPIES = 4
 
 def need_of(steps: Sequence[Step], n_times: int, has_missing: bool, backend: Backend) -> Need:
     """What steps hold at most, one after the other. The first input stays for the scores."""
+    steps = [step for step in steps if not step._only_looks]
     needs = [step._need(n_times) for step in steps] or [Need(copies=1, rows=1)]
     copies = max(need.copies for need in needs) + (len(steps) > 1) + any(s._prepares for s in steps)
     copies += _MISSING_COPIES * has_missing + _TORCH_COPIES * (backend.name != "native")
@@ -35,16 +38,24 @@ def need_of(steps: Sequence[Step], n_times: int, has_missing: bool, backend: Bac
 
 
 def _passes(stages: Sequence[Stage]) -> list[list[Stage]]:
-    """Each step across channels alone, after a pass by rows that may have no step."""
+    """Each step across channels alone, after a pass by rows that may have no step.
+
+    A step that only looks leaves the rows as they were known. Interpolation joins the pass before
+    it, so that a recording without a bad channel pays nothing for it.
+    """
     found: list[list[Stage]] = []
     for (is_across, _), group in groupby(stages, lambda s: (s.step._across_channels, s.prepares)):
         if not is_across:
             found.append(list(group))
             continue
         for stage in group:
-            follows_rows = found and not (found[-1] and found[-1][0].step._across_channels)
-            found += [[stage]] if follows_rows else [[], [stage]]
-    return found
+            last = found[-1][-1].step if found else None
+            follows_mixing = last is not None and last._across_channels and not last._only_looks
+            if follows_mixing and isinstance(stage.step, InterpolateBads) and len(found[-1]) == 1:
+                found[-1].append(stage)
+            else:
+                found += [[], [stage]] if follows_mixing or last is None else [[stage]]
+    return found + [[]] * stages[-1].step._only_looks
 
 
 @dataclass
@@ -71,9 +82,10 @@ class Passage:
             before = self.reference[rows, span]
             before = before if present is None else np.where(present, before, 0)
             compute = threads_of(on_cpu(self.context.compute), 1)
-            part.measure(
-                [WHOLE], before.astype(y.dtype, copy=False), y, compute=compute, present=present
-            )
+            before, start = before.astype(y.dtype, copy=False), span.start or 0
+            part.measure([WHOLE], before, y, compute=compute, present=present, start=start)
+        if present is not None and self.context.mended is not None:
+            present |= self.context.mended[0, rows, None]
         self.put(rows, span, y if present is None else np.where(present, y, np.nan))
 
     def _by_rows(self, stages: list[Stage], is_first: bool, is_last: bool) -> None:
@@ -118,26 +130,45 @@ class Passage:
         if all(stage.prepares for stage in stages) and is_first:
             self.reference = store
 
-    def _across(self, stage: Stage, is_last: bool) -> None:
-        source, parts = self.current, {}
+    def _look(self, stage: Stage) -> None:
+        context = replace(self.context, compute=place_of(stage.step, self.context.compute))
+        x = LongInput(self.current, self.good, self.means)
+        stage.step._apply_to_long(x, context, lambda *_: None)
+        assert context.bads is not None
+        self.good &= ~context.bads[0]
+
+    def _across(self, stages: list[Stage], is_last: bool) -> None:
+        """One step, and maybe the interpolation that follows it."""
+        stage, source, parts = stages[0], self.current, {}
         store = (
             source if is_last else self.context.workspace.store(source.shape, dtype=source.dtype)
         )
-        places = [stage.place, WHOLE] if is_last and source is self.reference else [stage.place]
+        follower = stages[-1].step if stages[1:] else None
+        mending = follower._plan(0, self.context) if isinstance(follower, InterpolateBads) else None
+        is_all = is_last and source is self.reference and not mending
         on_host = threads_of(on_cpu(self.context.compute), 1)
 
         def emit(span: slice, y: np.ndarray) -> None:
             part = parts[span.start] = self.scores and self.scores.blank(len(y))
+            present = self._present(EVERYTHING, span) if part else None
+            options: Any = {"compute": on_host, "present": present, "start": span.start}
             if part:
-                present = self._present(EVERYTHING, span)
-                part.measure(places, source[:, span], y, compute=on_host, present=present)
+                part.measure([stage.place, *[WHOLE] * is_all], source[:, span], y, **options)
+            if mending:
+                y, unmended = to_numpy(mending.apply(select(**on_host), y)), y
+                if part:
+                    part.measure([stages[-1].place], unmended, y, **options)
             if is_last:
                 self._finish(EVERYTHING, span, y, part)
             else:
                 store[:, span] = y
 
-        context = replace(self.context, compute=place_of(stage.step, self.context.compute))
-        stage.step._apply_to_long(LongInput(source, self.good, self.means), context, emit)
+        compute, self.context.compute = (
+            self.context.compute,
+            place_of(stage.step, self.context.compute),
+        )
+        stage.step._apply_to_long(LongInput(source, self.good, self.means), self.context, emit)
+        self.context.compute = compute
         for start, part in sorted(parts.items()):  # in order, so that threads change no digit
             if self.scores and part:
                 self.scores.add(part, EVERYTHING, start)
@@ -145,11 +176,15 @@ class Passage:
 
     def run(self, stages: Sequence[Stage]) -> None:
         passes = _passes(stages)
-        shares = np.cumsum([0, *(len(each) or 0.1 for each in passes)])
+        shares = np.cumsum(
+            [0, *(sum(not s.step._only_looks for s in each) or 0.1 for each in passes)]
+        )
         for index, each in enumerate(passes):
             is_last = index == len(passes) - 1
             with self.context.workspace.phase(*shares[index : index + 2] / shares[-1]):
-                if each and each[0].step._across_channels:
-                    self._across(each[0], is_last)
+                if each and each[0].step._only_looks:
+                    self._look(each[0])
+                elif each and each[0].step._across_channels:
+                    self._across(each, is_last)
                 else:
                     self._by_rows(each, index == 0, is_last)

@@ -3,18 +3,20 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
 from eegsieve.backends import Compute
 from eegsieve.recipes import pieces
 from eegsieve.recipes.recipe import Recipe
+from eegsieve.recipes.remains import Remains
 from eegsieve.recipes.scores import Scores
 from eegsieve.recipes.step import Context, Note
 from eegsieve.recording.core import Recording, main_types
 from eegsieve.recording.events import Event, is_bad, outside
 from eegsieve.recording.header import Band
-from eegsieve.recording.samples import Matrix, Rows, compact, part_of
+from eegsieve.recording.samples import Matrix, Row, Rows, Stack, compact, part_of
 
 
 @dataclass(eq=False)
@@ -29,16 +31,25 @@ class Cleaned:
     error: Exception | None = None
     device: str = "cpu"
     band: Band = field(default_factory=Band)
+    remains: Remains | None = None  # if it was scored
+    n_doubtful: int = 0  # frontal waves that were left
 
     def __post_init__(self) -> None:
-        self.n_dead = np.zeros(len(self.source.data))  # the samples of each row that were so
+        # For what share of the time each row was bad in the end, and was interpolated.
+        self.bad_time, self.mended_time = np.zeros((2, len(self.source.data)))
 
     @property
     def bads(self) -> list[str]:
-        """With those that steps across channels found dead most of the time."""
-        is_dead = self.n_dead > self.source.n_times / 2
-        pairs = zip(self.source.ch_names, is_dead, strict=True)
-        return [name for name, dead in pairs if dead or name in self.source.bads]
+        """Those that steps found bad most of the time, and the source's that were not mended."""
+        is_bad, is_mended = self.bad_time > 1 / 2, self.mended_time > self.bad_time
+        rows = zip(self.source.ch_names, is_bad.tolist(), is_mended.tolist(), strict=True)
+        marked = set(self.source.bads)
+        return [name for name, bad, mended in rows if bad or (name in marked and not mended)]
+
+    @property
+    def interpolated(self) -> list[str]:
+        """For any part of the time."""
+        return list(compress(self.source.ch_names, self.mended_time.tolist()))
 
     def recording(self, recipe: Recipe) -> Recording:
         if self.error is not None or self.data is None:
@@ -91,6 +102,14 @@ class Piece:
         starts = range(0, len(self.rows), count)
         return [replace(self, rows=self.rows[first : first + count]) for first in starts]
 
+    def eog(self) -> list[Row]:
+        """The recording's EOG channels over the same time, unread."""
+        source = self.owner.source
+        usable = [
+            c for c in source.other if c.kind == "eog" and not source._header.of(c.name).is_bad
+        ]
+        return [Row(Stack([channel.data], self.span), 0) for channel in usable]
+
     def names(self) -> list[str]:
         return [self.owner.source.ch_names[row] for row in self.rows.tolist()]
 
@@ -135,9 +154,11 @@ def context_of(batch: Sequence[Piece], compute: Compute, is_across: bool) -> Con
         return Context(source.sfreq, None, compute)
     names = first.names()
     bads = np.array([[name in piece.owner.source.bads for name in names] for piece in batch])
-    positions = source.positions if source.positions.keys() >= set(names) else None
     normal = [
         outside((e for e in piece.owner.source.events if is_bad(e.label)), source.sfreq, piece.span)
         for piece in batch
     ]
-    return Context(source.sfreq, names, compute, bads, positions, first.mne_type, normal)
+    eog = [piece.eog() for piece in batch]
+    return Context(
+        source.sfreq, names, compute, bads, source.positions, first.mne_type, normal, eog
+    )

@@ -12,6 +12,8 @@ from typing import Any
 
 from eegsieve import _checks
 from eegsieve._text import decode
+from eegsieve.methods.positions import is_montage_name
+from eegsieve.recipes import channel_steps
 from eegsieve.recipes import steps as step_module
 from eegsieve.recipes.step import Step
 
@@ -19,7 +21,7 @@ VERSION = 1
 _BUILT_IN = Path(__file__).with_name("builtin")
 _STEPS: dict[str, type[Step]] = {
     kind.name: kind
-    for kind in vars(step_module).values()
+    for kind in (vars(step_module) | vars(channel_steps)).values()
     if isinstance(kind, type) and issubclass(kind, Step) and hasattr(kind, "name")
 }
 
@@ -119,8 +121,9 @@ class Recipe:
         if not isinstance(tables, list):
             raise ValueError("Begin each step with [[steps]], in double brackets.")
         for table in tables:
-            if isinstance(table, dict) and isinstance(table.get("positions"), str):
-                table["positions"] = Path(folder, table["positions"])
+            given = table.get("positions") if isinstance(table, dict) else None
+            if isinstance(given, str) and not is_montage_name(given):
+                table["positions"] = Path(folder, given)
         return cls([_step_of_table(table) for table in tables], **document)
 
     def to_toml(self) -> str:

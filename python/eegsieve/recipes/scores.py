@@ -1,4 +1,4 @@
-"""How much each step changed each channel."""
+"""How much each step changed each channel, and how large the result still is."""
 
 import numpy as np
 
@@ -7,7 +7,8 @@ from eegsieve.backends.interface import Array
 from eegsieve.recipes.chain import WHOLE
 from eegsieve.recording.samples import EVERYTHING, Rows
 
-CHANGE_SECONDS = 3.0  # the windows in which the largest change is looked for
+_WINDOW_SECONDS = 1.0
+_SQUARED_ERROR, _ERROR, _LOWEST, _HIGHEST = 1, 3, 4, 5  # among the columns of `error_sums`
 
 
 class Scores:
@@ -15,15 +16,19 @@ class Scores:
 
     `sums` holds the count of samples, then energy, squared error and absolute error. `changes`
     holds each row's largest change within a window beyond its offset, and `moments` the sample at
-    which that window begins.
+    which that window begins. `lows` and `highs` hold the result's extremes in every window.
     """
 
-    def __init__(self, n_steps: int, n_rows: int, sfreq: float) -> None:
+    def __init__(self, n_steps: int, n_rows: int, sfreq: float, n_times: int = 0) -> None:
         self.sums, self.sfreq = np.zeros((n_steps + 1, n_rows, 4)), sfreq
         self.changes, self.moments = np.zeros(n_rows), np.zeros(n_rows, dtype=int)
+        self.window = max(round(_WINDOW_SECONDS * sfreq), 1)
+        self.lows = np.full((n_rows, -(-n_times // self.window)), np.inf)
+        self.highs = -self.lows
 
-    def blank(self, n_rows: int) -> "Scores":
-        return Scores(len(self.sums) - 1, n_rows, self.sfreq)
+    def blank(self, n_rows: int, n_times: int = 0) -> "Scores":
+        """To measure with, or with `n_times` to add parts to."""
+        return Scores(len(self.sums) - 1, n_rows, self.sfreq, n_times)
 
     def measure(
         self,
@@ -33,8 +38,9 @@ class Scores:
         *,
         compute: Compute,
         present: np.ndarray | None = None,
+        start: int = 0,
     ) -> None:
-        """`present` marks the samples that count, if not all do."""
+        """`present` marks the samples that count, if not all do. They follow `start` others."""
         backend = select(after, **compute | Compute(device=None))  # where the step ran
         n_times = after.shape[-1]
         a, b = (backend.take(x).reshape(-1, n_times) for x in (before, after))
@@ -42,15 +48,19 @@ class Scores:
         if present is not None:
             mask = backend.take(present).reshape(-1, n_times)
             a, b, counts = a * mask, b * mask, present.sum(axis=-1).ravel()
-        window = min(max(round(CHANGE_SECONDS * self.sfreq), 1), n_times)
-        sums = to_numpy(backend.error_sums(a, b, window))
+        phase = start % self.window
+        sums = to_numpy(backend.error_sums(a, b, self.window, phase))
         self.sums[places, :, 0] = counts
-        self.sums[places, :, 1:] = sums.sum(axis=1)[:, :3]
+        self.sums[places, :, 1:] = np.einsum("rwc->rc", sums[..., :3])
         if WHOLE in places:
-            whole_windows = sums[:, : n_times // window]
-            with np.errstate(over="ignore", invalid="ignore"):
-                changes = whole_windows[..., 1] - whole_windows[..., 3] ** 2 / window
-            self.changes, self.moments = changes.max(axis=1), window * changes.argmax(axis=1)
+            self._note_windows(sums, n_times, phase)
+
+    def _note_windows(self, sums: np.ndarray, n_times: int, phase: int) -> None:
+        edges = (self.window * np.arange(sums.shape[1] + 1) - phase).clip(0, n_times)
+        with np.errstate(over="ignore", invalid="ignore"):
+            changes = sums[..., _SQUARED_ERROR] - sums[..., _ERROR] ** 2 / np.diff(edges)
+        self.changes, self.moments = changes.max(axis=1), edges[changes.argmax(axis=1)]
+        self.lows, self.highs = sums[..., _LOWEST].copy(), sums[..., _HIGHEST].copy()
 
     def add(self, part: "Scores", rows: Rows, start: int = 0, of: slice = EVERYTHING) -> None:
         """Counts the rows `of` a part, which are these `rows` from sample `start` on."""
@@ -58,3 +68,8 @@ class Scores:
         is_larger = part.changes[of] > self.changes[rows]
         self.changes[rows] = np.where(is_larger, part.changes[of], self.changes[rows])
         self.moments[rows] = np.where(is_larger, start + part.moments[of], self.moments[rows])
+        first = start // self.window
+        count = min(part.lows.shape[1], self.lows.shape[1] - first)
+        own = rows, slice(first, first + count)
+        self.lows[own] = np.minimum(self.lows[own], part.lows[of, :count])
+        self.highs[own] = np.maximum(self.highs[own], part.highs[of, :count])

@@ -1,6 +1,7 @@
 """What all steps share."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, NamedTuple, Self
@@ -22,6 +23,8 @@ class Note(NamedTuple):
     text: str
     item: int | None = None  # of the batch; None for all
     is_warning: bool = True  # something was not done as the recipe says
+    skipped: str = ""  # the step or stage that was left out, if that is what it tells
+    is_serious: bool = False  # that skip does not follow from the kind of recording
 
 
 @dataclass
@@ -35,13 +38,25 @@ class Context:
     positions: Mapping[str, Sequence[float]] | None = None
     mne_type: str = "eeg"  # of all the channels
     normal: Sequence[np.ndarray | None] | None = None  # each item's samples outside BAD_ marks
+    eog: Sequence[Sequence[Any]] | None = None  # each item's EOG channels, read as row[span]
     workspace: Workspace = field(default_factory=Workspace)
     notes: list[Note] = field(default_factory=list)
     events: list[tuple[int, Event]] = field(default_factory=list)
+    will_mend: bool = False  # a step of the recipe interpolates, and reports on the bad channels
+    mended: np.ndarray | None = None  # (n_items, n_channels)
+    n_doubtful: Counter[int] = field(default_factory=Counter)  # frontal waves left, by item
 
     @property
     def sfreq(self) -> float:
         return _checks.rate(self.given_sfreq)
+
+    def normal_of(self, item: int) -> np.ndarray | None:
+        return self.normal[item] if self.normal else None
+
+    def names_in(self, mask: np.ndarray) -> list[str]:
+        """Channels without names go by their index."""
+        rows = np.flatnonzero(mask).tolist()
+        return [str(self.ch_names[row] if self.ch_names else row) for row in rows]
 
     def good_channels(self, x: Array) -> np.ndarray:
         """The mask (n_items, n_channels) of those that are not in `bads`, nor flat or railed."""
@@ -66,6 +81,12 @@ class LongInput(NamedTuple):
 Emit = Callable[[slice, np.ndarray], None]
 
 
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"{name} must be true or false, got {value!r}.")
+    return value
+
+
 def setting(default: Any, check: Callable[..., Any], *limits: Any, optional: bool = False) -> Any:
     """A field that `check(name, value, *limits)` validates. An optional one may be None."""
     rule = {"check": check, "limits": limits, "optional": optional or default is None}
@@ -79,6 +100,7 @@ class Step(ABC):
     name: ClassVar[str]
     _across_channels: ClassVar[bool] = False
     _prepares: ClassVar[bool] = False  # the result is scored against this step's output
+    _only_looks: ClassVar[bool] = False  # it gives back its very input, and emits nothing
 
     def __post_init__(self) -> None:
         for entry in fields(self):
@@ -113,6 +135,9 @@ class Step(ABC):
     def _apply_to_long(self, x: LongInput, context: Context, emit: Emit) -> None:
         """For steps across channels: learn in one pass, then emit every span of the result once."""
         raise NotImplementedError
+
+    def _rate_after(self, sfreq: float | None) -> float | None:
+        return sfreq
 
     def _fitted(self, sfreq: float | None, n_channels: int) -> tuple[Self | None, str | None]:
         """The step as it can run on such data, if at all, and a note if it had to change."""

@@ -1,6 +1,5 @@
 """The steps of a recipe. Each calls the function of the same name, which explains its fields."""
 
-import os
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -9,21 +8,15 @@ import numpy as np
 from eegsieve import _caveats
 from eegsieve._checks import choice, number, odd, positive, whole
 from eegsieve.backends.interface import Array
-from eegsieve.methods import adaptive, filters, levels, sphara, vmd, wavelets
-from eegsieve.methods.electrodes import find_positions
+from eegsieve.methods import adaptive, filters, levels, resampling, sphara, vmd, wavelets
+from eegsieve.methods.positions import find_positions, positions_source
 from eegsieve.recipes import mixing
-from eegsieve.recipes.step import Context, Emit, LongInput, Note, Step, setting
+from eegsieve.recipes.step import Context, Emit, LongInput, Note, Step, flag, setting
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
 from eegsieve.recording.header import Band
 from eegsieve.recording.workspace import Need, fft_rows
 
 _DRIFT_EDGE = 0.3  # Hz
-
-
-def _flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise ValueError(f"{name} must be true or false, got {value!r}.")
-    return value
 
 
 def _wavelet(name: str, value: Any) -> str:
@@ -39,12 +32,6 @@ def _init(name: str, value: Any) -> str | tuple[float, ...]:
     if isinstance(value, list | tuple):
         return tuple(number(name, frequency, 0) for frequency in value)
     return choice(name, value, vmd.STARTS)
-
-
-def _file(name: str, value: Any) -> str:
-    if not isinstance(value, str | os.PathLike):
-        raise ValueError(f"{name} must be the path of a file, got {value!r}.")
-    return os.path.abspath(value)
 
 
 def _check_order(step: Step, low: str, high: str) -> None:
@@ -66,6 +53,31 @@ class Crop(Step):
 
     def _apply(self, x: Array, context: Context) -> Array:
         return x[..., : self._length(context.sfreq)] * 1  # a copy
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resample(Step):
+    """Changes the rate. A recording's events, gaps, triggers and other channels follow.
+
+    Parameters
+    ----------
+    new_sfreq : float, default 250.0
+        In Hz.
+    edges : {"zeros", "mean"}, default "zeros"
+        As in `eegsieve.resample`.
+    """
+
+    name = "resample"
+    _prepares = True
+    new_sfreq: float = setting(250.0, positive)
+    edges: str = setting("zeros", choice, resampling.EDGES)
+
+    def _rate_after(self, sfreq: float | None) -> float | None:
+        with _caveats.collected():  # they are said when it runs
+            return sfreq and resampling.Ratio.between(sfreq, self.new_sfreq).sfreq
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        return resampling.resample(x, context.sfreq, **self._settings(), **context.compute)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -241,7 +253,7 @@ class VmdDenoise(Step):
     stop: str = setting("relative", choice, vmd.STOPS)
     max_iter: int = setting(500, whole)
     init: str | tuple[float, ...] = setting("uniform", _init)
-    dc: bool = setting(False, _flag)
+    dc: bool = setting(False, flag)
     seed: int = setting(0, whole, 0)
 
     def _need(self, n_times: int) -> Need:
@@ -258,7 +270,7 @@ class AdaptiveFilter(Step):
     n_components: int | None = setting(None, whole, 2)
     wavelet: str = setting("bior3.9", _wavelet)
     alpha: float = setting(2000.0, positive)
-    rescale: bool = setting(True, _flag)
+    rescale: bool = setting(True, flag)
 
     @property
     def _on_host(self) -> bool:
@@ -280,23 +292,25 @@ class Sphara(Step):
     power: float = setting(0.95, positive, 1)
     n_harmonics: int | None = setting(None, whole)
     taper: int | None = setting(None, whole)
-    positions: str | None = setting(None, _file)
+    positions: str | None = setting(None, positions_source)
+
+    def _positions(self, context: Context) -> Any:
+        """The recording's own serve only if they are complete."""
+        is_complete = context.positions and context.positions.keys() >= set(context.ch_names or ())
+        return self.positions or (context.positions if is_complete else None)
 
     def _apply(self, x: Array, context: Context) -> Array:
-        settings = self._settings()
-        settings["positions"] = self.positions or context.positions
+        settings = self._settings() | {"positions": self._positions(context)}
         return sphara.sphara(x, context.ch_names, bads=context.bads, **settings, **context.compute)
 
     def _unfit_for(self, context: Context) -> str | None:
-        is_surface = context.mne_type == "ecog" and (self.positions or context.positions)
+        is_surface = context.mne_type == "ecog" and self._positions(context)
         if context.mne_type in INTRACRANIAL_TYPES and not is_surface:
             return "they lie on no known surface"
         return None
 
     def _apply_to_long(self, x: LongInput, context: Context, emit: Emit) -> None:
-        vertices = find_positions(
-            context.ch_names, self.positions or context.positions, len(x.good)
-        )
+        vertices = find_positions(context.ch_names, self._positions(context), len(x.good))
         with context.workspace.phase(0, 0.3):
             scatter = None if self.n_harmonics else mixing.scatter(x, context)
         rule = self.mode, self.power, self.n_harmonics, self.taper
@@ -309,11 +323,11 @@ class RemoveArtifacts(Step):
     name = "remove_artifacts"
     _across_channels = True
     _on_host = True
-    drift: bool = setting(True, _flag)
-    mains: bool = setting(True, _flag)
-    pops: bool = setting(True, _flag)
-    eyes: bool = setting(True, _flag)
-    muscle: bool = setting(True, _flag)
+    drift: bool = setting(True, flag)
+    mains: bool = setting(True, flag)
+    pops: bool = setting(True, flag)
+    eyes: bool = setting(True, flag)
+    muscle: bool = setting(True, flag)
 
     @property
     def _band(self) -> Band:
@@ -331,3 +345,34 @@ class RemoveArtifacts(Step):
         from eegsieve.recipes import artifact_passes
 
         artifact_passes.apply_to_long(x, self._settings(), self._band.highpass, context, emit)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarkArtifacts(Step):
+    """Adds an event "remaining/large" for each large artifact that is in the recipe's result.
+
+    It changes no sample, and looks at the final result wherever it stands. Arrays have no events.
+
+    Parameters
+    ----------
+    ratio : float, default 5.0
+        A second is marked if a good channel's range in it is so many times its usual one,
+    floor : float, default 150.0
+        and at least so many microvolts,
+    ceiling : float, default 600.0
+        or if it is above so many microvolts, whatever is usual.
+    """
+
+    name = "mark_artifacts"
+    _on_host = True
+    _only_looks = True
+    ratio: float = setting(5.0, positive)
+    floor: float = setting(150.0, positive)
+    ceiling: float = setting(600.0, positive)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_order(self, "floor", "ceiling")
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        return x

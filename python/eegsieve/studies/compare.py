@@ -18,7 +18,7 @@ from eegsieve.batch.manifest import FileResult
 from eegsieve.batch.operations import FIDELITY, fidelity, scores_of, stage_rows
 from eegsieve.batch.run import FileOptions
 from eegsieve.recipes import pieces
-from eegsieve.recipes.engine import clean_recordings
+from eegsieve.recipes.journey import clean_recordings
 from eegsieve.recipes.plan import Cleaned
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 from eegsieve.recipes.steps import WaveletDenoise
@@ -124,18 +124,18 @@ def _examine(
         rows["seconds"].append([file.name, name, time.perf_counter() - started])
         key = [file.name, group_of(file.name), name]
         values = zip(result.ch_names, _measures(job, result, recipe, compute).tolist(), strict=True)
-        rows["channels"] += [
-            [*key, channel, channel in result.bads, *own] for channel, own in values
-        ]
+        dead = {*result.bads, *job.interpolated}
+        rows["channels"] += [[*key, channel, channel in dead, *own] for channel, own in values]
         rows["stages"] += [
             [*key, *row] for row in stage_rows(job, recipe, fidelity(scores_of(job).sums))
         ]
         file.notes += [f"{name}: {note.text}" for note in job.notes]
         shown[name] = result
 
-    live, sfreq = overview.live_rows(recording), recording.sfreq
-    begin = max(0, min(each.n_times for each in shown.values()) // 2 - round(3 * sfreq))
+    live = overview.live_rows(recording)
+    onset = max(0, min(each.duration for each in shown.values()) - overview.TRACE_SECONDS) / 2
     for name, each in shown.items():
+        sfreq, begin = each.sfreq, int(onset * each.sfreq)
         [levels] = overview.spectra([each], live)
         rows["spectra"] += [[name, k / 2, level] for k, level in enumerate(levels)]
         [values], rate = overview.excerpts([each.data[live[0]]], begin, sfreq)
@@ -178,8 +178,8 @@ def compare(
     study: adds the recipes of "wardana", "melinda", "syiva" or "elshekhdri".
     ground_truth: adds known artifacts, and ranks the recipes by what they recover.
 
-    The options are sfreq, unit, ch_names, channels, variable, overwrite, progress, backend, device
-    and n_threads, as in `clean_files`.
+    The options are sfreq, unit, ch_names, channels, variable, montage, overwrite, progress,
+    backend, device and n_threads, as in `clean_files`.
     """
     chosen: list[Any] = list(recipes) if isinstance(recipes, list | tuple) else [recipes]
     named = named_recipes([*recipes_of(study), *chosen], RAW, truth.UNTOUCHED)

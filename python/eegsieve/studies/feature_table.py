@@ -12,12 +12,16 @@ from eegsieve.backends import Compute
 from eegsieve.batch.inputs import PathLike
 from eegsieve.batch.manifest import FileResult
 from eegsieve.batch.run import FileOptions
+from eegsieve.recipes.channel_steps import FindBadChannels
 from eegsieve.recipes.clean import clean
 from eegsieve.recipes.recipe import Recipe, RecipeLike
-from eegsieve.recipes.steps import Crop, RemoveArtifacts
+from eegsieve.recipes.steps import Crop, RemoveArtifacts, Resample
 from eegsieve.recording.core import Recording
 from eegsieve.recording.epochs import EpochSet, NoEpochsError, make_epochs, without_channels
 from eegsieve.studies.cohort import Cohort, Members, StudyResult
+
+# These steps learn from more than an epoch, or change its length.
+_NEED_THE_WHOLE = (RemoveArtifacts, FindBadChannels, Crop, Resample)
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ class Epoching:
         epochs = make_epochs(recording, self.window, self.events, length=self.length)
         if recipe is None:
             return epochs
-        if whole or any(isinstance(step, RemoveArtifacts | Crop) for step in recipe.steps):
+        if whole or any(isinstance(step, _NEED_THE_WHOLE) for step in recipe.steps):
             cleaned = clean(recording, recipe, **compute)
             epochs = make_epochs(cleaned, self.window, self.events, length=self.length)
             return replace(epochs, notes=cleaned.notes + epochs.notes)

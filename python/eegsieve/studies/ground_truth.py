@@ -13,10 +13,11 @@ from eegsieve.backends import Compute
 from eegsieve.batch.overview import live_rows
 from eegsieve.methods.artifacts.masks import smooth, widened
 from eegsieve.methods.filters import butterworth
+from eegsieve.methods.resampling import resample
 from eegsieve.recipes import pieces
 from eegsieve.recipes.clean import clean
 from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.steps import Crop
+from eegsieve.recipes.steps import Crop, ScaleRange
 from eegsieve.recording.core import Recording
 from eegsieve.studies import simulation
 
@@ -43,8 +44,15 @@ def _stretch(recording: Recording, recipes: Mapping[str, Recipe]) -> Recording:
 
 def _in_own_unit(recipe: Recipe) -> Recipe | None:
     """Scaling to a range would make any error against microvolts meaningless."""
-    steps = [step for step in recipe.steps if not step._prepares]
+    steps = [step for step in recipe.steps if not isinstance(step, Crop | ScaleRange)]
     return replace(recipe, steps=steps) if steps else None
+
+
+def _at_rate_of(truth: Recording, result: Recording, compute: Compute) -> np.ndarray:
+    if result.sfreq == truth.sfreq:
+        return result.data
+    restored = resample(result.data, result.sfreq, truth.sfreq, edges="mean", **compute)
+    return restored[:, : truth.n_times]
 
 
 def _quiet_weights(x: np.ndarray, sfreq: float, compute: Compute) -> np.ndarray:
@@ -92,7 +100,8 @@ def score(
         dirty = replace(truth, data=truth.data.copy())
         dirty.data[rows] += added
         for label, recipe in cleaners.items():
-            got = views((clean(dirty, recipe, **compute) if recipe else dirty).data)
+            result = clean(dirty, recipe, **compute) if recipe else dirty
+            got = views(_at_rate_of(truth, result, compute))
             errors = [
                 np.linalg.norm(a - b) / np.linalg.norm(b) for a, b in zip(got, wanted, strict=True)
             ]

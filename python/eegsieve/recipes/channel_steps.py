@@ -1,0 +1,215 @@
+"""The steps that find bad channels, mend them, and change the reference."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from eegsieve._checks import number, whole
+from eegsieve._text import listed
+from eegsieve.backends import select, to_numpy
+from eegsieve.backends.blas import serial_blas
+from eegsieve.backends.interface import MEAN, Array, Backend
+from eegsieve.methods import bad_channels, interpolation, referencing
+from eegsieve.methods.electrodes import derivations_of, is_bipolar
+from eegsieve.methods.positions import known_positions, positions_source, shows_a_sphere
+from eegsieve.recipes import mixing
+from eegsieve.recipes.step import (
+    Context,
+    Emit,
+    LongInput,
+    Note,
+    Step,
+    flag,
+    setting,
+)
+from eegsieve.recording.channels import INTRACRANIAL_TYPES
+
+_MOST_NAMED = 64  # channels in a note
+
+
+def _bads_of(context: Context) -> np.ndarray:
+    assert context.bads is not None, "the engine marks the dead before any step across channels"
+    return context.bads
+
+
+@dataclass(frozen=True, kw_only=True)
+class FindBadChannels(Step):
+    """Marks the channels that `eegsieve.find_bad_channels` finds, and changes no sample.
+
+    Later steps leave them out, and they join the result's `bads`. Intracranial contacts differ
+    widely by nature, so of those only the flat and railed are marked.
+    """
+
+    name = "find_bad_channels"
+    _across_channels = True
+    _on_host = True
+    _only_looks = True
+
+    def _mark(self, x: Any, item: int, context: Context) -> None:
+        bads, normal = _bads_of(context)[item], context.normal_of(item)
+        if context.mne_type in INTRACRANIAL_TYPES:
+            return
+        if x.shape[1] < bad_channels.SHORTEST * context.sfreq:
+            context.notes.append(
+                Note(bad_channels.TOO_SHORT, item, skipped=self.name, is_serious=True)
+            )
+            return
+        backend = select(**context.compute)
+        with backend.running(), serial_blas():
+            reasons = bad_channels.faults_of(
+                backend, x, context.sfreq, context.ch_names, ~bads, normal
+            )
+        if (found := reasons != "").any():
+            bads |= found
+            pairs = zip(context.names_in(found), reasons[found], strict=True)
+            named = listed((f"{name} ({reason})" for name, reason in pairs), _MOST_NAMED)
+            context.notes.append(Note(f"Found bad channels: {named}.", item))
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        for item, rows in enumerate(x):
+            self._mark(rows, item, context)
+        return x
+
+    def _apply_to_long(self, x: LongInput, context: Context, emit: Emit) -> None:
+        self._mark(x.samples, 0, context)
+
+
+class Mending(NamedTuple):
+    targets: np.ndarray  # a mask of the channels
+    weights: np.ndarray
+
+    def apply(self, backend: Backend, rows: Array) -> Array:
+        mended = backend.take(rows) * 1
+        interpolation.mend(backend, mended, self.targets, self.weights)
+        return mended
+
+
+@dataclass(frozen=True, kw_only=True)
+class InterpolateBads(Step):
+    """Replaces the channels that are dead or marked bad, as `eegsieve.interpolate_bads` does.
+
+    Those that it cannot replace stay as they are and stay marked, with a note that says why.
+
+    Parameters
+    ----------
+    positions : str, optional
+        A montage's name or a file. By default the recording's own, or else those of 10-05 names.
+    min_good : int, default 4
+        The fewest good channels with positions from which to interpolate.
+    max_bad : float, default 1.0
+        The greatest share of the channels that may be bad.
+    reset_bads : bool, default True
+        Whether a replaced channel counts as good from then on, as in MNE.
+    """
+
+    name = "interpolate_bads"
+    _across_channels = True
+    _on_host = True
+    positions: str | None = setting(None, positions_source)
+    min_good: int = setting(4, whole, interpolation.FEWEST_SOURCES)
+    max_bad: float = setting(1.0, number, 0, 1)
+    reset_bads: bool = setting(True, flag)
+
+    def _points(self, bads: np.ndarray, context: Context) -> np.ndarray:
+        """From the first source that places a bad channel and spans a head; else all NaN."""
+        nowhere, names = np.full((len(bads), 3), np.nan), context.ch_names
+        own = [context.positions] if context.positions else []
+        for source in [self.positions] if self.positions else [*own, None] if names else []:
+            points = known_positions(names, source, len(bads))
+            is_known = np.isfinite(points).all(axis=1)
+            if is_known[bads].any() and shows_a_sphere(points[is_known]):
+                return points
+        return nowhere
+
+    def _obstacle(self, bads: np.ndarray, context: Context) -> str | None:
+        """One that needs no positions, which take a while to load."""
+        if context.mne_type in INTRACRANIAL_TYPES:
+            return "they are intracranial"
+        if is_bipolar(derivations_of(context.ch_names or ())):
+            return "the montage is bipolar"
+        if np.count_nonzero(~bads) < self.min_good:
+            return f"that needs {self.min_good} good channels"
+        if bads.mean() > self.max_bad:
+            return f"more than {self.max_bad:.0%} of the channels are bad"
+        return None
+
+    def _plan(self, item: int, context: Context) -> Mending | None:
+        """Decides for one item, and enters the outcome in the context."""
+        bads = _bads_of(context)[item]
+        if not bads.any():
+            return None
+        why, targets, mending = self._obstacle(bads, context), np.zeros_like(bads), None
+        if why is None:
+            why = "positions are missing; give 10-20 names or a montage (--montage)"
+            points = self._points(bads, context)
+            is_known = np.isfinite(points).all(axis=1)
+            if np.count_nonzero(sources := is_known & ~bads) >= self.min_good:
+                targets = is_known & bads
+                mending = Mending(targets, interpolation.spline_weights(points, sources, targets))
+        if left := context.names_in(bads & ~targets):
+            text = f"Bad channels were not interpolated, as {why}: {listed(left, _MOST_NAMED)}."
+            context.notes.append(Note(text, item, skipped=self.name))
+        if mending:
+            names = listed(context.names_in(targets), _MOST_NAMED)
+            context.notes.append(Note(f"Interpolated bad channels: {names}.", item))
+            if context.mended is None:
+                context.mended = np.zeros_like(_bads_of(context))
+            context.mended[item] |= targets
+            bads &= ~(targets & self.reset_bads)
+        return mending
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        plans = {item: plan for item in range(len(x)) if (plan := self._plan(item, context))}
+        result, backend = x * 1 if plans else x, select(**context.compute)
+        with backend.running():
+            for item, plan in plans.items():
+                interpolation.mend(backend, result[item], *plan)
+        return result
+
+    def _apply_to_long(self, x: LongInput, context: Context, emit: Emit) -> None:
+        plan = self._plan(0, context)
+        mixing.by_blocks(plan.apply if plan else lambda _, rows: rows, x, context, emit)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rereference(Step):
+    """Subtracts a new reference, as `eegsieve.rereference` does. Bad channels stay as they are.
+
+    Parameters
+    ----------
+    reference : {"average", "median"} or sequence of str, default "average"
+        A statistic of the good channels, or the names of those whose mean it is.
+    """
+
+    name = "rereference"
+    _across_channels = True
+    reference: str | tuple[str, ...] = setting("average", referencing.checked_reference)
+
+    def _unfit_for(self, context: Context) -> str | None:
+        if context.mne_type == "eeg" or self.reference in referencing.STATISTICS:
+            return None
+        is_among_them = set(self.reference) <= set(context.ch_names or ())
+        return None if is_among_them else "its reference is not among them"
+
+    def _fitted(self, sfreq: float | None, n_channels: int) -> tuple[Self | None, str | None]:
+        if n_channels > 1:
+            return self, None
+        return None, "rereference was skipped: it would erase a single channel."
+
+    def _subtraction(self, good: np.ndarray, means: np.ndarray, context: Context) -> mixing.Change:
+        chosen = referencing.reference_rows(self.reference, context.ch_names, good, means)
+        return lambda backend, rows: referencing.subtract_reference(
+            backend, rows, chosen, good, self.reference == "median"
+        )
+
+    def _apply(self, x: Array, context: Context) -> Array:
+        backend, results = select(**context.compute), []
+        with backend.running():
+            for rows, good in zip(x, context.good_channels(x), strict=True):
+                means = to_numpy(backend.summarise(rows))[:, MEAN]
+                results.append(self._subtraction(good, means, context)(backend, rows))
+        return backend.xp.stack(results) if results[1:] else results[0][None]
+
+    def _apply_to_long(self, x: LongInput, context: Context, emit: Emit) -> None:
+        mixing.by_blocks(self._subtraction(x.good, x.means, context), x, context, emit)

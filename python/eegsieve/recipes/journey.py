@@ -1,0 +1,160 @@
+"""Takes recordings through a whole recipe: the engine between changes of rate, and the marks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import takewhile
+
+import numpy as np
+
+from eegsieve import _caveats
+from eegsieve.backends import Compute
+from eegsieve.backends.fallback import cpu_threads, on_cpu
+from eegsieve.methods.resampling import Ratio
+from eegsieve.recipes import pieces, rates
+from eegsieve.recipes.chain import WHOLE
+from eegsieve.recipes.engine import Engine, StepsOf
+from eegsieve.recipes.mixing import threads_of
+from eegsieve.recipes.plan import Cleaned
+from eegsieve.recipes.recipe import Recipe
+from eegsieve.recipes.remains import find_remains
+from eegsieve.recipes.scores import Scores
+from eegsieve.recipes.step import Note
+from eegsieve.recipes.steps import Crop, MarkArtifacts, Resample
+from eegsieve.recording.core import Recording
+from eegsieve.recording.workspace import Need, Workspace
+
+_SCORING_NEED = Need(copies=5)
+_USUAL_RULE = MarkArtifacts()
+
+
+def _scores_for(recording: Recording, n_steps: int) -> Scores:
+    return Scores(n_steps, len(recording.data), recording.sfreq, recording.n_times)
+
+
+class _Legs:
+    """One recording's way through a recipe that changes the rate, a leg at a time.
+
+    `job` gathers the outcome. Its source is what the result is scored against, at the new rate.
+    """
+
+    def __init__(
+        self, job: Cleaned, recipe: Recipe, compute: Compute, workspace: Workspace
+    ) -> None:
+        self.job, self.recipe, self.compute, self.workspace = job, recipe, compute, workspace
+        self.current = job.source
+        self.sums = None if job.scores is None else job.scores.sums
+
+    def _run(self, first: int, last: int) -> None:
+        """The steps in this range, which keep the rate."""
+        job, steps = self.job, self.recipe.steps[first:last]
+        if all(isinstance(step, Crop | MarkArtifacts) for step in steps):
+            return
+        leg = Cleaned(self.current, job.scores and _scores_for(self.current, len(steps)))
+        Engine(replace(self.recipe, steps=steps), self.compute, self.workspace).run([leg], no_steps)
+        if leg.error:
+            raise leg.error
+        job.notes += leg.notes
+        job.events += leg.events
+        job.n_doubtful += leg.n_doubtful
+        job.mended_time = np.maximum(job.mended_time, leg.mended_time)
+        job.band = job.band.after(leg.band)
+        job.device = job.device if leg.device == "cpu" else leg.device
+        if self.sums is not None and leg.scores:
+            self.sums[first:last] = leg.scores.sums[:WHOLE]
+        self.current = replace(self.current, data=leg.data, bads=leg.bads)
+
+    def _resample(self, step: Resample) -> None:
+        job, is_unchanged = self.job, self.current is self.job.source
+        with _caveats.collected() as caveats:
+            ratio = Ratio.between(self.current.sfreq, step.new_sfreq)
+            change = rates.Change(ratio, step.edges, self.compute, self.workspace)
+            before, self.current = self.current, change.of_recording(self.current)
+        job.notes += map(Note, caveats)
+        if is_unchanged or not job.scores:
+            job.source = self.current
+        else:  # the source has its offsets, whatever the steps have done to them
+            unfiltered = replace(before, data=job.source.data)
+            data = replace(change, edges="mean").of_samples(unfiltered)
+            job.source = replace(self.current, data=data)
+
+    def _score(self, sums: np.ndarray) -> Scores:
+        source, scores = self.job.source, _scores_for(self.current, len(self.recipe.steps))
+        scores.sums[:WHOLE] = sums[:WHOLE]
+
+        def measure(rows: slice, n_threads: int) -> Scores:
+            before, after = source.data[rows], self.current.data[rows]
+            present, part = np.isfinite(before) & np.isfinite(after), scores.blank(len(after))
+            if not present.all():
+                before, after = np.nan_to_num(before), np.nan_to_num(after)
+            compute = threads_of(on_cpu(self.compute), n_threads)
+            counted = None if present.all() else present
+            part.measure([WHOLE], before, after, compute=compute, present=counted)
+            return part
+
+        groups, unit_bytes = self.workspace.row_groups(source.data.shape, _SCORING_NEED)
+        for rows, part in zip(groups, self.workspace.map(measure, groups, unit_bytes), strict=True):
+            scores.add(part, rows)
+        return scores
+
+    def travel(self) -> None:
+        job, steps, done = self.job, self.recipe.steps, 0
+        n_preparing = len(list(takewhile(lambda step: step._prepares, steps)))
+        changes = [place for place, step in enumerate(steps) if isinstance(step, Resample)]
+        for stop in sorted({*changes, n_preparing, len(steps)}):
+            with self.workspace.phase(done / len(steps), stop / len(steps)):
+                self._run(done, stop)
+            job.source = self.current if stop <= n_preparing else job.source
+            done = stop
+            if stop < len(steps) and isinstance(step := steps[stop], Resample):
+                with self.workspace.phase(stop / len(steps), (stop + 1) / len(steps)):
+                    self._resample(step)
+                done += 1
+        with self.workspace.phase(1, 1):
+            job.scores = None if self.sums is None else self._score(self.sums)
+        job.bad_time[:] = np.isin(self.current.ch_names, self.current.bads)
+        job.source, job.data = replace(job.source, bads=self.current.bads), self.current.data
+
+
+def _note_remains(job: Cleaned, rule: MarkArtifacts | None) -> None:
+    if job.scores and not job.error:
+        bads = job.bads
+        good = np.array([name not in bads for name in job.source.ch_names])
+        job.remains = find_remains(job.scores, good, job.source.n_times, rule or _USUAL_RULE)
+        job.events += job.remains.events if rule else []
+
+
+def no_steps(_: Recording) -> None:
+    return None
+
+
+def clean_recordings(
+    recordings: Sequence[Recording],
+    recipe: Recipe,
+    compute: Compute,
+    workspace: Workspace | None = None,
+    *,
+    scored: bool = False,
+    steps_of: StepsOf = no_steps,
+) -> list[Cleaned]:
+    """One recording's failure is kept in its result, and the others go on."""
+    if workspace is None:
+        workspace = Workspace(n_threads=cpu_threads(compute))
+    rule = next((step for step in recipe.steps if isinstance(step, MarkArtifacts)), None)
+    jobs = []
+    for recording in recordings:
+        if isinstance(first := recipe.steps[0], Crop):
+            recording = pieces.cropped(recording, first._length(recording.sfreq))
+        scores = _scores_for(recording, len(recipe.steps)) if scored or rule else None
+        jobs.append(Cleaned(recording, scores))
+    if any(isinstance(step, Resample) for step in recipe.steps):
+        for index, job in enumerate(jobs):
+            try:
+                with workspace.phase(index / len(jobs), (index + 1) / len(jobs)):
+                    _Legs(job, recipe, compute, workspace).travel()
+            except (ValueError, MemoryError) as error:
+                job.error = error
+    else:
+        Engine(recipe, compute, workspace).run(jobs, steps_of)
+    for job in jobs:
+        _note_remains(job, rule)
+    return jobs
