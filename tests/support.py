@@ -4,13 +4,16 @@ import importlib.util
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import eegsieve as es
 from eegsieve.checking.workloads import relative_error
 from eegsieve.cli import main
+from eegsieve.studies import simulation
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("EEGSIEVE_DATA", ROOT.parent / "shared" / "data"))
@@ -101,3 +104,23 @@ def write_bci2000(path, raw, sfreq="256Hz", gain="0.5muV", codes=None, names="")
         (first.format(length, count, raw.dtype.name) + body).encode() + frames.tobytes()
     )
     return path
+
+
+def write_troubled_cohort(folder):
+    """One sound recording, and one for each of five troubles."""
+    fine, rng = simulation.subject(0, seconds=40), np.random.default_rng(99)
+    noisy, moving, dead = (fine.data.copy() for _ in range(3))
+    noisy[[8, 15]] += rng.normal(0, 300, (2, fine.n_times))
+    moving[8:, 2500:4000] += es.butterworth(rng.normal(0, 4000, (11, 1500)), 250, 1, 4)
+    dead[3] = 0
+    recordings = {
+        "fine": fine,
+        "noisy": replace(fine, data=noisy),
+        "moving": replace(fine, data=moving),
+        "nameless": replace(fine, data=dead, ch_names=[]),
+        "short": es.Recording(fine.data[:, 400:700], 250, fine.ch_names),
+        "volts": replace(fine, data=fine.data * 1e-6),
+    }
+    for name, recording in recordings.items():
+        es.write(recording, folder / f"{name}.npz")
+    return folder

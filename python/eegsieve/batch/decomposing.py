@@ -10,12 +10,14 @@ from eegsieve import _checks, metrics
 from eegsieve.backends import Compute, select
 from eegsieve.backends.fallback import on_cpu, where_it_fits
 from eegsieve.batch import overview
+from eegsieve.batch.journal import Entry
 from eegsieve.batch.operations import Product
 from eegsieve.methods.emd import emd
 from eegsieve.methods.vmd import vmd
 from eegsieve.methods.wavelets import filter_bank, wavelet_bands
 from eegsieve.recipes import pieces
-from eegsieve.recipes.engine import StepsOf, clean_recordings
+from eegsieve.recipes.engine import StepsOf
+from eegsieve.recipes.journey import clean_recordings
 from eegsieve.recipes.mixing import threads_of
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recording.core import Recording
@@ -169,6 +171,9 @@ class Decomposing:
             "trace": trace,
             "components": dict(zip(self._names(), typical, strict=True)),
         }
+
+    def rows_of(self, entry: Entry) -> dict[str, list[list[Any]]]:
+        return entry["rows"]
 
     def apply(
         self,

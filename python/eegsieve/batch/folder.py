@@ -52,6 +52,19 @@ def _meaning(settings: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in plain.items() if value is not None}
 
 
+def _redoes_a_study(old: dict[str, str] | None, new: dict[str, str] | None) -> bool:
+    """A study replaces all its tables, so it may as well do so with today's auto."""
+    from eegsieve.batch.upgrades import is_earlier_form
+    from eegsieve.recipes.recipe import Recipe
+
+    if not old or not new or old.keys() != new.keys():
+        return False
+    changed = [(old[name], new[name]) for name in old if old[name] != new[name]]
+    return all(
+        a and b and is_earlier_form(Recipe.from_toml(a), Recipe.from_toml(b)) for a, b in changed
+    )
+
+
 def earlier_run(folder: Path, header: dict[str, Any], overwrite: bool) -> dict[str, Any] | None:
     """The manifest of a run that this one continues."""
     earlier = manifest.load(folder)
@@ -60,6 +73,8 @@ def earlier_run(folder: Path, header: dict[str, Any], overwrite: bool) -> dict[s
     old, new = (
         _meaning(run["settings"] | {"command": run["command"]}) for run in (earlier, header)
     )
+    if _redoes_a_study(old.get("recipes"), new.get("recipes")):
+        old["recipes"] = new["recipes"]
     if changed := sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key)):
         raise ValueError(
             f"{folder} holds results made with a different {' and '.join(changed)}. Choose "

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from eegsieve.batch import manifest
 from eegsieve.io.reading import check_hints, format_of, read_quietly
+from eegsieve.methods.positions import load_montage, positions_source
 from eegsieve.recording.core import Recording
 from eegsieve.recording.workspace import Workspace
 
@@ -35,9 +36,13 @@ class ReadOptions:
     ch_names: Sequence[str] | None = None
     channels: Sequence[str] | None = None
     variable: str | None = None
+    montage: str | None = None
 
     def __post_init__(self) -> None:
         check_hints(self.sfreq, self.unit)
+        if self.montage is not None:
+            load_montage(self.montage)  # a wrong name must not fail every file
+            object.__setattr__(self, "montage", positions_source("montage", self.montage))
 
     def read(self, path: Path, workspace: Workspace | None = None) -> Recording:
         return read_quietly(path, workspace=workspace, **vars(self))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from eegsieve.batch import folder, manifest, plan
+from eegsieve.batch import folder, manifest, plan, quality
 from eegsieve.batch.inputs import Found
 from eegsieve.batch.job import Job
 from eegsieve.batch.journal import Entry, Journal
@@ -18,6 +18,7 @@ class Ledger:
         self.job, self.header, self.results = job, header, results
         self.journal = Journal(job.folder)
         self.fingerprints: dict[str, list[int]] = {}
+        self.flagged: set[str] = set()  # sources
         self._kept_lines: dict[str, dict[str, str]] = {}
         self._n_kept = 0
         for result in results.values():
@@ -55,8 +56,10 @@ class Ledger:
 
     def _lines(self, entry: Entry) -> dict[str, str]:
         file = self.results[entry["source"]].name
-        rows = entry["rows"].items()
-        return {name: folder.table_lines([file, *row] for row in own) for name, own in rows}
+        rows = self.job.operation.rows_of(entry)
+        if any(is_flagged for is_flagged, *_ in rows.get(quality.TABLE, ())):
+            self.flagged.add(entry["source"])
+        return {name: folder.table_lines([file, *row] for row in rows[name]) for name in rows}
 
     def save_manifest(self) -> None:
         manifest.save(self.job.folder, self.header, list(self.results.values()))

@@ -8,10 +8,14 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from eegsieve.backends import Compute
-from eegsieve.batch import overview
+from eegsieve.batch import overview, quality
+from eegsieve.batch.closeup import closeup_of
+from eegsieve.batch.journal import Entry
 from eegsieve.metrics._amplitude import decibels
 from eegsieve.recipes.chain import settled
-from eegsieve.recipes.engine import StepsOf, clean_recordings
+from eegsieve.recipes.channel_steps import InterpolateBads
+from eegsieve.recipes.engine import StepsOf
+from eegsieve.recipes.journey import clean_recordings
 from eegsieve.recipes.plan import Cleaned
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.scores import Scores
@@ -32,10 +36,16 @@ class Operation(Protocol):
     command: ClassVar[str]
     tables: ClassVar[Mapping[str, Sequence[str]]]
 
+    @property
+    def recipe(self) -> Recipe | None: ...
+
     def settings(self) -> dict[str, Any]: ...
 
     def place(self, compute: Compute) -> Compute:
         """Where most of its work will run."""
+
+    def rows_of(self, entry: Entry) -> dict[str, list[list[Any]]]:
+        """A finished file's rows in every table."""
 
     def apply(
         self,
@@ -62,11 +72,12 @@ def scores_of(job: Cleaned) -> Scores:
 def stage_rows(job: Cleaned, recipe: Recipe, scores: np.ndarray) -> list[list[Any]]:
     """Channel, stage, step and fidelity to the step's own input, from `fidelity`."""
     values, has_run = scores.tolist(), scores_of(job).sums[..., 0].sum(axis=1) > 0
+    has_mended = bool(job.interpolated)  # or else only its neighbours in a batch needed that step
     return [
         [name, stage + 1, step.name, *values[stage][row]]
         for row, name in enumerate(job.source.ch_names)
         for stage, step in enumerate(recipe.steps)
-        if has_run[stage]
+        if has_run[stage] and (has_mended or not isinstance(step, InterpolateBads))
     ]
 
 
@@ -77,6 +88,7 @@ class Cleaning:
         "metrics.csv": ("channel", *FIDELITY, "dead"),
         "stage_metrics.csv": ("channel", "stage", "step", *FIDELITY),
         "artifacts.csv": ("onset", "duration", "label"),
+        quality.TABLE: quality.COLUMNS,
     }
     recipe: Recipe
 
@@ -98,19 +110,27 @@ class Cleaning:
         )
         return [job.error or self._product(job) for job in jobs]
 
+    def rows_of(self, entry: Entry) -> dict[str, list[list[Any]]]:
+        return entry["rows"] | {quality.TABLE: [quality.Quality.of_entry(entry).row()]}
+
     def _product(self, job: Cleaned) -> Product:
-        source, result = job.source, job.recording(self.recipe)
-        scores = fidelity(scores_of(job).sums)
+        source, result, remains = job.source, job.recording(self.recipe), job.remains
+        assert remains is not None, "the engine finds them in whatever it scores"
+        scores, live = fidelity(scores_of(job).sums), overview.live_rows(result)
+        spectra = overview.spectra([source, result], live)
+        state = quality.Quality.of_job(job, self.recipe, spectra)
         scored = zip(source.ch_names, scores[-1].tolist(), strict=True)
         rows = {
-            "metrics.csv": [[name, *values, name in result.bads] for name, values in scored],
+            "metrics.csv": [[name, *values, name in state.bads] for name, values in scored],
             "stage_metrics.csv": stage_rows(job, self.recipe, scores),
             "artifacts.csv": [list(event) for event in sorted(job.events)],
         }
-        typical = np.sort(scores[-1, overview.live_rows(result)], axis=0)
-        summary = overview.describe(result) | overview.before_and_after(
-            source, result, scores_of(job)
-        )
-        summary |= dict(zip(FIDELITY, typical[(len(typical) - 1) // 2].tolist(), strict=True))
-        summary["removed"] = Counter(event.label for event in job.events)
+        typical = np.sort(scores[-1, live], axis=0)[(len(live) - 1) // 2]
+        summary = overview.describe(result) | dict(zip(FIDELITY, typical.tolist(), strict=True))
+        summary["spectra"] = overview.packed(spectra)
+        summary["trace"] = overview.largest_change(source, result, scores_of(job))
+        summary["removed"] = Counter(e.label for e in job.events if e.label.startswith("removed/"))
+        summary["quality"] = vars(state)
+        if state.verdict()[0]:
+            summary["closeup"] = closeup_of(job, result, remains, scores_of(job).window)
         return Product(result, rows, summary, job.device)

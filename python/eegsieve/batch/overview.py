@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve.recipes.scores import CHANGE_SECONDS, Scores
+from eegsieve.recipes.scores import Scores
 from eegsieve.recording.core import Recording
 from eegsieve.recording.samples import Row
 
 TRACE_SECONDS = 6
+SPECTRUM_STEP = 0.5  # Hz
 _SEGMENT_SECONDS = 2
 _MOST_SEGMENTS = 24
 _MOST_CHANNELS = 16
@@ -109,12 +110,16 @@ def describe(recording: Recording) -> dict[str, Any]:
     }
 
 
-def before_and_after(source: Recording, result: Recording, scores: Scores) -> dict[str, Any]:
-    """The trace shows the largest change of a live channel, beyond its offset and drift."""
-    rows, size = live_rows(result), round(CHANGE_SECONDS * source.sfreq)
+def trace_start(recording: Recording, moment: int) -> int:
+    """So that the second from this sample on is in the middle."""
+    size = round(TRACE_SECONDS * recording.sfreq)
+    centred = moment - (size - round(recording.sfreq)) // 2
+    return max(0, min(centred, recording.n_times - size))
+
+
+def largest_change(source: Recording, result: Recording, scores: Scores) -> dict[str, Any]:
+    """The trace of a live channel where it changed most, beyond its offset."""
+    rows = live_rows(result)
     row = int(rows[scores.changes[rows].argmax()])
-    begin = max(0, min(int(scores.moments[row]) - size // 2, source.n_times - 2 * size))
-    return {
-        "spectra": packed(spectra([source, result], rows)),
-        "trace": trace(source, row, begin, [Row(result.data, row)]),
-    }
+    begin = trace_start(source, int(scores.moments[row]))
+    return trace(source, row, begin, [Row(result.data, row)])

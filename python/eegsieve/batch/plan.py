@@ -39,6 +39,8 @@ def assign_outputs(
     files: Sequence[InputFile], earlier: Sequence[FileResult], format: str, reserved: Sequence[str]
 ) -> dict[str, FileResult]:
     """A result for each source, old and new. A source keeps the output that it had."""
+    # An output from before a table of its name existed is made again, under another.
+    earlier = [result for result in earlier if (result.output or "").lower() not in reserved]
     results = {result.source: result for result in earlier}
     # Compared without case, as some file systems do.
     taken = {name.lower() for name in (*reserved, *(result.output or "" for result in earlier))}

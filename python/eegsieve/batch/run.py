@@ -4,14 +4,14 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Unpack
 
 from eegsieve import _checks
 from eegsieve._machine import physical_memory
 from eegsieve.backends import BACKENDS, Compute, select
-from eegsieve.batch import cluster, folder, local, manifest, plan
+from eegsieve.batch import cluster, folder, local, manifest, plan, upgrades
 from eegsieve.batch.inputs import Inputs, PathLike, ReadOptions, find_inputs
 from eegsieve.batch.job import Job
 from eegsieve.batch.journal import Entry
@@ -33,6 +33,7 @@ class FileOptions(Compute, total=False):
     ch_names: Sequence[str] | None
     channels: Sequence[str] | None
     variable: str | None
+    montage: PathLike | None
     overwrite: bool
     progress: Progress | None
 
@@ -55,6 +56,8 @@ class RunResult:
     files: list[FileResult]
     n_reused: int  # done by an earlier run, and unchanged since
     ignored: list[Path]  # found in the folders, but no recordings
+    notes: list[str] = field(default_factory=list)  # on the run as a whole
+    n_flagged: int = 0  # in quality.csv, as needing a look
 
     @property
     def failed(self) -> list[FileResult]:
@@ -130,9 +133,12 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOption
     backend = None if is_remote else select(**operation.place(compute))
     format = _checks.choice("format", options.get("format", "fif"), FORMATS)
     overwrite = options.get("overwrite", False)
+    place, notes = Path(os.path.abspath(out)), []
+    if stored := None if overwrite else upgrades.recipe_to_resume(operation.recipe, place):
+        operation, notes = replace(operation, recipe=stored), [upgrades.KEPT_RECIPE]  # type: ignore[type-var]
     job = Job(
         operation,
-        Path(os.path.abspath(out)),
+        place,
         format,
         reading,
         compute,
@@ -147,6 +153,7 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOption
         "backend": backend.name if backend else compute["backend"],
         "device": backend.device if backend else compute["device"],
         "tables": list(operation.tables),
+        "notes": notes,
     }
     found = find_inputs(inputs, job.folder)
 
@@ -168,7 +175,8 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOption
         tasks = list(ledger.open_tasks(found))
         _execute(ledger, tasks, len(found.files), client, options)
     files = [results[str(file.path)] for file in found.files]
-    return RunResult(job.folder, files, len(files) - len(tasks), found.ignored)
+    n_flagged = sum(file.source in ledger.flagged for file in files if file.status == "done")
+    return RunResult(job.folder, files, len(files) - len(tasks), found.ignored, notes, n_flagged)
 
 
 def clean_files(
@@ -180,7 +188,7 @@ def clean_files(
     missing or changed. The options are:
 
     format: "fif" (the default), "edf", "npz", "csv" or "mat".
-    sfreq, unit, ch_names, channels, variable: as in `read`.
+    sfreq, unit, ch_names, channels, variable, montage: as in `read`.
     anonymize: leaves the subject's details out of the outputs, and moves their date.
     overwrite: replaces the folder's results, which a different recipe or option needs.
     max_memory: bytes, or text such as "4GB"; half of the machine's by default.

@@ -57,6 +57,10 @@ def conclude(result: Any, *, quiet: bool, no_report: bool) -> None:
             say(f"Note ({owners[note] if count == 1 else f'{count} files'}): {note}")
         if len(counts) > _MOST_NOTES:
             say(f"{len(counts) - _MOST_NOTES} more notes are in manifest.json.")
+        for note in getattr(result, "notes", ()):
+            say(f"Note: {note}")
+        if n_flagged := getattr(result, "n_flagged", 0):
+            say(f"{n_flagged} file(s) need a look; quality.csv says why.")
         if ignored := getattr(result, "ignored", ()):
             shown = ", ".join(path.name for path in ignored[:5]) + ", ..." * (len(ignored) > 5)
             say(f"Ignored {len(ignored)} file(s) that are not recordings: {shown}")

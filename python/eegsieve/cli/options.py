@@ -59,6 +59,7 @@ reading = together(
     names("--channels", help="The channels to use."),
     names("--ch-names", multiple=False, help="New names for the EEG channels."),
     option("--variable", help="The array of a MAT or NPZ file, or a workbook's sheet."),
+    option("--montage", help="Electrode positions: one of MNE's montages by name, or a file."),
 )
 computing = together(
     option("--device", default="auto", help="auto, cpu, cuda or cuda:N."),
