@@ -28,27 +28,24 @@ def test_the_page_stands_alone_and_names_stay_text(command, recording, tmp_path)
     result = RUNS[command](tmp_path / "in", tmp_path / "out")
     assert len(result.failed) == 1
     page = es.write_report(result.folder).read_text()
-    assert not re.search(r"<img src=x|<script|<b>|https?:|<link", page)
+    assert not re.search(r"<img src=x|<script>\.edf|<b>|https?:|<link| src=\"(?!data:)", page)
     assert page.count('src="data:image/png') == page.count("<img") >= 2
-    assert (
-        page.index('class="verdict')
-        < page.index("&lt;script&gt;.edf")
-        < page.index("&lt;b&gt;dead")
-    )
+    assert page.index('class="verdict') < page.index("&lt;script&gt;.edf")
+    assert "&lt;b&gt;dead" in page
     for table in result.folder.glob("*.csv"):
         cells = pd.read_csv(table).select_dtypes(exclude=["number", "bool"]).to_numpy().ravel()
         assert not any(str(cell).startswith("=") for cell in cells)
 
 
-def test_a_page_for_many_files_stays_short(tmp_path):
-    (tmp_path / "in").mkdir()
-    for seed in range(100):
-        np.save(tmp_path / f"in/{seed}.npy", np.random.default_rng(seed).normal(0, 20, 300))
+def test_notes_of_one_kind_share_a_row(tmp_path):
+    for seed in range(50):
+        x = np.random.default_rng(seed).normal(0, 20, 300)
+        es.write(es.Recording(x, 100, gaps=[100 + seed]), tmp_path / f"in/{seed}.npz")
     page = es.write_report(
-        es.clean_files(tmp_path / "in", tmp_path / "out", "dwt", sfreq=100).folder
+        es.clean_files(tmp_path / "in", tmp_path / "out", "dwt").folder
     ).read_text()
-    assert (page.count("<img"), page.count("<tr>")) == (3, 41)
-    assert "60 more in metrics.csv" in page
+    assert page.count("The recording has 1 gap(s)") == 1
+    assert "and 47 more" in page
 
 
 def test_public_figures_carry_units(recording):

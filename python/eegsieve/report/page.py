@@ -1,6 +1,9 @@
 """Writes the report of an output folder."""
 
+import base64
+import hashlib
 import os
+import re
 from collections import defaultdict
 from importlib import import_module
 from pathlib import Path
@@ -37,14 +40,22 @@ def _failures(files: list[dict[str, Any]]) -> list[Section]:
     )
 
 
-def _notes(files: list[dict[str, Any]]) -> list[Section]:
-    sharing = defaultdict(list)
-    for file in files:
+def _kind_of(note: str) -> str:
+    """Without its numbers, and without the list that ends a note on channels."""
+    return re.sub(r"^From [\d.]+ s: |(?<=channels): .*|[\d.]+", "", note)
+
+
+def _notes(document: dict[str, Any]) -> list[Section]:
+    """Notes that differ only in numbers or names count as one. The table tells what was removed."""
+    sharing: dict[str, dict[str, str]] = defaultdict(dict)
+    for file in document["files"]:
         for note in file["notes"]:
-            sharing[note].append(file["name"])
-    # What was removed is routine, so it comes last.
-    ordered = sorted(sharing.items(), key=lambda item: ("Removed " in item[0], -len(item[1])))
-    rows = [(note, listed(names, 3)) for note, names in ordered]
+            if "Removed " not in note:
+                sharing[_kind_of(note)].setdefault(file["name"], note)
+    rows = [(note, "all") for note in document.get("notes", ())]
+    for notes in sorted(sharing.values(), key=len, reverse=True):
+        example, varies = next(iter(notes.values())), len(set(notes.values())) > 1
+        rows.append((f"For example: {example}" if varies else example, listed(notes, 3)))
     return [Section("Notes").with_table(["Note", "Files"], rows, manifest.NAME)] if rows else []
 
 
@@ -62,13 +73,32 @@ def _reproduction(document: dict[str, Any]) -> list[Section]:
     ]
 
 
+def _page(command: str, verdict: list[str], sections: list[Section], is_fine: bool) -> str:
+    """The page's policy lets only its own script run, which it knows by its hash."""
+    from jinja2 import Environment
+
+    here = Path(__file__)
+    has_script = any(section.files for section in sections)
+    script = here.with_name("page.js").read_text(encoding="utf-8") if has_script else ""
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    template = environment.from_string(here.with_name("page.html").read_text(encoding="utf-8"))
+    return template.render(
+        command=command,
+        verdict=verdict,
+        sections=sections,
+        ok=is_fine,
+        script=script,
+        digest=digest,
+    )
+
+
 def write_report(folder: str | os.PathLike[str]) -> Path:
     """Writes report.html into an output folder of `clean`, `decompose`, `compare` or `classify`.
 
     The page holds its own figures and opens offline. Returns its path.
     """
-    from jinja2 import Environment
-
     folder = Path(folder)
     document = manifest.load(folder)
     if document is None or document["command"] not in _BUILDERS:
@@ -78,15 +108,10 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
     files = document["files"]
     if n_open := sum(file["status"] != "done" for file in files):
         verdict.insert(1, f"{counted(n_open, 'file')} gave no result; the causes are below.")
-    sections = [*_failures(files), *sections, *_notes(files), *_reproduction(document)]
-    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    template = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(
-        source
-    )
+    n_leading = document["command"] == "clean"  # the flagged files
+    sections[n_leading:n_leading] = _failures(files)
+    sections += [*_notes(document), *_reproduction(document)]
+    is_fine = not n_open and not any(section.cards for section in sections)
     with whole_file(folder / manifest.REPORT, text=True) as stream:
-        stream.write(
-            template.render(
-                command=document["command"], verdict=verdict, sections=sections, ok=not n_open
-            )
-        )
+        stream.write(_page(document["command"], verdict, sections, is_fine))
     return folder / manifest.REPORT

@@ -34,12 +34,26 @@ class Table:
 
 
 @dataclass
+class FileTable:
+    """Every file, to sort and filter. The flagged ones come first."""
+
+    columns: Sequence[str]
+    rows: list[list[str]]
+    n_flagged: int
+    drawings: dict[str, Any]
+
+
+@dataclass
 class Section:
     title: str
     text: str = ""
     images: list[str] = field(default_factory=list)  # PNG in base 64
     tables: list[Table] = field(default_factory=list)
     code: str = ""
+    cards: list[tuple[str, str]] = field(
+        default_factory=list
+    )  # the file table's first: name, reason
+    files: FileTable | None = None
 
     def with_figure(self, figure: Figure) -> "Section":
         stream = io.BytesIO()

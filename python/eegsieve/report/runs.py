@@ -1,7 +1,7 @@
 """The report's verdict and sections for `clean` and `decompose`."""
 
 import heapq
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,12 @@ import numpy as np
 
 from eegsieve.batch.journal import Journal
 from eegsieve.batch.overview import unpacked
+from eegsieve.batch.quality import Quality
 from eegsieve.metrics import BANDS
 from eegsieve.metrics._spectral import sum_bands
 from eegsieve.report import drawing
 from eegsieve.report.parts import Section, counted, shown
+from eegsieve.report.quality import FileState, sections_of
 
 FIDELITY_NOTE = (
     "Fidelity compares the output with its own input. It shows how much changed, not whether the "
@@ -21,7 +23,7 @@ FIDELITY_NOTE = (
 )
 _N_DETAILED = 3
 _MOST_SPECTRA = 250
-_KEPT = ("name", "n_channels", "seconds", "sfreq", "bads", "snr", "rmse", "mae", "removed")
+_KEPT = ("name", "n_channels", "seconds", "sfreq", "bads", "removed")
 _REMOVED = {
     "removed/eye": "eye episode",
     "removed/muscle": "muscle burst",
@@ -33,7 +35,7 @@ Overview = dict[str, Any]
 def _overviews(folder: Path, files: list[dict[str, Any]]) -> Iterator[Overview]:
     names = {file["source"]: file["name"] for file in files if file["status"] == "done"}
     for entry in Journal(folder).entries(names):
-        yield entry["overview"] | {"name": names[entry["source"]]}
+        yield entry["overview"] | {"name": names[entry["source"]], "entry": entry}
 
 
 def _scope(verb: str, overviews: list[Overview], n_files: int) -> str:
@@ -79,57 +81,29 @@ def _traces(details: list[Overview]) -> Section:
         }
         drawing.stacked(axes, layers, [trace["channel"]], trace["sfreq"], trace["start"])
         axes.set_title(drawing.plain(each["name"], 60), loc="left", fontsize=10)
-    text = "The files that changed most, each at the channel and moment of its largest change."
+    text = "The largest changes, each in another file; those that are not flagged come first."
     return Section("Traces before and after", text).with_figure(figure)
-
-
-def _per_file(overviews: list[Overview]) -> Section:
-    groups = defaultdict(list)
-    for each in overviews:
-        groups[each["name"].rpartition("/")[0] or "all files"].append(each["snr"])
-    figure, [axes] = drawing.new_figure(3.0)
-    by_group = groups if len(groups) <= 12 else {"all files": [each["snr"] for each in overviews]}
-    drawing.per_subject(axes, by_group, "Fidelity SNR (dB)")
-    columns = [
-        "File",
-        "Channels",
-        "Seconds",
-        "Hz",
-        "Fidelity SNR (dB)",
-        "RMSE (\u00b5V)",
-        "MAE (\u00b5V)",
-        "Episodes removed",
-    ]
-    rows = (
-        [
-            *(
-                each[key]
-                for key in ("name", "n_channels", "seconds", "sfreq", "snr", "rmse", "mae")
-            ),
-            sum(each["removed"].values()),
-        ]
-        for each in sorted(overviews, key=lambda each: each["snr"])
-    )
-    text = f"The median live channel of each file, the most changed first. {FIDELITY_NOTE}"
-    return (
-        Section("Metrics per subject", text)
-        .with_figure(figure)
-        .with_table(columns, rows, "metrics.csv")
-    )
 
 
 def cleaning(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[Section]]:
     overviews, spectra, worst = [], [], []  # type: list[Overview], list[np.ndarray], list[Overview]
+    states: list[FileState] = []
     step = -(-len(manifest["files"]) // _MOST_SPECTRA)
     for index, each in enumerate(_overviews(folder, manifest["files"])):
         if index % step == 0:
             spectra.append(unpacked(each["spectra"]))
-        worst = heapq.nsmallest(_N_DETAILED, [*worst, each], key=lambda one: one["snr"])
+        quality = Quality.of_entry(each["entry"])
+        change = np.nan_to_num(np.diff(unpacked(each["trace"]["rows"]), axis=0)).std()
+        each["rank"] = not quality.verdict()[0], change  # the flagged are shown above
+        worst = heapq.nlargest(_N_DETAILED, [*worst, each], key=lambda one: one["rank"])
+        states.append(FileState(each["name"], each["seconds"], quality, each.get("closeup")))
         overviews.append({key: each[key] for key in _KEPT})
     verdict = [_scope("Cleaned", overviews, len(manifest["files"]))]
     if not overviews:
         return verdict, []
 
+    sentence, flagged, all_files = sections_of(states)
+    verdict.append(sentence)
     removed = sum((Counter(each["removed"]) for each in overviews), Counter[str]())
     if removed:
         counts = (counted(count, _REMOVED[label]) for label, count in sorted(removed.items()))
@@ -145,14 +119,11 @@ def cleaning(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[Se
             f"{share:.0%} of its {band}" for band, share in zip(BANDS, shares, strict=True)
         )
         verdict.append(f"The typical file keeps {kept} power.")
-    if n_dead := sum(len(each["bads"]) for each in overviews):
-        verdict.append(f"Found {counted(n_dead, 'dead channel')}; see Problem channels.")
-    return verdict, [
-        _traces(worst),
-        _before_and_after(spectra),
-        _per_file(overviews),
-        _problem_channels(overviews),
-    ]
+    n_bad = sum(len(state.quality.bads) for state in states)
+    n_mended = sum(len(state.quality.interpolated) for state in states)
+    if n_bad:
+        verdict.append(f"Found {counted(n_bad, 'bad channel')}, and interpolated {n_mended:,}.")
+    return verdict, [flagged, all_files, _traces(worst), _before_and_after(spectra)]
 
 
 def _components(each: Overview) -> Any:
@@ -176,7 +147,9 @@ def decomposing(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list
     for each in _overviews(folder, manifest["files"]):
         if len(examples.images) < _N_DETAILED:
             examples.with_figure(_components(each))
-        overviews.append({key: value for key, value in each.items() if key != "trace"})
+        overviews.append(
+            {key: value for key, value in each.items() if key not in ("trace", "entry")}
+        )
     verdict = [_scope("Decomposed", overviews, len(manifest["files"]))]
     if not overviews:
         return verdict, []

@@ -1,0 +1,124 @@
+"""The files that need a look, and the table of all files."""
+
+import base64
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eegsieve._text import listed
+from eegsieve.batch.closeup import as_rows, as_text, pooled
+from eegsieve.batch.quality import Quality
+from eegsieve.report.parts import FileTable, Section, counted
+
+_N_OPEN = 10
+# The page stays under 10 MB for 5,000 files, even if all are flagged: the worst keep every detail
+# while this lasts, and the rest get a coarser map and one trace.
+_DETAIL_BYTES = 1_500_000
+_FINE_ROWS, _COARSE_ROWS, _COARSE_COLUMNS, _COARSE_POINTS = 128, 16, 32, 150
+_LONGEST_NAME = 24  # of a channel
+_COLUMNS = [
+    "File",
+    "Flag",
+    "Bad",
+    "Mended",
+    "Changed (%)",
+    "Artifacts left (%)",
+    "Mains before (\u00b5V)",
+    "Mains after (\u00b5V)",
+    "Skipped",
+    "Seconds",
+]
+
+
+@dataclass
+class FileState:
+    name: str
+    seconds: float
+    quality: Quality
+    closeup: dict[str, Any] | None
+
+
+def _two_bits_each(shades: np.ndarray) -> str:
+    fours = np.pad(shades.ravel(), (0, -shades.size % 4)).astype(np.uint8).reshape(-1, 4)
+    return base64.b64encode((fours @ np.array([1, 4, 16, 64], np.uint8)).tobytes()).decode()
+
+
+def _drawing(file: FileState, is_fine: bool) -> dict[str, Any]:
+    """What page.js draws. A row's state is 0 if good, 1 if interpolated and 2 if bad."""
+    assert file.closeup is not None
+    names, traces, quality = file.closeup["names"], file.closeup["traces"], file.quality
+    shades = pooled(
+        as_rows(file.closeup["map"], len(names)), _FINE_ROWS if is_fine else _COARSE_ROWS, 0
+    )
+    states = [1 if n in quality.interpolated else 2 * (n in quality.bads) for n in names]
+    samples, rows = as_rows(traces["samples"], 2 * len(traces["rows"])), traces["rows"]
+    if not is_fine:
+        shades = pooled(shades, _COARSE_COLUMNS, axis=1)
+        samples, rows = samples[:2, :: -(-samples.shape[1] // _COARSE_POINTS)], rows[:1]
+    return {
+        "names": [name[:_LONGEST_NAME] for name in names],
+        "states": "".join(map(str, pooled(np.array(states), len(shades), 0))),
+        "width": shades.shape[1],
+        "map": _two_bits_each(shades),
+        "end": round(file.seconds, 1),
+        "rows": rows,
+        "span": [round(traces["start"], 2), round(traces["seconds"], 2)],
+        "steps": traces["steps"][: len(samples)],
+        "traces": as_text(samples),
+    }
+
+
+def _drawings(files: list[FileState]) -> dict[str, Any]:
+    """By the file's place in the table. Files share their lists of names."""
+    montages: dict[tuple[str, ...], int] = {}
+    drawings, spent = {}, 0
+    for place, file in enumerate(files):
+        if file.closeup:
+            drawing = _drawing(file, is_fine=spent < _DETAIL_BYTES)
+            drawing["names"] = montages.setdefault(tuple(drawing["names"]), len(montages))
+            spent += len(json.dumps(drawing))
+            drawings[place] = drawing
+    return {"montages": list(montages), "files": drawings}
+
+
+def _cells(file: FileState) -> Iterator[str]:
+    quality = file.quality
+
+    def number(value: float | None, scale: float = 1) -> str:
+        return "" if value is None else f"{value * scale:.1f}"
+
+    yield from (file.name, quality.verdict()[1])
+    yield from (str(len(quality.bads)), str(len(quality.interpolated)))
+    yield from (number(quality.changed, 100), number(quality.remaining, 100))
+    yield from (number(quality.mains_before), number(quality.mains_after))
+    yield from (listed(quality.skipped), f"{file.seconds:.0f}")
+
+
+def sections_of(files: list[FileState]) -> tuple[str, Section, Section]:
+    """A sentence for the verdict, the flagged files, and all files."""
+    files = sorted(files, key=lambda file: -file.quality.verdict()[0])
+    flagged = [file for file in files if file.quality.verdict()[0]]
+    table = FileTable(
+        _COLUMNS, [list(_cells(file)) for file in files], len(flagged), _drawings(files)
+    )
+    everything = Section(
+        "All files",
+        "The worst first; mended channels were interpolated. Click a heading to sort, and a flagged file's name to see it. "
+        "quality.csv has the same, with the channels' names.",
+        files=table,
+    )
+    if not flagged:
+        text = "None: no file has bad channels, or much that is left of artifacts or mains."
+        return "No file is flagged.", Section("Flagged files", text), everything
+    sentence = f"{counted(len(flagged), 'file')} {'need' if flagged[1:] else 'needs'} a look."
+    text = (
+        "The map shows each channel's range over time after cleaning. "
+        "The traces show the worst moment, the bad channels first."
+    )
+    if flagged[_N_OPEN:]:
+        text += f" These are the worst {_N_OPEN}; the table has all {len(flagged):,}."
+    cards = [(file.name, file.quality.verdict()[1]) for file in flagged[:_N_OPEN]]
+    return sentence, Section("Flagged files", text, cards=cards), everything
