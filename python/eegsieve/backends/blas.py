@@ -20,10 +20,20 @@ def _controller() -> Any:
     return ThreadpoolController()
 
 
+def _let_go() -> None:
+    """threadpoolctl ignores other threads until the one that set a limit leaves a `with` block."""
+    with _controller().limit(limits=None):
+        pass
+
+
 @contextmanager
 def serial_blas() -> Iterator[None]:
     with _lock:
-        _holders.append(_holders[0] if _holders else _controller().limit(limits=1, user_api="blas"))
+        if not _holders:
+            _holders.append(_controller().limit(limits=1, user_api="blas"))
+            _let_go()
+        else:
+            _holders.append(_holders[0])
     try:
         yield
     finally:
@@ -31,3 +41,4 @@ def serial_blas() -> Iterator[None]:
             limit = _holders.pop()
             if not _holders:
                 limit.restore_original_limits()
+                _let_go()

@@ -106,7 +106,8 @@ def sections_of(files: list[FileState]) -> tuple[str, Section, Section]:
     )
     everything = Section(
         "All files",
-        "The worst first; mended channels were interpolated. Click a heading to sort, and a flagged file's name to see it. "
+        "The worst first; mended channels were interpolated. Click a heading to sort, "
+        "and a flagged file's name to see it. "
         "quality.csv has the same, with the channels' names.",
         files=table,
     )
