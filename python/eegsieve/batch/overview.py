@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from eegsieve._masks import segments_at
 from eegsieve.recipes.scores import Scores
 from eegsieve.recording.core import Recording
 from eegsieve.recording.samples import Row
@@ -36,10 +37,10 @@ def live_rows(recording: Recording) -> np.ndarray:
 
 
 def _centred(x: np.ndarray) -> np.ndarray:
-    """Less the mean along time. Missing samples become 0."""
-    means = x.mean(axis=-1, keepdims=True)
+    """Less the mean along time, in place if it can be. Missing samples become 0."""
+    means = np.einsum("...t->...", x)[..., None] / x.shape[-1]
     if np.isfinite(means).all():
-        return x - means
+        return np.subtract(x, means, out=x)
     known = np.isfinite(x)
     x = np.where(known, x, 0)
     return known * (x - x.sum(axis=-1, keepdims=True) / known.sum(axis=-1, keepdims=True).clip(1))
@@ -51,11 +52,6 @@ def _segments(n_times: int, size: int) -> tuple[list[int], np.ndarray]:
     window = np.hanning(min(size, n_times) + 2)[1:-1]
     count = min(_MOST_SEGMENTS, n_times // len(window))
     return np.linspace(0, n_times - len(window), count).astype(int).tolist(), window
-
-
-def _sampled(recording: Recording, rows: np.ndarray, starts: list[int], size: int) -> np.ndarray:
-    """(n_rows, n_segments, size)."""
-    return np.stack([recording.data[rows, start : start + size] for start in starts], axis=1)
 
 
 @lru_cache(maxsize=16)
@@ -75,7 +71,7 @@ def spectra(recordings: Sequence[Recording], rows: np.ndarray) -> np.ndarray:
     grid, bins = np.arange(min(int(sfreq), 200) + 1) / 2, np.fft.rfftfreq(size, 1 / sfreq)
     powers = []
     for recording in recordings:
-        segments = _centred(_sampled(recording, chosen, starts, len(window)))
+        segments = _centred(segments_at(recording.data, starts, len(window), chosen))
         segments *= window
         parts = np.fft.rfft(segments.reshape(-1, len(window)), size).view(float)
         squares = np.einsum("sf,sf->f", parts, parts) / len(parts)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from eegsieve import _caveats, _checks
-from eegsieve._masks import segment_starts
-from eegsieve.backends import Compute, to_numpy
+from eegsieve._masks import segment_starts, segments_at
+from eegsieve.backends import Compute, is_tensor, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import MAXIMUM, MINIMUM, Array, Backend
 from eegsieve.methods.electrodes import EARS, derivations_of, is_bipolar, row_and_number
@@ -59,14 +59,17 @@ def _band_spectra(
     size = max(round(_SEGMENT_SECONDS * sfreq), 2)
     starts = segment_starts(x.shape[1], size, _N_SEGMENTS, normal)
     xp = backend.xp
-    segments = xp.stack([backend.take(x[:, start : start + size]) for start in starts], 1)
+    if is_tensor(x):
+        segments = xp.stack([x[:, start : start + size] for start in starts], 1)
+    else:
+        segments = backend.take(segments_at(x, starts, size))
     # The first difference takes out offset and drift, which would leak into every band.
-    steps = segments[..., 1:] - segments[..., :-1]
+    steps = xp.asarray(segments[..., 1:] - segments[..., :-1], dtype=xp.float32)
     steps -= steps.mean(-1)[..., None]
-    steps *= backend.take(np.hanning(size + 1)[1:-1].astype(f"f{steps.itemsize}"))
+    steps *= backend.take(np.hanning(size + 1)[1:-1].astype(np.float32))
     edges = [round(edge * _SEGMENT_SECONDS) for edge in _BAND_EDGES]
     spectra = to_numpy(xp.fft.rfft(steps, size)[..., 1 : min(edges[-1], size // 2)])
-    spectra = spectra / np.sin(np.pi * np.arange(1, spectra.shape[-1] + 1) / size)
+    spectra = spectra * (1 / np.sin(np.pi * np.arange(1, spectra.shape[-1] + 1) / size))
     bands = np.split(spectra.view(float), 2 * np.array(edges[1:-1]) - 2, axis=-1)
     return [band for band in bands if band.size]
 

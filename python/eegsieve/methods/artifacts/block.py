@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from eegsieve._masks import runs
+from eegsieve._masks import runs, segments_at
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Backend
 from eegsieve.methods.artifacts.masks import smooth, spread
@@ -23,11 +23,16 @@ Rule = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 def roots(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The matrices that whiten activity with these covariances, and that colour it again."""
-    values, vectors = np.linalg.eigh(covariances)
-    sizes = np.sqrt(values.clip(0) + _LOADING * values.mean(-1, keepdims=True) + 1e-30)[
-        ..., None, :
-    ]
-    return (vectors / sizes) @ vectors.mT, (vectors * sizes) @ vectors.mT
+    loading = _LOADING * np.einsum("...ii->...", covariances) / covariances.shape[-1]
+    loaded = covariances + (abs(loading) + 1e-30)[..., None, None] * np.eye(covariances.shape[-1])
+    try:
+        colour = np.linalg.cholesky(loaded)
+    except np.linalg.LinAlgError:  # rounding has outweighed the loading
+        values, vectors = np.linalg.eigh(loaded)
+        colour = (
+            vectors * np.sqrt(np.maximum(values, abs(loading)[..., None] + 1e-30))[..., None, :]
+        )
+    return np.linalg.inv(colour), colour
 
 
 class Block:
@@ -88,12 +93,14 @@ class Block:
         starts, size = self._windows(quiet)
         starts = starts[:: -(-len(starts) // _MOST_WINDOWS)]
         taper = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size)
-        windows = np.stack([self.x[:, start : start + size] for start in starts], axis=2)
-        spectra = fft.rfft(windows * taper[:, None], axis=1).view(np.float32)
+        windows = segments_at(self.x, starts, size)
+        windows *= taper
+        spectra = fft.rfft(windows, overwrite_x=True).view(np.float32)
         covariances, above = [], np.eye(self.n_channels)
         for response in self._responses(size, len(self.lows))[::-1]:
             bins = slice(*np.flatnonzero(response >= min(0.1, response.max()))[[0, -1]] + [0, 1])
-            part = (spectra[:, bins] * response[bins, None]).reshape(self.n_channels, -1)
+            part = spectra[..., 2 * bins.start : 2 * bins.stop] * response[bins].repeat(2)
+            part = part.reshape(self.n_channels, -1)
             own = (part @ part.T).astype(float) * 4 / (size**2 * len(starts))
             # A band with few independent samples borrows the shape of the band above.
             doubt = self.n_channels / (self.n_channels + len(starts) * response.sum())

@@ -53,11 +53,18 @@ class _View:
         self.x[:, ignored] = 0
         taught = self.x if normal.all() else self.x.compress(normal, axis=1)
         self.products, self.count = taught @ taught.T, taught.shape[1]
+        self._last = np.empty(0)  # the search often asks twice
 
     def between(self, during: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The roots of the covariance outside the episodes."""
-        inside = self.x.compress(during & self.normal, axis=1)
-        return roots((self.products - inside @ inside.T) / max(self.count - inside.shape[1], 1))
+        if not np.array_equal(during, self._last):
+            inside = self.x.compress(during & self.normal, axis=1)
+            count = max(self.count - inside.shape[1], 1)
+            self._last, self._roots = (
+                during.copy(),
+                roots((self.products - inside @ inside.T) / count),
+            )
+        return self._roots
 
     def estimators(self, patterns: np.ndarray, during: np.ndarray) -> np.ndarray:
         """The spatial filters of least variance for the patterns' sources."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._masks import segment_starts
+from eegsieve._masks import segment_starts, segments_at
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Array, Backend
 from eegsieve.methods.design import butterworth_sections, notch_section
@@ -26,7 +26,9 @@ def find_mains(
     if size < sfreq / 2:
         return []
     starts = segment_starts(x.shape[1], size, _MAINS_SEGMENTS, normal)
-    segments = backend.take(np.hstack([x[:, start : start + size] for start in starts])[counted])
+    segments = backend.take(
+        segments_at(x, starts, size, np.flatnonzero(counted)).reshape(-1, len(starts) * size)
+    )
     power = to_numpy(backend.segment_power(segments, np.hanning(size + 1)[:-1], size))
     frequencies, n_segments = np.fft.rfftfreq(size, 1 / sfreq), len(starts)
     needed, reach = _PROMINENCE + 20 / n_segments, max(0.6, frequencies[1])
