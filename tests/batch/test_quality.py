@@ -15,7 +15,7 @@ def troubled(tmp_path_factory):
 
 
 def quality_of(folder):
-    return pd.read_csv(folder / "quality.csv", index_col="file").fillna({"reason": ""})
+    return pd.read_csv(folder / "quality.csv", index_col="file", converters={"reason": str})
 
 
 def test_each_trouble_is_flagged_with_its_reason(troubled, tmp_path, capsys):
