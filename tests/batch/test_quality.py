@@ -15,7 +15,8 @@ def troubled(tmp_path_factory):
 
 
 def quality_of(folder):
-    return pd.read_csv(folder / "quality.csv", index_col="file", converters={"reason": str})
+    table = pd.read_csv(folder / "quality.csv", index_col="file", dtype={"reason": str})
+    return table.fillna({"reason": ""})
 
 
 def test_each_trouble_is_flagged_with_its_reason(troubled, tmp_path, capsys):
