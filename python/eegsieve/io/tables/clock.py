@@ -13,6 +13,16 @@ _UNITS = {
     1e-9: r"ns|nano(s|sec(ond)?s?)?",
     1.0: r"s|secs?|seconds?",
 }
+_USUAL_RATES = (100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048)
+_RARE, _MOSTLY = 0.001, 0.8  # of an exact clock's steps: those that are short, and those that agree
+_RESET = 100  # steps back, beyond which the clock was set anew
+_LONG_LAG = 1000  # samples
+_LEAST_GAP = 0.75  # of a step
+_CATCHING_UP = 2.0  # seconds in which a stalled wireless link makes up its delay
+_SHORTEST_RUN = 0.1  # seconds
+# Shares of the rate: how far a device's clock and a computer's differ, how far a measured rate is
+# rounded at most, and how unsure it may be at all.
+_CRYSTAL, _MOST_DOUBT, _HOPELESS = 5e-4, 3e-3, 0.05
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d+(?:[.,]\d*)?)")
 
 
@@ -54,27 +64,70 @@ def seconds_of(name: str, values: np.ndarray) -> np.ndarray | None:
     return values - known[0] if np.median(np.diff(known)) < 0.05 else None
 
 
+def _first_guess(samples: np.ndarray, times: np.ndarray) -> float:
+    """The seconds from one sample to the next.
+
+    A clock that never takes a short step is exact, and its long steps are gaps. Any other makes up
+    for its long steps with short ones, so only a long stretch shows its rate.
+    """
+    steps = np.diff(times) / np.diff(samples)
+    usual = float(np.median(steps))
+    resolution = np.diff(np.unique(steps.round(6))).min(initial=np.inf)
+    slack = max(1.01 * resolution if resolution < 0.75 * usual else 0, 1e-3 * usual)
+    is_usual = abs(steps - usual) <= slack
+    is_short = (steps < usual - slack) & (steps > -_RESET * usual)
+    if usual > 0 and np.mean(is_short) < _RARE and np.mean(is_usual) > _MOSTLY:
+        return float(steps[is_usual].mean())
+    lag = int(np.clip(len(times) // 4, 1, _LONG_LAG))
+    return float(np.median((times[lag:] - times[:-lag]) / (samples[lag:] - samples[:-lag])))
+
+
+def _breaks(offsets: np.ndarray, step: float) -> tuple[np.ndarray, float]:
+    """The mask of the steps after which the clock's offset stays changed, and the jitter."""
+    jumps, least = abs(np.diff(offsets)), _LEAST_GAP * step
+    if not (jumps > least).any():
+        return np.zeros(len(jumps), dtype=bool), least
+    from scipy.ndimage import median_filter
+
+    reach = int(np.clip(_CATCHING_UP / step, 1, max(min(len(offsets) // 4, _LONG_LAG), 1)))
+    lasting = median_filter(offsets, 2 * reach + 1, mode="nearest")
+    jitter = float(np.ptp(np.percentile(offsets - lasting, [1, 99])))
+    least = max(least, jitter)
+    return (jumps > least) & (abs(np.diff(lasting)) > least / 2), least
+
+
+def _within_runs(values: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    return values - (np.bincount(runs, values) / np.bincount(runs))[runs]
+
+
+def _nominal(rate: float, doubt: float) -> float:
+    """The roundest rate that the measured one may stand for."""
+    tolerance = min(doubt, _MOST_DOUBT) * rate
+    usual = min(_USUAL_RATES, key=lambda each: abs(each - rate))
+    return float(usual) if abs(usual - rate) <= tolerance else shortest_within(rate, tolerance)
+
+
 def rate_and_gaps(seconds: np.ndarray, is_wall_clock: bool) -> tuple[float | None, list[int]]:
-    """Time stamps may jitter or come in bursts; a step far beyond the usual ones is a gap."""
+    """Fits one line to the whole clock. Stamps may jitter; a gap is an offset that stays."""
     samples = np.flatnonzero(np.isfinite(seconds))
     times = seconds[samples]
-    steps = np.diff(times)
-    if not (steps > 0).any():
+    if not (np.diff(times) > 0).any() or (step := _first_guess(samples, times)) <= 0:
         return None, []
-    usual = np.percentile(steps[steps > 0], 90)
-    if np.mean(steps < usual / 2) > 0.1:  # bursts
-        usual = max(np.percentile(steps[steps > 0], 99.5), 0.05)
-    resolution = np.diff(np.unique(steps.round(6))).min(initial=np.inf)
-    margin = resolution * 1.01 if resolution < 0.75 * np.median(steps) else 0
-    is_break = (steps > max(1.5 * usual, usual + margin) * np.diff(samples)) | (steps < -4 * usual)
-    runs = np.concatenate([[0], np.cumsum(is_break)])
+    for _ in range(2):
+        is_break, jitter = _breaks(times - step * samples, step)
+        runs = np.concatenate([[0], np.cumsum(is_break)])
+        x = _within_runs(samples, runs)
+        errors = _within_runs(times - step * samples, runs)
+        if not x.any():
+            return None, []
+        errors = errors.clip(-2 * jitter, 2 * jitter)  # a stray stamp must not tilt the line
+        correction = x @ errors / (x @ x)
+        if (step := step + correction) <= 0:
+            return None, []
     sizes = np.bincount(runs)
-    x = samples - (np.bincount(runs, samples) / sizes)[runs]
-    y = times - (np.bincount(runs, times) / sizes)[runs]
-    if not x @ y > 0:
-        return None, []
-    step = x @ y / (x @ x)
-    doubt = max(2 * abs(y - step * x).max() / (step * sizes.max()), 5e-4 if is_wall_clock else 1e-9)
-    if is_wall_clock and (doubt > 0.05 or (is_break.any() and step * np.median(sizes) < 0.1)):
+    doubt = 2 * abs(errors - correction * x).max() / (step * sizes.max())
+    doubt = max(doubt, _CRYSTAL if is_wall_clock else 1e-9)
+    is_shredded = is_break.any() and step * np.median(sizes) < _SHORTEST_RUN
+    if is_wall_clock and (doubt > _HOPELESS or is_shredded):
         return None, []  # the stamps show when bursts arrived, not when samples were taken
-    return shortest_within(1 / step, min(doubt, 2e-3) / step), samples[1:][is_break].tolist()
+    return _nominal(1 / step, doubt), samples[1:][is_break].tolist()

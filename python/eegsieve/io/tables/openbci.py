@@ -19,20 +19,37 @@ def is_gui_text(text: str) -> bool:
     return bool(re.search(r'(?im)^[\s"]*%\s*(OpenBCI|OBCI)', text[:500]))
 
 
+def _ganglion_losses(index: np.ndarray) -> np.ndarray:
+    """The samples missing after each one.
+
+    The GUI numbers samples from 0 to 200. BrainFlow numbers packets of two, from 1 or 101 after a
+    packet 0 that holds one sample, or from 0 or 100 without that.
+    """
+    steps = np.diff(index)
+    is_by_packet = np.mean(steps == 0) > 0.25
+    if not is_by_packet:
+        highest = index.max()
+        # A counter that has twice started again below 200 does not go that far.
+        has_shown_its_end = np.count_nonzero(steps < 0) > 1 and highest in (99, 100, 199)
+        return (steps - 1) % (highest + 1 if has_shown_its_end else 201)
+    packets = np.where(index > 100, index - 100, index)
+    if not ((index == 0).any() and (packets == 100).any()):
+        return 2 * (np.diff(packets) % 100 - 1).clip(0)
+    passes_zero = (np.diff(packets) < 0) & (packets[1:] > 0)
+    return 2 * (np.diff(packets) % 101 - 1).clip(0) - passes_zero
+
+
 def lost_packets(index: np.ndarray, n_exg: int) -> tuple[list[int], list[str]]:
     """The samples that follow a jump of the packet counter, and a note on them."""
     known = np.flatnonzero(np.isfinite(index))
-    index = index[known]
-    steps: np.ndarray = np.diff(index.clip(0, 2**31).astype(np.int64))
+    index = index[known].clip(0, 2**31).astype(np.int64)
+    steps: np.ndarray = np.diff(index)
     if not (steps > 0).any():
         return [], []
     usual = int(np.median(steps[steps > 0]))
-    if n_exg == 4 and np.nanmax(index) <= 200:  # Ganglion counts to 100 or 200, and may repeat
-        wrapped = (steps < 0) & np.isin(index[:-1], (0, 99, 100, 199, 200))
-        wrapped &= np.isin(index[1:], (0, 1, 100, 101))
-        restarted = (index[:-1] == 0) & np.isin(index[1:], (100, 101))
-        steps = np.where(wrapped | restarted, usual, steps % 200)
-    elif np.nanmax(index) < 256:
+    if n_exg == 4 and index.max() <= 200:
+        steps, usual = np.where(steps == 0, 0, _ganglion_losses(index)) + 1, 1
+    elif index.max() < 256:
         steps %= 256
     breaks = (steps > usual * np.diff(known)) | (steps < 0)
     if np.count_nonzero(steps >= 240) > max(5, 0.002 * len(steps)):
@@ -51,6 +68,7 @@ def _source(
     names = {1 + number: f"EXG Channel {number}" for number in range(n_exg)} | extras
     kinds = ["eeg"] * n_exg + [kind_of(name) for name in extras.values()]
     source = Source(np.array([table.columns[c] for c in names]), sfreq, [*names.values()], kinds)
+    source.are_kinds_known = True
     source.gaps, notes = lost_packets(table.columns[0], n_exg)
     source.notes = table.notes + notes
     for column, name in extras.items():
