@@ -40,7 +40,7 @@ def row_and_number(electrode: str) -> tuple[str, int]:
     return row, 0 if number == "z" else int(number)
 
 
-def _words(name: str) -> list[str]:
+def words_of(name: str) -> list[str]:
     words = []
     for word in re.findall(r"[a-z0-9]+", name.lower()):
         word = word.removeprefix("eeg")
@@ -52,7 +52,7 @@ def _words(name: str) -> list[str]:
 @lru_cache(maxsize=4096)
 def derivation_of(name: str) -> Derivation | None:
     """What "FP1-F7", "C3M2", "RAW_AF7" or "F7 Value" records. None if it names no electrode."""
-    found = [_OLD_NAMES.get(word, word) for word in _words(name) if _ELECTRODE.fullmatch(word)]
+    found = [_OLD_NAMES.get(word, word) for word in words_of(name) if _ELECTRODE.fullmatch(word)]
     if not found or (found[0] in EARS and re.match(r"(?i)(eeg\W*)?(e\d|[lr]oc|eog)", name)):
         return None
     has_one_reference = len(found) == 2 and found[1] != found[0]
@@ -61,7 +61,7 @@ def derivation_of(name: str) -> Derivation | None:
 
 @lru_cache(maxsize=64)
 def _derivations(names: tuple[str, ...]) -> tuple[Derivation | None, ...]:
-    n_sockets = sum(any(map(_SOCKET.fullmatch, _words(name))) for name in names)
+    n_sockets = sum(any(map(_SOCKET.fullmatch, words_of(name))) for name in names)
     if n_sockets >= _FEWEST_SOCKETS:
         return (None,) * len(names)
     return tuple(map(derivation_of, names))

@@ -52,6 +52,8 @@ class Header:
     edf_patient: str = ""
     edf_recording: str = ""
     per_record: int | None = None  # the samples in an EDF record
+    line_freq: float | None = None  # of the mains, in Hz
+    bids: Mapping[str, Any] = field(default_factory=dict)  # its sidecars, if it is from BIDS
     info: Any = None  # MNE's Info, if the source came through MNE
     unread: tuple[str, ...] = ()  # what the file holds and a recording has no place for
 

@@ -1,6 +1,7 @@
 """Takes out of a recording what could identify its subject."""
 
 from dataclasses import replace
+from typing import Any
 
 from eegsieve.recording.core import Recording
 from eegsieve.recording.exchange import MNE_LOCK, measurement_date
@@ -19,5 +20,6 @@ def anonymized(recording: Recording) -> Recording:
         with MNE_LOCK:
             info = mne.io.anonymize_info(info.copy(), verbose="error")
         info["subject_info"] = None  # MNE would keep the age
-    header = replace(recording._header, subject={}, edf_patient="", edf_recording="", info=info)
+    blanks: dict[str, Any] = {"subject": {}, "edf_patient": "", "edf_recording": "", "bids": {}}
+    header = replace(recording._header, **blanks, info=info)
     return replace(recording, start=start, _header=header)

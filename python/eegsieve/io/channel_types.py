@@ -1,0 +1,69 @@
+"""Settles what each channel of a source holds: as stated, as it seems, or as the user says."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from eegsieve import _checks
+from eegsieve.io.source import Source, microvolts_per
+from eegsieve.methods.electrodes import find_channels
+from eegsieve.recording.channels import INTRACRANIAL_TYPES, KINDS, VOLTAGE_KINDS, kind_of_type
+from eegsieve.recording.kinds import not_eeg, note_on
+from eegsieve.recording.samples import amended
+
+TYPES = (*KINDS, *INTRACRANIAL_TYPES)
+
+
+def checked_types(ch_types: Mapping[str, str]) -> dict[str, str]:
+    if not isinstance(ch_types, Mapping):
+        raise ValueError(f"ch_types must map names to types, as {{'X1': 'eeg'}}; got {ch_types!r}.")
+    return {
+        str(name): _checks.choice(f"type for {name}", str(kind).lower(), TYPES)
+        for name, kind in ch_types.items()
+    }
+
+
+def rescale(source: Source, factors: np.ndarray) -> None:
+    def multiply(block: np.ndarray, rows: np.ndarray, _: int) -> None:
+        block *= factors[rows, None]
+
+    if (factors != 1).any():
+        source.rows = amended(source.rows, multiply)
+
+
+def retype(source: Source, types: Mapping[int, str], are_stated: bool) -> None:
+    """`types` are MNE's, by row. Voltages are in microvolts, and other channels in their `unit`."""
+    factors, changed = np.ones(len(source.names)), {}
+    for row, mne_type in types.items():
+        name, kind = source.names[row], kind_of_type(mne_type)
+        details = source.header.of(name)._replace(stated_type=mne_type if are_stated else None)
+        was_voltage, is_voltage = source.kinds[row] in VOLTAGE_KINDS, kind in VOLTAGE_KINDS
+        if is_voltage and not was_voltage:
+            is_from_mne = source.header.info is not None
+            factors[row] = microvolts_per(details.unit) or (1e6 if is_from_mne else 1)
+        elif was_voltage and not is_voltage and microvolts_per(details.unit) != 1:
+            has_unit = np.broadcast_to(source.unit_stated, len(factors))[row]
+            details = details._replace(unit="uV" if has_unit else "", calibration=None)
+        source.kinds[row], changed[name] = kind, details
+    in_order = {name: source.header.of(name) for name in source.names}
+    source.header = replace(source.header, channels=in_order | changed)
+    rescale(source, factors)
+
+
+def settle_kinds(source: Source, ch_types: Mapping[str, str] | None, n_named: int | None) -> None:
+    """`n_named` is the number of new names that the user gave to the EEG channels."""
+    names, given = source.names, ch_types or {}
+    asked = {}
+    for name, mne_type in given.items():
+        try:
+            asked[names.index(find_channels([name], names)[0])] = mne_type
+        except ValueError:  # one call may serve a mixed folder
+            source.notes.append(f"There is no channel {name!r}, so its type was not set.")
+    is_open = not (source.is_ours or source.are_kinds_known or n_named == source.kinds.count("eeg"))
+    verdicts = not_eeg(names, source.kinds, source.header, source.rows) if is_open else {}
+    if verdicts := {row: verdict for row, verdict in verdicts.items() if row not in asked}:
+        retype(source, {row: verdict.kind for row, verdict in verdicts.items()}, are_stated=False)
+        source.notes.append(note_on(verdicts, names, "pass ch_types= (--ch-types NAME=eeg)"))
+    if asked:
+        retype(source, asked, are_stated=True)
