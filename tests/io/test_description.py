@@ -20,6 +20,7 @@ REAL_FILES = [
     for path in sorted(DATA.rglob("*"))
     if path.suffix.lower() in (".edf", ".bdf", ".fif", ".vhdr", ".set")
     and not any(word in path.name for word in ("damaged", "epochs"))
+    and "bids" not in path.parts  # its sidecars add to it, so test_bids.py has it
 ]
 # These say where and when the file was written, or what the recipe did.
 NOT_CARRIED = {"file_id", "meas_id", "description", "highpass", "lowpass", "bads"}

@@ -2,13 +2,17 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from eegsieve.batch import manifest
-from eegsieve.io.reading import check_hints, format_of, read_quietly
+from eegsieve.io import catalogue
+from eegsieve.io.bids import names as bids
+from eegsieve.io.channel_types import checked_types
+from eegsieve.io.reading import check_hints, read_quietly
+from eegsieve.io.sidecars import sidecars_of
 from eegsieve.methods.positions import load_montage, positions_source
 from eegsieve.recording.core import Recording
 from eegsieve.recording.workspace import Workspace
@@ -16,10 +20,6 @@ from eegsieve.recording.workspace import Workspace
 PathLike = str | os.PathLike[str]
 Inputs = PathLike | Sequence[PathLike]
 
-# With one of these endings, a file that cannot be read is a failure and not just ignored.
-_RECORDING = re.compile(
-    r"\.(dat|edf|bdf|rec|fif|fif\.gz|vhdr|set|mat|np[yz]|[ct]sv|txt|asc|xlsx?|ods)$"
-)
 _SIDECAR = re.compile(
     r"^(readme|licen[cs]e|changes|changelog|sha\d+sums|md5sums|records|annotators)(\.\w+)?$|^~\$|"
     r"(^|_)(participants|events|channels|electrodes|scans|sessions)\.tsv$|[-_](eve|trans|ica)\.fif$|"
@@ -37,9 +37,12 @@ class ReadOptions:
     channels: Sequence[str] | None = None
     variable: str | None = None
     montage: str | None = None
+    ch_types: Mapping[str, str] | None = None
 
     def __post_init__(self) -> None:
         check_hints(self.sfreq, self.unit)
+        if self.ch_types is not None:
+            object.__setattr__(self, "ch_types", checked_types(self.ch_types) or None)
         if self.montage is not None:
             load_montage(self.montage)  # a wrong name must not fail every file
             object.__setattr__(self, "montage", positions_source("montage", self.montage))
@@ -67,40 +70,45 @@ class Found:
     ignored: list[Path]
 
 
-def _format(path: Path) -> str | None:
+def _format(path: Path) -> catalogue.Format | None:
     with suppress(OSError):
-        return format_of(path) if path.is_file() else None
+        return catalogue.format_of(path) if path.is_file() or path.is_dir() else None
     return None
 
 
 def _companions(path: Path) -> list[Path]:
+    """All other files whose change changes the recording."""
+    format = _format(path)
+    found = format.companions(path) if format else []
+    found += sidecars_of(path) if format and format.may_lack_a_rate else []
+    found += bids.all_sidecars(path) if bids.entities_of(path.name) else []
+    return [Path(os.path.abspath(file)) for file in found]
+
+
+def _is_recording(path: Path, is_in_bids: bool) -> bool:
     name = path.name.lower()
-    if name.endswith(".vhdr") and _format(path) == "brainvision":
-        from eegsieve.io.formats.brainvision import companions
-
-        return [Path(os.path.abspath(file)) for file in companions(path)]
-    if name.endswith(".fif") and _format(path) == "fif":
-        from eegsieve.io.formats.fif import later_parts
-
-        return later_parts(path)
-    return [path.with_suffix(".fdt")] if name.endswith(".set") else []
-
-
-def _is_recording(path: Path) -> bool:
-    name = path.name.lower()
-    if _SIDECAR.search(name):
+    if _SIDECAR.search(name) or (is_in_bids and not bids.entities_of(path.name)):
         return False
-    if _RECORDING.search(name):
+    if name.endswith(catalogue.ENDINGS):
         return True
-    if (kind := _format(path)) != "text":
-        return kind is not None
+    if (format := _format(path)) is not catalogue.TEXT:
+        return format is not None
     with path.open("rb") as stream:
         head = stream.read(4096).replace(b"\0", b"")
     return len(head) > 200 and len(re.findall(rb"[-\d.,;\s]", head)) > 0.8 * len(head)
 
 
-def _walk(folder: Path, out: Path | None) -> Iterator[Path]:
-    """Follows links, but enters no folder twice. What eegsieve wrote below `folder` is left out."""
+def _is_in_bids(folder: Path) -> bool:
+    """Whether it is a subject's folder in a dataset, or lies in one."""
+    has_subject = any(part.startswith("sub-") for part in folder.parts[-3:])
+    return has_subject and bids.root_of(folder) is not None
+
+
+def _walk(folder: Path, out: Path | None) -> Iterator[tuple[Path, bool]]:
+    """Each file, and whether it is a recording. It follows links, but enters no folder twice.
+
+    What eegsieve wrote below `folder` is left out, and so is what a BIDS dataset derives.
+    """
     visited, written = {out.resolve()} if out else set(), set()
     for place, folders, names in os.walk(folder, followlinks=True, onerror=_refuse):
         here = Path(place)
@@ -109,9 +117,19 @@ def _walk(folder: Path, out: Path | None) -> Iterator[Path]:
             continue
         visited.add(here.resolve())
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
+        is_dataset = bids.DESCRIPTION in names and any(n.startswith("sub-") for n in folders)
+        whole = [name for name in folders if catalogue.is_folder_recording(here / name)]
+        folders[:] = [
+            n for n in folders if n not in whole and not (is_dataset and n in bids.NOT_RAW)
+        ]
         if manifest.NAME in names:
             written |= manifest.written_files(here, with_recordings=here != folder)
-        yield from (here / n for n in sorted(names) if n[0] != "." and here / n not in written)
+        is_in_bids = is_dataset or _is_in_bids(here)
+        for path in (here / name for name in sorted([*names, *whole]) if name[0] != "."):
+            is_recording = path not in written and _is_recording(path, is_in_bids)
+            is_layout = is_in_bids and (is_dataset or path.suffix in (".json", ".tsv"))
+            if is_recording or not (path in written or is_layout):
+                yield path, is_recording
 
 
 def _refuse(error: OSError) -> None:
@@ -123,20 +141,20 @@ def find_inputs(inputs: Inputs, out: Path | None = None) -> Found:
     paths = [Path(os.path.abspath(path)) for path in given]
     if missing := [str(name) for name, path in zip(given, paths, strict=True) if not path.exists()]:
         raise ValueError(f"No such file or folder: {', '.join(missing)}.")
-    folders = [path for path in paths if path.is_dir()]
+    folders = {path for path in paths if path.is_dir() and not catalogue.is_folder_recording(path)}
     candidates, ignored = {}, []
     for path in paths:
-        for file in _walk(path, out) if path.is_dir() else [path]:
-            if file is path or _is_recording(file):
+        for file, is_recording in _walk(path, out) if path in folders else [(path, True)]:
+            if is_recording:
                 candidates[file] = _companions(file)
             else:
                 ignored.append(file)
     belonging = {companion for companions in candidates.values() for companion in companions}
     if not (files := [file for file in candidates if file not in belonging]):
         raise ValueError(f"No recordings were found in: {', '.join(map(str, given)) or 'nothing'}.")
-    root = os.path.commonpath([path if path.is_dir() else path.parent for path in paths])
+    root = os.path.commonpath([path if path in folders else path.parent for path in paths])
     return Found(
         [InputFile(file, file.relative_to(root).as_posix(), candidates[file]) for file in files],
-        folders,
+        sorted(folders),
         [file for file in ignored if file not in belonging],
     )

@@ -16,7 +16,8 @@ from eegsieve.batch.overview import live_rows
 from eegsieve.batch.run import FileOptions, split_options
 from eegsieve.checking.whole_recipes import recipe_workloads
 from eegsieve.checking.workloads import Workload, places, relative_error, workloads
-from eegsieve.io.reading import format_of, read_quietly
+from eegsieve.io import catalogue
+from eegsieve.io.reading import read_quietly
 from eegsieve.io.source import microvolts_per
 from eegsieve.recipes import pieces
 from eegsieve.recording.core import Recording, all_channels
@@ -115,7 +116,8 @@ def _check_edf(path: Path, recording: Recording) -> list[Any]:
 
 
 def _check_reader(path: Path) -> list[list[Any]]:
-    check = {"bci2000": _check_bci2000, "edf": _check_edf}.get(format_of(path) or "")
+    checks = {catalogue.BCI2000: _check_bci2000, catalogue.EDF: _check_edf, None: None}
+    check = checks.get(catalogue.format_of(path))
     return [check(path, read_quietly(path))] if check else []
 
 

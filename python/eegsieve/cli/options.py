@@ -33,6 +33,13 @@ def names(*declarations: str, help: str, empty: Any = None, **settings: Any) -> 
     return option(*declarations, callback=split, help=help, **settings)
 
 
+def _types(_context: Any, _flag: Any, given: Sequence[str]) -> dict[str, str] | None:
+    pairs = [each.rpartition("=") for each in ",".join(given).split(",") if each.strip()]
+    if not all(name for name, _, _ in pairs):
+        raise click.BadParameter("Give each as NAME=TYPE, such as X1=eeg.")
+    return {name.strip(): kind.strip() for name, _, kind in pairs} or None
+
+
 def out(default: str | None = None) -> Decorator:
     rule: dict[str, Any] = {"default": default} if default else {"required": True}
     return option("-o", "--out", type=PATH, help="The output folder.", **rule)
@@ -58,7 +65,14 @@ reading = together(
     option("--unit", help="V, mV, uV or nV, for files that do not state it."),
     names("--channels", help="The channels to use."),
     names("--ch-names", multiple=False, help="New names for the EEG channels."),
-    option("--variable", help="The array of a MAT or NPZ file, or a workbook's sheet."),
+    option(
+        "--ch-types",
+        multiple=True,
+        callback=_types,
+        metavar="NAME=TYPE,...",
+        help="What channels hold, as in X1=eeg.",
+    ),
+    option("--variable", "--stream", "variable", help="The array, sheet or XDF stream to read."),
     option("--montage", help="Electrode positions: one of MNE's montages by name, or a file."),
 )
 computing = together(
@@ -74,7 +88,7 @@ epoching = together(
 )
 on_files = together(reading, computing, overwrite, quiet)
 in_bulk = together(
-    option("--format", default="fif", help="fif, edf, npz, csv or mat."),
+    option("--format", default="fif", help="fif, edf, npz, csv, mat or bids."),
     option("--anonymize", is_flag=True, help="Leave out the subject's details; move the date."),
     option("--max-memory", help="Such as 4GB. By default, half of the machine's."),
     option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),

@@ -55,14 +55,25 @@ def _beyond_edf(recording: Recording) -> Iterator[str]:
         "which channels are bad": all_bads(recording),
         "electrode positions": recording.positions,
         "the number of the first sample": header.first_sample,
+        "the mains frequency": header.line_freq and header.info is None,
         "annotations' extra fields": any(details.extras for details in header.events),
     }
     yield from (words for words, value in present.items() if value)
     yield from _in_mnes_info(recording)
 
 
+def _beyond_bids(recording: Recording) -> Iterator[str]:
+    header = recording._header
+    if header.subject or header.edf_patient:
+        yield "the subject's details"
+    if header.first_sample:
+        yield "the number of the first sample"
+    yield from (words for words in _in_mnes_info(recording) if words != _INFO_PARTS["line_freq"])
+
+
 def losses(recording: Recording, format: str) -> list[str]:
     """At most one note. It never quotes a value, which could identify the subject."""
-    finder = {"fif": _beyond_fif, "edf": _beyond_edf, "csv": _in_mnes_info}.get(format)
+    finders = {"fif": _beyond_fif, "edf": _beyond_edf, "csv": _in_mnes_info, "bids": _beyond_bids}
+    finder = finders.get(format)
     lost = [*(finder(recording) if finder else ()), *recording._header.unread]
     return [f"Left out of the {format.upper()} file: {'; '.join(lost)}."] if lost else []

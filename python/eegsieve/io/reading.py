@@ -1,12 +1,13 @@
 """Tells a file's format by its content, and makes a checked Recording of it."""
 
 import os
-import re
+import traceback
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from concurrent.futures import CancelledError
 from contextlib import nullcontext
 from dataclasses import replace
-from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,10 @@ import numpy as np
 
 from eegsieve import _checks
 from eegsieve._machine import physical_memory
-from eegsieve._text import decode
+from eegsieve.io import catalogue
+from eegsieve.io.bids.names import entities_of
+from eegsieve.io.channel_types import checked_types, rescale, settle_kinds
+from eegsieve.io.sidecars import rate_beside
 from eegsieve.io.source import (
     HIGHEST_RATE,
     Hints,
@@ -24,75 +28,91 @@ from eegsieve.io.source import (
     distinct,
     microvolts_per,
 )
+from eegsieve.io.triggers import add_other_triggers
 from eegsieve.recording import health
 from eegsieve.recording.channels import VOLTAGE_KINDS, default_names, kind_of
 from eegsieve.recording.core import Recording, assemble, with_montage
 from eegsieve.recording.exchange import MNE_LOCK
-from eegsieve.recording.samples import Samples, amended
+from eegsieve.recording.samples import Samples
 from eegsieve.recording.workspace import Workspace
 
-# Each names a module in formats/, with a function read(path, hints).
-_SIGNATURES = {
-    "bci2000": rb"(BCI2000V=|HeaderLen=)",
-    "edf": rb"(?s)(0 {7}|\xffBIOSEMI)[^\t]{160}.{0,4}\d\d\D.\d\D\d\d|\xffBIOSEMI|0 {7}[^\r\n]{240}",
-    "fif": rb"\0\0\0\x64\0\0\0\x1f",
-    "brainvision": rb"(\xef\xbb\xbf)?Brain ?Vision [^\r\n]*Header File",
-    "matlab": rb"MATLAB \d|\x89HDF\r\n",
-    "numpy_files": rb"\x93NUMPY",
-    "spreadsheet": rb"\xd0\xcf\x11\xe0",
-}
-_BINARY_ENDINGS = (".edf", ".bdf", ".fif", ".set", ".npy", ".npz", ".xlsx", ".xls", ".vhdr")
+_TEXT_MAY_END = (".dat", ".rec", *catalogue.TEXT.endings)
 
 
-def _archive_members(path: Path) -> list[str]:
-    import zipfile
+def _unknown(path: Path) -> ValueError:
+    if owner := catalogue.owner_of(path):
+        return ValueError(f"It is only a part of {owner.name}. Read that file.")
+    ending = path.suffix.lower()
+    if ending in (".eeg", ".fdt"):
+        return ValueError("It seems to hold samples whose header (.vhdr or .set) is missing.")
+    readable = [each for each in catalogue.FORMATS if each.reader]
+    if ending not in _TEXT_MAY_END and (
+        named := [f.title for f in readable if ending in f.endings]
+    ):
+        return ValueError(
+            f"It does not begin as a {ending} file ({' or '.join(named)}) does, "
+            "so it may be damaged."
+        )
+    titles = dict.fromkeys(each.title for each in readable)
+    return ValueError(f"Its content is none of: {', '.join(titles)}.")
 
-    if not zipfile.is_zipfile(path):
-        return []
-    with zipfile.ZipFile(path) as archive:
-        return archive.namelist()
+
+def _format_of(path: Path) -> catalogue.Format:
+    """One that can be read here."""
+    if not path.is_file() and not catalogue.is_folder_recording(path):
+        raise ValueError("It is a folder; name a file." if path.is_dir() else "No such file.")
+    if path.is_file() and path.stat().st_size == 0:
+        raise ValueError("The file is empty.")
+    format = catalogue.format_of(path)
+    is_stray_text = format is catalogue.TEXT and path.suffix.lower() not in catalogue.TEXT.endings
+    if format is None or (is_stray_text and catalogue.owner_of(path)):
+        raise _unknown(path)
+    if format.reader is None:
+        raise ValueError(
+            f"Its format is {format.title}, which eegsieve does not read. Export it as EDF or FIF."
+        )
+    if format.package and find_spec(format.package) is None:
+        raise ValueError(
+            f"Reading {format.title} needs the package {format.package}. Install eegsieve with the "
+            f'extra "{catalogue.EXTRA}": pip install ".[{catalogue.EXTRA}]" in its clone.'
+        )
+    return format
 
 
-def format_of(path: Path) -> str | None:
-    """The reader for this content: "text" for any plain text, None for an unknown binary."""
-    with path.open("rb") as stream:
-        head = stream.read(4096)
-    for name, signature in _SIGNATURES.items():
-        if re.match(signature, head):
-            return name
-    if head.startswith(b"PK\x03\x04") and (members := _archive_members(path)):
-        if any(member.endswith(".npy") for member in members):
-            return "numpy_files"
-        is_sheet = any(m.startswith("xl/") or m == "content.xml" for m in members)
-        return "spreadsheet" if is_sheet else None
-    if head.startswith(b"\x1f\x8b") and path.name.lower().endswith(".fif.gz"):
-        return "fif"
-    return (
-        None if re.search(r"[\0-\x08\x0e-\x19]", decode(head)[0].rstrip("\0") or "\0") else "text"
-    )
+def _is_ours(error: Exception) -> bool:
+    """Whether one of our readers raised it, with a message that is meant for the user."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    return isinstance(error, ValueError) and frame.f_globals["__name__"].startswith("eegsieve.")
 
 
 def _load(path: Path, hints: Hints) -> Source:
-    if not path.is_file():
-        raise ValueError("It is a folder; name a file." if path.is_dir() else "No such file.")
-    if path.stat().st_size == 0:
-        raise ValueError("The file is empty.")
-    name = format_of(path)
-    if name is None:
-        for header in (path.with_suffix(ending) for ending in (".vhdr", ".set")):
-            if header != path and header.exists():
-                raise ValueError(f"It holds only the samples of {header.name}. Read that file.")
-        claim = path.suffix.lower() in _BINARY_ENDINGS
+    format = _format_of(path)
+    beside = rate_beside(path) if format.may_lack_a_rate else None
+    if beside and hints.sfreq is None:
+        hints = replace(hints, sfreq=beside[0])
+    try:
+        source: Source = format.function(str(format.reader))(path, hints)
+    except Exception as error:  # other libraries' parsers fail in many ways on damaged files
+        if isinstance(error, OSError | CancelledError) or _is_ours(error):
+            raise
         raise ValueError(
-            (
-                f"It does not begin as a {path.suffix} file does, so it may be damaged. "
-                if claim
-                else ""
-            )
-            + "Its content is none of: BCI2000, EDF, BDF, FIF, BrainVision, EEGLAB, MAT, NPY, "
-            "NPZ, XLSX or a text table."
-        )
-    return import_module(f"eegsieve.io.formats.{name}").read(path, hints)
+            f"It seems damaged as {format.title} ({type(error).__name__}: {error})."
+        ) from error
+    if beside and (source.sfreq is None or not source.rate_stated):
+        source.sfreq = source.sfreq or hints.sfreq
+        _change_rate(source, beside[0])
+        source.rate_stated = True
+        source.notes.append(f"The rate of {beside[0]:g} Hz is from {beside[1].name}.")
+    return source
+
+
+def _change_rate(source: Source, sfreq: float) -> None:
+    """Events that were timed at an inferred rate stay at their samples."""
+    ratio = (source.sfreq or sfreq) / sfreq
+    source.events = [
+        e._replace(onset=e.onset * ratio, duration=e.duration * ratio) for e in source.events
+    ]
+    source.sfreq = sfreq
 
 
 def _rate(source: Source, given: float | None) -> float:
@@ -111,10 +131,7 @@ def _rate(source: Source, given: float | None) -> float:
         return found
     if abs(given / found - 1) > 0.01:
         source.notes.append(f"sfreq={given:g} was used, though the file suggests {found:g} Hz.")
-    ratio = found / given
-    source.events = [
-        e._replace(onset=e.onset * ratio, duration=e.duration * ratio) for e in source.events
-    ]
+    _change_rate(source, given)
     return given
 
 
@@ -124,15 +141,9 @@ def _apply_unit(source: Source, kinds: list[str], unit: str | None) -> None:
     open_rows = [row for row, kind in enumerate(kinds) if kind in VOLTAGE_KINDS and not stated[row]]
     if scale != 1 and not open_rows:
         source.notes.append(f"The file states its unit, so unit={unit!r} was not used.")
-    if scale == 1 or not open_rows:
-        return
-    factors = np.ones((len(kinds), 1))
+    factors = np.ones(len(kinds))
     factors[open_rows] = scale
-
-    def rescale(block: np.ndarray, rows: np.ndarray, _: int) -> None:
-        block *= factors[rows]
-
-    source.rows = amended(source.rows, rescale)
+    rescale(source, factors)
 
 
 def _fetch(source: Source, workspace: Workspace) -> None:
@@ -149,14 +160,22 @@ def _fetch(source: Source, workspace: Workspace) -> None:
         source.complete(source)
 
 
-def _finish(source: Source, sfreq: float | None, unit: str | None) -> Recording:
-    names = distinct(source.names or default_names(len(source.rows)), source.notes)
-    kinds = source.kinds or [kind_of(name) for name in names]
-    sfreq = _rate(source, sfreq)
-    _apply_unit(source, kinds, unit)
+def _finish(
+    path: Path, source: Source, hints: Hints, ch_types: Mapping[str, str] | None
+) -> Recording:
+    source.names = distinct(source.names or default_names(len(source.rows)), source.notes)
+    source.kinds = source.kinds or [kind_of(name) for name in source.names]
+    sfreq = _rate(source, hints.sfreq)
+    if entities_of(path.name):
+        from eegsieve.io.bids.reading import apply_sidecars
+
+        apply_sidecars(path, source, sfreq)
+    settle_kinds(source, ch_types, hints.n_channels)
+    add_other_triggers(source, sfreq)
+    _apply_unit(source, source.kinds, hints.unit)
     fields = source.details.copy()
     fields.update(sfreq=sfreq, events=source.events, gaps=source.gaps, notes=source.notes)
-    return assemble(source.rows, names, kinds, source.header, **fields)
+    return assemble(source.rows, source.names, source.kinds, source.header, **fields)
 
 
 def _renamed(recording: Recording, names: list[str]) -> Recording:
@@ -187,6 +206,7 @@ def read_quietly(
     channels: Sequence[str] | None = None,
     variable: str | None = None,
     montage: Any = None,
+    ch_types: Mapping[str, str] | None = None,
     workspace: Workspace | None = None,
 ) -> Recording:
     """`read`, with every finding left to the notes.
@@ -194,16 +214,16 @@ def read_quietly(
     Given a workspace with a scratch folder, the samples of a long recording stay on disk.
     """
     check_hints(sfreq, unit)
-    workspace = workspace or Workspace()
+    workspace, ch_types = workspace or Workspace(), ch_types and checked_types(ch_types)
     names = (
         None if ch_names is None else [ch_names] if isinstance(ch_names, str) else list(ch_names)
     )
     try:
         with workspace.phase(0, 0.5):
-            hints = Hints(sfreq, None if names is None else len(names), variable, workspace)
+            hints = Hints(sfreq, None if names is None else len(names), variable, workspace, unit)
             source = _load(path, hints)
             _fetch(source, workspace)
-        recording = _finish(source, sfreq, unit)
+        recording = _finish(path, source, hints, ch_types)
         recording = recording if names is None else _renamed(recording, names)
         recording = recording if channels is None else recording.pick(channels)
         with MNE_LOCK if montage else nullcontext():
@@ -226,6 +246,7 @@ def read(
     channels: Sequence[str] | None = None,
     variable: str | None = None,
     montage: Any = None,
+    ch_types: Mapping[str, str] | None = None,
 ) -> Recording:
     """Reads a recording, in microvolts. The format is told by content; see docs/formats.md.
 
@@ -233,13 +254,18 @@ def read(
         them. Without `unit` such a file is taken as microvolts; the rate is never guessed.
     ch_names: new names for the EEG channels.
     channels: the channels to keep as EEG.
-    variable: the array of a MAT or NPZ file, or the sheet of a workbook, where there are several.
+    variable: the array of a MAT or NPZ file, the sheet of a workbook or the stream of an XDF
+        file, where there are several.
+    ch_types: overrules what channels hold, as in {"X1": "eeg"}; also "eog", "ecg", "emg", "stim",
+        "misc", "seeg", "ecog" and "dbs".
     montage: the positions of the channels by name: one of MNE's montages, such as "biosemi128",
         or a file of name, x, y, z. It replaces the file's own.
 
     Problems in the data are listed in `notes`. An unusable file raises `ReadError`.
     """
-    recording = read_quietly(Path(path), sfreq, unit, ch_names, channels, variable, montage)
+    recording = read_quietly(
+        Path(path), sfreq, unit, ch_names, channels, variable, montage, ch_types
+    )
     for note in recording.notes:
         if note.startswith(health.UNIT_NOTE):
             warnings.warn(f"{path}: {note}", stacklevel=2)

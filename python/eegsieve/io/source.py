@@ -1,5 +1,6 @@
 """What a format's reader hands over, and the limits that all of them keep."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -18,6 +19,9 @@ from eegsieve.recording.workspace import Workspace
 MOST_CHANNELS = 8192
 MOST_VALUES = 2**36
 HIGHEST_RATE = 1e7
+EVENT_STATES = re.compile(
+    r"(?i).*code|.*marker.*|.*trigger.*|stimulustype"
+)  # as BCI2000 names them
 
 _MICROVOLTS_PER = {"v": 1e6, "mv": 1e3, "uv": 1.0, "muv": 1.0, "nv": 1e-3}
 _MICROVOLTS_PER |= {"volt": 1e6, "millivolt": 1e3, "microvolt": 1.0, "nanovolt": 1e-3}
@@ -35,14 +39,15 @@ class Hints:
     n_channels: int | None = None
     variable: str | None = None
     workspace: Workspace = field(default_factory=Workspace)
+    unit: str | None = None
 
 
 @dataclass
 class Source:
     rows: Matrix  # (n_channels, n_times): Samples, or float64 that the reader gives up
     sfreq: float | None = None
-    names: list[str] | None = None
-    kinds: list[str] | None = None  # by default from the names
+    names: list[str] = field(default_factory=list)
+    kinds: list[str] = field(default_factory=list)  # by default from the names
     unit_stated: bool | list[bool] = True  # such rows are in microvolts already
     rate_stated: bool = True  # if it is only inferred, the user's sfreq wins
     events: list[Event] = field(default_factory=list)
@@ -50,6 +55,8 @@ class Source:
     notes: list[str] = field(default_factory=list)
     header: Header = NO_HEADER
     details: dict[str, Any] = field(default_factory=dict)  # further fields of the Recording
+    are_kinds_known: bool = False  # from the format itself, so that nothing need be guessed
+    is_ours: bool = False  # eegsieve wrote it, with every type and event
     # Reads events from the channels, once these are quick to read.
     complete: Callable[["Source"], None] | None = None
 

@@ -31,6 +31,7 @@ def _header_to_json(header: Header, with_info: bool) -> dict[str, Any]:
         "recorded_band": header.recorded_band,
         "cleaned_band": header.cleaned_band,
         "subject": subject,
+        "line_freq": header.line_freq,
         "info": header.info.to_json_dict() if with_info and header.info is not None else None,
     }
 
@@ -52,6 +53,7 @@ def _header_from_json(stored: dict[str, Any]) -> Header:
         recorded_band=Band(*stored["recorded_band"]),
         cleaned_band=Band(*stored["cleaned_band"]),
         subject=subject,
+        line_freq=stored.get("line_freq"),
         info=info,
         **{key: stored[key] for key in _PLAIN_FIELDS},
     )
@@ -90,6 +92,7 @@ def restore(rows: Matrix, description: dict[str, Any]) -> Source:
         gaps=description["gaps"],
         header=_header_from_json(description["header"]) if "header" in description else NO_HEADER,
         details=details,
+        is_ours=True,
     )
 
 

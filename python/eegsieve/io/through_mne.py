@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from eegsieve.io.quiet import quietly
 from eegsieve.io.source import Hints, Source
 from eegsieve.recording.channels import per_si_unit
 from eegsieve.recording.events import Event
-from eegsieve.recording.exchange import MNE_LOCK, description_of
+from eegsieve.recording.exchange import description_of
 from eegsieve.recording.samples import Matrix, Samples, spans_of
 
 _VALUES_AT_ONCE = 2**21
@@ -45,7 +46,7 @@ class RawSamples(Samples):
 
     def read_into(self, rows: np.ndarray, start: int, out: np.ndarray) -> None:
         for span in spans_of(out.shape[1], _VALUES_AT_ONCE // len(self)):
-            with MNE_LOCK:
+            with quietly():
                 block = self._raw.get_data(
                     rows, start + span.start, start + span.stop, verbose=False
                 )

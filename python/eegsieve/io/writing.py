@@ -23,6 +23,7 @@ FORMATS = {
     "npz": "numpy_files",
     "csv": "own_csv",
     "mat": "matlab",
+    "bids": "bids",
 }
 
 
@@ -63,8 +64,9 @@ def write(
         What to write.
     path : path-like
         Missing folders are made.
-    format : {"fif", "edf", "npz", "csv", "mat"}, optional
-        By default, as the ending of `path` says.
+    format : {"fif", "edf", "npz", "csv", "mat", "bids"}, optional
+        By default, as the ending of `path` says. For "bids", `path` is a name such as
+        sub-01_task-rest_eeg.vhdr, and the samples and sidecars go beside it.
     overwrite : bool, default False
         Whether to replace a file that exists.
     anonymize : bool, default False

@@ -19,7 +19,7 @@ from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.remains import find_remains
 from eegsieve.recipes.scores import Scores
 from eegsieve.recipes.step import Note
-from eegsieve.recipes.steps import Crop, MarkArtifacts, Resample
+from eegsieve.recipes.steps import Crop, MarkArtifacts, Notch, Resample
 from eegsieve.recording.core import Recording
 from eegsieve.recording.workspace import Need, Workspace
 
@@ -123,6 +123,18 @@ def _note_remains(job: Cleaned, rule: MarkArtifacts | None) -> None:
         job.events += job.remains.events if rule else []
 
 
+def _note_wrong_notch(job: Cleaned, recipe: Recipe) -> None:
+    mains = job.source._header.line_freq
+    notches = [step.freq for step in recipe.steps if isinstance(step, Notch)]
+    if mains and notches and all(abs(freq - mains) > 1 for freq in notches):
+        job.notes.append(
+            Note(
+                f"The recording states mains at {mains:g} Hz, but the notch is at {notches[0]:g}. "
+                f"Change it with --set notch.freq={mains:g}."
+            )
+        )
+
+
 def no_steps(_: Recording) -> None:
     return None
 
@@ -157,4 +169,5 @@ def clean_recordings(
         Engine(recipe, compute, workspace).run(jobs, steps_of)
     for job in jobs:
         _note_remains(job, rule)
+        _note_wrong_notch(job, recipe)
     return jobs

@@ -35,6 +35,8 @@ def recordings_of(item: Any) -> list[Recording]:
         return []
     if doubt := exchange.doubtful_types(recordings[0]._header):
         warnings.warn(doubt, stacklevel=3)
+    for note in recordings[0].notes:
+        warnings.warn(note, stacklevel=3)
     return recordings
 
 

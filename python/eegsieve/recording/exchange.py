@@ -21,6 +21,7 @@ from eegsieve.recording.core import (
 )
 from eegsieve.recording.events import Event, split_gaps
 from eegsieve.recording.header import Band, ChannelDetails, EventDetails, Header
+from eegsieve.recording.kinds import not_eeg, note_on
 
 # MNE quietens itself through a global setting, so the threads of a run take turns with it.
 MNE_LOCK = threading.RLock()
@@ -88,6 +89,7 @@ def description_of(instance: Any, info: Any = None) -> dict[str, Any]:
         recorded_band=band_of(info),
         first_sample=int(instance.first_samp) if is_raw else 0,
         subject=dict(info["subject_info"] or {}),
+        line_freq=info["line_freq"],
         info=info,
     )
     return {
@@ -110,8 +112,13 @@ def from_raw(raw: Any) -> Recording:
             "eegsieve.clean as they are."
         )
     description, rows = description_of(raw), raw.get_data()
-    rows *= per_si_unit(description["kinds"])[:, None]
-    return assemble(rows, **description)
+    names, kinds = description["names"], description["kinds"]
+    verdicts = not_eeg(names, kinds, description["header"], rows)
+    for row, verdict in verdicts.items():
+        kinds[row] = verdict.kind
+    rows *= per_si_unit(kinds)[:, None]
+    notes = [note_on(verdicts, names, "use set_channel_types")] if verdicts else []
+    return assemble(rows, **description, notes=notes)
 
 
 def measurement_date(recording: Recording) -> datetime | None:
@@ -173,6 +180,7 @@ def info_of(recording: Recording, remark: str | None) -> Any:
         if not np.isclose(info["sfreq"], recording.sfreq, rtol=1e-7):
             info["sfreq"] = recording.sfreq
         info["meas_date"] = measurement_date(recording)
+    info["line_freq"] = header.line_freq or info["line_freq"]
     set_bads(info, all_bads(recording))
     set_band(info, header.band)
     info["description"] = "\n\n".join(filter(None, [info["description"], remark])) or None

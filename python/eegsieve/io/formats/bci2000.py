@@ -11,6 +11,7 @@ import numpy as np
 
 from eegsieve._text import decode, listed
 from eegsieve.io.source import (
+    EVENT_STATES,
     CodeRuns,
     Hints,
     Source,
@@ -25,7 +26,6 @@ from eegsieve.recording.samples import spans_of
 _SAMPLE_TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _LONGEST_HEADER = 2**28
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(\D*)")
-_EVENT_STATES = re.compile(r"(?i).*code|.*marker.*|.*trigger.*|stimulustype")
 _CLOCK_STATES = ("Running", "SourceTime")
 _CLOCK_PERIOD = 2**16  # milliseconds, after which SourceTime starts again
 _PAUSE_MILLISECONDS, _PAUSE_BLOCKS = 1000, 5  # a jump of SourceTime beyond both is no jitter
@@ -171,7 +171,7 @@ def read(path: Path, hints: Hints) -> Source:
     check_size(n_channels, n_times)
     packing = in_frames(sample_type.str, header_length, n_channels, frame_bytes)
     samples = Packed(SharedFile.open(path), packing, n_times, gains, -offsets * gains)
-    with_events = [name for name in states if _EVENT_STATES.fullmatch(name)]
+    with_events = [name for name in states if EVENT_STATES.fullmatch(name)]
     wanted = {name: states[name] for name in (*with_events, *_CLOCK_STATES) if name in states}
     runs = _StateVectors(samples, state_length).runs(wanted)
     unread = [name for name in states if name not in wanted]

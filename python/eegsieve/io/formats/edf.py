@@ -162,6 +162,7 @@ def read(path: Path, hints: Hints) -> Source:
         details={"start": start and start + timedelta(seconds=timeline.delay)},
         complete=_read_status if any(each.is_status for each in signals) else None,
     )
+    source.is_ours = any(edf_extras.tagged_type(header, each.index) for each in signals)
     edf_extras.restore(source, sfreq)
     if timeline.n_outside:
         source.notes.append(f"{timeline.n_outside} annotation(s) outside the samples were dropped.")

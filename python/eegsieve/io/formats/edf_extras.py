@@ -54,8 +54,8 @@ def restore(source: Source, sfreq: float) -> None:
     for event in source.events:
         if event.label.startswith(_NAMES_LABEL):
             originals = json.loads(event.label.removeprefix(_NAMES_LABEL))
-            source.names = [originals.get(name, name) for name in source.names or ()]
-            source.header = source.header.renamed(originals)
+            source.names = [originals.get(name, name) for name in source.names]
+            source.header, source.is_ours = source.header.renamed(originals), True
         elif event.label == PADDING_LABEL:
             source.rows = part_of(source.rows, span=slice(span_of(event, sfreq)[0]))
             source.header = replace(source.header, per_record=None)

@@ -152,7 +152,7 @@ def read(path: Path, hints: Hints) -> Source:
         _restore_sensor_units(description, scales)
     source = described(_samples(raw, scales, is_compressed), description)
     source.sfreq = float(str(np.float32(raw.info["sfreq"])))  # 173.61, not 173.61000061
-    source.details["recipe"] = recipe
+    source.details["recipe"], source.is_ours = recipe, version is not None
     if version is None and (doubt := doubtful_types(source.header)):
         source.notes.append(doubt)
     source.complete = None if version == 1 else add_trigger_events

@@ -121,6 +121,8 @@ def _plain(recording: Recording, channels: Sequence[Channel], kind: Type, remark
         out.single(Tag.SFREQ, recording.sfreq)
         out.single(Tag.HIGHPASS, header.band.highpass or 0)
         out.single(Tag.LOWPASS, header.band.lowpass or recording.sfreq / 2)
+        if header.line_freq:
+            out.single(Tag.LINE_FREQ, header.line_freq)
         out.integer(Tag.DATA_TYPE, kind)
         out.text(Tag.COMMENT, remark)
         if measured := storable_date(recording):

@@ -62,6 +62,7 @@ class Tag(IntEnum):
     POINT = 213
     LOWPASS = 219
     HIGHPASS = 223
+    LINE_FREQ = 235
     CHANNEL_NAME = 258
     SAMPLES = 300
     SKIP = 301

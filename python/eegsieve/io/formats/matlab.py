@@ -1,4 +1,4 @@
-"""MAT files of any version: plain matrices, the BNCI layout and EEGLAB data sets."""
+"""MAT files of any version: plain arrays, the BNCI layout, FieldTrip's structures and EEGLAB's."""
 
 import math
 from pathlib import Path
@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from eegsieve._text import listed
 from eegsieve.io import stored
 from eegsieve.io.destination import Destination
+from eegsieve.io.formats import fieldtrip
+from eegsieve.io.quiet import quietly
 from eegsieve.io.source import MOST_VALUES, Hints, Source, check_size
 from eegsieve.io.through_mne import from_epochs, from_raw, with_ending
-from eegsieve.io.variables import from_variables
+from eegsieve.io.variables import from_variables, records_of, text_of
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import Event
-from eegsieve.recording.exchange import MNE_LOCK
 
 
 def _check_claim(name: str, shape: tuple[int, ...], path: Path) -> None:
@@ -28,9 +30,10 @@ def _variables(path: Path) -> dict[str, Any]:
     with path.open("rb") as stream:
         head = stream.read(16)
     if not head.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        for name, shape, _ in io.whosmat(path, appendmat=False):
-            _check_claim(name, shape, path)
-        return _plain(io.loadmat(path, appendmat=False, simplify_cells=True))
+        with quietly():
+            for name, shape, _ in io.whosmat(path, appendmat=False):
+                _check_claim(name, shape, path)
+            return _plain(io.loadmat(path, appendmat=False, simplify_cells=True))
 
     import h5py
     from pymatreader import read_mat
@@ -39,7 +42,8 @@ def _variables(path: Path) -> dict[str, Any]:
         file.visititems(lambda name, item: _check_claim(name, getattr(item, "shape", ()), path))
         if head.startswith(b"\x89HDF"):
             return {name: item[()] for name, item in file.items() if isinstance(item, h5py.Dataset)}
-    return read_mat(path)
+    with quietly():
+        return read_mat(path)
 
 
 def _plain(value: Any) -> Any:
@@ -52,9 +56,7 @@ def _plain(value: Any) -> Any:
 
 
 def _bnci_days(data: Any) -> list[dict[str, Any]]:
-    if isinstance(data, dict) and isinstance(data.get("X"), list):  # a struct array, by field
-        data = [dict(zip(data, values, strict=True)) for values in zip(*data.values(), strict=True)]
-    days = data if isinstance(data, list) else [data]
+    days = records_of(data, "X")
     fits = all(isinstance(day, dict) and {"X", "fs", "trial", "y"} <= day.keys() for day in days)
     return days if fits else []
 
@@ -76,6 +78,16 @@ def _from_bnci(days: list[dict[str, Any]]) -> Source:
     return Source(rows, sfreq, events=events, gaps=offsets)
 
 
+def _events_of_epochs(dataset: dict[str, Any]) -> list[Event]:
+    """MNE keeps one for each epoch. Their latencies count through the epochs laid end to end."""
+    sfreq, events = float(dataset["srate"]), []
+    for event in records_of(dataset.get("event", []), "latency"):
+        durations = np.nan_to_num(np.ravel(event.get("duration", [])).astype(float))
+        onset = (float(event["latency"]) - 1) / sfreq
+        events.append(Event(onset, float(durations.sum()) / sfreq, text_of(event.get("type"))))
+    return sorted(events)
+
+
 def _from_eeglab(path: Path, dataset: dict[str, Any], hints: Hints) -> Source:
     n_trials = int(dataset.get("trials", 1))
     n_channels, n_times = int(dataset["nbchan"]), int(dataset["pnts"]) * n_trials
@@ -89,13 +101,16 @@ def _from_eeglab(path: Path, dataset: dict[str, Any], hints: Hints) -> Source:
             raise ValueError(f"Its samples are in {dataset['data']}, which is missing.")
         if files[0].stat().st_size < 4 * n_channels * n_times:
             raise ValueError(f"{files[0].name} is cut off: it lacks some of {n_times} samples.")
+    events = _events_of_epochs(dataset) if n_trials > 1 else []
     dataset.clear()
     with with_ending(path, ".set", files) as named:
-        with MNE_LOCK:
+        with quietly():
             import mne
 
             if n_trials > 1:
-                return from_epochs(mne.read_epochs_eeglab(named, verbose="error"))
+                source = from_epochs(mne.read_epochs_eeglab(named, verbose="error"))
+                source.events = events or source.events
+                return source
             raw = mne.io.read_raw_eeglab(named, verbose="error")
         return from_raw(raw, hints)
 
@@ -110,6 +125,16 @@ def read(path: Path, hints: Hints) -> Source:
         return _from_eeglab(path, dataset, hints)
     if hints.variable is None and (days := _bnci_days(variables.get("data"))):
         return _from_bnci(days)
+    structures = {name: each for name, each in variables.items() if fieldtrip.is_structure(each)}
+    if fieldtrip.is_structure(variables):  # as saved with -struct
+        structures = {"": variables}
+    if hints.variable is None and len(structures) > 1:
+        raise ValueError(
+            f"It holds several FieldTrip structures: {listed(structures)}. "
+            "Choose with variable= (--variable)."
+        )
+    if (name := hints.variable or next(iter(structures), None)) in structures:
+        return fieldtrip.from_structure(structures[str(name)], hints)
     return from_variables(variables, hints)
 
 

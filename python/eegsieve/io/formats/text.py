@@ -31,7 +31,7 @@ def parse(text: str, hints: Hints) -> Source:
 def read(path: Path, hints: Hints) -> Source:
     text, is_guess = decode(path.read_bytes())
     source = parse(text, hints)
-    words = [*(source.names or ()), *(event.label for event in source.events)]
+    words = [*(source.names), *(event.label for event in source.events)]
     if is_guess and not all(word.isascii() for word in words):
         source.notes.append(
             "The file does not state its encoding and was read as Windows-1252. "

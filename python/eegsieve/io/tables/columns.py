@@ -9,6 +9,7 @@ from eegsieve.io.source import Hints, Source, events_from_codes, microvolts_per
 from eegsieve.io.tables import clock
 from eegsieve.io.tables.table import Table
 from eegsieve.recording.channels import default_names, kind_of
+from eegsieve.recording.kinds import describes_another, is_an_axis
 
 _ROLES = {
     "time": r"t|ms|sec(ond)?s?|.*time.*|ts|elapsed.*|date|zeit.*|temps|tiempo|tempo|t (m?s|sec)",
@@ -22,17 +23,19 @@ _ROLES = {
 _CHANNEL = re.compile(r"(?i)(eeg.*|ch(an(nel)?)? ?\d+|[a-z]{1,3}(z|\d{1,3}))[. ]*")
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|[_ /](.{2}))")
 _STATED_RATE = re.compile(
-    r"(?i)\b(?:sampl\w*[ _]?(?:rate|freq\w*)|sfreq|srate|fs)\b(?:\s*[(\[]Hz[)\]])?[\s:=,;\"]+"
-    r"(\d+(?:[.,]\d+)?)\s*(k?)"
+    r"(?i)\b(?:sampl\w*?[ _-]?(?:rate|freq(?:uency)?)|sfreq|srate|fs|sampling(?=\s*[:=]))"
+    r"(?:_?hz)?\b(?:\s*[(\[]Hz[)\]])?[\s.:=,;\"']+(?:eeg_)?(\d+(?:[.,]\d+)?)\s*(k(?=hz))?"
 )
+_SAMPLED_AT = re.compile(r"(?i)(?:\b(?:sampled|recorded) at|@)\s*(\d+(?:[.,]\d+)?)\s*(k?)Hz")
 
 
 def stated_rate(preamble: list[str]) -> float | None:
-    match = _STATED_RATE.search("\n".join(preamble))
+    text = "\n".join(preamble)
+    match = _STATED_RATE.search(text) or _SAMPLED_AT.search(text)
     return float(match[1].replace(",", ".")) * (1000 if match[2] else 1) if match else None
 
 
-def _role_by_name(name: str) -> str | None:
+def role_by_name(name: str) -> str | None:
     key = re.sub(r"[\s_:.()\[\]/-]+", " ", name.lower()).strip()
     return next((role for role, words in _ROLES.items() if re.fullmatch(words, key)), None)
 
@@ -61,10 +64,12 @@ def _roles(table: Table, names: list[str]) -> dict[int, str]:
     roles = {}
     for column, values in table.columns.items():
         name = names[column]
-        role = _role_by_name(name) if name else None
+        role = role_by_name(name) if name else None
         if len(name) == 1 and values.dtype != object and _wanders(values):
             role = None  # T, N and Y name channels too
-        if values.dtype == object:
+        if values.dtype != object and is_an_axis(name, names):
+            role = "signal"
+        elif values.dtype == object:
             filled = values[values != ""]
             if not len(filled):
                 role = "index"
@@ -74,6 +79,7 @@ def _roles(table: Table, names: list[str]) -> dict[int, str]:
             role = "index"
         elif role is None and kind_of(name) == "eeg" and len(table.columns) > 1:
             role = None if _CHANNEL.fullmatch(name) else _role_by_values(values)
+            role = None if role == "label" and describes_another(name, names) else role
             if role and (name or role == "label"):
                 table.notes.append(f"Column {name or column + 1} was taken as {role}, not EEG.")
         roles[column] = role or "signal"

@@ -23,6 +23,9 @@ from eegsieve.io.tables.wide import channels_into_columns
 
 _SAMPLE_LINES = 120
 _FILLED_LINE = re.compile(r'(?m)^[ \t,;|"]*[^\s,;|"].*')
+_NUMBERS_ALONE = re.compile(r"(?i)(?=.*\d)(?:[-+.,\deE\t ]|nan)+")
+_SPACED_NUMBERS = re.compile(r"(?m)^(?=[-+.,\deE\t ]+$).*\d +[-+.]*\d.*$")
+_GROUPED_BY_SPACES = re.compile(r"[-+]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?")  # as in 4 200,5
 
 
 @dataclass
@@ -30,6 +33,21 @@ class Table:
     layout: Layout
     columns: dict[int, np.ndarray]  # float64 with NaN for empty cells, or objects for text
     notes: list[str] = field(default_factory=list)
+
+
+def _with_tabs_alone(text: str) -> str:
+    """Where both tabs and spaces part the numbers, any run of them becomes one tab."""
+    if "\t" not in text or " " not in text or not (spaced := _SPACED_NUMBERS.search(text)):
+        return text
+    if all(map(_GROUPED_BY_SPACES.fullmatch, (c for c in split(spaced[0], "\t") if " " in c))):
+        return text
+    lines, width = text.split("\n"), len(spaced[0].split())
+    is_numeric = [bool(_NUMBERS_ALONE.fullmatch(line)) for line in lines]
+    first = is_numeric.index(True)
+    for index, line in enumerate(lines):
+        if len(cells := line.split()) == width and (is_numeric[index] or index == first - 1):
+            lines[index] = "\t".join(cells)
+    return "\n".join(lines)
 
 
 def _normalised(text: str) -> str:
@@ -42,7 +60,7 @@ def _normalised(text: str) -> str:
     line = text[-4000:].strip().rpartition("\n")[0].rpartition("\n")[2]
     if len(re.findall(r", -?\d+,\d+(?=, |$)", line)) > 1 and not re.search(r"\d,\d+[,.]\d", line):
         text = re.sub(r"(?<=\d),(?=\d)", ".", text)
-    return text.rstrip("\x1a\0")
+    return _with_tabs_alone(text.rstrip("\x1a\0"))
 
 
 def _lines(text: str, start: int = 0) -> Iterator[re.Match[str]]:

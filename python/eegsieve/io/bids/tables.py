@@ -1,0 +1,93 @@
+"""BIDS's two kinds of sidecar: tables with tabs, and JSON."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from eegsieve._text import decode
+
+NOTHING = "n/a"
+Row = dict[str, str]
+_STANDARD_COLUMNS = {"name", "type", "units", "status", "onset", "duration", "sample", "value"}
+_STANDARD_COLUMNS |= {"trial_type", "status_description", "x", "y", "z"}
+# MNE's channel types by BIDS's. Any other of BIDS's is "misc".
+TYPES = {"EEG": "eeg", "EOG": "eog", "VEOG": "eog", "HEOG": "eog", "ECG": "ecg", "EMG": "emg"}
+TYPES |= {"SEEG": "seeg", "ECOG": "ecog", "DBS": "dbs", "TRIG": "stim", "MISC": "misc"}
+TYPES |= {"RESP": "resp", "GSR": "gsr", "TEMP": "temperature"}
+
+
+def _column(heading: str) -> str:
+    key = re.sub(r"(?<=[a-z])(?=[A-Z])|[ -]", "_", heading).lower()
+    return key if key in _STANDARD_COLUMNS else heading
+
+
+def read_table(path: Path, notes: list[str], *required: str) -> list[Row]:
+    """Without the cells that are empty or "n/a"."""
+    text, is_guess = decode(path.read_bytes())
+    text = text.replace("\0", "")
+    if is_guess or "\ufffd" in text:
+        notes.append(f"{path.name} is not sound UTF-8, so names or labels from it may be garbled.")
+    try:
+        lines = list(csv.reader(io.StringIO(text, newline=""), delimiter="\t"))
+    except csv.Error as error:
+        raise ValueError(f"Its sidecar {path.name} cannot be parsed: {error}.") from None
+    header, *rows = [
+        [cell.strip() for cell in line] for line in lines if any(map(str.strip, line))
+    ] or [[]]
+    header = list(map(_column, header))
+    if missing := [name for name in required if name not in header]:
+        raise ValueError(
+            f"Its sidecar {path.name} has no column {missing[0]!r}. Its first line must name the "
+            "columns, parted by tabs."
+        )
+    for number, row in enumerate(rows, start=2):
+        if any(row[len(header) :]) or len(row) < len(header):
+            raise ValueError(
+                f"Row {number} of its sidecar {path.name} has {len(row)} cells, not {len(header)}."
+            )
+    pairs = (zip(header, row, strict=False) for row in rows)
+    return [{key: cell for key, cell in own if cell.lower() not in ("", NOTHING)} for own in pairs]
+
+
+def number(row: Row, key: str, path: Path) -> float:
+    """NaN if the cell is empty."""
+    try:
+        return float(row.get(key, math.nan))
+    except ValueError:
+        raise ValueError(
+            f"Its sidecar {path.name} has {row[key]!r} as {key}. Use a number with a decimal point."
+        ) from None
+
+
+def read_merged(paths: Iterable[Path]) -> dict[str, Any]:
+    """A later file's keys replace an earlier one's."""
+    merged: dict[str, Any] = {}
+    for path in paths:
+        try:
+            merged |= json.loads(decode(path.read_bytes())[0])
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"Its sidecar {path.name} is no JSON object: {error}.") from None
+    return merged
+
+
+def _cell(value: Any) -> str:
+    if value is None or value == "" or value != value:
+        return NOTHING
+    return f"{value:.12g}" if isinstance(value, float) else re.sub(r"[\t\r\n]+", " ", str(value))
+
+
+def table_text(rows: Sequence[Mapping[str, Any]], *leading: str) -> str:
+    columns = list(dict.fromkeys([*leading, *(key for row in rows for key in row)]))
+    lines = io.StringIO()
+    cells = ([_cell(row.get(key)) for key in columns] for row in rows)
+    csv.writer(lines, delimiter="\t", lineterminator="\n").writerows([columns, *cells])
+    return lines.getvalue()
+
+
+def json_text(document: Mapping[str, Any]) -> str:
+    return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
