@@ -12,6 +12,7 @@ from eegsieve.backends import Compute, logger
 from eegsieve.backends.fallback import cpu_threads
 from eegsieve.batch.inputs import ReadOptions
 from eegsieve.batch.journal import WORK_FOLDER, Entry
+from eegsieve.batch.manifest import size_of
 from eegsieve.batch.operations import Operation, Product
 from eegsieve.batch.plan import Task
 from eegsieve.io.atomic import PendingFiles
@@ -152,7 +153,7 @@ class Job:
             try:
                 with pending:
                     pending.commit()
-                entry["size"] = (self.folder / task.output).stat().st_size
+                entry["size"] = size_of(self.folder / task.output)
             except OSError as error:
                 return failure(task, error)
         return entry

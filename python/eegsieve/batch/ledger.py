@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from eegsieve.batch import folder, manifest, plan, quality
+from eegsieve.batch import derivative, folder, manifest, plan, quality
 from eegsieve.batch.inputs import Found
 from eegsieve.batch.job import Job
 from eegsieve.batch.journal import Entry, Journal
@@ -25,9 +25,7 @@ class Ledger:
             result.status = "failed" if result.status == "failed" else "pending"
         for entry in self.journal.entries(results):
             output = job.folder / str(results[entry["source"]].output)
-            if entry["status"] == "failed" or (
-                output.is_file() and output.stat().st_size == entry["size"]
-            ):
+            if entry["status"] == "failed" or manifest.size_of(output) == entry["size"]:
                 self._note(entry)
 
     def _note(self, entry: Entry) -> None:
@@ -78,6 +76,8 @@ class Ledger:
                     stream.write(lines[name])
             pending.start_syncing()
             pending.commit()
+        if self.job.format == "bids":
+            derivative.save(self.job.folder, self.header, self.results.values())
 
     def remove_partial_files(self) -> None:
         outputs = (self.job.folder / str(result.output) for result in self.results.values())

@@ -8,6 +8,7 @@ from typing import Any
 
 from eegsieve._version import __version__
 from eegsieve.io.atomic import whole_file
+from eegsieve.io.bids.names import written_with
 
 NAME = "manifest.json"
 REPORT = "report.html"
@@ -38,7 +39,8 @@ def load(folder: Path) -> dict[str, Any] | None:
         raise ValueError(
             f"{folder / NAME} has version {document.get('version')}. Upgrade eegsieve."
         )
-    for name in [*document["tables"], *(file["output"] or "" for file in document["files"])]:
+    outputs = (file["output"] or "" for file in document["files"])
+    for name in [*document["tables"], *document.get("extras", ()), *outputs]:
         path = PurePosixPath(name.replace("\\", "/"))
         if path.is_absolute() or ".." in path.parts or Path(name).drive:
             raise ValueError(f"{folder / NAME} lists {name!r}, which lies outside its folder.")
@@ -57,12 +59,14 @@ def written_files(folder: Path, with_recordings: bool = True) -> set[Path]:
     if document is None:
         return set()
     outputs = [file["output"] for file in document["files"] if with_recordings and file["output"]]
-    names = {NAME, REPORT, *document["tables"], *outputs}
+    names = {NAME, REPORT, *document["tables"], *document.get("extras", ()), *outputs}
     return {part for name in names for part in with_parts(folder / name)}
 
 
 def with_parts(path: Path) -> list[Path]:
-    """An output and the files in which a long FIF continues."""
+    """An output and its sidecars, or the files in which a long FIF continues."""
+    if path.suffix == ".vhdr":
+        return [path, *written_with(path).values()]
     parts = [path]
     while (
         path.name.endswith("_raw.fif")
@@ -70,3 +74,9 @@ def with_parts(path: Path) -> list[Path]:
     ):
         parts.append(part)
     return parts
+
+
+def size_of(output: Path) -> int:
+    """In bytes, by which a later run knows it is whole; 0 if it is missing."""
+    parts = with_parts(output) if output.suffix == ".vhdr" and output.is_file() else [output]
+    return sum(part.stat().st_size for part in parts if part.is_file())

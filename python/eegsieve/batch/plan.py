@@ -7,6 +7,7 @@ from pathlib import Path, PurePosixPath
 
 from eegsieve.batch.inputs import InputFile
 from eegsieve.batch.manifest import FileResult
+from eegsieve.io.bids.names import derivative_names
 
 _MOST_FILES_PER_BATCH = 64
 _GROWTH = 4  # from 16-bit samples on disk to float64
@@ -24,8 +25,10 @@ class Task:
         return _GROWTH * sum(self.fingerprint[::2])
 
 
-def _output_names(name: str, source: Path, format: str) -> Iterator[str]:
+def _output_names(name: str, source: Path, format: str, label: str) -> Iterator[str]:
     """The plain name first, then ones that tell a.edf from a.dat."""
+    if format == "bids":
+        yield from derivative_names(name, source, label)
     path, ending = PurePosixPath(name), "_raw.fif" if format == "fif" else f".{format}"
     stem = PurePosixPath(path.name.removesuffix(".gz")).stem
     stem = stem.removesuffix("_raw") if format == "fif" else stem
@@ -36,9 +39,16 @@ def _output_names(name: str, source: Path, format: str) -> Iterator[str]:
 
 
 def assign_outputs(
-    files: Sequence[InputFile], earlier: Sequence[FileResult], format: str, reserved: Sequence[str]
+    files: Sequence[InputFile],
+    earlier: Sequence[FileResult],
+    format: str,
+    reserved: Sequence[str],
+    label: str,
 ) -> dict[str, FileResult]:
-    """A result for each source, old and new. A source keeps the output that it had."""
+    """A result for each source, old and new. A source keeps the output that it had.
+
+    `label` tells in a BIDS name what was done.
+    """
     # An output from before a table of its name existed is made again, under another.
     earlier = [result for result in earlier if (result.output or "").lower() not in reserved]
     results = {result.source: result for result in earlier}
@@ -54,7 +64,7 @@ def assign_outputs(
             results[source] = FileResult(file.name, source, results.pop(namesake.source).output)
             continue
         output = next(
-            n for n in _output_names(file.name, file.path, format) if n.lower() not in taken
+            n for n in _output_names(file.name, file.path, format, label) if n.lower() not in taken
         )
         taken.add(output.lower())
         results[source] = FileResult(source if namesake else file.name, source, output)

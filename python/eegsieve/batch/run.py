@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any, Unpack
 from eegsieve import _checks
 from eegsieve._machine import physical_memory
 from eegsieve.backends import BACKENDS, Compute, select
-from eegsieve.batch import cluster, folder, local, manifest, plan, upgrades
+from eegsieve.batch import cluster, derivative, folder, local, manifest, plan, upgrades
 from eegsieve.batch.inputs import Inputs, PathLike, ReadOptions, find_inputs
 from eegsieve.batch.job import Job
 from eegsieve.batch.journal import Entry
@@ -34,6 +34,7 @@ class FileOptions(Compute, total=False):
     channels: Sequence[str] | None
     variable: str | None
     montage: PathLike | None
+    ch_types: Mapping[str, str] | None
     overwrite: bool
     progress: Progress | None
 
@@ -147,12 +148,14 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOption
         anonymize=bool(options.get("anonymize")),
     )
     settings = operation.settings() | {"format": format} | vars(reading)
+    extras, label = derivative.FILES * (format == "bids"), settings.get("method", "clean")
     header = {
         "command": operation.command,
         "settings": settings | {"anonymize": True} if job.anonymize else settings,
         "backend": backend.name if backend else compute["backend"],
         "device": backend.device if backend else compute["device"],
         "tables": list(operation.tables),
+        "extras": list(extras),
         "notes": notes,
     }
     found = find_inputs(inputs, job.folder)
@@ -160,8 +163,12 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOption
     def assigned() -> dict[str, FileResult]:
         earlier = folder.earlier_run(job.folder, header, overwrite) or {"files": []}
         known = [FileResult(**file) for file in earlier["files"]]
-        results = plan.assign_outputs(found.files, known, format, list(operation.tables))
-        names = [*operation.tables, *(str(result.output) for result in results.values())]
+        results = plan.assign_outputs(found.files, known, format, list(operation.tables), label)
+        outputs = (str(result.output) for result in results.values())
+        parts = [
+            str(part) for output in outputs for part in manifest.with_parts(job.folder / output)
+        ]
+        names = [*operation.tables, *extras, *parts]
         folder.check_targets(job.folder, names, found, overwrite)
         return results
 
@@ -187,8 +194,8 @@ def clean_files(
     A file that fails is listed in the result, and the rest go on. Calling again does only what is
     missing or changed. The options are:
 
-    format: "fif" (the default), "edf", "npz", "csv" or "mat".
-    sfreq, unit, ch_names, channels, variable, montage: as in `read`.
+    format: "fif" (the default), "edf", "npz", "csv", "mat", or "bids" for a derivative dataset.
+    sfreq, unit, ch_names, channels, variable, montage, ch_types: as in `read`.
     anonymize: leaves the subject's details out of the outputs, and moves their date.
     overwrite: replaces the folder's results, which a different recipe or option needs.
     max_memory: bytes, or text such as "4GB"; half of the machine's by default.

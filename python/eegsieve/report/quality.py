@@ -2,6 +2,7 @@
 
 import base64
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from eegsieve._text import listed
 from eegsieve.batch.closeup import as_rows, as_text, pooled
 from eegsieve.batch.quality import Quality
+from eegsieve.io.bids.names import entities_of
 from eegsieve.report.parts import FileTable, Section, counted
 
 _N_OPEN = 10
@@ -123,3 +125,30 @@ def sections_of(files: list[FileState]) -> tuple[str, Section, Section]:
         text += f" These are the worst {_N_OPEN}; the table has all {len(flagged):,}."
     cards = [(file.name, file.quality.verdict()[1]) for file in flagged[:_N_OPEN]]
     return sentence, Section("Flagged files", text, cards=cards), everything
+
+
+def by_task_and_subject(files: list[FileState]) -> list[Section]:
+    """For a BIDS dataset. The subjects with the most flagged files come first."""
+    groups: dict[str, dict[str, list[Quality]]] = {
+        "task": defaultdict(list),
+        "sub": defaultdict(list),
+    }
+    for file in files:
+        for key, value in entities_of(file.name).items():
+            if key in groups:
+                groups[key][f"{key}-{value}"].append(file.quality)
+    if not groups["sub"]:
+        return []
+
+    def summary(name: str, own: list[Quality]) -> list[Any]:
+        shares = ([q.changed for q in own], [q.remaining for q in own])
+        known = ([100 * share for share in each if share is not None] for each in shares)
+        counts = len(own), sum(bool(q.verdict()[0]) for q in own), sum(len(q.bads) for q in own)
+        return [name, *counts, *(float(np.median(each)) if each else None for each in known)]
+
+    section = Section("Tasks and subjects", "Shares are medians over files.")
+    for title, named in zip(("Task", "Subject"), groups.values(), strict=True):
+        rows = sorted((summary(*item) for item in named.items()), key=lambda row: (-row[2], row[0]))
+        columns = [title, "Files", "Flagged", "Bad channels", "Changed (%)", "Artifacts left (%)"]
+        section.with_table(columns, rows, "quality.csv")
+    return [section]

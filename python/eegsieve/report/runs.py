@@ -15,7 +15,7 @@ from eegsieve.metrics import BANDS
 from eegsieve.metrics._spectral import sum_bands
 from eegsieve.report import drawing
 from eegsieve.report.parts import Section, counted, shown
-from eegsieve.report.quality import FileState, sections_of
+from eegsieve.report.quality import FileState, by_task_and_subject, sections_of
 
 FIDELITY_NOTE = (
     "Fidelity compares the output with its own input. It shows how much changed, not whether the "
@@ -123,7 +123,8 @@ def cleaning(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[Se
     n_mended = sum(len(state.quality.interpolated) for state in states)
     if n_bad:
         verdict.append(f"Found {counted(n_bad, 'bad channel')}, and interpolated {n_mended:,}.")
-    return verdict, [flagged, all_files, _traces(worst), _before_and_after(spectra)]
+    groups = by_task_and_subject(states)
+    return verdict, [flagged, *groups, all_files, _traces(worst), _before_and_after(spectra)]
 
 
 def _components(each: Overview) -> Any:

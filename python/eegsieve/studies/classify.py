@@ -22,7 +22,7 @@ from eegsieve.recording.core import Recording
 from eegsieve.recording.epochs import NoEpochsError
 from eegsieve.studies import classifiers as models
 from eegsieve.studies import statistics
-from eegsieve.studies.cohort import Cohort, Members, StudyResult, group_of, named_recipes
+from eegsieve.studies.cohort import Cohort, Members, StudyResult, group_of, named_recipes, person_of
 from eegsieve.studies.feature_table import Epoching, features_of, require_some_epochs
 
 PAPER_RECIPES = ("elliptic", "cbawd", "cbaemd", "cbavmd")
@@ -44,7 +44,10 @@ class _Subject:
     )
 
 
-def _subject_of(name: str, pattern: re.Pattern[str] | None) -> str:
+def _subject_of(name: str, pattern: re.Pattern[str] | None, has_tasks: bool) -> str:
+    """`has_tasks` keeps apart the several tasks of a BIDS subject, whose classes differ."""
+    if pattern is None and (person := person_of(name)) != name:
+        return f"{person}_{group_of(name)}" if has_tasks else person
     if pattern is None:
         return group_of(name) if "/" in name else name
     if not (match := pattern.search(name)):
@@ -136,7 +139,8 @@ def classify(
 
     window, events, exclude, length: as in `make_epochs`.
     subject: a regular expression whose match in a file's name, or its first group, names the
-        subject. By default a sub-folder is a subject, and so is each file outside one.
+        subject. By default a sub-folder is a subject, and so is each file outside one. In BIDS it
+        is each subject's runs of one task.
     classifiers: from "svm", "tree", "bayes", "knn" and "network".
     n_repeats: of the 5-fold cross-validation.
 
@@ -156,7 +160,8 @@ def classify(
         "recipes": {name: recipe.to_toml() for name, recipe in named.items()},
     }
     cohort = Cohort("classify", inputs, out, settings, ["scores", "summary", "friedman"], options)
-    owners = {file.name: _subject_of(file.name, pattern) for file in cohort.files}
+    tasks = {group_of(file.name) for file in cohort.files if person_of(file.name) != file.name}
+    owners = {file.name: _subject_of(file.name, pattern, len(tasks) > 1) for file in cohort.files}
     last_files = {owner: name for name, owner in owners.items()}
     subjects: dict[str, _Subject] = defaultdict(_Subject)
     rows: list[list[Any]] = []

@@ -15,6 +15,7 @@ from eegsieve.batch.inputs import Found, Inputs, PathLike, find_inputs
 from eegsieve.batch.lock import locked
 from eegsieve.batch.manifest import FileResult
 from eegsieve.batch.run import FileOptions, split_options
+from eegsieve.io.bids.names import entities_of
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 from eegsieve.recording.core import Recording
 
@@ -48,9 +49,16 @@ def named_recipes(recipes: RecipeLike | Sequence[RecipeLike], *reserved: str) ->
 
 
 def group_of(name: str) -> str:
-    """The sub-folder that a file is in."""
+    """A BIDS file's task, or else the sub-folder that a file is in."""
+    if entities := entities_of(name):
+        return f"task-{entities['task']}" if "task" in entities else "all"
     parent = str(PurePosixPath(name).parent)
     return "all" if parent == "." else parent
+
+
+def person_of(name: str) -> str:
+    """A BIDS file's subject. Any other file stands for a person of its own."""
+    return f"sub-{entities['sub']}" if (entities := entities_of(name)) else name
 
 
 def _copy(recording: Recording) -> Recording:

@@ -25,7 +25,7 @@ from eegsieve.recipes.steps import WaveletDenoise
 from eegsieve.recording.core import Recording
 from eegsieve.studies import ground_truth as truth
 from eegsieve.studies import statistics
-from eegsieve.studies.cohort import Cohort, Members, StudyResult, group_of, named_recipes
+from eegsieve.studies.cohort import Cohort, Members, StudyResult, group_of, named_recipes, person_of
 
 # Recovered from the tables of Elshekhdri 2023 by fitting one number per transform.
 BONN_THRESHOLDS = {"dwt": 4.0633, "wpt": 3.9053, "swt": 4.0666}
@@ -206,6 +206,7 @@ def compare(
     ]
     subjects = live.groupby(["file", "group", "recipe"], sort=False)[_MEASURES].mean().reset_index()
     tables["subjects"] = subjects = subjects.merge(tables["seconds"], on=["file", "recipe"])
+    subjects["subject"] = subjects["file"].map(person_of)
     tables["summary"] = statistics.summarise(subjects, [*_MEASURES, "seconds"])
     tested = [name for name in _MEASURES if not name.endswith("_before")]
     tables["tests"] = statistics.paired_tests(subjects, tested)

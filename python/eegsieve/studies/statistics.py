@@ -22,10 +22,18 @@ def holm(p_values: Sequence[float]) -> np.ndarray:
     return adjusted
 
 
+def _by_person(files: pd.DataFrame) -> pd.DataFrame:
+    """A person's several files count as one observation, their mean."""
+    people = files["subject" if "subject" in files else "file"].rename("file")
+    means = files.drop(columns="file").groupby([people, "recipe"], sort=False)
+    return means.mean(numeric_only=True).reset_index()
+
+
 def _by_group(subjects: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame]]:
-    yield "all", subjects
+    yield "all", _by_person(subjects)
     if subjects["group"].nunique() > 1:
-        yield from ((n, part) for n, part in subjects.groupby("group", sort=False) if n != "all")
+        groups = subjects.groupby("group", sort=False)
+        yield from ((name, _by_person(part)) for name, part in groups if name != "all")
 
 
 def summarise(subjects: pd.DataFrame, metrics: Sequence[str]) -> pd.DataFrame:
