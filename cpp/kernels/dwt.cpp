@@ -137,7 +137,7 @@ void shrink(Rows x, const double* thresholds, bool hard, Rows out, int n_threads
     for (size_t row : tasks)
       for_tiles(x.length, kTile, [&](size_t begin, size_t count) {
         x[row].read(begin, count, tile);
-        shrink_values(tile, count, thresholds[row], hard);
+        shrink_values(tile.data(), count, thresholds[row], hard);
         out[row].write(begin, count, tile);
       });
   });

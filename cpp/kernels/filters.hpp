@@ -1,3 +1,4 @@
+// Filters along time. `out` is never `x`, has its precision, and needs no slack.
 #pragma once
 
 #include <vector>
@@ -6,7 +7,8 @@
 
 namespace eegsieve {
 
-// SciPy's sosfiltfilt with odd padding. `sos` holds b0 b1 b2 1 a1 a2 for each section.
+// SciPy's sosfiltfilt with odd padding. `sos` holds b0 b1 b2 1 a1 a2 for each section, with b0
+// not 0, and `pad` is below the rows' length. A NaN or infinity makes its row's first result one.
 void sosfiltfilt(Rows x, const std::vector<double>& sos, size_t pad, Rows out, int n_threads);
 
 // Convolves with an odd number of taps and removes their delay.

@@ -1,6 +1,7 @@
 // FIR filtering: direct for few taps, overlap-save with one pair of blocks in each lane for many.
-#include <cmath>
+#include <numeric>
 
+#include "kernels/circular_filter.hpp"
 #include "kernels/correlate.hpp"
 #include "kernels/filters.hpp"
 #include "support/threads.hpp"
@@ -8,131 +9,138 @@
 namespace eegsieve {
 namespace {
 
-constexpr size_t kMostDirectTaps = 80;
+constexpr size_t kMostDirectTaps = 80;  // beyond this the FFT is faster
+constexpr size_t kChunk = 128;          // samples that are transposed at a time
+// Float32's rounding is 2e-7 of what goes in. A result that has lost more than this factor of its
+// energy would be off by over 4e-6, and is computed again in double.
+constexpr double kMostEnergyLost = 400;
 
-struct Complex {
-  Vec re, im;
-  Complex operator+(Complex o) const { return {re + o.re, im + o.im}; }
-  Complex operator-(Complex o) const { return {re - o.re, im - o.im}; }
-  Complex times(double c, double s) const { return {re * c - im * s, re * s + im * c}; }
-  Complex times_i() const { return {-im, re}; }
+// Two consecutive blocks of one row are the real and imaginary part of a lane, so no rounding
+// crosses between channels.
+struct Pair {
+  size_t row;
+  size_t start;
+  bool is_accurate = true;
 };
 
-constexpr size_t kPoint = 2 * kLanes;  // doubles in one Complex
-Complex get(const double* z, size_t i) {
-  return {load(z + i * kPoint), load(z + i * kPoint + kLanes)};
-}
-void put(double* z, size_t i, Complex v) {
-  store(z + i * kPoint, v.re), store(z + i * kPoint + kLanes, v.im);
-}
-
-// Circular convolution of a power-of-two size. The spectrum stays in digit-reversed order, and
-// the recursion multiplies and inverts each part while it is still in the cache.
-class CircularFilter {
+template <class Real>
+class OverlapSave {
  public:
-  CircularFilter(const std::vector<double>& taps, size_t size)
-      : size_(size), twiddles_(2 * size), response_(2 * size) {
-    const double turn = -2 * std::acos(-1.0) / size;
-    for (size_t i = 0; i < size; ++i)
-      twiddles_[2 * i] = std::cos(turn * i), twiddles_[2 * i + 1] = std::sin(turn * i);
-    Buffer z(size * kPoint);
-    for (size_t i = 0; i < taps.size(); ++i) z[i * kPoint] = taps[i] / size;
-    descend<false>(z, size, nullptr);
-    for (size_t i = 0; i < 2 * size; ++i) response_[i] = z[i * kLanes];
-  }
+  static constexpr size_t kPairs = kLanesOf<Real>;
 
-  void apply(double* z) const { descend<true>(z, size_, response_.data()); }
+  OverlapSave(const CircularFilter<Real>& filter, const std::vector<double>& taps, Edge edge)
+      : filter_(filter),
+        edge_(edge),
+        overlap_(taps.size() - 1),
+        hop_(filter.size() - overlap_),
+        dc_gain_(std::accumulate(taps.begin(), taps.end(), 0.0)) {}
+
+  // Filters up to kPairs pairs, and in float marks those that are not accurate.
+  void run(Rows x, Rows out, Pair* pairs, size_t n_pairs) {
+    // In float an offset would drown the signal in its rounding, so it goes round the filter.
+    for (size_t lane = 0; kIsFloat && lane < n_pairs; ++lane)
+      levels_[lane] = Real(x[pairs[lane].row].at(pairs[lane].start));
+    for (size_t part = 0; part < 2; ++part) gather(x, pairs, n_pairs, part);
+    Real before[kPairs];
+    Real after[kPairs];
+    if constexpr (kIsFloat) store(before, energy(0, Real(0)));
+    filter_.apply(z_);
+    for (size_t part = 0; part < 2; ++part) scatter(out, pairs, n_pairs, part);
+    if constexpr (kIsFloat) {
+      store(after, energy(overlap_, Real(dc_gain_)));
+      for (size_t lane = 0; lane < n_pairs; ++lane) {
+        const bool is_in_range = std::isnormal(before[lane]) && std::isnormal(after[lane]);
+        pairs[lane].is_accurate = is_in_range && before[lane] <= kMostEnergyLost * after[lane];
+      }
+    }
+  }
 
  private:
-  template <bool Filter>
-  void descend(double* z, size_t n, const double* response) const {
-    if (n == 2) {
-      Complex a = get(z, 0) + get(z, 1), b = get(z, 0) - get(z, 1);
-      if constexpr (Filter) {
-        const Complex p = a.times(response[0], response[1]), q = b.times(response[2], response[3]);
-        a = p + q, b = p - q;
+  static constexpr bool kIsFloat = std::is_same_v<Real, float>;
+  static constexpr size_t kPoint = Complex<Real>::kSize;
+  static constexpr size_t kPitch = kChunk + 2 * kPairs;  // keeps the lanes in different cache sets
+
+  void gather(Rows x, const Pair* pairs, size_t n_pairs, size_t part) {
+    for_tiles(filter_.size(), kChunk, [&](size_t begin, size_t count) {
+      for (size_t lane = 0; lane < n_pairs; ++lane) {
+        const Index from = Index(pairs[lane].start + part * hop_ + begin) - Index(overlap_ / 2);
+        Real* const samples = chunk_ + lane * kPitch;
+        x[pairs[lane].row].read(from, count, samples, edge_);
+        if constexpr (kIsFloat) shift(samples, -levels_[lane]);
       }
-      return put(z, 0, a), put(z, 1, b);
-    }
-    const size_t quarter = n / 4;
-    split(z, quarter);
-    for (size_t part = 0; part < 4; ++part) {
-      const double* const gains = Filter ? response + 2 * part * quarter : nullptr;
-      if (quarter > 1)
-        descend<Filter>(z + part * quarter * kPoint, quarter, gains);
-      else if constexpr (Filter)
-        put(z, part, get(z, part).times(gains[0], gains[1]));
-    }
-    if constexpr (Filter) merge(z, quarter);
+      for (size_t t = 0; t < count; t += kPairs)
+        transpose(chunk_ + t, kPitch, z_ + (begin + t) * kPoint + part * kPairs, kPoint);
+    });
   }
 
-  void split(double* z, size_t q) const {
-    const double* const w = twiddles_.data();
-    for (size_t j = 0, k = 0, step = size_ / (2 * q); j < q; ++j, k += step) {
-      const Complex a = get(z, j), b = get(z, j + q), c = get(z, j + 2 * q), d = get(z, j + 3 * q);
-      const Complex sum = a + c, difference = a - c, odd = b + d, turned = (b - d).times_i();
-      put(z, j, sum + odd);
-      put(z, j + q, (difference - turned).times(w[k], w[k + 1]));
-      put(z, j + 2 * q, (sum - odd).times(w[2 * k], w[2 * k + 1]));
-      put(z, j + 3 * q, (difference + turned).times(w[3 * k], w[3 * k + 1]));
-    }
+  void scatter(Rows out, const Pair* pairs, size_t n_pairs, size_t part) {
+    for_tiles(hop_, kChunk, [&](size_t begin, size_t count) {
+      for (size_t t = 0; t < count; t += kPairs)
+        transpose(z_ + (overlap_ + begin + t) * kPoint + part * kPairs, kPoint, chunk_ + t, kPitch);
+      for (size_t lane = 0; lane < n_pairs; ++lane) {
+        const size_t to = pairs[lane].start + part * hop_ + begin;
+        if (to >= out.length) continue;
+        Real* const samples = chunk_ + lane * kPitch;
+        if constexpr (kIsFloat) shift(samples, Real(dc_gain_ * levels_[lane]));
+        out[pairs[lane].row].write(to, std::min(count, out.length - to), samples);
+      }
+    });
   }
 
-  void merge(double* z, size_t q) const {
-    const double* const w = twiddles_.data();
-    for (size_t j = 0, k = 0, step = size_ / (2 * q); j < q; ++j, k += step) {
-      const Complex a = get(z, j), b = get(z, j + q).times(w[k], -w[k + 1]),
-                    c = get(z, j + 2 * q).times(w[2 * k], -w[2 * k + 1]),
-                    d = get(z, j + 3 * q).times(w[3 * k], -w[3 * k + 1]);
-      const Complex sum = a + c, difference = a - c, odd = b + d, turned = (b - d).times_i();
-      put(z, j, sum + odd), put(z, j + q, difference + turned);
-      put(z, j + 2 * q, sum - odd), put(z, j + 3 * q, difference - turned);
-    }
+  static void shift(Real* chunk, Real by) {
+    for (size_t t = 0; t < kChunk; t += kPairs) store(chunk + t, load(chunk + t) + by);
   }
 
-  size_t size_;
-  std::vector<double> twiddles_, response_;
+  // Of each lane from the even point `first` on, with `share` of its level.
+  VecOf<Real> energy(size_t first, Real share) const {
+    const auto level = load(levels_) * share;
+    VecOf<Real> sums[4] = {};  // each waits for its last addition
+    for (size_t i = first; i < filter_.size(); i += 2)
+      for (size_t w = 0; w < 4; ++w) {
+        const auto value = load(z_ + i * kPoint + w * kPairs) + level;
+        sums[w] += value * value;
+      }
+    return sums[0] + sums[1] + sums[2] + sums[3];
+  }
+
+  const CircularFilter<Real>& filter_;
+  Edge edge_;
+  size_t overlap_;
+  size_t hop_;
+  double dc_gain_;
+  Real levels_[kPairs] = {};
+  BufferOf<Real> z_{(filter_.size() + kPairs) * kPoint};  // transposes overrun by a square
+  BufferOf<Real> chunk_{kPitch * kPairs};
 };
 
+template <class Real>
+void filter_pairs(Rows x, const CircularFilter<Real>& filter, const std::vector<double>& taps,
+                  Edge edge, std::vector<Pair>& pairs, Rows out, int n_threads) {
+  constexpr size_t kPairs = OverlapSave<Real>::kPairs;
+  const double work = 10.0 * pairs.size() * filter.size();
+  parallel(ceil_div(pairs.size(), kPairs), n_threads, work, [&](Tasks& tasks) {
+    OverlapSave<Real> blocks(filter, taps, edge);
+    for (size_t task : tasks)
+      blocks.run(x, out, &pairs[task * kPairs], std::min(kPairs, pairs.size() - task * kPairs));
+  });
+}
+
 void convolve_by_fft(Rows x, const std::vector<double>& taps, Edge edge, Rows out, int n_threads) {
-  constexpr size_t kChunk = 128, kPitch = kChunk + 8;
   const size_t overlap = taps.size() - 1;
   size_t size = kChunk;
   while (size < overlap + std::min(3 * overlap / 2, ceil_div(x.length, 2))) size *= 2;
-  const CircularFilter filter(taps, size);
-  // The real and imaginary block come from one row, so no rounding crosses between channels.
-  const size_t hop = size - overlap, pairs_per_row = ceil_div(x.length, 2 * hop);
-  const size_t n_pairs = x.count * pairs_per_row;
+  const CircularFilter<double> filter(taps, size);
+  std::vector<Pair> pairs;
+  for (size_t row = 0; row < x.count; ++row)
+    for (size_t start = 0; start < x.length; start += 2 * (size - overlap))
+      pairs.push_back({row, start});
 
-  parallel(ceil_div(n_pairs, kLanes), n_threads, 8.0 * x.size(), [&](Tasks& tasks) {
-    Buffer z((size + kLanes) * kPoint), chunk(kPitch * kLanes);
-    for (size_t task : tasks) {
-      const size_t n_lanes = std::min(kLanes, n_pairs - task * kLanes);
-      size_t rows[kLanes], starts[kLanes];
-      for (size_t lane = 0; lane < n_lanes; ++lane) {
-        rows[lane] = (task * kLanes + lane) / pairs_per_row;
-        starts[lane] = (task * kLanes + lane) % pairs_per_row * 2 * hop;
-      }
-      for (size_t part = 0; part < 2; ++part)
-        for_tiles(size, kChunk, [&](size_t begin, size_t count) {
-          for (size_t lane = 0; lane < n_lanes; ++lane)
-            x[rows[lane]].read(Index(starts[lane] + part * hop + begin) - Index(overlap / 2), count,
-                               chunk + lane * kPitch, edge);
-          for (size_t t = 0; t < count; t += kLanes)
-            transpose(chunk + t, kPitch, z + (begin + t) * kPoint + part * kLanes, kPoint);
-        });
-      filter.apply(z);
-      for (size_t part = 0; part < 2; ++part)
-        for_tiles(hop, kChunk, [&](size_t begin, size_t count) {
-          for (size_t t = 0; t < count; t += kLanes)
-            transpose(z + (overlap + begin + t) * kPoint + part * kLanes, kPoint, chunk + t,
-                      kPitch);
-          for (size_t lane = 0; lane < n_lanes; ++lane)
-            if (const size_t at = starts[lane] + part * hop + begin; at < x.length)
-              out[rows[lane]].write(at, std::min(count, x.length - at), chunk + lane * kPitch);
-        });
-    }
-  });
+  if (x.single) {
+    filter_pairs(x, CircularFilter<float>(filter), taps, edge, pairs, out, n_threads);
+    const auto is_done = [](const Pair& pair) { return pair.is_accurate; };
+    pairs.erase(std::remove_if(pairs.begin(), pairs.end(), is_done), pairs.end());
+  }
+  filter_pairs(x, filter, taps, edge, pairs, out, n_threads);
 }
 
 void convolve_directly(Rows x, const std::vector<double>& taps, Edge edge, Rows out,

@@ -5,6 +5,7 @@
 #include <limits>
 #include <vector>
 
+#include "support/simd.hpp"
 #include "support/threads.hpp"
 
 namespace eegsieve {
@@ -34,23 +35,33 @@ Bracket guess_bracket(Row x, size_t rank, bool of_magnitudes) {
 
 // Collects the values inside the bracket and returns how many lie below it.
 size_t collect(Row x, Bracket bracket, bool of_magnitudes, std::vector<double>& inside) {
-  size_t below = 0;
+  constexpr size_t kWord = 64;
+  const Vec low = splat(bracket.low);
+  const Vec high = splat(bracket.high);
+  size_t n_below = 0;
   double tile[kTile];
   inside.clear();
   for_tiles(x.length, kTile, [&](size_t begin, size_t count) {
     x.read(begin, count, tile);
+    std::fill(tile + count, tile + round_up(count, kWord), 0.0);
     if (of_magnitudes)
       for (size_t i = 0; i < count; ++i) tile[i] = std::abs(tile[i]);
-    unsigned char keep[kTile];
-    for (size_t i = 0; i < count; ++i) {
-      below += tile[i] < bracket.low;
-      keep[i] = !(tile[i] < bracket.low) & !(tile[i] > bracket.high);
-    }
     size_t kept = 0;
-    for (size_t i = 0; i < count; ++i) tile[kept] = tile[i], kept += keep[i];
+    for_tiles(count, kWord, [&](size_t first, size_t n_values) {
+      uint64_t below = 0;
+      uint64_t above = 0;
+      for (size_t i = 0; i < kWord; i += kLanes) {
+        below |= lanes_greater(low, load(tile + first + i)) << i;
+        above |= lanes_greater(load(tile + first + i), high) << i;
+      }
+      const uint64_t present = ~uint64_t(0) >> (kWord - n_values);
+      n_below += count_bits(below & present);
+      for (uint64_t left = present & ~(below | above); left; left &= left - 1)
+        tile[kept++] = tile[first + lowest_bit(left)];
+    });
     inside.insert(inside.end(), tile, tile + kept);
   });
-  return below;
+  return n_below;
 }
 
 // The value at `rank`, moved by `weight` toward the next one.

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <limits>
+
 #include "kernels/quantile.hpp"
 #include "kernels/wavelets.hpp"
 #include "support/simd.hpp"
@@ -7,11 +9,13 @@
 namespace eegsieve {
 
 // Soft or hard thresholding in place, up to the end of the last vector.
-inline void shrink_values(double* values, size_t count, double threshold, bool hard) {
-  const Vec limit = splat(threshold);
-  for (size_t t = 0; t < count; t += kLanes) {
-    const Vec v = load(values + t);
-    store(values + t, hard ? (vabs(v) < limit ? Vec{} : v) : v - vmin(vmax(v, -limit), limit));
+template <class Real>
+inline void shrink_values(Real* values, size_t count, double threshold, bool hard) {
+  const VecOf<Real> zero{};
+  const auto limit = Real(std::min<double>(threshold, std::numeric_limits<Real>::max())) - zero;
+  for (size_t t = 0; t < count; t += kLanesOf<Real>) {
+    const auto v = load(values + t);
+    store(values + t, hard ? (vabs(v) < limit ? zero : v) : v - vmin(vmax(v, -limit), limit));
   }
 }
 

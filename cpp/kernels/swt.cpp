@@ -7,10 +7,12 @@ namespace eegsieve {
 namespace {
 
 // Both filters reversed and interleaved, as correlate() wants them.
-std::vector<double> paired(const std::vector<double>& low, const std::vector<double>& high,
-                           double gain) {
-  std::vector<double> taps;
-  for (size_t k = low.size(); k-- > 0;) taps.insert(taps.end(), {gain * low[k], gain * high[k]});
+template <class Real = double>
+std::vector<Real> paired(const std::vector<double>& low, const std::vector<double>& high,
+                         double gain) {
+  std::vector<Real> taps;
+  for (size_t k = low.size(); k-- > 0;)
+    taps.insert(taps.end(), {Real(gain * low[k]), Real(gain * high[k])});
   return taps;
 }
 
@@ -29,11 +31,12 @@ struct DilatedWindow {
   }
 };
 
+template <class Real>
 class TileDenoiser {
  public:
   TileDenoiser(const FilterBank& bank, size_t levels, size_t period, Threshold rule)
-      : analysis_(paired(bank.dec_lo, bank.dec_hi, 1)),
-        synthesis_(paired(bank.rec_lo, bank.rec_hi, 0.5)),
+      : analysis_(paired<Real>(bank.dec_lo, bank.dec_hi, 1)),
+        synthesis_(paired<Real>(bank.rec_lo, bank.rec_hi, 0.5)),
         n_taps_(bank.length()),
         period_(period),
         halo_(reach(levels)),
@@ -47,18 +50,17 @@ class TileDenoiser {
     if (rule_.relative) compute_finest_details(x);
     const double threshold = resolve(rule_, finest_.row());
     for_tiles(x.length, tile_, [&](size_t begin, size_t count) {
-      // correlate() only reads ahead of what it writes, so the approximation changes in place.
       read(x, Index(begin) - Index(halo_), count + 2 * halo_);
       for (size_t level = 0; level < details_.size(); ++level)
         correlate<1, 2>({approx_}, analysis_.data(), n_taps_, size_t(1) << level,
                         {approx_, details_[level]}, count + 2 * halo_ - reach(level + 1));
       for (size_t level = details_.size(); level-- > 0;) {
-        double* const detail = details_[level] + (halo_ - reach(level + 1));
+        Real* const detail = details_[level] + (halo_ - reach(level + 1));
         shrink_values(detail, count + reach(level + 1), threshold, rule_.hard);
         correlate<2, 1>({approx_, detail}, synthesis_.data(), n_taps_, size_t(1) << level,
                         {approx_}, count + reach(level));
       }
-      out.write(begin, count, approx_);
+      out.write(begin, count, approx_.data());
     });
   }
 
@@ -75,7 +77,7 @@ class TileDenoiser {
   }
 
   void compute_finest_details(Row x) {
-    std::vector<double> high;
+    std::vector<Real> high;
     for (size_t k = 0; k < n_taps_; ++k) high.push_back(analysis_[2 * k + 1]);
     for_tiles(period_, kTile, [&](size_t begin, size_t count) {
       read(x, begin, count + n_taps_ - 1);
@@ -83,12 +85,21 @@ class TileDenoiser {
     });
   }
 
-  std::vector<double> analysis_, synthesis_;
+  std::vector<Real> analysis_, synthesis_;
   size_t n_taps_, period_, halo_, tile_;
   Threshold rule_;
-  Buffer finest_, approx_{tile_ + 2 * halo_};
-  std::vector<Buffer> details_;
+  BufferOf<Real> finest_, approx_{tile_ + 2 * halo_};
+  std::vector<BufferOf<Real>> details_;
 };
+
+template <class Real>
+void denoise_in(Rows x, const FilterBank& bank, size_t levels, size_t period, Threshold threshold,
+                Rows out, int n_threads) {
+  parallel(x.count, n_threads, 5.0 * levels * x.size(), [&](Tasks& tasks) {
+    TileDenoiser<Real> denoiser(bank, levels, period, threshold);
+    for (size_t row : tasks) denoiser.run(x[row], out[row]);
+  });
+}
 
 }  // namespace
 
@@ -127,10 +138,10 @@ void iswt_step(Rows approx, Rows detail, const FilterBank& bank, size_t dilation
 
 void swt_denoise(Rows x, const FilterBank& bank, size_t levels, size_t period, Threshold threshold,
                  Rows out, int n_threads) {
-  parallel(x.count, n_threads, 5.0 * levels * x.size(), [&](Tasks& tasks) {
-    TileDenoiser denoiser(bank, levels, period, threshold);
-    for (size_t row : tasks) denoiser.run(x[row], out[row]);
-  });
+  // Soft thresholding is continuous, so float32's rounding stays as small as it is. Hard
+  // thresholding would turn it into whole coefficients.
+  const auto denoise = x.single && !threshold.hard ? denoise_in<float> : denoise_in<double>;
+  denoise(x, bank, levels, period, threshold, out, n_threads);
 }
 
 }  // namespace eegsieve

@@ -1,4 +1,4 @@
-// Views of float32 or float64 signals. Kernels copy tiles in and out, and compute in double.
+// Views of float32 or float64 signals. Kernels copy tiles in and out, and most compute in double.
 #pragma once
 
 #include <algorithm>
@@ -6,6 +6,7 @@
 #include <cstring>
 #include <memory>
 #include <new>
+#include <type_traits>
 
 namespace eegsieve {
 
@@ -21,6 +22,14 @@ constexpr Index wrap(Index i, Index period) { return (i % period + period) % per
 // How a signal continues beyond its ends, named as in numpy.pad.
 enum class Edge { zeros, symmetric, reflect, periodic };
 
+template <class From, class To>
+inline void convert(const From* from, size_t count, To* to) {
+  if constexpr (std::is_same_v<From, To>)
+    std::copy_n(from, count, to);
+  else
+    std::transform(from, from + count, to, [](From value) { return static_cast<To>(value); });
+}
+
 struct Row {
   void* data = nullptr;
   size_t length = 0;
@@ -30,23 +39,39 @@ struct Row {
     return single ? static_cast<const float*>(data)[i] : static_cast<const double*>(data)[i];
   }
 
-  void read(size_t begin, size_t count, double* to) const {
-    if (single)
-      std::copy_n(static_cast<const float*>(data) + begin, count, to);
-    else
-      std::copy_n(static_cast<const double*>(data) + begin, count, to);
+  // From `begin` to the end.
+  Row part(size_t begin) const {
+    return {static_cast<char*>(data) + begin * (single ? 4 : 8), length - begin, single};
   }
 
-  void write(size_t begin, size_t count, const double* from) const {
+  template <class Real>
+  void read(size_t begin, size_t count, Real* to) const {
     if (single)
-      std::transform(from, from + count, static_cast<float*>(data) + begin,
-                     [](double value) { return static_cast<float>(value); });
+      convert(static_cast<const float*>(data) + begin, count, to);
     else
-      std::copy_n(from, count, static_cast<double*>(data) + begin);
+      convert(static_cast<const double*>(data) + begin, count, to);
+  }
+
+  template <class Real>
+  void write(size_t begin, size_t count, const Real* from) const {
+    if (single)
+      convert(from, count, static_cast<float*>(data) + begin);
+    else
+      convert(from, count, static_cast<double*>(data) + begin);
+  }
+
+  // A Buffer becomes a pointer by conversion, from which the templates cannot deduce.
+  void read(size_t begin, size_t count, double* to) const { read<double>(begin, count, to); }
+  void write(size_t begin, size_t count, const double* from) const {
+    write<double>(begin, count, from);
+  }
+  void read(Index begin, size_t count, double* to, Edge edge) const {
+    read<double>(begin, count, to, edge);
   }
 
   // Reads a stretch that may reach beyond either end.
-  void read(Index begin, size_t count, double* to, Edge edge) const {
+  template <class Real>
+  void read(Index begin, size_t count, Real* to, Edge edge) const {
     const Index n = length, end = begin + Index(count);
     for (Index i = begin; i < end;) {
       const Index inside = edge == Edge::periodic ? wrap(i, n) : i;
@@ -56,13 +81,14 @@ struct Row {
         read(inside, run, to);
       } else if (edge == Edge::zeros) {
         run = (i < 0 ? std::min<Index>(end, 0) : end) - i;
-        std::fill_n(to, run, 0.0);
+        std::fill_n(to, run, Real(0));
       } else {
         const Index repeat = edge == Edge::symmetric;
         const Index period = std::max<Index>(2 * (n - 1 + repeat), 1), phase = wrap(i, period);
-        *to = at(phase < n ? phase : period - repeat - phase);
+        *to = Real(at(phase < n ? phase : period - repeat - phase));
       }
-      i += run, to += run;
+      i += run;
+      to += run;
     }
   }
 
@@ -103,28 +129,36 @@ struct Rows {
   Row operator[](size_t i) const {
     return {static_cast<char*>(data) + i * length * (single ? 4 : 8), length, single};
   }
+  // Up to `most` rows from `first` on.
+  Rows some(size_t first, size_t most) const {
+    return {(*this)[first].data, std::min(most, count - first), length, single};
+  }
 };
 
-// Zeroed, aligned doubles, with slack.
-class Buffer {
+// Zeroed, aligned values, followed by kSlack more.
+template <class Real>
+class BufferOf {
  public:
   // MSVC refuses an aligned new-expression, so the operator is called by name.
-  explicit Buffer(size_t size = 0)
+  explicit BufferOf(size_t size = 0)
       : size_(size),
-        data_(static_cast<double*>(::operator new[]((size + kSlack) * sizeof(double), kAlign))) {
-    std::fill_n(data_.get(), size + kSlack, 0.0);
+        data_(static_cast<Real*>(::operator new[]((size + kSlack) * sizeof(Real), kAlign))) {
+    std::fill_n(data_.get(), size + kSlack, Real(0));
   }
-  operator double*() const { return data_.get(); }
-  Row row() const { return {data_.get(), size_, false}; }
+  operator Real*() const { return data_.get(); }
+  Real* data() const { return data_.get(); }
+  Row row() const { return {data_.get(), size_, std::is_same_v<Real, float>}; }
 
  private:
   static constexpr std::align_val_t kAlign{64};
   struct Free {
-    void operator()(double* p) const { ::operator delete[](p, kAlign); }
+    void operator()(Real* p) const { ::operator delete[](p, kAlign); }
   };
   size_t size_;
-  std::unique_ptr<double[], Free> data_;
+  std::unique_ptr<Real[], Free> data_;
 };
+
+using Buffer = BufferOf<double>;
 
 // Calls visit(begin, count) for each tile of [0, length).
 template <class Visit>

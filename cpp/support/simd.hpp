@@ -1,13 +1,14 @@
-// A vector of doubles as wide as the level being compiled. Only kernels include this file.
+// Vectors as wide as the level being compiled. Only kernels include this file.
 #pragma once
 
+#include <bitset>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
 #include <utility>
 
-#if defined(__AVX512F__)
+#if defined(__SSE2__)
 #include <immintrin.h>
 #endif
 
@@ -16,6 +17,7 @@ namespace eegsieve {
 #if !defined(__GNUC__)
 constexpr size_t kLanes = 1;
 using Vec = double;
+using Floats = float;
 
 inline Vec vlog2(Vec a) { return std::log2(a); }
 inline void zip(Vec a, Vec b, Vec& first, Vec& second) { first = a, second = b; }
@@ -29,6 +31,7 @@ constexpr size_t kLanes = 4;
 constexpr size_t kLanes = 2;
 #endif
 using Vec = double __attribute__((vector_size(kLanes * sizeof(double))));
+using Floats = float __attribute__((vector_size(sizeof(Vec))));
 
 // Of positive normal numbers: the exponent, plus the series of atanh for a mantissa near 1.
 inline Vec vlog2(Vec a) {
@@ -42,12 +45,12 @@ inline Vec vlog2(Vec a) {
   return Vec(exponent | 0x4330000000000000) - (0x1p52 + 1023) + 2 / std::log(2.0) * s * series;
 }
 
-template <size_t... Index>
-inline Vec shuffle(Vec a, Vec b) {
+template <size_t... Index, class Vector>
+inline Vector shuffle(Vector a, Vector b) {
 #if defined(__clang__)
   return __builtin_shufflevector(a, b, Index...);
 #else
-  using Indices = int64_t __attribute__((vector_size(sizeof(Vec))));
+  using Indices = decltype(a < b);
   return __builtin_shuffle(a, b, Indices{Index...});
 #endif
 }
@@ -81,6 +84,24 @@ inline Vec load(const double* from) {
 }
 
 inline void store(double* to, Vec v) { std::memcpy(to, &v, sizeof v); }
+
+inline Floats load(const float* from) {
+  Floats v;
+  std::memcpy(&v, from, sizeof v);
+  return v;
+}
+
+inline void store(float* to, Floats v) { std::memcpy(to, &v, sizeof v); }
+inline Floats vmax(Floats a, Floats b) { return a > b ? a : b; }
+inline Floats vmin(Floats a, Floats b) { return a < b ? a : b; }
+inline Floats vabs(Floats a) { return vmax(a, -a); }
+
+// For kernels that compute in either precision.
+template <class Real>
+using VecOf = decltype(load(static_cast<const Real*>(nullptr)));
+template <class Real>
+constexpr size_t kLanesOf = sizeof(VecOf<Real>) / sizeof(Real);
+
 inline Vec splat(double value) { return value - Vec{}; }
 inline Vec vmax(Vec a, Vec b) { return a > b ? a : b; }
 inline Vec vmin(Vec a, Vec b) { return a < b ? a : b; }
@@ -124,30 +145,64 @@ inline size_t store_at_most(double* to, Vec v, double limit) {
 #endif
 }
 
+// Bit i is set where lane i of `a` exceeds that of `b`.
+inline uint64_t lanes_greater(Vec a, Vec b) {
+#if defined(__GNUC__) && defined(__AVX512F__)
+  return _mm512_cmp_pd_mask(a, b, _CMP_GT_OQ);
+#elif defined(__GNUC__) && defined(__AVX2__)
+  return unsigned(_mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_GT_OQ)));
+#elif defined(__GNUC__) && defined(__SSE2__)
+  return unsigned(_mm_movemask_pd(_mm_cmpgt_pd(a, b)));
+#else
+  double left[kLanes];
+  double right[kLanes];
+  store(left, a);
+  store(right, b);
+  uint64_t bits = 0;
+  for (size_t i = 0; i < kLanes; ++i) bits |= uint64_t(left[i] > right[i]) << i;
+  return bits;
+#endif
+}
+
+inline size_t count_bits(uint64_t bits) { return std::bitset<64>(bits).count(); }
+
+// `bits` must not be 0.
+inline size_t lowest_bit(uint64_t bits) {
+#if defined(__GNUC__)
+  return __builtin_ctzll(bits);
+#else
+  return count_bits(~bits & (bits - 1));
+#endif
+}
+
 // Swaps the off-diagonal blocks of `Block` lanes in a square of vectors, then those of twice that.
-// Unlike zip(), each of these shuffles is one instruction.
-template <size_t Block, size_t... Lane>
-inline void swap_blocks([[maybe_unused]] Vec* rows,
+// Unlike zip(), each of these shuffles is one instruction, or two for neighbouring floats.
+template <size_t Block, class Vector, size_t... Lane>
+inline void swap_blocks([[maybe_unused]] Vector* rows,
                         [[maybe_unused]] std::index_sequence<Lane...> lanes) {
 #if defined(__GNUC__)
-  if constexpr (Block < kLanes) {
-    for (size_t pair = 0; pair < kLanes / 2; ++pair) {
+  constexpr size_t kCount = sizeof...(Lane);
+  if constexpr (Block < kCount) {
+    for (size_t pair = 0; pair < kCount / 2; ++pair) {
       const size_t upper = pair / Block * 2 * Block + pair % Block;
-      const Vec a = rows[upper], b = rows[upper + Block];
-      rows[upper] = shuffle<(Lane & Block ? kLanes + Lane - Block : Lane)...>(a, b);
-      rows[upper + Block] = shuffle<(Lane & Block ? kLanes + Lane : Lane + Block)...>(a, b);
+      const Vector a = rows[upper];
+      const Vector b = rows[upper + Block];
+      rows[upper] = shuffle<(Lane & Block ? kCount + Lane - Block : Lane)...>(a, b);
+      rows[upper + Block] = shuffle<(Lane & Block ? kCount + Lane : Lane + Block)...>(a, b);
     }
     swap_blocks<2 * Block>(rows, lanes);
   }
 #endif
 }
 
-// Transposes a square of kLanes vectors between two strided places.
-inline void transpose(const double* from, size_t from_stride, double* to, size_t to_stride) {
-  Vec rows[kLanes];
-  for (size_t i = 0; i < kLanes; ++i) rows[i] = load(from + i * from_stride);
-  swap_blocks<1>(rows, std::make_index_sequence<kLanes>{});
-  for (size_t i = 0; i < kLanes; ++i) store(to + i * to_stride, rows[i]);
+// Transposes a square of vectors between two strided places.
+template <class Real>
+inline void transpose(const Real* from, size_t from_stride, Real* to, size_t to_stride) {
+  constexpr size_t kCount = kLanesOf<Real>;
+  VecOf<Real> rows[kCount];
+  for (size_t i = 0; i < kCount; ++i) rows[i] = load(from + i * from_stride);
+  swap_blocks<1>(rows, std::make_index_sequence<kCount>{});
+  for (size_t i = 0; i < kCount; ++i) store(to + i * to_stride, rows[i]);
 }
 
 }  // namespace eegsieve

@@ -12,7 +12,7 @@ from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import Array
 from eegsieve.methods import design
 from eegsieve.methods.design import Band
-from eegsieve.methods.signals import signals
+from eegsieve.methods.signals import signals, unchecked_signals
 
 WIENER_OFFSET = (
     "The signal has a large offset, which distorts the Wiener filter's result, as it does SciPy's. "
@@ -48,9 +48,13 @@ def _zero_phase(x: Array, sos: np.ndarray, what: str, compute: Compute) -> Array
         )
     first_order = min(np.sum(sos[:, 2] == 0), np.sum(sos[:, 5] == 0))
     pad = int(3 * (2 * len(sos) + 1 - first_order))  # SciPy's default
-    with signals(x, **compute) as s:
+    with unchecked_signals(x, **compute) as s:
         _checks.long_enough(s.n_times, pad + 1, what, "Use a longer signal or a lower order")
-        return s.give(s.backend.sosfiltfilt(s.rows, sos, pad))
+        out = s.backend.sosfiltfilt(s.rows, sos, pad)
+        # The C++ recursion carries any NaN or infinity to its row's start, which saves a pass.
+        if s.backend.name != "native" or not np.isfinite(out[:, 0]).all():
+            s.require_finite()
+        return s.give(out)
 
 
 @falls_back_to_cpu

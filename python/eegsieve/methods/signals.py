@@ -143,6 +143,18 @@ class Signals:
     backend: Backend
     home: Any  # the device of the caller's tensor, or None for NumPy
     table: Any = None  # the caller's DataFrame, if it was one
+    name: str = "x"
+    ch_names: Sequence[str] | None = None  # for messages
+    is_known_finite: bool = False
+
+    def require_finite(self) -> None:
+        if self.is_known_finite or (bad := self.backend.first_nonfinite(self.rows)) < 0:
+            return
+        value = str(float(self.rows.reshape(-1)[bad])).replace("nan", "NaN")
+        raise ValueError(
+            f"{self.name} has {value} at {locate(bad, self.shape, self.ch_names)}. "
+            "Interpolate or cut that stretch, or drop the channel."
+        )
 
     @property
     def n_times(self) -> int:
@@ -202,9 +214,10 @@ def known_finite(x: Array) -> Iterator[None]:
 
 
 @contextmanager
-def signals(
+def unchecked_signals(
     x: Any, name: str = "x", ch_names: Sequence[str] | None = None, **compute: Unpack[Compute]
 ) -> Iterator[Signals]:
+    """`signals` for a method that calls `require_finite` itself."""
     table = x if is_table(x) else None
     ch_names = ch_names if table is None else [str(label) for label in table.columns]
     x = as_real(x, name)
@@ -215,13 +228,17 @@ def signals(
     backend = select(x, **compute)
     with backend.running():
         rows = backend.take(x).reshape(math.prod(shape[:-1]), shape[-1])
-        if x is not _known_finite.get() and (bad := backend.first_nonfinite(rows)) >= 0:
-            value = str(float(rows.reshape(-1)[bad])).replace("nan", "NaN")
-            raise ValueError(
-                f"{name} has {value} at {locate(bad, shape, ch_names)}. "
-                "Interpolate or cut that stretch, or drop the channel."
-            )
-        yield Signals(rows, shape, backend, x.device if is_tensor(x) else None, table)
+        home = x.device if is_tensor(x) else None
+        yield Signals(rows, shape, backend, home, table, name, ch_names, x is _known_finite.get())
+
+
+@contextmanager
+def signals(
+    x: Any, name: str = "x", ch_names: Sequence[str] | None = None, **compute: Unpack[Compute]
+) -> Iterator[Signals]:
+    with unchecked_signals(x, name, ch_names, **compute) as s:
+        s.require_finite()
+        yield s
 
 
 @contextmanager
