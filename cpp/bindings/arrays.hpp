@@ -41,6 +41,12 @@ py::array_t<Value> zeros(std::vector<size_t> shape) {
   return array;
 }
 
+// Fills an option from the attribute of the same name.
+template <class Value>
+void read(const py::object& settings, const char* name, Value& option) {
+  option = settings.attr(name).cast<Value>();
+}
+
 // The arguments are evaluated while the GIL is still held.
 template <class Kernel, class... Arguments>
 auto without_gil(Kernel kernel, const Arguments&... arguments) {
@@ -53,6 +59,7 @@ void bind_features(py::module_& module);
 void bind_filters(py::module_& module);
 void bind_packing(py::module_& module);
 void bind_rows(py::module_& module);
+void bind_vmd_choice(py::module_& module);
 void bind_wavelets(py::module_& module);
 
 }  // namespace eegsieve

@@ -1,4 +1,5 @@
 #include "bindings/arrays.hpp"
+#include "kernels/chirp_dct.hpp"
 #include "kernels/emd.hpp"
 #include "kernels/vmd.hpp"
 
@@ -6,50 +7,124 @@ namespace eegsieve {
 namespace {
 
 VmdOptions vmd_options(const py::object& settings, size_t n_modes) {
-  const auto number = [&](const char* name) { return settings.attr(name).cast<double>(); };
-  const auto count = [&](const char* name) { return settings.attr(name).cast<size_t>(); };
-  const auto flag = [&](const char* name) { return settings.attr(name).cast<bool>(); };
-  return {n_modes,       count("max_iter"), count("group_size"),  number("alpha"),
-          number("tau"), number("tol"),     flag("relative"),     flag("dc"),
-          flag("dense"), flag("summed"),    number("max_centre"), number("min_energy")};
+  VmdOptions options;
+  options.n_modes = n_modes;
+  read(settings, "max_iter", options.max_iter);
+  read(settings, "group_size", options.group_size);
+  read(settings, "alpha", options.alpha);
+  read(settings, "tau", options.tau);
+  read(settings, "tol", options.tol);
+  read(settings, "relative", options.relative);
+  read(settings, "dc", options.dc);
+  read(settings, "dense", options.dense);
+  read(settings, "max_passes", options.max_passes);
+  read(settings, "summed", options.summed);
+  read(settings, "max_centre", options.max_centre);
+  read(settings, "min_energy", options.min_energy);
+  return options;
 }
 
 // A summed result overwrites `spectra`.
 py::tuple run_vmd(py::array spectra, Doubles start, py::object settings, int n_threads) {
   const Rows in = view(spectra);
   require(start.ndim() == 2 && start.size() > 0, "expected a start per group and mode");
-  const size_t groups = start.shape(0), n_modes = start.shape(1);
+  const size_t n_groups = start.shape(0);
+  const size_t n_modes = start.shape(1);
   const VmdOptions options = vmd_options(settings, n_modes);
-  require(groups * options.group_size == in.count && options.max_iter > 0, "bad settings");
+  require(n_groups * options.group_size == in.count && options.max_iter > 0, "bad settings");
   const bool traced = settings.attr("traced").cast<bool>();
+
   py::array out = options.summed ? spectra : Output(spectra, in.count * n_modes, in.length).array;
-  Doubles centres({groups, n_modes}, start.data());
-  auto n_iter = zeros<int64_t>({groups});
-  auto converged = zeros<bool>({groups});
-  auto history = zeros<double>({groups, traced ? options.max_iter + 1 : 0, n_modes});
-  const VmdReport report{centres.mutable_data(), n_iter.mutable_data(), converged.mutable_data(),
-                         traced ? history.mutable_data() : nullptr};
-  without_gil(vmd, in, options, view(out), report, n_threads);
+  Doubles centres({n_groups, n_modes}, start.data());
+  auto n_iter = zeros<int64_t>({n_groups});
+  auto converged = zeros<bool>({n_groups});
+  auto history = zeros<double>({n_groups, traced ? options.max_iter + 1 : 0, n_modes});
+  VmdGroups groups;
+  groups.centres = centres.mutable_data();
+  groups.n_iter = n_iter.mutable_data();
+  groups.converged = converged.mutable_data();
+  groups.history = traced ? history.mutable_data() : nullptr;
+  without_gil(vmd, in, options, view(out), groups, n_threads);
   return py::make_tuple(out, centres, n_iter, converged, history);
 }
 
-py::tuple run_emd(py::array x, size_t max_imfs, size_t max_sifts, double tol, int n_threads) {
-  const Rows in = view(x);
-  const py::array imfs = py::module_::import("numpy").attr("zeros")(
-      py::make_tuple(in.count * max_imfs, in.length), x.dtype());
+using SharedPlan = std::shared_ptr<const ChirpPlan>;
+
+py::capsule make_chirp_plan(size_t length, bool inverse) {
+  require(length > 0, "expected a length");
+  auto plan = std::make_unique<SharedPlan>(without_gil(plan_chirp_dct, length, inverse));
+  return {plan.release(), [](void* held) { delete static_cast<SharedPlan*>(held); }};
+}
+
+py::array run_chirp_dct(py::array x, py::capsule held, bool in_place, int n_threads) {
+  const ChirpPlan* const plan = held.get_pointer<SharedPlan>()->get();
+  require(view(x).length == length_of(*plan), "the plan is for another length");
+  py::array out = in_place ? x : Output(x).array;
+  without_gil(chirp_dct, view(x), plan, view(out), n_threads);
+  return out;
+}
+
+EmdOptions emd_options(const py::object& settings) {
+  EmdOptions options;
+  read(settings, "max_imfs", options.max_imfs);
+  read(settings, "max_sifts", options.max_sifts);
+  read(settings, "tol", options.tol);
+  return options;
+}
+
+struct Imfs {
+  // NumPy's zeros cost nothing until they are written, and most signals leave IMFs unused.
+  Imfs(Rows in, size_t max_imfs, const py::dtype& type)
+      : imfs(py::module_::import("numpy").attr("zeros")(
+            py::make_tuple(in.count * max_imfs, in.length), type)),
+        n_sifts(zeros<int64_t>({in.count, max_imfs})),
+        unconverged(zeros<bool>({in.count, max_imfs})) {}
+
+  EmdOutput views() {
+    EmdOutput out;
+    out.imfs = view(imfs);
+    out.n_sifts = n_sifts.mutable_data();
+    out.unconverged = unconverged.mutable_data();
+    return out;
+  }
+
+  py::array imfs;
+  py::array_t<int64_t> n_sifts;
+  py::array_t<bool> unconverged;
+};
+
+py::tuple run_emd(py::array x, py::object settings, int n_threads) {
+  const EmdOptions options = emd_options(settings);
+  Imfs out(view(x), options.max_imfs, x.dtype());
   Output residual(x);
-  auto n_sifts = zeros<int64_t>({in.count, max_imfs});
-  auto converged = zeros<bool>({in.count, max_imfs});
-  without_gil(emd, in, EmdOptions{max_imfs, max_sifts, tol}, view(imfs), residual.rows,
-              n_sifts.mutable_data(), converged.mutable_data(), n_threads);
-  return py::make_tuple(imfs, residual.array, n_sifts, converged);
+  without_gil(emd, view(x), options, out.views(), residual.rows, n_threads);
+  return py::make_tuple(out.imfs, residual.array, out.n_sifts, out.unconverged);
+}
+
+py::tuple run_emd_trials(py::array x, py::array noise, size_t n_trials, Doubles scales,
+                         Doubles bounds, py::object settings, int n_threads) {
+  const Rows in = view(x);
+  Ensemble ensemble;
+  ensemble.noise = view(noise);
+  ensemble.n_trials = n_trials;
+  ensemble.scales = scales.data();
+  ensemble.bounds = bounds.data();
+  require(ensemble.noise.length == in.length && 2 * ensemble.noise.count >= n_trials, "bad noise");
+  require(size_t(scales.size()) == in.count && bounds.size() == scales.size(), "shapes differ");
+  const EmdOptions options = emd_options(settings);
+  Imfs out(in, options.max_imfs, py::dtype::of<double>());
+  without_gil(sum_emd_trials, in, ensemble, options, out.views(), n_threads);
+  return py::make_tuple(out.imfs, out.n_sifts, out.unconverged);
 }
 
 }  // namespace
 
 void bind_decompositions(py::module_& module) {
   module.def("vmd", run_vmd);
+  module.def("plan_chirp_dct", make_chirp_plan);
+  module.def("chirp_dct", run_chirp_dct);
   module.def("emd", run_emd);
+  module.def("sum_emd_trials", run_emd_trials);
 }
 
 }  // namespace eegsieve

@@ -35,5 +35,6 @@ PYBIND11_MODULE(_core, module) {
   bind_filters(module);
   bind_packing(module);
   bind_rows(module);
+  bind_vmd_choice(module);
   bind_wavelets(module);
 }

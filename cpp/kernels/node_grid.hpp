@@ -38,6 +38,9 @@ class NodeGrid {
   static std::pair<double, double> tails(const double* values);
 
   const std::vector<Panel>& panels() const { return panels_; }
+  bool is_exact() const {
+    return std::all_of(panels_.begin(), panels_.end(), [](Panel panel) { return panel.exact(); });
+  }
   size_t n_nodes() const { return round_up(panels_.size(), 2) * kNodes; }
   const double* frequencies() const { return frequencies_; }
   const double* weights() const { return weights_; }

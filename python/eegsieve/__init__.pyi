@@ -18,6 +18,8 @@ from .methods.bad_channels import BadChannels as BadChannels
 from .methods.bad_channels import find_bad_channels as find_bad_channels
 from .methods.emd import EMDResult as EMDResult
 from .methods.emd import emd as emd
+from .methods.ensembles import ceemdan as ceemdan
+from .methods.ensembles import eemd as eemd
 from .methods.filters import butterworth as butterworth
 from .methods.filters import elliptic as elliptic
 from .methods.filters import fir as fir
@@ -36,6 +38,8 @@ from .methods.sphara import sphara_mesh as sphara_mesh
 from .methods.vmd import VMDResult as VMDResult
 from .methods.vmd import vmd as vmd
 from .methods.vmd import vmd_denoise as vmd_denoise
+from .methods.vmd_choice import VMDChoice as VMDChoice
+from .methods.vmd_choice import choose_vmd as choose_vmd
 from .methods.wavelets import WaveletCoefficients as WaveletCoefficients
 from .methods.wavelets import dwt as dwt
 from .methods.wavelets import idwt as idwt

@@ -27,11 +27,16 @@ class VmdSettings:
     max_iter: int
     dc: bool
     dense: bool = False
+    max_passes: int = 0
     group_size: int = 1
     summed: bool = False
     max_centre: float = 0.5
     min_energy: float = 0.0
     traced: bool = False
+
+    @property
+    def direct(self) -> bool:
+        return self.max_passes > 0
 
 
 class VmdOutput(NamedTuple):
@@ -149,6 +154,14 @@ class Backend(ABC):
     def wavelet_denoise(
         self, x: Array, bank: FilterBank, level: int, transform: str, threshold: Threshold
     ) -> Array: ...
+
+    @abstractmethod
+    def dct(self, x: Array) -> Array:
+        """SciPy's unscaled DCT-II."""
+
+    @abstractmethod
+    def idct(self, spectra: Array) -> Array:
+        """Inverts `dct`, and may overwrite `spectra`."""
 
     @abstractmethod
     def vmd(self, x: Array, start: np.ndarray, settings: VmdSettings) -> VmdOutput: ...

@@ -2,7 +2,7 @@
 
 import importlib
 import os
-from functools import cache
+from functools import cache, lru_cache
 from types import ModuleType
 
 import numpy as np
@@ -19,6 +19,9 @@ from eegsieve.backends.interface import (
 
 SIMD_VARIABLE = "EEGSIEVE_SIMD"
 _LONG_ROW = 2**16
+_LARGEST_QUICK_FACTOR = 200  # of a length; with a larger one our own DCT beats SciPy's
+_FEWEST_CHIRP_ROWS = 3  # it takes as long for one row as for a vector of them
+_LONGEST_CHIRP = 170_000  # samples; it then takes up to 32 MB for each thread
 
 
 @cache
@@ -58,6 +61,16 @@ def core() -> ModuleType:
     return _load(simd_level())
 
 
+def core_for(method: str) -> ModuleType:
+    """The core, for work that has no other kernel."""
+    if not is_built():
+        raise ValueError(
+            f"{method} needs the C++ extension, which is missing. Reinstall eegsieve with a "
+            "C++17 compiler."
+        )
+    return core()
+
+
 def lanes() -> int:
     """The doubles in a vector, or a good number of rows to take together without one."""
     return 8 if is_built() and simd_level() == "avx512" else 4
@@ -69,6 +82,22 @@ def parse_numbers(text: str, delimiter: str, wanted: list[bool]) -> np.ndarray |
         return None
     columns, n_rows = core().parse_numbers(text, delimiter, wanted)
     return columns[:, :n_rows] if n_rows else None
+
+
+@lru_cache(maxsize=64)
+def largest_prime_factor(number: int) -> int:
+    factor = 2
+    while factor * factor <= number:
+        if number % factor:
+            factor += 1
+        else:
+            number //= factor
+    return number
+
+
+@lru_cache(maxsize=2)
+def _chirp_plan(module: ModuleType, n_times: int, inverse: bool) -> object:
+    return module.plan_chirp_dct(n_times, inverse)
 
 
 class NativeBackend(Backend):
@@ -166,14 +195,25 @@ class NativeBackend(Backend):
         return self.core.swt_denoise(x, bank, level, period, *threshold, self.n_threads)
 
     def vmd(self, x: Array, start: np.ndarray, settings: VmdSettings) -> VmdOutput:
-        spectra = self._cosine_transform(x, inverse=False)
+        spectra = self.dct(x)
         output = VmdOutput(*self.core.vmd(spectra, start, settings, self.n_threads))
         del spectra
-        self._cosine_transform(output.signals, inverse=True)
-        return output
+        return output._replace(signals=self.idct(output.signals))
+
+    def dct(self, x: Array) -> Array:
+        return self._cosine_transform(x, inverse=False)
+
+    def idct(self, spectra: Array) -> Array:
+        return self._cosine_transform(spectra, inverse=True)
 
     def _cosine_transform(self, x: Array, inverse: bool) -> Array:
         """The inverse works in place."""
+        n_times = x.shape[1]
+        suits_chirp = len(x) >= _FEWEST_CHIRP_ROWS and n_times <= _LONGEST_CHIRP
+        if suits_chirp and largest_prime_factor(n_times) > _LARGEST_QUICK_FACTOR:
+            plan = _chirp_plan(self.core, n_times, inverse)
+            return self.core.chirp_dct(x, plan, inverse, self.n_threads)
+
         from scipy import fft
 
         transform = fft.idct if inverse else fft.dct

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
@@ -10,10 +10,17 @@ from eegsieve import _checks
 from eegsieve.backends import Compute, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import Array, VmdOutput, VmdSettings
+from eegsieve.methods import vmd_choice
 from eegsieve.methods.signals import Signals, signals
+from eegsieve.methods.vmd_choice import MOST_ALPHA, MOST_MODES, is_auto
 
 STOPS = ("relative", "absolute")
 STARTS = ("uniform", "zero", "random", "peaks")
+SOLVERS = ("admm", "direct")
+_DIVERGING_TAU = 4
+# The change per sweep at which ADMM hands over to Newton's method. By then the basin is decided.
+_SETTLED = 3e-3
+_LONGEST_WARM_UP = 48  # sweeps; modes that still move then are on a long way, not at a fork
 
 
 @dataclass(frozen=True)
@@ -27,18 +34,37 @@ class VMDResult:
 
 
 def checked_settings(
-    alpha: float, tau: float, tol: float, stop: str, max_iter: int, dc: bool
+    alpha: float, tau: float, tol: float, stop: str, max_iter: int, dc: bool, solver: str = "admm"
 ) -> VmdSettings:
-    if _checks.number("tau", tau, 0) >= 4:
+    if _checks.number("tau", tau, 0) >= _DIVERGING_TAU:
         raise ValueError(f"tau must lie below 4, where the iteration diverges; got {tau!r}.")
-    return VmdSettings(
-        alpha=_checks.positive("alpha", alpha, 1e30),
+    settings = VmdSettings(
+        alpha=_checks.positive("alpha", alpha, MOST_ALPHA),
         tau=float(tau),
         tol=_checks.number("tol", tol, 0),
         relative=_checks.choice("stop", stop, STOPS) == "relative",
         max_iter=_checks.whole("max_iter", max_iter),
         dc=bool(dc),
     )
+    if _checks.choice("solver", solver, SOLVERS) == "admm":
+        return settings
+    require_no_dual_step(tau, "solver='direct'", "use solver='admm'")
+    n_sweeps = min(settings.max_iter, _LONGEST_WARM_UP)
+    return replace(
+        settings, relative=True, tol=_SETTLED, max_iter=n_sweeps, max_passes=settings.max_iter
+    )
+
+
+def require_no_dual_step(tau: float, what: str, remedy: str) -> None:
+    if tau != 0:
+        raise ValueError(f"{what} needs tau=0, got tau={tau!r}. Leave tau out, or {remedy}.")
+
+
+def check_choosing(tau: float, init: Any) -> None:
+    """Refuses what contradicts an `n_modes` or `alpha` of "auto"."""
+    require_no_dual_step(tau, "'auto'", "give numbers for n_modes and alpha")
+    if not (isinstance(init, str) and init == "uniform"):
+        raise ValueError("'auto' finds its own centres. Leave init out, or give n_modes and alpha.")
 
 
 def random_start(uniform_numbers: np.ndarray, n_times: int) -> np.ndarray:
@@ -124,6 +150,7 @@ def vmd(
     seed: int = 0,
     multivariate: bool = False,
     dense: bool = False,
+    solver: str = "admm",
     **compute: Unpack[Compute],
 ) -> VMDResult:
     """Splits each signal of `x` (..., n_times) into `n_modes` narrow-band modes.
@@ -141,8 +168,13 @@ def vmd(
     >>> vmd(x, 2, sfreq=250).frequencies.round()
     array([10., 40.])
     """
-    settings = checked_settings(alpha, tau, tol, stop, max_iter, dc)
-    n_modes = _checks.whole("n_modes", n_modes, 1, 1000)
+    if is_auto(n_modes) or is_auto(alpha):
+        raise ValueError(
+            "vmd takes numbers for n_modes and alpha, since each signal would get its own. "
+            "choose_vmd gives them; vmd_denoise takes 'auto'."
+        )
+    settings = checked_settings(alpha, tau, tol, stop, max_iter, dc, solver)
+    n_modes = _checks.whole("n_modes", n_modes, 1, MOST_MODES)
     scale = 1.0 if sfreq is None else _checks.rate(sfreq)
     with signals(x, **compute) as s:
         settings = replace(settings, dense=dense, group_size=s.n_channels if multivariate else 1)
@@ -160,11 +192,11 @@ def vmd(
 def vmd_denoise(
     x: Array,
     sfreq: float,
-    n_modes: int = 5,
+    n_modes: int | Literal["auto"] = 5,
     *,
     max_freq: float = 40.0,
     min_energy: float = 1e-3,
-    alpha: float = 2000.0,
+    alpha: float | Literal["auto"] = 2000.0,
     tau: float = 0.0,
     tol: float = 1e-7,
     stop: str = "relative",
@@ -173,6 +205,7 @@ def vmd_denoise(
     dc: bool = False,
     seed: int = 0,
     multivariate: bool = False,
+    solver: str = "admm",
     **compute: Unpack[Compute],
 ) -> Array:
     """Sums the VMD modes of `x` (..., n_times) that look like EEG (Wardana 2025).
@@ -180,14 +213,22 @@ def vmd_denoise(
     A mode is kept if its centre is at most `max_freq` Hz and its energy at least `min_energy`
     times that of the signal about its mean. The other arguments are those of `vmd`.
     """
-    settings = replace(
-        checked_settings(alpha, tau, tol, stop, max_iter, dc),
-        summed=True,
-        max_centre=_checks.positive("max_freq", max_freq) / _checks.rate(sfreq),
-        min_energy=_checks.number("min_energy", min_energy, 0, 1),
-    )
-    n_modes = _checks.whole("n_modes", n_modes, 1, 1000)
+    chooses = is_auto(n_modes) or is_auto(alpha)
+    vmd_choice.count_or_auto("n_modes", n_modes)
+    given_alpha = vmd_choice.alpha_or_auto("alpha", alpha)
+    if chooses:
+        check_choosing(tau, init)
+    penalty = 1.0 if isinstance(given_alpha, str) else given_alpha
+    settings = checked_settings(penalty, tau, tol, stop, max_iter, dc, solver)
+    kept: dict[str, Any] = {
+        "max_centre": _checks.positive("max_freq", max_freq) / _checks.rate(sfreq),
+        "min_energy": _checks.number("min_energy", min_energy, 0, 1),
+    }
     with signals(x, **compute) as s:
-        settings = replace(settings, group_size=s.n_channels if multivariate else 1)
-        shape = (*s.shape[: -2 if multivariate else -1], n_modes)
+        group_size = s.n_channels if multivariate else 1
+        if chooses:
+            search = vmd_choice.plan_search(s.n_times, sfreq, n_modes, alpha, dc)
+            return s.give(vmd_choice.denoise(s, group_size, replace(search, **kept)))
+        settings = replace(settings, summed=True, group_size=group_size, **kept)
+        shape = (*s.shape[: -2 if multivariate else -1], int(n_modes))
         return s.give(solve(s, _start(s, shape, init, seed, sfreq, settings), settings).signals)

@@ -8,7 +8,6 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -34,14 +33,10 @@ class Need(NamedTuple):
         return 8 * n_times * (self.copies * n_rows + self.rows)
 
 
-@lru_cache(maxsize=64)
 def fft_rows(n_times: int) -> int:
     """The scratch space and tables of SciPy's FFT of one row, in rows."""
-    rest = n_times
-    for factor in range(2, math.isqrt(n_times) + 1):
-        while rest % factor == 0:
-            rest //= factor
-    return 4 if rest == 1 else 24  # a large prime factor takes Bluestein's method
+    takes_bluestein = native.largest_prime_factor(n_times) ** 2 > n_times
+    return 24 if takes_bluestein else 4
 
 
 @dataclass

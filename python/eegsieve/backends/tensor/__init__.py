@@ -12,6 +12,7 @@ import torch
 
 from eegsieve.backends import wavelet_trees
 from eegsieve.backends.interface import Array, Backend, FilterBank, Threshold
+from eegsieve.backends.tensor import dct as cosine
 from eegsieve.backends.tensor import filters, polyphase, rowwise, vmd, wavelets
 
 
@@ -77,4 +78,6 @@ class TorchBackend(Backend):
     swt_step = staticmethod(wavelets.swt_step)
     iswt_step = staticmethod(wavelets.iswt_step)
     shrink = staticmethod(wavelets.shrink)
+    dct = staticmethod(cosine.dct)
+    idct = staticmethod(cosine.idct)
     vmd = staticmethod(vmd.vmd)

@@ -11,6 +11,7 @@ from eegsieve.backends.interface import VmdOutput, VmdSettings, rows_at_once
 from eegsieve.backends.tensor.blocks import doubles, in_blocks
 from eegsieve.backends.tensor.dct import dct, idct
 from eegsieve.backends.tensor.node_grid import NODES, NodeGrid
+from eegsieve.backends.tensor.vmd_direct import descend
 from eegsieve.backends.tensor.vmd_guarded import GuardedTriton
 from eegsieve.backends.tensor.vmd_sweeps import SAME_LINE, Problem, Solution, iterate
 
@@ -84,6 +85,8 @@ def vmd(x: Tensor, start: np.ndarray, settings: VmdSettings) -> VmdOutput:
                 spectra if len(groups) == n_groups else spectra[groups], starts[groups], grid
             )
             solution = _solver(problem)(problem, settings)
+            if settings.direct:
+                solution = descend(problem, solution, settings)
             # A near tie is believed once a finer grid has had its say.
             void = solution.coarse | solution.tied & ~tied_before[groups]
             tied_before[groups] |= solution.tied

@@ -14,6 +14,7 @@ from eegsieve.backends.tensor.node_grid import NODES, TO_SERIES
 # As in cpp/kernels/vmd.cpp, which explains them.
 NEGLIGIBLE, ENERGY_ERROR, GAIN_ERROR, TIE, SAME_LINE = 1e-20, 1e-10, 1e-8, 1e-6, 1e-12
 SWEEPS_PER_CHECK = 32
+_SWEEPS_PER_PAUSE_IN_WARM_UP = 8  # it seldom takes as many as 32
 
 
 class Problem(NamedTuple):
@@ -34,6 +35,16 @@ class Solution(NamedTuple):
     tied: Tensor  # a sweep ended too close to `tol` to call
 
 
+def is_too_coarse(gains: Tensor, weights: Tensor, energies: Tensor) -> Tensor:
+    """For each signal, whether a panel's last Chebyshev coefficients are too large for a mode."""
+    tails = doubles(TO_SERIES[-2:].T.copy(), weights)
+    values = gains[..., NODES:].unflatten(2, (-1, NODES))  # the first panel is exact
+    of_gain, of_square = ((v @ tails).abs().sum(3) for v in (values, values.square()))
+    error = torch.maximum(of_square / ENERGY_ERROR, (of_gain / GAIN_ERROR).square())
+    error *= weights[:, None, NODES:].unflatten(2, (-1, NODES)).sum(3)
+    return (error.amax(2) > energies).any(1)
+
+
 class Sweeper:
     """Holds the state of the signals that still run. Nothing here waits for the device."""
 
@@ -41,7 +52,6 @@ class Sweeper:
         self.settings, self.guarded = settings, problem.guarded
         self.weights, self.units = problem.weights, problem.units
         self.frequencies = problem.frequencies
-        self.tails = doubles(TO_SERIES[-2:].T.copy(), self.weights)
         self.floor = NEGLIGIBLE * self.weights.sum(1, keepdim=True) + sys.float_info.min
         self.rest, self.dual = torch.ones_like(self.weights), torch.zeros_like(self.weights)
         self.active = torch.ones_like(self.units, dtype=torch.bool)
@@ -101,11 +111,9 @@ class Sweeper:
         """Stops the signals whose gains the panels no longer resolve."""
         if not self.guarded:
             return
-        values = self.state.gains[..., NODES:].unflatten(2, (-1, NODES))
-        of_gain, of_square = ((v @ self.tails).abs().sum(3) for v in (values, values.square()))
-        error = torch.maximum(of_square / ENERGY_ERROR, (of_gain / GAIN_ERROR).square())
-        error *= self.weights[:, None, NODES:].unflatten(2, (-1, NODES)).sum(3)
-        failed = (error.amax(2) > self.state.energies.abs() + self.floor).any(1)
+        failed = is_too_coarse(
+            self.state.gains, self.weights, self.state.energies.abs() + self.floor
+        )
         self.state = self.state._replace(coarse=self.state.coarse | failed)
         self.active = self.active & ~failed
 
@@ -114,9 +122,10 @@ def iterate(problem: Problem, settings: VmdSettings) -> Solution:
     sweeper = Sweeper(problem, settings)
     solution = Solution(*(torch.empty_like(field) for field in sweeper.state))
     running = torch.arange(len(problem.start), device=problem.start.device)
+    sweeps_per_pause = _SWEEPS_PER_PAUSE_IN_WARM_UP if settings.direct else SWEEPS_PER_CHECK
     for sweep in range(1, settings.max_iter + 1):
         sweeper.sweep()
-        pause = sweep % SWEEPS_PER_CHECK == 0 or sweep == settings.max_iter
+        pause = sweep % sweeps_per_pause == 0 or sweep == settings.max_iter
         if pause or sweep & (sweep - 1) == 0:
             sweeper.guard()
         if pause:
