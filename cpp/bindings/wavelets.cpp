@@ -3,6 +3,7 @@
 #include <array>
 
 #include "bindings/arrays.hpp"
+#include "kernels/sure.hpp"
 
 namespace eegsieve {
 namespace {
@@ -14,6 +15,14 @@ FilterBank bank_of(const Filters& filters) {
     require(!taps.empty() && taps.size() % 2 == 0 && taps.size() == filters[0].size(),
             "expected four filters of one even length");
   return {filters[0], filters[1], filters[2], filters[3]};
+}
+
+Threshold threshold_of(const py::object& settings) {
+  Threshold threshold{};
+  read(settings, "value", threshold.value);
+  read(settings, "relative", threshold.relative);
+  read(settings, "hard", threshold.hard);
+  return threshold;
 }
 
 Rows view_like(const py::array& a, Rows other) {
@@ -61,21 +70,28 @@ void bind_wavelets(py::module_& module) {
     return out.array;
   });
 
+  module.def("sure_thresholds", [](py::array x, Doubles sigmas, int n_threads) {
+    require(size_t(sigmas.size()) == view(x).count, "expected a sigma per row");
+    auto out = zeros<double>({view(x).count});
+    without_gil(sure_thresholds, view(x), sigmas.data(), out.mutable_data(), n_threads);
+    return out;
+  });
+
   module.def("dwt_denoise", [](py::array x, Filters filters, size_t levels, bool packets,
-                               double value, bool relative, bool hard, int n_threads) {
+                               py::object threshold, int n_threads) {
     require(levels > 0, "expected at least one level");
     Output out(x);
-    without_gil(dwt_denoise, view(x), bank_of(filters), levels, packets,
-                Threshold{value, relative, hard}, out.rows, n_threads);
+    without_gil(dwt_denoise, view(x), bank_of(filters), levels, packets, threshold_of(threshold),
+                out.rows, n_threads);
     return out.array;
   });
 
   module.def("swt_denoise", [](py::array x, Filters filters, size_t levels, size_t period,
-                               double value, bool relative, bool hard, int n_threads) {
+                               py::object threshold, int n_threads) {
     require(levels > 0 && levels < 40 && period >= view(x).length, "bad levels or period");
     Output out(x);
-    without_gil(swt_denoise, view(x), bank_of(filters), levels, period,
-                Threshold{value, relative, hard}, out.rows, n_threads);
+    without_gil(swt_denoise, view(x), bank_of(filters), levels, period, threshold_of(threshold),
+                out.rows, n_threads);
     return out.array;
   });
 }

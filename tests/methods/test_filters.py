@@ -47,6 +47,38 @@ def test_large_offset_in_single_precision(eeg, compute):
     assert_close(result, ref.butterworth(x, 500, 0.5, 40), single=1e-3)
 
 
+@pytest.mark.parametrize("n_times", [40_003, 65_536, 88_373])
+def test_blocks_of_a_long_row_join_without_a_seam(n_times, eeg, simd):
+    x = eeg[:2, :n_times] + 5000
+    result = es.butterworth(x, 500, 8, 40, **simd)
+    assert abs(result - ref.butterworth(x, 500, 8, 40)).max() < 1e-8
+    np.testing.assert_array_equal(es.butterworth(x[1], 500, 8, 40, n_threads=1, **simd), result[1])
+
+
+@pytest.mark.parametrize("place", [0, 12_345, 44_186, 88_372])
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_missing_sample_in_any_block_is_named(place, value, eeg, simd):
+    x = eeg[:2].copy()
+    x[1, place] = value
+    with pytest.raises(ValueError, match=f"channel 1, sample {place}"):
+        es.butterworth(x, 500, 8, 40, **simd)
+
+
+def test_single_precision_fir_keeps_a_signal_under_a_large_offset(unfiltered, compute):
+    x = unfiltered.astype(np.float32)
+    result = es.fir(x, 250, 1, 40, 801, **compute)
+    assert_close(result[:, 800:-800], ref.fir(x.astype(float), 250, 1, 40, 801)[:, 800:-800])
+
+
+def test_wiener_keeps_its_digits_under_an_offset_and_a_drift(noise, compute):
+    x = noise + 1e6 + 30 * np.arange(noise.shape[1])
+    windows = np.lib.stride_tricks.sliding_window_view(x, 15, axis=1)
+    mean, gain = windows.mean(axis=2), (1 - 16_000 / windows.var(axis=2)).clip(0)
+    with pytest.warns(UserWarning, match="large offset"):
+        result = es.wiener(x, noise=16_000, **compute)
+    assert abs(result[:, 7:-7] - mean - gain * (x[:, 7:-7] - mean)).max() < 1e-7
+
+
 def test_narrow_band_at_a_high_rate_stays_bounded(backend):
     x = np.random.default_rng(1).normal(size=(2, 100_000))
     assert_close(

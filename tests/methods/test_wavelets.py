@@ -5,7 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import eegsieve as es
+from eegsieve.backends import select
 from eegsieve.checking import references as ref
+from mixtures import with_white_noise
 from support import assert_close
 
 TRANSFORMS = ["dwt", "swt", "wpt"]
@@ -28,12 +30,61 @@ def test_forward_inverse_and_denoise_on_eeg(
 
 
 @pytest.mark.parametrize("transform", TRANSFORMS)
-@pytest.mark.parametrize(("threshold", "mode"), [(4.0, "soft"), (4.0, "hard"), (None, "hard")])
+@pytest.mark.parametrize(
+    ("threshold", "mode"), [(4.0, "soft"), (4.0, "hard"), ("universal", "hard")]
+)
 def test_thresholds(transform, threshold, mode, bonn, compute):
-    result = es.wavelet_denoise(
-        bonn, "coif2", 4, transform, threshold or "universal", mode, **compute
-    )
+    result = es.wavelet_denoise(bonn, "coif2", 4, transform, threshold, mode, **compute)
     assert_close(result, ref.wavelet_denoise(bonn, "coif2", 4, transform, threshold, mode))
+
+
+@pytest.mark.parametrize("transform", TRANSFORMS)
+@pytest.mark.parametrize("rule", ["sure", "bayes", "minimax"])
+def test_rules_follow_their_formulas_on_eeg(rule, transform, eeg, compute, dtype):
+    for n_times in (31, 151, 20_011):
+        x = with_white_noise(eeg[:2, :n_times], 5, np.random.default_rng(0)).astype(dtype)
+        result = es.wavelet_denoise(x, "sym4", 4, transform, rule, **compute)
+        assert_close(result, ref.wavelet_denoise(x.astype(float), "sym4", 4, transform, rule))
+
+
+@pytest.mark.parametrize("mode", ["soft", "hard"])
+def test_bayes_matches_scikit_image(mode, eeg, backend):
+    from skimage.restoration import denoise_wavelet
+
+    x = with_white_noise(eeg[0, :4097], 5, np.random.default_rng(0))
+    expected = denoise_wavelet(x, wavelet="db4", mode=mode, wavelet_levels=5, method="BayesShrink")
+    assert_close(es.wavelet_denoise(x, "db4", 5, "dwt", "bayes", mode, **backend), expected)
+
+
+@given(st.integers(1, 3000), st.floats(0, 1), st.floats(0.1, 30), st.booleans())
+def test_sure_has_the_least_risk_of_any_threshold(backend, n, share, size, has_ties):
+    rng = np.random.default_rng(n)
+    x = rng.normal(size=n) + size * rng.normal(size=n) * (rng.random(n) < share)
+    x = x.round(1) if has_ties else x
+    chosen = select(**backend)
+    [found] = chosen.sure_thresholds(chosen.take(x[None]), chosen.take(np.ones(1))).tolist()
+    highest = np.sqrt(2 * np.log(n))
+    tried = np.r_[found, np.linspace(0, highest, 50), abs(x[abs(x) < highest])][:, None]
+    risks = (np.minimum(x**2, tried**2) - 2 * (abs(x) <= tried)).sum(axis=1)
+    assert found <= highest
+    assert risks[0] <= risks.min() + 1e-9 * n
+
+
+@pytest.mark.parametrize("rule", ["sure", "bayes", "minimax"])
+@pytest.mark.filterwarnings("error")
+def test_rules_ignore_the_unit_and_keep_flat_signals(rule, bonn, backend):
+    expected = es.wavelet_denoise(bonn[0], threshold=rule)
+    for scale in (1e-170, 1e170):
+        result = es.wavelet_denoise(scale * bonn[0], threshold=rule, **backend)
+        assert_close(result / scale, expected)
+    flat = np.repeat([[0.0], [7.0]], 1001, axis=1)
+    np.testing.assert_allclose(es.wavelet_denoise(flat, threshold=rule, **backend), flat)
+
+
+def test_single_precision_denoising_bears_an_offset(unfiltered, compute):
+    x = unfiltered.astype(np.float32)
+    error = es.wavelet_denoise(x, **compute) - ref.wavelet_denoise(x.astype(float))
+    assert (abs(error).max(axis=1) <= 16 * np.spacing(abs(x).max(axis=1))).all()
 
 
 def test_every_discrete_wavelet(noise, backend):

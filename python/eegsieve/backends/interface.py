@@ -51,6 +51,7 @@ class Threshold(NamedTuple):
     value: float
     relative: bool  # to the median magnitude of the finest details
     hard: bool
+    per_node: str = ""  # "sure" or "bayes": that gives the noise, and each node its own threshold
 
 
 def rows_at_once(device: str, length: int) -> int:
@@ -151,9 +152,17 @@ class Backend(ABC):
     def shrink(self, x: Array, thresholds: Array, hard: bool) -> Array: ...
 
     @abstractmethod
+    def sure_thresholds(self, x: Array, sigmas: Array) -> Array:
+        """One for each row, as cpp/kernels/sure.hpp defines it."""
+
+    @abstractmethod
     def wavelet_denoise(
         self, x: Array, bank: FilterBank, level: int, transform: str, threshold: Threshold
     ) -> Array: ...
+
+    @abstractmethod
+    def quadrature(self, x: Array) -> Array:
+        """The Hilbert transform: the imaginary part of SciPy's analytic signal."""
 
     @abstractmethod
     def dct(self, x: Array) -> Array:

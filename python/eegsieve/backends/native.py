@@ -19,6 +19,7 @@ from eegsieve.backends.interface import (
 
 SIMD_VARIABLE = "EEGSIEVE_SIMD"
 _LONG_ROW = 2**16
+_SHORT_REACH = 4096  # samples
 _LARGEST_QUICK_FACTOR = 200  # of a length; with a larger one our own DCT beats SciPy's
 _FEWEST_CHIRP_ROWS = 3  # it takes as long for one row as for a vector of them
 _LONGEST_CHIRP = 170_000  # samples; it then takes up to 32 MB for each thread
@@ -182,17 +183,29 @@ class NativeBackend(Backend):
     def shrink(self, x: Array, thresholds: Array, hard: bool) -> Array:
         return self.core.shrink(x, thresholds, hard, self.n_threads)
 
+    def sure_thresholds(self, x: Array, sigmas: Array) -> Array:
+        return self.core.sure_thresholds(x, sigmas, self.n_threads)
+
     def wavelet_denoise(
         self, x: Array, bank: FilterBank, level: int, transform: str, threshold: Threshold
     ) -> Array:
-        if transform in ("dwt", "wpt"):
-            packets = transform == "wpt"
-            return self.core.dwt_denoise(x, bank, level, packets, *threshold, self.n_threads)
+        is_decimated = transform in ("dwt", "wpt")
         # Tiles pay only while the filters' reach is short beside the signal.
-        if len(bank[0]) << level > max(x.shape[1] // 4, 4096):
+        suits_tiles = len(bank[0]) << level <= max(x.shape[1] // 4, _SHORT_REACH)
+        if threshold.per_node or not (is_decimated or suits_tiles):
             return wavelet_trees.denoise(self, x, bank, level, transform, threshold)
+        if is_decimated:
+            packets = transform == "wpt"
+            return self.core.dwt_denoise(x, bank, level, packets, threshold, self.n_threads)
         period = wavelet_trees.period(x.shape[1], level, transform)
-        return self.core.swt_denoise(x, bank, level, period, *threshold, self.n_threads)
+        return self.core.swt_denoise(x, bank, level, period, threshold, self.n_threads)
+
+    def quadrature(self, x: Array) -> Array:
+        from scipy import fft
+
+        spectra = fft.rfft(x, workers=self.n_threads)
+        spectra *= -1j  # the inverse drops what this leaves at 0 Hz and at the Nyquist frequency
+        return fft.irfft(spectra, x.shape[1], overwrite_x=True, workers=self.n_threads)
 
     def vmd(self, x: Array, start: np.ndarray, settings: VmdSettings) -> VmdOutput:
         spectra = self.dct(x)

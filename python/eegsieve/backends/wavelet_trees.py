@@ -2,7 +2,21 @@
 
 import numpy as np
 
-from eegsieve.backends.interface import Array, Backend, FilterBank, Threshold
+from eegsieve.backends.interface import ENERGY, Array, Backend, FilterBank, Threshold
+
+_MOST_BANK_ERROR = 1e-9  # PyWavelets' exact banks stay below 1e-10
+
+
+def reconstruction_error(bank: FilterBank) -> float:
+    """By how much one level down and up again changes white noise."""
+    low, high, low_back, high_back = bank
+    response = (np.convolve(low, low_back) + np.convolve(high, high_back)) / 2
+    response[np.argmax(response)] -= 1
+    return float(np.linalg.norm(response))
+
+
+def reconstructs(bank: FilterBank) -> bool:
+    return reconstruction_error(bank) <= _MOST_BANK_ERROR
 
 
 def period(n_times: int, level: int, transform: str) -> int:
@@ -76,21 +90,43 @@ def inverse(
     return backend.take(x[:, :n_times])
 
 
+def _bayes_thresholds(backend: Backend, node: Array, sigmas: Array) -> Array:
+    """The noise's variance over the signal's deviation, and infinite where there is no signal."""
+    xp = backend.xp
+    in_sigmas = node / xp.where(sigmas > 0, sigmas, 1)[:, None]  # no unit can overflow a square
+    excess = backend.pair_sums(in_sigmas, in_sigmas)[:, ENERGY] / node.shape[1] - 1
+    limits = xp.where(excess > 0, sigmas / xp.sqrt(xp.where(excess > 0, excess, 1)), xp.inf)
+    return xp.where(sigmas > 0, limits, 0)
+
+
+def common_limits(backend: Backend, finest: Array, threshold: Threshold) -> Array:
+    """Each row's threshold, or its noise where the nodes get their own."""
+    if threshold.relative:
+        return backend.quantiles(finest, 0.5, of_magnitudes=True) * threshold.value
+    return np.full(len(finest), threshold.value)
+
+
+def node_limits(backend: Backend, node: Array, common: Array, threshold: Threshold) -> Array:
+    if threshold.per_node == "sure":
+        return backend.sure_thresholds(node, common)
+    if threshold.per_node == "bayes":
+        return _bayes_thresholds(backend, node, common)
+    return common
+
+
 def denoise(
     backend: Backend, x: Array, bank: FilterBank, level: int, transform: str, threshold: Threshold
 ) -> Array:
     """Shrinks every node but the slowest, a few rows at a time."""
     out = backend.xp.empty_like(x)
-    n_rows = backend.rows_at_once(period(x.shape[1], level, transform))
+    n_rows = max(backend.rows_at_once(period(x.shape[1], level, transform)), backend.n_threads)
     for first in range(0, len(x), n_rows):
         rows = x[first : first + n_rows]
         nodes = forward(backend, rows, bank, level, transform)
-        if threshold.relative:
-            finest = backend.dwt_step(rows, bank)[1] if transform == "wpt" else nodes[-1]
-            limits = backend.quantiles(finest, 0.5, of_magnitudes=True) * threshold.value
-        else:
-            limits = np.full(len(rows), threshold.value)
-        for index in range(1, len(nodes)):
-            nodes[index] = backend.shrink(nodes[index], limits, threshold.hard)
+        finest = backend.dwt_step(rows, bank)[1] if transform == "wpt" else nodes[-1]
+        common = common_limits(backend, finest, threshold)
+        for index, node in enumerate(nodes[1:], start=1):
+            limits = node_limits(backend, node, common, threshold)
+            nodes[index] = backend.shrink(node, limits, threshold.hard)
         out[first : first + n_rows] = inverse(backend, nodes, bank, transform, x.shape[1])
     return out

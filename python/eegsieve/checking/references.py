@@ -4,6 +4,7 @@ Nothing here shares code with the kernels. `verify`, `bench`, the tests and the 
 """
 
 from collections.abc import Callable, Sequence
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -70,21 +71,48 @@ def reconstruction(
     return nodes[0]
 
 
+def sure_threshold(node: np.ndarray, sigma: float) -> float:
+    """Stein's risk at 0 and at every magnitude below the universal threshold."""
+    sizes = np.sort(abs(node))
+    tried = np.r_[0, sizes[sizes < sigma * np.sqrt(2 * np.log(len(node)))]]
+    n_below = np.searchsorted(sizes, tried, "right")
+    energy_below = np.r_[0, np.cumsum(sizes**2)][n_below]
+    risks = energy_below + (len(node) - n_below) * tried**2 - 2 * sigma**2 * n_below
+    return tried[risks.argmin()]
+
+
+def _threshold(rule: str, node: np.ndarray, median: float, n_times: int) -> float:
+    if rule == "universal":
+        return median / 0.6745 * np.sqrt(2 * np.log(n_times))
+    if rule == "minimax":
+        return median / 0.6745 * (0.3936 + 0.1829 * np.log2(n_times)) * (n_times > 32)
+    sigma = median / NormalDist().inv_cdf(0.75)
+    if rule == "sure":
+        return sure_threshold(node, sigma)
+    excess = np.mean(node**2) - sigma**2
+    return sigma**2 / np.sqrt(excess) if excess > 0 else 2 * abs(node).max()
+
+
 def wavelet_denoise(
     x: np.ndarray,
     wavelet: str = "db4",
     level: int = 6,
     transform: str = "swt",
-    threshold: float | None = None,
+    threshold: float | str = "universal",
     mode: str = "soft",
 ) -> np.ndarray:
     def denoise(row: np.ndarray) -> np.ndarray:
-        nodes, limit = coefficients(row, wavelet, level, transform), threshold
-        if limit is None:
-            finest = pywt.dwt(row.copy(), wavelet)[1] if transform == "wpt" else nodes[-1]
-            limit = np.median(abs(finest)) / 0.6745 * np.sqrt(2 * np.log(len(row)))
-        shrunk = [pywt.threshold(node, limit, mode) if limit else node for node in nodes[1:]]
-        return reconstruction([nodes[0], *shrunk], wavelet, transform, len(row))
+        approx, *details = coefficients(row, wavelet, level, transform)
+        limits = [threshold] * len(details)
+        if isinstance(threshold, str):
+            finest = pywt.dwt(row.copy(), wavelet)[1] if transform == "wpt" else details[-1]
+            median = float(np.median(abs(finest)))
+            limits = [_threshold(threshold, node, median, len(row)) for node in details]
+        shrunk = [
+            pywt.threshold(node, limit, mode) if limit else node
+            for node, limit in zip(details, limits, strict=True)
+        ]
+        return reconstruction([approx, *shrunk], wavelet, transform, len(row))
 
     return per_row(denoise, x)
 
@@ -171,6 +199,23 @@ def vmd_denoise(
     modes, centres = plain_vmd(row, **rule)
     energies = np.square(modes).mean(axis=1) + modes.mean(axis=1) ** 2  # 0 Hz counts in full
     return modes[(centres * sfreq <= max_freq) & (energies >= min_energy * row.var())].sum(axis=0)
+
+
+def vmd_at(row: np.ndarray, centres: np.ndarray, alpha: float = 2000) -> tuple[np.ndarray, float]:
+    """The best modes for these centres, in cycles per sample, and their cost J."""
+    spectrum, frequencies = np.fft.rfft(np.r_[row, row[::-1]]), np.fft.rfftfreq(2 * len(row))
+    shares = 1 / (alpha * (frequencies - centres[:, None]) ** 2 + 1e-30)
+    left = 1 / (1 + shares.sum(axis=0))
+    return np.fft.irfft(shares * left * spectrum)[:, : len(row)], abs(spectrum) ** 2 @ left
+
+
+def settled_vmd(row: np.ndarray, centres: np.ndarray, n_rounds: int = 200) -> np.ndarray:
+    """The modes after each centre has moved, again and again, to its mode's mean frequency."""
+    for _ in range(n_rounds):
+        modes = vmd_at(row, centres)[0]
+        power = abs(np.fft.rfft(np.hstack([modes, modes[:, ::-1]]))) ** 2
+        centres = power @ np.fft.rfftfreq(2 * len(row)) / power.sum(axis=1)
+    return modes
 
 
 def modewise_imfs(x: np.ndarray, n_imfs: int, n_sifts: int) -> np.ndarray:

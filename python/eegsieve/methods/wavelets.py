@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-import numpy as np
-
 from eegsieve import _caveats, _checks
 from eegsieve.backends import Compute, wavelet_trees
 from eegsieve.backends.fallback import falls_back_to_cpu
@@ -15,7 +13,12 @@ from eegsieve.methods.signals import signals
 
 TRANSFORMS = ("swt", "dwt", "wpt", "modwt")
 MODES = ("soft", "hard")
-_MAD_PER_SIGMA = 0.6745
+THRESHOLDS = ("universal", "minimax", "sure", "bayes")
+_MAD_PER_SIGMA = 0.6745  # as Donoho and Johnstone round it
+_EXACT_MAD_PER_SIGMA = 0.6744897501960817  # the normal quartile, which scikit-image takes
+# The line through their table of minimax thresholds, in sigmas over the length's log2.
+_MINIMAX_INTERCEPT, _MINIMAX_SLOPE = 0.3936, 0.1829
+_LONGEST_UNSHRUNK = 32  # samples; that table begins beyond it
 _MOST_BANK_ERROR = 1e-6  # PyWavelets' exact banks stay below 1e-10
 
 
@@ -55,10 +58,7 @@ def filter_bank(wavelet: Any, normalised: bool = False) -> FilterBank:
 def _synthesis_bank(wavelet: Any, normalised: bool = False) -> FilterBank:
     """`filter_bank` for a method that rebuilds a signal, which not every bank can."""
     bank = filter_bank(wavelet, normalised)
-    low, high, low_back, high_back = bank
-    response = (np.convolve(low, low_back) + np.convolve(high, high_back)) / 2
-    response[np.argmax(response)] -= 1
-    if (error := np.linalg.norm(response)) > _MOST_BANK_ERROR:
+    if (error := wavelet_trees.reconstruction_error(bank)) > _MOST_BANK_ERROR:
         _caveats.say(
             f"The wavelet {getattr(wavelet, 'name', wavelet)} does not reconstruct a signal: as in "
             f"PyWavelets, each level is off by about {error:.1%}. Choose another, such as sym20.",
@@ -189,6 +189,26 @@ def wavelet_bands(
         return s.give_each(bands, level + 1, s.n_times)
 
 
+def threshold_or_rule(name: str, value: Any) -> str | float:
+    if isinstance(value, str):
+        return _checks.choice(name, value, THRESHOLDS)
+    return _checks.number(name, value, 0)
+
+
+def _rule(threshold: str | float, n_times: int, hard: bool) -> Threshold:
+    if not isinstance(threshold, str):
+        return Threshold(threshold, relative=False, hard=hard)
+    if threshold in ("sure", "bayes"):
+        return Threshold(1 / _EXACT_MAD_PER_SIGMA, relative=True, hard=hard, per_node=threshold)
+    if threshold == "universal":
+        in_sigmas = math.sqrt(2 * math.log(n_times))
+    elif n_times > _LONGEST_UNSHRUNK:
+        in_sigmas = _MINIMAX_INTERCEPT + _MINIMAX_SLOPE * math.log2(n_times)
+    else:
+        in_sigmas = 0
+    return Threshold(in_sigmas / _MAD_PER_SIGMA, relative=True, hard=hard)
+
+
 @falls_back_to_cpu
 def wavelet_denoise(
     x: Array,
@@ -210,10 +230,6 @@ def wavelet_denoise(
     hard = _checks.choice("mode", mode, MODES) == "hard"
     bank = _synthesis_bank(wavelet)
     with signals(x, **compute) as s:
-        if isinstance(threshold, str):
-            _checks.choice("threshold", threshold, ("universal",))
-            rule = Threshold(math.sqrt(2 * math.log(s.n_times)) / _MAD_PER_SIGMA, True, hard)
-        else:
-            rule = Threshold(_checks.number("threshold", threshold, 0), False, hard)
+        rule = _rule(threshold_or_rule("threshold", threshold), s.n_times, hard)
         level = _checked_level(level, s.n_times, transform)
         return s.give(s.backend.wavelet_denoise(s.rows, bank, level, transform, rule))

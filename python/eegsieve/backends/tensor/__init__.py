@@ -1,6 +1,6 @@
 """Torch kernels for CUDA and the CPU.
 
-Matrix products run in float64 only, so TF32 cannot touch a result.
+Matrix products and convolutions run in float64 only, so TF32 cannot touch a result.
 """
 
 import warnings
@@ -13,7 +13,7 @@ import torch
 from eegsieve.backends import wavelet_trees
 from eegsieve.backends.interface import Array, Backend, FilterBank, Threshold
 from eegsieve.backends.tensor import dct as cosine
-from eegsieve.backends.tensor import filters, polyphase, rowwise, vmd, wavelets
+from eegsieve.backends.tensor import filters, polyphase, rowwise, undecimated, vmd, wavelets
 
 
 class TorchBackend(Backend):
@@ -58,6 +58,10 @@ class TorchBackend(Backend):
     def wavelet_denoise(
         self, x: Array, bank: FilterBank, level: int, transform: str, threshold: Threshold
     ) -> Array:
+        period = wavelet_trees.period(x.shape[1], level, transform)
+        is_undecimated = transform in ("swt", "modwt")
+        if is_undecimated and undecimated.suits(self.device, period, bank, level):
+            return undecimated.denoise(self, x, bank, level, period, threshold)
         return wavelet_trees.denoise(self, x, bank, level, transform, threshold)
 
     first_nonfinite = staticmethod(rowwise.first_nonfinite)
@@ -78,6 +82,8 @@ class TorchBackend(Backend):
     swt_step = staticmethod(wavelets.swt_step)
     iswt_step = staticmethod(wavelets.iswt_step)
     shrink = staticmethod(wavelets.shrink)
+    sure_thresholds = staticmethod(wavelets.sure_thresholds)
+    quadrature = staticmethod(filters.quadrature)
     dct = staticmethod(cosine.dct)
     idct = staticmethod(cosine.idct)
     vmd = staticmethod(vmd.vmd)

@@ -17,11 +17,17 @@ def doubles(values: Array, like: Tensor) -> Tensor:
 
 
 def in_blocks(
-    kernel: Callable[..., Tensor], *tensors: Tensor, dtype: torch.dtype | None = None
+    kernel: Callable[..., Tensor],
+    *tensors: Tensor,
+    dtype: torch.dtype | None = None,
+    weight: int = 1,
 ) -> Tensor:
-    """Applies `kernel` to slices of the first axis, which bounds its temporaries."""
+    """Applies `kernel` to slices of the first axis, which bounds its temporaries.
+
+    With a `weight`, each row counts as so many.
+    """
     x = tensors[0]
-    n_rows = rows_at_once(x.device.type, max(t.shape[1:].numel() for t in tensors))
+    n_rows = rows_at_once(x.device.type, weight * max(t.shape[1:].numel() for t in tensors))
     first = kernel(*(t[:n_rows] for t in tensors))
     out = x.new_empty((len(x), *first.shape[1:]), dtype=dtype)
     out[:n_rows] = first
@@ -30,15 +36,14 @@ def in_blocks(
     return out
 
 
+def _mirrored(x: Tensor, begin: int, end: int, repeat_edge: bool) -> Tensor:
+    places = mirrored_indices(begin, end, x.shape[1], repeat_edge)
+    first = places.min(initial=x.shape[1])
+    picks = torch.from_numpy(places - first).to(x.device, non_blocking=True)
+    return x[:, first : places.max(initial=0) + 1][:, picks]
+
+
 def mirror(x: Tensor, before: int, after: int, repeat_edge: bool) -> Tensor:
     n = x.shape[1]
-    head, tail = (
-        x[
-            :,
-            torch.from_numpy(mirrored_indices(begin, end, n, repeat_edge)).to(
-                x.device, non_blocking=True
-            ),
-        ]
-        for begin, end in ((-before, 0), (n, n + after))
-    )
+    head, tail = _mirrored(x, -before, 0, repeat_edge), _mirrored(x, n, n + after, repeat_edge)
     return torch.cat([head, x, tail], 1)

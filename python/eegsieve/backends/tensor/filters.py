@@ -3,9 +3,12 @@
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import avg_pool1d
 from torch.nn.functional import pad as zero_pad
 
 from eegsieve.backends.tensor.blocks import doubles, in_blocks, mirror
+
+_WINDOWS_PER_BLOCK = 4
 
 
 class _OverlapSave:
@@ -67,17 +70,32 @@ def sosfiltfilt(x: Tensor, sos: np.ndarray, pad: int) -> Tensor:
     return in_blocks(kernel, x)
 
 
+def _local_variance(rows: Tensor, mean: Tensor, window: int) -> Tensor:
+    """Each block is taken about its first sample, so that an offset or a drift costs no digits."""
+    n, half = rows.shape[1], window // 2
+    block = _WINDOWS_PER_BLOCK * window
+    n_blocks = -(-n // block)
+    padded = zero_pad(rows, (half, n_blocks * block - n + half))
+    levels = rows[:, ::block, None]
+    squares = (padded.unfold(1, block + 2 * half, block) - levels).square_()
+    shifts = zero_pad(mean, (0, n_blocks * block - n)).unflatten(1, (-1, block)).sub_(levels)
+    return avg_pool1d(squares, window, 1).addcmul_(shifts, shifts, value=-1).flatten(1)[:, :n]
+
+
 def wiener(x: Tensor, window: int, noise: float | None) -> Tensor:
     def kernel(rows: Tensor) -> Tensor:
         rows = rows.double()
-        padded = zero_pad(rows, (window // 2, window // 2))
-        shift, variance = torch.zeros_like(rows), torch.zeros_like(rows)
-        for k in range(window):  # about the central sample, so that an offset cancels exactly
-            deviation = padded[:, k : k + rows.shape[1]] - rows
-            shift.add_(deviation, alpha=1 / window)
-            variance.addcmul_(deviation, deviation, value=1 / window)
-        variance.addcmul_(shift, shift, value=-1)
-        floor = variance.mean(1, keepdim=True) if noise is None else noise
-        return rows.addcmul(shift, torch.where(variance > floor, floor / variance, 1.0))
+        mean = avg_pool1d(rows, window, 1, padding=window // 2)
+        variance = _local_variance(rows, mean, window)
+        floor = variance.mean(1, keepdim=True).clamp_(min=0) if noise is None else noise
+        return torch.lerp(rows, mean, torch.where(variance > floor, floor / variance, 1.0))
 
     return in_blocks(kernel, x)
+
+
+def quadrature(x: Tensor) -> Tensor:
+    n = x.shape[1]
+    spectra = torch.fft.rfft(x).mul_(-1j)
+    spectra[:, 0] = 0  # cuFFT does not promise to ignore these two
+    spectra[:, (n + 1) // 2 :] = 0
+    return torch.fft.irfft(spectra, n)

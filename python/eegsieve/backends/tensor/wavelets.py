@@ -1,9 +1,12 @@
-"""One level of each wavelet transform, as a sum of shifted views."""
+"""One level of each wavelet transform, and the thresholds."""
 
+import math
 from collections.abc import Sequence
 
 import torch
 from torch import Tensor
+from torch.nn.functional import conv1d, conv_transpose1d
+from torch.nn.functional import pad as zero_pad
 
 from eegsieve.backends.interface import Array, FilterBank
 from eegsieve.backends.tensor.blocks import doubles, mirror
@@ -30,16 +33,16 @@ def dwt_step(x: Tensor, bank: FilterBank) -> tuple[Tensor, Tensor]:
     n_taps = len(bank[0])
     count = (x.shape[1] + n_taps - 1) // 2
     padded = mirror(x, n_taps - 2, 2 * count - x.shape[1], repeat_edge=True)
-    phases = [padded[:, parity::2].contiguous() for parity in (0, 1)]
-    views = [phases[k % 2][:, k // 2 : k // 2 + count] for k in reversed(range(n_taps))]
-    return _weighted_sum(views, bank[0]), _weighted_sum(views, bank[1])
+    filters = doubles([[taps[::-1]] for taps in bank[:2]], x)
+    approx, detail = conv1d(padded.double()[:, None], filters, stride=2).to(x.dtype).unbind(1)
+    return approx.contiguous(), detail.contiguous()
 
 
 def idwt_step(approx: Tensor, detail: Tensor, bank: FilterBank, length: int) -> Tensor:
-    half, count = len(bank[0]) // 2, (length + 1) // 2
-    views = [node[:, k : k + count] for node in (approx, detail) for k in reversed(range(half))]
-    phases = [_weighted_sum(views, [*bank[2][p::2], *bank[3][p::2]]) for p in (0, 1)]
-    return torch.stack(phases, 2).flatten(1)[:, :length].contiguous()
+    delay = len(bank[0]) - 2
+    filters = doubles([[taps] for taps in bank[2:]], approx)
+    merged = conv_transpose1d(torch.stack([approx, detail], 1).double(), filters, stride=2)
+    return merged[:, 0, delay : delay + length].to(approx.dtype).contiguous()
 
 
 def swt_step(x: Tensor, bank: FilterBank, dilation: int) -> tuple[Tensor, Tensor]:
@@ -58,3 +61,13 @@ def iswt_step(approx: Tensor, detail: Tensor, bank: FilterBank, dilation: int) -
 def shrink(x: Tensor, thresholds: Array, hard: bool) -> Tensor:
     limit = doubles(thresholds, x).to(x.dtype)[:, None]
     return x.masked_fill(x.abs() < limit, 0) if hard else x - x.clamp(-limit, limit)
+
+
+def sure_thresholds(x: Tensor, sigmas: Tensor) -> Tensor:
+    n = x.shape[1]
+    magnitudes = zero_pad(x.abs().sort().values.double(), (1, 0))  # 0 is a candidate too
+    squares = (magnitudes / torch.where(sigmas > 0, sigmas, 1)[:, None]).square()
+    n_below = torch.arange(n + 1, device=x.device)
+    risks = squares.cumsum(1) + (n - n_below) * squares - 2 * n_below
+    risks.masked_fill_(squares >= 2 * math.log(n), torch.inf)
+    return magnitudes.gather(1, risks.argmin(1, keepdim=True))[:, 0] * (sigmas > 0)
