@@ -26,6 +26,8 @@ from .methods.filters import fir as fir
 from .methods.filters import notch as notch
 from .methods.filters import savgol as savgol
 from .methods.filters import wiener as wiener
+from .methods.hilbert import HilbertSpectrum as HilbertSpectrum
+from .methods.hilbert import hilbert_spectrum as hilbert_spectrum
 from .methods.interpolation import interpolate_bads as interpolate_bads
 from .methods.levels import clip_percentiles as clip_percentiles
 from .methods.levels import common_average as common_average

@@ -6,10 +6,12 @@
 from eegsieve.report.plot import (
     accuracy,
     band_power,
+    hilbert_spectrum,
     modes,
     per_subject,
     ranking,
     spectra,
+    sweep,
     throughput,
     traces,
 )
@@ -17,10 +19,12 @@ from eegsieve.report.plot import (
 __all__ = [
     "accuracy",
     "band_power",
+    "hilbert_spectrum",
     "modes",
     "per_subject",
     "ranking",
     "spectra",
+    "sweep",
     "throughput",
     "traces",
 ]

@@ -9,6 +9,9 @@ from matplotlib.figure import Figure
 from eegsieve.metrics import BANDS
 
 MICROVOLTS = "\u00b5V"
+_SHOWN_POWER = 0.995
+_HEADROOM = 1.2
+_COLOUR_RANGE = 40  # dB
 _RAW = "#c9553d"
 _COLOURS = (
     "#17365d",
@@ -150,3 +153,17 @@ def per_subject(axes: Any, values: Mapping[str, Sequence[float]], label: str) ->
         fontsize=9,
     )
     axes.set(ylabel=label, xlim=(-0.6, len(values) - 0.4))
+
+
+def time_frequency(
+    axes: Any, power: np.ndarray, frequencies: np.ndarray, times: np.ndarray
+) -> None:
+    """`power` (n_frequencies, n_times) in dB, up to the frequency below which nearly all lies."""
+    below = np.cumsum(power.sum(axis=1))
+    n_shown = max(round(_HEADROOM * (np.searchsorted(below, _SHOWN_POWER * below[-1]) + 1)), 2)
+    levels = 10 * np.log10(power[:n_shown].clip(1e-30))
+    limits = {"vmin": levels.max() - _COLOUR_RANGE, "vmax": levels.max()}
+    mesh = axes.pcolormesh(times, frequencies[:n_shown], levels, cmap="magma_r", **limits)
+    label = f"Power (dB re 1 {MICROVOLTS}\u00b2)"
+    axes.figure.colorbar(mesh, ax=axes, label=label, pad=0.02, fraction=0.07)
+    axes.set(xlabel="Time (s)", ylabel="Frequency (Hz)")

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from eegsieve import _checks, metrics
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Array
+from eegsieve.methods.hilbert import HilbertSpectrum
 from eegsieve.methods.signals import as_real, is_table
 from eegsieve.recording.channels import default_names
 from eegsieve.report import drawing
@@ -84,6 +85,20 @@ def modes(
     return traces({"components": components}, sfreq, labels, start=start, seconds=seconds)
 
 
+def hilbert_spectrum(spectrum: HilbertSpectrum) -> Figure:
+    """The power over time and frequency. Several signals are averaged."""
+    if not isinstance(spectrum, HilbertSpectrum):
+        raise ValueError(
+            f"spectrum must be the result of eegsieve.hilbert_spectrum, got "
+            f"{type(spectrum).__name__}."
+        )
+    power = to_numpy(spectrum.power)
+    mean = power.reshape(-1, *power.shape[-2:]).mean(axis=0)
+    figure, [axes] = drawing.new_figure(3.6)
+    drawing.time_frequency(axes, mean, spectrum.frequencies, spectrum.times)
+    return figure
+
+
 def per_subject(values: Mapping[str, Sequence[float]], label: str) -> Figure:
     """A dot per subject for each recipe or group. `label` names the measure and its unit."""
     figure, [axes] = drawing.new_figure(3.6)
@@ -97,6 +112,26 @@ def ranking(table: "pd.DataFrame") -> Figure:
     series = {"with artifacts added": table["time_error"], "with none added (harm)": table["harm"]}
     drawing.grouped_bars(axes, series, list(table["recipe"]), with_raw=False)
     axes.set_ylabel("Error against the truth (relative RMS)")
+    return figure
+
+
+def sweep(table: "pd.DataFrame") -> Figure:
+    """The table "sweep" of `compare`: a panel per setting."""
+    by_setting = table.groupby("setting", sort=False)
+    figure, panels = drawing.new_figure(3.6, len(by_setting))
+    for axes, (setting, rows) in zip(panels, by_setting, strict=True):
+        values = [drawing.plain(value, 16) for value in rows["value"].unique()]
+        handles, labels = [], []
+        for index, (recipe, own) in enumerate(rows.groupby("base", sort=False)):
+            line = {"color": drawing.colour(index, with_raw=False), "marker": "o", "ms": 4}
+            handles += axes.plot(own["time_error"].to_numpy(), **line)
+            handles += axes.plot(own["harm"].to_numpy(), linestyle="--", mfc="white", **line)
+            labels += [recipe, f"{recipe}, harm"]
+        handles.append(axes.axhline(rows["untouched"].iloc[0], color="0.6", lw=1))
+        axes.set_xticks(range(len(values)), values)
+        axes.set(xlabel=drawing.plain(setting), ylabel="Error against the truth (relative RMS)")
+        axes.set_ylim(bottom=0)
+        drawing.legend(axes, [*labels, "doing nothing"], handles)
     return figure
 
 
