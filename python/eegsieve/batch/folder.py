@@ -59,10 +59,15 @@ def _redoes_a_study(old: dict[str, str] | None, new: dict[str, str] | None) -> b
 
     if not old or not new or old.keys() != new.keys():
         return False
-    changed = [(old[name], new[name]) for name in old if old[name] != new[name]]
-    return all(
-        a and b and is_earlier_form(Recipe.from_toml(a), Recipe.from_toml(b)) for a, b in changed
-    )
+
+    def is_same(stored: str, asked: str) -> bool:
+        if not stored or not asked:
+            return stored == asked
+        earlier, today = Recipe.from_toml(stored), Recipe.from_toml(asked)
+        has_same_steps = (earlier.steps, earlier.fit_to_data) == (today.steps, today.fit_to_data)
+        return has_same_steps or is_earlier_form(earlier, today)
+
+    return all(is_same(old[name], new[name]) for name in old)
 
 
 def earlier_run(folder: Path, header: dict[str, Any], overwrite: bool) -> dict[str, Any] | None:

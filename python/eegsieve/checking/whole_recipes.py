@@ -22,6 +22,7 @@ _NAMES = ["Fp1", "F8", "T7", "Cz", "O2"]
 # `auto` has no peer. It brings the simulated recording from an error of 0.71 to 0.11, and to
 # 0.21 or more if any stage is left out.
 _AUTO_ERROR = 0.15
+_CHOSEN_VMD_ERROR = 0.5  # under white noise at 0 dB it leaves 0.43, and its band-pass alone 0.61
 _SETTLING = 500  # samples at each end in which the reference's own filter rings with the mains
 _CLINICAL_ERROR = 0.01  # from 2 to 30 Hz it must change nothing, not even a blink
 
@@ -112,6 +113,30 @@ def _auto_workloads() -> list[Workload]:
     ]
 
 
+def _chosen_vmd_workloads() -> list[Workload]:
+    def cleaned(x: np.ndarray, **compute: Any) -> np.ndarray:
+        return clean(x, "vmd-auto", _SFREQ, **compute)
+
+    def truth() -> np.ndarray:
+        return _simulated(with_artifacts=False)[: len(_NAMES)]
+
+    def noisy(_: np.ndarray) -> np.ndarray:
+        x = truth()
+        return x + x.std(axis=1, keepdims=True) * np.random.default_rng(0).normal(size=x.shape)
+
+    return [
+        Workload(
+            "recipe vmd-auto",
+            "a known truth",
+            cleaned,
+            lambda _: ref.butterworth(truth(), _SFREQ, 0.5, 40),
+            _CHOSEN_VMD_ERROR,
+            _CHOSEN_VMD_ERROR,
+            prepare=noisy,
+        )
+    ]
+
+
 def _workload(recipe: Recipe) -> Workload:
     def cleaned(x: np.ndarray, **compute: Any) -> np.ndarray:
         return clean(x, recipe, _SFREQ, _NAMES, **compute)
@@ -135,6 +160,7 @@ def _workload(recipe: Recipe) -> Workload:
 
 def recipe_workloads() -> dict[str, Workload]:
     """They bring their own simulated rows, since a recipe needs a known montage and rate."""
-    names = [name for name in Recipe.names() if name not in ("auto", "clinical")]
+    names = [name for name in Recipe.names() if name not in ("auto", "clinical", "vmd-auto")]
     published = [_workload(Recipe.load(name)) for name in names]
-    return {workload.name: workload for workload in [*_auto_workloads(), *published]}
+    ours = [*_auto_workloads(), *_chosen_vmd_workloads()]
+    return {workload.name: workload for workload in [*ours, *published]}

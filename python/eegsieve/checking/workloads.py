@@ -15,6 +15,7 @@ from eegsieve.checking import references as ref
 from eegsieve.methods import (
     adaptive,
     emd,
+    ensembles,
     filters,
     levels,
     referencing,
@@ -23,11 +24,13 @@ from eegsieve.methods import (
     vmd,
     wavelets,
 )
+from eegsieve.methods.hilbert import hilbert_spectrum
 from eegsieve.methods.interpolation import interpolate_bads
 from eegsieve.studies import simulation
 
 # With tol=0 vmdpy runs 499 sweeps and returns the 498th.
 _VMDPYS_SWEEPS: dict[str, Any] = {"tol": 0, "max_iter": 498}
+_NOISE_PAIRS = 2
 _EMD_MARGIN = 500  # samples at each end, within which EMD's implementations differ by design
 
 
@@ -90,6 +93,10 @@ def _vmd_workloads(sfreq: float) -> list[Workload]:
         modes, centres = _fixed_sweeps(has_vmdpy, row)
         return modes[centres * sfreq <= 40].sum(axis=0)
 
+    def settled(row: np.ndarray) -> np.ndarray:
+        """Where there are several minima, any is right. So the reference starts from ours."""
+        return ref.settled_vmd(row, vmd.vmd(row, solver="direct", dense=True).frequencies)
+
     def stopping(stop: str, tol: float) -> Workload:
         """One sweep more or less changes the modes by about 1e-3."""
         return make(
@@ -111,6 +118,13 @@ def _vmd_workloads(sfreq: float) -> list[Workload]:
             "vmd_denoise",
             ours=partial(vmd.vmd_denoise, sfreq=sfreq, min_energy=0, **_VMDPYS_SWEEPS),
             reference=partial(ref.per_row, denoised),
+        ),
+        make(
+            "vmd direct",
+            peer="NumPy",
+            ours=lambda x, **c: vmd.vmd(x, solver="direct", **c).modes,
+            reference=partial(ref.per_row, settled),
+            tolerance=1e-5,
         ),
         stopping("relative", 1e-6),
         stopping("absolute", 1e-6),
@@ -144,6 +158,11 @@ def _scipy_workloads(sfreq: float) -> list[Workload]:
             lambda x, **c: metrics.welch(x, sfreq, **c)[1],
             lambda x: signal.welch(x, sfreq)[1],
         ),
+        pair(
+            "hilbert_spectrum",
+            lambda x, **c: hilbert_spectrum(x, sfreq, **c).amplitude,
+            lambda x: abs(signal.hilbert(x)),
+        ),
         pair("scale_range", levels.scale_range, ref.scale_range, peer="NumPy"),
         pair("clip_percentiles", levels.clip_percentiles, ref.clip_percentiles, peer="NumPy"),
         pair(
@@ -168,6 +187,14 @@ def _wavelet_workloads() -> list[Workload]:
                 reference=partial(ref.wavelet_denoise, transform=kind),
             )
             for kind in ("swt", "dwt", "wpt")
+        ),
+        *(
+            make(
+                f"{rule} threshold",
+                ours=partial(wavelets.wavelet_denoise, threshold=rule),
+                reference=partial(ref.wavelet_denoise, threshold=rule),
+            )
+            for rule in ("sure", "bayes", "minimax")
         ),
         make(
             "wavelet_bands",
@@ -195,6 +222,16 @@ def _native_workloads() -> list[Workload]:
     def first_imf(x: Any, **compute: Any) -> Any:
         return emd.emd(x, 1, tol=0, max_sifts=10, **compute).imfs[..., _EMD_MARGIN:-_EMD_MARGIN]
 
+    def ensemble_imf(x: Any, **compute: Any) -> Any:
+        found = ensembles.eemd(x, 1, n_trials=2 * _NOISE_PAIRS, tol=0, max_sifts=10, **compute)
+        return found.imfs[..., _EMD_MARGIN:-_EMD_MARGIN]
+
+    def mean_of_trials(x: np.ndarray) -> np.ndarray:
+        white = np.random.default_rng(0).standard_normal((_NOISE_PAIRS, x.shape[1]), np.float32)
+        scales = ensembles.NOISE * x.std(axis=1, keepdims=True)
+        trials = [ref.modewise_imfs(x + scales * noise, 1, 10) for noise in (*white, *-white)]
+        return np.mean(trials, axis=0)[..., _EMD_MARGIN:-_EMD_MARGIN]
+
     def by_antropy(name: str, x: np.ndarray) -> np.ndarray:
         return ref.per_row(getattr(__import__("antropy"), name), x)
 
@@ -208,6 +245,16 @@ def _native_workloads() -> list[Workload]:
             "modewise",
             first_imf,
             lambda x: ref.modewise_imfs(x, 1, 10)[..., _EMD_MARGIN:-_EMD_MARGIN],
+            tolerance=1e-6,
+            native_only=True,
+            needs="modewise",
+            prepare=smooth_rows,
+        ),
+        Workload(
+            "eemd first IMF",
+            "modewise",
+            ensemble_imf,
+            mean_of_trials,
             tolerance=1e-6,
             native_only=True,
             needs="modewise",

@@ -10,7 +10,7 @@ from eegsieve.backends.fallback import falls_back_to_cpu, on_cpu
 from eegsieve.backends.interface import SPREAD_A, SPREAD_AB, SPREAD_B, Array, Backend
 from eegsieve.methods.emd import emd
 from eegsieve.methods.signals import signals
-from eegsieve.methods.vmd import vmd
+from eegsieve.methods.vmd import SOLVERS, vmd
 from eegsieve.methods.wavelets import wavelet_bands
 
 COMPONENTS = {"vmd": 9, "emd": 5, "wavelet": 10}
@@ -55,6 +55,7 @@ def adaptive_filter(
     wavelet: Any = "bior3.9",
     alpha: float = 2000.0,
     rescale: bool = False,
+    solver: str = "admm",
     **compute: Unpack[Compute],
 ) -> Array:
     """Decomposes `x` (..., n_times) and sums the components, weighted by correlation.
@@ -69,6 +70,7 @@ def adaptive_filter(
     _checks.choice("decomposition", decomposition, COMPONENTS)
     count = COMPONENTS[decomposition] if n_components is None else n_components
     _checks.whole("n_components", count, 2)
+    _checks.choice("solver", solver, SOLVERS)
     if decomposition == "emd":
         select(x, **compute)  # refuses a device that is not there
         compute = on_cpu(compute)
@@ -78,7 +80,7 @@ def adaptive_filter(
         for first in range(0, len(s.rows), n_rows):
             rows = s.rows[first : first + n_rows]
             if decomposition == "vmd":
-                parts = vmd(rows, count, alpha, **compute).modes
+                parts = vmd(rows, count, alpha, solver=solver, **compute).modes
             elif decomposition == "emd":
                 parts = emd(rows, count, **compute).imfs
             else:

@@ -48,21 +48,25 @@ def checked_settings(
     )
     if _checks.choice("solver", solver, SOLVERS) == "admm":
         return settings
-    require_no_dual_step(tau, "solver='direct'", "use solver='admm'")
+    check_direct(tau)
     n_sweeps = min(settings.max_iter, _LONGEST_WARM_UP)
     return replace(
         settings, relative=True, tol=_SETTLED, max_iter=n_sweeps, max_passes=settings.max_iter
     )
 
 
-def require_no_dual_step(tau: float, what: str, remedy: str) -> None:
+def _require_no_dual_step(tau: float, what: str, remedy: str) -> None:
     if tau != 0:
         raise ValueError(f"{what} needs tau=0, got tau={tau!r}. Leave tau out, or {remedy}.")
 
 
-def check_choosing(tau: float, init: Any) -> None:
+def check_direct(tau: float) -> None:
+    _require_no_dual_step(tau, "solver='direct'", "use solver='admm'")
+
+
+def check_choosing(tau: float, init: Any = "uniform") -> None:
     """Refuses what contradicts an `n_modes` or `alpha` of "auto"."""
-    require_no_dual_step(tau, "'auto'", "give numbers for n_modes and alpha")
+    _require_no_dual_step(tau, "'auto'", "give numbers for n_modes and alpha")
     if not (isinstance(init, str) and init == "uniform"):
         raise ValueError("'auto' finds its own centres. Leave init out, or give n_modes and alpha.")
 

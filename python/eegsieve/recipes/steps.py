@@ -10,6 +10,7 @@ from eegsieve._checks import choice, number, odd, positive, whole
 from eegsieve.backends.interface import Array
 from eegsieve.methods import adaptive, filters, levels, resampling, sphara, vmd, wavelets
 from eegsieve.methods.positions import find_positions, positions_source
+from eegsieve.methods.vmd_choice import alpha_or_auto, count_or_auto, is_auto
 from eegsieve.recipes import mixing
 from eegsieve.recipes.step import Context, Emit, LongInput, Note, Step, flag, setting
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
@@ -22,10 +23,6 @@ _DRIFT_EDGE = 0.3  # Hz
 def _wavelet(name: str, value: Any) -> str:
     wavelets.filter_bank(str(value))
     return str(value)
-
-
-def _threshold(name: str, value: Any) -> str | float:
-    return choice(name, value, ["universal"]) if isinstance(value, str) else number(name, value, 0)
 
 
 def _init(name: str, value: Any) -> str | tuple[float, ...]:
@@ -231,7 +228,7 @@ class WaveletDenoise(Step):
     wavelet: str = setting("db4", _wavelet)
     level: int = setting(6, whole, 1, 36)
     transform: str = setting("swt", choice, wavelets.TRANSFORMS)
-    threshold: str | float = setting("universal", _threshold)
+    threshold: str | float = setting("universal", wavelets.threshold_or_rule)
     mode: str = setting("soft", choice, wavelets.MODES)
 
     def _need(self, n_times: int) -> Need:
@@ -244,10 +241,10 @@ class WaveletDenoise(Step):
 @dataclass(frozen=True, kw_only=True)
 class VmdDenoise(Step):
     name = "vmd_denoise"
-    n_modes: int = setting(5, whole, 1, 1000)
+    n_modes: int | str = setting(5, count_or_auto)
     max_freq: float = setting(40.0, positive)
     min_energy: float = setting(1e-3, number, 0, 1)
-    alpha: float = setting(2000.0, positive)
+    alpha: float | str = setting(2000.0, alpha_or_auto)
     tau: float = setting(0.0, number, 0, 4)
     tol: float = setting(1e-7, number, 0)
     stop: str = setting("relative", choice, vmd.STOPS)
@@ -255,9 +252,21 @@ class VmdDenoise(Step):
     init: str | tuple[float, ...] = setting("uniform", _init)
     dc: bool = setting(False, flag)
     seed: int = setting(0, whole, 0)
+    solver: str = setting("admm", choice, vmd.SOLVERS)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self._chooses:
+            vmd.check_choosing(self.tau, self.init)
+        if self.solver == "direct":
+            vmd.check_direct(self.tau)
+
+    @property
+    def _chooses(self) -> bool:
+        return is_auto(self.n_modes) or is_auto(self.alpha)
 
     def _need(self, n_times: int) -> Need:
-        return Need(copies=2, rows=fft_rows(n_times))
+        return Need(copies=5 if self._chooses else 2, rows=fft_rows(n_times))
 
     def _apply(self, x: Array, context: Context) -> Array:
         return vmd.vmd_denoise(x, context.sfreq, **self._settings(), **context.compute)
@@ -271,6 +280,7 @@ class AdaptiveFilter(Step):
     wavelet: str = setting("bior3.9", _wavelet)
     alpha: float = setting(2000.0, positive)
     rescale: bool = setting(True, flag)
+    solver: str = setting("admm", choice, vmd.SOLVERS)
 
     @property
     def _on_host(self) -> bool:
