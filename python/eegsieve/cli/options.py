@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,33 @@ def _types(_context: Any, _flag: Any, given: Sequence[str]) -> dict[str, str] | 
     return {name.strip(): kind.strip() for name, _, kind in pairs} or None
 
 
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text  # a word needs no quotes
+
+
+def number_or_word(_context: Any, _flag: Any, given: str | None) -> Any:
+    for kind in (int, float):
+        with suppress(TypeError, ValueError):
+            return kind(given)  # type: ignore[arg-type]
+    return given
+
+
+def _sweeps(_context: Any, _flag: Any, given: Sequence[str]) -> dict[str, list[Any]] | None:
+    sweeps: dict[str, list[Any]] = {}
+    for each in given:
+        setting, _, text = each.partition("=")
+        if "." not in setting or not text.strip():
+            raise click.BadParameter("Give it as STEP.KEY=A,B,C, such as savgol.window=11,23,47.")
+        values = _value(f"[{text}]")
+        if isinstance(values, str):
+            values = [_value(word.strip()) for word in text.split(",") if word.strip()]
+        sweeps.setdefault(setting.strip(), []).extend(values)
+    return sweeps or None
+
+
 def out(default: str | None = None) -> Decorator:
     rule: dict[str, Any] = {"default": default} if default else {"required": True}
     return option("-o", "--out", type=PATH, help="The output folder.", **rule)
@@ -54,6 +82,13 @@ settings = option(
     multiple=True,
     metavar="STEP.KEY=VALUE",
     help="Change a recipe, as in notch.freq=60.",
+)
+vary = option(
+    "--vary",
+    multiple=True,
+    callback=_sweeps,
+    metavar="STEP.KEY=A,B,C",
+    help="Try each value against a known truth.",
 )
 methods = names("--method", "methods", help="As verify lists them.")
 overwrite = option("--overwrite", is_flag=True, help="Replace the results in the output folder.")
@@ -96,13 +131,6 @@ in_bulk = together(
     on_files,
     no_report,
 )
-
-
-def _value(text: str) -> Any:
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text  # a word needs no quotes
 
 
 def recipes_with(sources: Sequence[Any], settings: Sequence[str] | None) -> list[Any]:

@@ -14,7 +14,7 @@ from eegsieve.cli.progress import progress_bar
 @o.together(o.inputs, o.out(), o.recipes)
 @click.option("--study", help="wardana, melinda, syiva or elshekhdri.")
 @click.option("--ground-truth", is_flag=True, help="Add known artifacts and rank the recipes.")
-@o.together(o.settings, o.on_files, o.no_report)
+@o.together(o.vary, o.settings, o.on_files, o.no_report)
 def compare(
     recipe: list[str],
     study: str | None,
@@ -29,7 +29,9 @@ def compare(
     recipes = o.recipes_with([*recipes_of(study), *recipe], settings)
     with progress_bar("Comparing", quiet) as progress:
         result = es.compare(recipes=recipes, progress=progress, **options)
-    if not quiet and options["ground_truth"]:
+    if not quiet and options["vary"]:
+        show_frame(result["sweep"].drop(columns="recipe"))
+    elif not quiet and options["ground_truth"]:
         show_frame(result["ranking"].iloc[:, :5])
     elif not quiet:
         show_frame(result["summary"].query("metric in ('fidelity_snr', 'last_stage_fidelity_snr')"))

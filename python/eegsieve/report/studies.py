@@ -16,6 +16,8 @@ _TEXT_COLUMNS = (
     "file",
     "group",
     "recipe",
+    "base",
+    "value",
     "recipe_a",
     "recipe_b",
     "channel",
@@ -58,6 +60,19 @@ def _against_truth(ranking: pd.DataFrame) -> tuple[list[str], Section]:
     columns |= {"correlation": "Correlation", "harm": "Harm"}
     section = Section("Against a known truth", text).with_figure(plot.ranking(ranking))
     return verdict, _with_frame(section, ranking, columns, "ranking")
+
+
+def _over_settings(sweep: pd.DataFrame) -> tuple[list[str], Section]:
+    best = sweep.loc[sweep.groupby(["setting", "base"], sort=False)["time_error"].idxmin()]
+    verdict = [
+        f"In {row.base}, the error is least at {row.setting} = {row.value}."
+        for row in best.itertuples()
+    ]
+    text = "The time error with known artifacts added, and the harm with none added."
+    columns = {"base": "Recipe", "setting": "Setting", "value": "Value"}
+    columns |= {"time_error": "Time error", "spectral_error": "Spectral error", "harm": "Harm"}
+    section = Section("Error over the setting", text).with_figure(plot.sweep(sweep))
+    return verdict, _with_frame(section, sweep, columns, "sweep")
 
 
 def _signals(folder: Path, subjects: pd.DataFrame) -> list[Section]:
@@ -141,6 +156,9 @@ def comparing(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[S
             f"{snr.idxmax()} changes the signal least and {snr.idxmin()} most. That does not say "
             "which cleans better: run again with --ground-truth to find out."
         )
+    if "sweep.csv" in manifest["tables"]:
+        sentences, section = _over_settings(_table(folder, "sweep"))
+        verdict, sections = verdict + sentences, [section, *sections]
     dead = _table(folder, "channels").query("dead").drop_duplicates(["file", "channel"])
     problems = Section(
         "Problem channels", "Left out of the means." if len(dead) else "No channel is dead."

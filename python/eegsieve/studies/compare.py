@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
@@ -26,6 +26,7 @@ from eegsieve.recording.core import Recording
 from eegsieve.studies import ground_truth as truth
 from eegsieve.studies import statistics
 from eegsieve.studies.cohort import Cohort, Members, StudyResult, group_of, named_recipes, person_of
+from eegsieve.studies.sweep import Sweep, recipes_with_steps_of
 
 # Recovered from the tables of Elshekhdri 2023 by fitting one number per transform.
 BONN_THRESHOLDS = {"dwt": 4.0633, "wpt": 3.9053, "swt": 4.0666}
@@ -169,6 +170,7 @@ def compare(
     *,
     study: str | None = None,
     ground_truth: bool = False,
+    vary: Mapping[str, Sequence[Any]] | None = None,
     **options: Unpack[FileOptions],
 ) -> StudyResult:
     """Compares recipes on a cohort; docs/comparing.md describes the tables.
@@ -182,11 +184,13 @@ def compare(
     backend, device and n_threads, as in `clean_files`.
     """
     chosen: list[Any] = list(recipes) if isinstance(recipes, list | tuple) else [recipes]
-    named = named_recipes([*recipes_of(study), *chosen], RAW, truth.UNTOUCHED)
-    if not named:
+    chosen = [*recipes_of(study), *chosen] or recipes_with_steps_of(vary or {})
+    if not chosen:
         raise ValueError("Give at least one recipe (--recipe) or a study (--study).")
+    sweep = Sweep.of(named_recipes(chosen, RAW, truth.UNTOUCHED), vary or {})
+    named, ground_truth = sweep.recipes, ground_truth or bool(vary)
     names = ["channels", "stages", "subjects", "summary", "tests", "spectra", "example"]
-    names += ["truth", "ranking"] * ground_truth
+    names += ["truth", "ranking"] * ground_truth + ["sweep"] * bool(vary)
     settings = {
         "recipes": {name: r.to_toml() for name, r in named.items()},
         "ground_truth": ground_truth,
@@ -215,4 +219,6 @@ def compare(
     )
     if ground_truth:
         tables["ranking"] = truth.ranking(tables["truth"])
+    if vary:
+        tables["sweep"] = sweep.table(tables["ranking"])
     return cohort.finish({name: tables[name] for name in names})
