@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,26 +10,32 @@ from eegsieve import _checks, metrics
 from eegsieve.backends import Compute, select
 from eegsieve.backends.fallback import on_cpu, where_it_fits
 from eegsieve.batch import overview
+from eegsieve.batch.decompositions import RESIDUAL, Decomposition, Split
 from eegsieve.batch.journal import Entry
 from eegsieve.batch.operations import Product
-from eegsieve.methods.emd import emd
-from eegsieve.methods.vmd import vmd
-from eegsieve.methods.wavelets import filter_bank, wavelet_bands
+from eegsieve.methods.hilbert import HilbertSpectrum, hilbert_spectrum
 from eegsieve.recipes import pieces
 from eegsieve.recipes.engine import StepsOf
 from eegsieve.recipes.journey import clean_recordings
 from eegsieve.recipes.mixing import threads_of
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recording.core import Recording
-from eegsieve.recording.samples import Matrix, Row
+from eegsieve.recording.samples import Matrix, Row, spans_of
 from eegsieve.recording.workspace import Need, Workspace, fft_rows
 
-DEFAULTS: dict[str, dict[str, Any]] = {
-    "vmd": {"n_modes": 5, "alpha": 2000.0, "tau": 0.0},
-    "emd": {"max_imfs": 10},
-    "dwt": {"wavelet": "sym2", "level": 4},
-    "modwt": {"wavelet": "sym2", "level": 4},
+_TABLES = {
+    "components.csv": (
+        *("channel", "component", "frequency", "energy"),
+        *("correlation", "psd_distance", "kl_distance"),
+    ),
+    "choices.csv": ("channel", "onset", "n_modes", "alpha"),
+    "hilbert.csv": ("channel", "frequency", "power"),
 }
+_HIGHEST_BINNED = 100.0  # Hz
+_PICTURE_STEP = 1.0  # Hz
+_PICTURE_MARGIN = 2.0  # seconds
+_SIFTED_VALUES = 2**21  # in a unit of an ensemble: a second or two of work
+_HILBERT_COPIES = 12  # of one channel's components
 _OWN_COPIES = 6  # of a group of rows that a decomposition holds, beside two of its components
 
 
@@ -47,107 +53,137 @@ def component_measures(
     return np.stack([centres, metrics.energy(parts, **compute), *columns], axis=-1)
 
 
+def _hilbert(parts: np.ndarray, sfreq: float, compute: Compute, **steps: float) -> HilbertSpectrum:
+    """Of components without their residual. Missing samples count as 0."""
+    highest = min(_HIGHEST_BINNED, sfreq / 2)
+    return hilbert_spectrum(np.nan_to_num(parts), sfreq, max_freq=highest, **steps, **compute)
+
+
+def _picture(parts: Sequence[Row], begin: int, sfreq: float) -> dict[str, Any]:
+    """The Hilbert spectrum of the report's trace. A margin keeps the transform's ends out of it."""
+    margin = round(_PICTURE_MARGIN * sfreq)
+    first, end = max(begin - margin, 0), begin + round(overview.TRACE_SECONDS * sfreq)
+    excerpt = np.array([part[first : end + margin] for part in parts])
+    spectrum = _hilbert(excerpt, sfreq, Compute(device="cpu"), freq_step=_PICTURE_STEP)
+    times = spectrum.times + first / sfreq
+    is_shown = (times >= begin / sfreq) & (times < end / sfreq)
+    return {
+        "frequencies": spectrum.frequencies.tolist(),
+        "times": times[is_shown].tolist(),
+        "power": overview.packed(spectrum.power[:, is_shown]),
+    }
+
+
+class _Findings(NamedTuple):
+    """Of some channels: their components' measures, and their rows in the further tables."""
+
+    measures: np.ndarray
+    rows: dict[str, list[list[Any]]]
+
+
 @dataclass(frozen=True)
 class Decomposing:
     command: ClassVar[str] = "decompose"
-    tables: ClassVar[Mapping[str, Sequence[str]]] = {
-        "components.csv": (
-            *("channel", "component", "frequency", "energy"),
-            *("correlation", "psd_distance", "kl_distance"),
-        )
-    }
-    method: str
-    options: dict[str, Any]
+    method: Decomposition
     recipe: Recipe | None
+    hilbert: bool = False
 
-    @classmethod
-    def checked(cls, method: str, given: dict[str, Any], recipe: Recipe | None) -> "Decomposing":
-        defaults = DEFAULTS[_checks.choice("method", method, DEFAULTS)]
-        given = {key: value for key, value in given.items() if value is not None}
-        for key in given.keys() - defaults.keys():
-            raise ValueError(
-                f"{key} does not apply to {method}, which takes {', '.join(defaults)}."
-            )
-        operation = cls(method, defaults | given, recipe)
-        filter_bank(operation.options.get("wavelet", "haar"))
-        operation._split(np.arange(16.0)[None], 1.0, Compute())  # a wrong value fails here, once
-        return operation
+    @property
+    def tables(self) -> Mapping[str, Sequence[str]]:
+        is_wanted = {"choices.csv": self.method.chooses, "hilbert.csv": self.hilbert}
+        return {name: columns for name, columns in _TABLES.items() if is_wanted.get(name, True)}
 
     def settings(self) -> dict[str, Any]:
         return {
-            "method": self.method,
-            **self.options,
+            "method": self.method.name,
+            **self.method.settings(),
+            **({"hilbert": True} if self.hilbert else {}),
             "recipe": self.recipe and self.recipe.to_toml(),
         }
 
-    def _names(self) -> list[str]:
-        if "level" in self.options:
-            return ["approx", *(f"detail{level}" for level in range(self.options["level"], 0, -1))]
-        stem, count = ("mode", "n_modes") if self.method == "vmd" else ("imf", "max_imfs")
-        return [*(f"{stem}{k + 1}" for k in range(self.options[count])), "residual"]
+    @property
+    def _n_oscillating(self) -> int:
+        return sum(name != RESIDUAL for name in self.method.part_names)
 
-    def _split(self, x: np.ndarray, sfreq: float, compute: Compute) -> tuple[np.ndarray, Any]:
-        """Components that sum to `x`, and VMD's centre frequencies."""
-        if "level" in self.options:
-            return wavelet_bands(x, transform=self.method, **self.options, **compute), None
-        if self.method == "emd":
-            sifted = emd(x, **self.options, **compute)
-            return np.concatenate([sifted.imfs, sifted.residual[:, None]], axis=1), None
-        found = vmd(x, sfreq=sfreq, **self.options, **compute)
-        residual = x - found.modes.sum(axis=1)
-        return np.concatenate([found.modes, residual[:, None]], axis=1), found.frequencies
+    def _split(self, x: np.ndarray, sfreq: float, compute: Compute) -> Split:
+        count = x.shape[1]
+        split = self.method.split(pieces.mirrored_to(x, max(count, 2)), sfreq, compute)
+        return split._replace(parts=split.parts[..., :count])
+
+    def _marginal_rows(
+        self, source: Recording, channel: str, parts: np.ndarray, compute: Compute
+    ) -> list[list[Any]]:
+        oscillating = parts[: self._n_oscillating]
+        spectrum = _hilbert(oscillating, source.sfreq, compute, time_step=source.duration)
+        bins = zip(spectrum.frequencies.tolist(), spectrum.marginal.tolist(), strict=True)
+        return [[channel, *each] for each in bins]
 
     def _of_rows(
-        self, samples: np.ndarray, spans: list[slice], sfreq: float, compute: Compute
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The components (n_rows, n_parts, n_times) and their measures."""
-        x, found = np.empty(samples.shape), []
+        self, source: Recording, rows: slice, spans: list[slice], compute: Compute
+    ) -> tuple[np.ndarray, _Findings]:
+        """The components (n_rows, n_parts, n_times). Each stretch between gaps is split alone."""
+        samples, channels, sfreq = source.data[rows], source.ch_names[rows], source.sfreq
+        x = np.empty(samples.shape)
         for span in spans:
             x[:, span] = pieces.bridged(samples[:, span])[0]
-            count = span.stop - span.start
-            parts, centres = self._split(
-                pieces.mirrored_to(x[:, span], max(count, 2)), sfreq, compute
-            )
-            found.append(parts[..., :count])
-        parts = found[0] if len(found) == 1 else np.concatenate(found, axis=2)
+        splits = [self._split(x[:, span], sfreq, compute) for span in spans]
+        is_whole = len(splits) == 1
+        parts = splits[0].parts if is_whole else np.concatenate([s.parts for s in splits], axis=2)
         measures = component_measures(x, parts, sfreq, compute)
-        if centres is not None and len(spans) == 1:
-            measures[:, :-1, 0] = centres
+        if is_whole and splits[0].centres is not None:
+            measures[:, :-1, 0] = splits[0].centres
         np.copyto(parts, np.nan, where=~np.isfinite(samples)[:, None])
-        return parts, measures
+
+        tables: dict[str, list[list[Any]]] = {name: [] for name in self.tables}
+        for row, channel in enumerate(channels):
+            for name, values in zip(self.method.part_names, measures[row].tolist(), strict=True):
+                is_absent = self.method.count_varies and name != RESIDUAL and not values[1] > 0
+                if not is_absent:
+                    tables["components.csv"].append([channel, name, *values])
+            for span, split in zip(spans, splits, strict=True):
+                if split.choices is not None:
+                    count, alpha = split.choices[row].tolist()
+                    tables["choices.csv"].append([channel, span.start / sfreq, int(count), alpha])
+            if self.hilbert:
+                tables["hilbert.csv"] += self._marginal_rows(source, channel, parts[row], compute)
+        return parts, _Findings(measures, tables)
+
+    def _units(self, source: Recording, workspace: Workspace) -> tuple[list[slice], float]:
+        """An ensemble takes few rows at once, so that its progress shows."""
+        n_parts, n_runs = len(self.method.part_names), self.method.n_runs
+        spare_rows = fft_rows(source.n_times) + _HILBERT_COPIES * n_parts * self.hilbert
+        if n_runs == 1:
+            need = Need(_OWN_COPIES + 2 * n_parts, spare_rows)
+            return workspace.row_groups(source.data.shape, need)
+        need = Need(_OWN_COPIES + 3 * n_parts, spare_rows + n_runs)  # that much is noise
+        fitting = workspace.rows_at_once(source.n_times, need)
+        count = min(fitting, max(_SIFTED_VALUES // (n_runs * source.n_times), 1))
+        return spans_of(len(source.data), count), need.n_bytes(count, source.n_times)
 
     def _decompose(self, source: Recording, compute: Compute, workspace: Workspace) -> Product:
-        names, (spans, _) = self._names(), pieces.continuous_spans(source)
+        names, (spans, _) = self.method.part_names, pieces.continuous_spans(source)
         _checks.long_enough(source.n_times, 2, "a decomposition")
         data = workspace.store((len(source.data) * len(names), source.n_times))
 
-        def work(rows: slice, n_threads: int) -> np.ndarray:
-            own = threads_of(compute, n_threads)
-            parts, measures = self._of_rows(source.data[rows], spans, source.sfreq, own)
+        def work(rows: slice, n_threads: int) -> _Findings:
+            parts, findings = self._of_rows(source, rows, spans, threads_of(compute, n_threads))
             place = slice(rows.start * len(names), rows.stop * len(names))
             data[place, :] = parts.reshape(-1, source.n_times)
-            return measures
+            return findings
 
-        need = Need(_OWN_COPIES + 2 * len(names), fft_rows(source.n_times))
-        groups = workspace.row_groups(source.data.shape, need)
-        measures = np.concatenate(list(workspace.map(work, *groups)))
-        table = [
-            [channel, name, *values]
-            for channel, block in zip(source.ch_names, measures.tolist(), strict=True)
-            for name, values in zip(names, block, strict=True)
-            if values[1] > 0 or not name.startswith("imf")
-        ]
+        found = list(workspace.map(work, *self._units(source, workspace)))
+        tables = {name: [row for each in found for row in each.rows[name]] for name in self.tables}
         labels = [f"{channel}/{name}" for channel in source.ch_names for name in names]
         header = source._header
         channels = {label: header.of(label.rpartition("/")[0]) for label in labels}
         channels = {label: each._replace(calibration=None) for label, each in channels.items()}
         header = replace(header, channels=channels | dict(header.channels))
         result = replace(source, data=data, ch_names=labels, _header=header)
-        summary = self._overview(source, data, measures)
-        return Product(result, {"components.csv": table}, summary, compute["device"])
+        summary = self._overview(source, data, np.concatenate([each.measures for each in found]))
+        return Product(result, tables, summary, compute["device"])
 
     def place(self, compute: Compute) -> Compute:
-        backend = select(**(on_cpu(compute) if self.method == "emd" else compute))
+        backend = select(**(on_cpu(compute) if self.method.on_host else compute))
         return compute | Compute(device=backend.device, n_threads=backend.n_threads)
 
     def _placed(self, source: Recording, compute: Compute, workspace: Workspace) -> Product:
@@ -166,10 +202,12 @@ class Decomposing:
         parts = [Row(data, row * n_parts + part) for part in range(n_parts)]
         trace = overview.trace(source, row, begin, parts)
         trace["frequencies"] = measures[row, :, 0].tolist()
+        if self.hilbert:
+            trace["hilbert"] = _picture(parts[: self._n_oscillating], begin, sfreq)
         typical = np.median(measures[live], axis=0).tolist()
         return overview.describe(source) | {
             "trace": trace,
-            "components": dict(zip(self._names(), typical, strict=True)),
+            "components": dict(zip(self.method.part_names, typical, strict=True)),
         }
 
     def rows_of(self, entry: Entry) -> dict[str, list[list[Any]]]:

@@ -34,7 +34,10 @@ class Product(NamedTuple):
 
 class Operation(Protocol):
     command: ClassVar[str]
-    tables: ClassVar[Mapping[str, Sequence[str]]]
+
+    @property
+    def tables(self) -> Mapping[str, Sequence[str]]:
+        """The columns of each, after the file."""
 
     @property
     def recipe(self) -> Recipe | None: ...

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 from eegsieve import _checks
 from eegsieve._machine import physical_memory
@@ -213,12 +213,17 @@ def decompose_files(
     method: str = "vmd",
     *,
     recipe: RecipeLike | None = None,
-    n_modes: int | None = None,
-    alpha: float | None = None,
+    n_modes: int | Literal["auto"] | None = None,
+    alpha: float | Literal["auto"] | None = None,
     tau: float | None = None,
+    solver: str | None = None,
     max_imfs: int | None = None,
+    n_trials: int | None = None,
+    noise: float | None = None,
+    seed: int | None = None,
     wavelet: str | None = None,
     level: int | None = None,
+    hilbert: bool = False,
     **options: Unpack[RunOptions],
 ) -> RunResult:
     """Writes each channel's components as channels such as "Cz/mode1", and measures them.
@@ -230,8 +235,11 @@ def decompose_files(
     The options are those of `clean_files`.
     """
     from eegsieve.batch.decomposing import Decomposing
+    from eegsieve.batch.decompositions import checked_decomposition
 
-    given: dict[str, Any] = {"n_modes": n_modes, "alpha": alpha, "tau": tau, "max_imfs": max_imfs}
+    given: dict[str, Any] = {"n_modes": n_modes, "alpha": alpha, "tau": tau, "solver": solver}
+    given |= {"max_imfs": max_imfs, "n_trials": n_trials, "noise": noise, "seed": seed}
     given |= {"wavelet": wavelet, "level": level}
     first = None if recipe is None else Recipe.load(recipe)
-    return _run(Decomposing.checked(method, given, first), inputs, out, options)
+    operation = Decomposing(checked_decomposition(method, given), first, bool(hilbert))
+    return _run(operation, inputs, out, options)

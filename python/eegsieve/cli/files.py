@@ -76,13 +76,18 @@ def clean(recipe: str, settings: list[str], no_report: bool, quiet: bool, **opti
 
 @click.command()
 @o.together(o.inputs, o.out())
-@click.option("--method", default="vmd", help="vmd, emd, dwt or modwt.")
-@click.option("--n-modes", type=int, help="For vmd; 5 by default.")
-@click.option("--alpha", type=float, help="For vmd; 2000 by default.")
+@click.option("--method", default="vmd", help="vmd, emd, eemd, ceemdan, dwt or modwt.")
+@click.option("--n-modes", callback=o.number_or_word, help="For vmd: 5 by default, or auto.")
+@click.option("--alpha", callback=o.number_or_word, help="For vmd: 2000 by default, or auto.")
 @click.option("--tau", type=float, help="For vmd; 0 by default.")
-@click.option("--max-imfs", type=int, help="For emd; 10 by default.")
+@click.option("--solver", help="For vmd: admm by default, or direct.")
+@click.option("--max-imfs", type=int, help="For emd, eemd and ceemdan; 10 by default.")
+@click.option("--n-trials", type=int, help="For eemd and ceemdan; 100 by default.")
+@click.option("--noise", type=float, help="For eemd and ceemdan, in SDs; 0.2 by default.")
+@click.option("--seed", type=int, help="For eemd and ceemdan; 0 by default.")
 @click.option("--wavelet", help="For dwt and modwt; sym2 by default.")
 @click.option("--level", type=int, help="For dwt and modwt; 4 by default.")
+@click.option("--hilbert", is_flag=True, help="Add the components' Hilbert spectra.")
 @o.together(o.optional_recipe, o.settings, o.in_bulk)
 def decompose(
     recipe: str | None, settings: list[str], no_report: bool, quiet: bool, **options: Any

@@ -3,6 +3,7 @@
 import heapq
 from collections import Counter
 from collections.abc import Iterator
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -139,15 +140,24 @@ def _components(each: Overview) -> Any:
     return figure
 
 
+def _hilbert_spectrum(picture: dict[str, Any]) -> Any:
+    figure, [axes] = drawing.new_figure(3.2)
+    grid = np.array(picture["frequencies"]), np.array(picture["times"])
+    drawing.time_frequency(axes, unpacked(picture["power"]), *grid)
+    return figure
+
+
 def decomposing(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[Section]]:
-    overviews = []
+    overviews: list[Overview] = []
     examples = Section(
         "Components",
         "The first live channel, and below it its components with their centre frequencies.",
     )
     for each in _overviews(folder, manifest["files"]):
-        if len(examples.images) < _N_DETAILED:
+        if len(overviews) < _N_DETAILED:
             examples.with_figure(_components(each))
+            if picture := each["trace"].get("hilbert"):
+                examples.with_figure(_hilbert_spectrum(picture))
         overviews.append(
             {key: value for key, value in each.items() if key not in ("trace", "entry")}
         )
@@ -155,8 +165,11 @@ def decomposing(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list
     if not overviews:
         return verdict, []
 
-    names = list(overviews[0]["components"])
     values = np.array([list(each["components"].values()) for each in overviews])
+    has_energy = values[..., 1].max(axis=0) > 0
+    is_shown = has_energy if has_energy.any() else ~has_energy  # few channels fill every place
+    names = list(compress(overviews[0]["components"], is_shown))
+    values = values[:, is_shown]
     values[..., 1] *= 100 / values[..., 1].sum(axis=1, keepdims=True).clip(1e-300)
     typical = np.median(values, axis=0)
     best = typical[:, 2].argmax()
