@@ -53,6 +53,37 @@ def test_vmd(shape, n_modes, backend, eeg, race):
     race.against(work, ours, peers, floor, lambda got: relative_error(got.modes, expected), 3)
 
 
+@pytest.mark.parametrize(
+    ("shape", "n_modes", "target"), [((16, 25_600), 5, 150), ((480, 1280), 9, 40)]
+)
+def test_direct_vmd(shape, n_modes, target, eeg, race):
+    """The peer stops after its sweeps, far from the limit that the direct solver reaches."""
+    x = eeg[:, : np.prod(shape) // 16].reshape(shape).copy()
+    peers = {"modewise": peer_time(partial(by_modewise, x, n_modes))[0]}
+    limit = es.vmd(x, n_modes, tol=1e-16, max_iter=50_000).modes
+
+    def median_error(result):
+        return np.median(list(map(relative_error, result.modes, limit)))
+
+    work = f"Direct VMD, {shape[0]} x {shape[1]:,}, {n_modes} modes"
+    ours = partial(es.vmd, x, n_modes, solver="direct")
+    race.against(work, ours, peers, dct_floor(x, n_modes), median_error, target=target)
+
+
+@pytest.mark.parametrize("shape", [(480, 1280), (16, 25_600), (16, 225_000)])
+def test_choosing(shape, eeg, race):
+    x = eeg[:, : np.prod(shape) // 16].reshape(shape).copy()
+    seconds = race.time(partial(es.vmd_denoise, x, 250, "auto", alpha="auto"), 3)[0]
+    work = f'`vmd_denoise` with "auto", {shape[0]} x {shape[1]:,}, time over that with ADMM'
+    race.limit(work, seconds / best_time(partial(es.vmd_denoise, x, 250), 1), 10, "{:.1f}x".format)
+
+
+def test_vmd_at_a_prime_length(eeg, race):
+    prime, smooth = eeg[:, :25_601].copy(), eeg[:, :25_600].copy()
+    ratio = race.time(partial(es.vmd, prime))[0] / best_time(partial(es.vmd, smooth), 1)
+    race.limit("VMD, time for 25,601 samples over that for 25,600", ratio, 2, "{:.1f}x".format)
+
+
 def test_vmd_denoise(eeg, race):
     ratio = race.time(partial(es.vmd_denoise, eeg, 250))[0] / dct_floor(eeg, 1)
     race.limit("`vmd_denoise`, time over a DCT and its inverse", ratio, 3, "{:.1f}x".format)
@@ -81,4 +112,14 @@ def test_emd(epochs, race):
 
     ours = partial(es.emd, epochs, 5, tol=0, max_sifts=10)
     floor = arithmetic_floor(epochs.size * 50 * 12)
-    race.against("EMD, 480 x 1,280, 5 IMFs of 10 sifts", ours, peers, floor, error)
+    race.against("EMD, 480 x 1,280, 5 IMFs of 10 sifts", ours, peers, floor, error, target=20)
+
+
+@pytest.mark.parametrize("name", ["eemd", "ceemdan"])
+def test_ensembles(name, epochs, race):
+    """The two sides draw different noise, so there is no error to give."""
+    x = epochs[::60].copy()
+    theirs = partial(getattr(modewise, name), x, 1.0, stop="fixed", siftings=10, max_imfs=5)
+    ours = partial(getattr(es, name), x, 5, tol=0, max_sifts=10)
+    work = f"{name.upper()}, 8 x 1,280, 100 trials, 5 IMFs of 10 sifts"
+    race.against(work, ours, {"modewise": peer_time(theirs)[0]}, target=20)

@@ -43,6 +43,8 @@ CASES = {
     "swt denoise": ("SWT denoise, db4, 6 levels", 200),
     "dwt denoise": ("DWT denoise", 32),
     "wpt denoise": ("WPT denoise", 96),
+    "sure threshold": ("SWT denoise, SURE", 200),
+    "bayes threshold": ("SWT denoise, BayesShrink", 200),
 }
 
 
@@ -63,16 +65,28 @@ def test_filter(name, backend, eeg, race):
     else:
         floor = max(copy_floor(eeg), arithmetic_floor(operations * eeg.size))
     ours = partial(work.ours, eeg, backend=backend)
-    race.against(title, ours, peers, floor, partial(relative_error, reference=np.array(expected)))
+    error = partial(relative_error, reference=np.array(expected))
+    race.against(title, ours, peers, floor, error, target=5 * (name == "butterworth"))
 
 
 def test_butterworth_of_one_row(eeg, race):
     work, row = workloads(250)["butterworth"], eeg[:1]
     seconds, expected = peer_time(partial(work.reference, row))
     error = partial(relative_error, reference=expected)
-    race.against(
-        "Butterworth, 1 x 225,000", partial(work.ours, row), {"SciPy": seconds}, None, error
+    title, peers = "Butterworth, 1 x 225,000", {"SciPy": seconds}
+    race.against(title, partial(work.ours, row), peers, error=error, target=2)
+
+
+@pytest.mark.parametrize("name", ["swt denoise", "fir"])
+def test_single_precision(name, eeg, race):
+    method = workloads(250)[name].ours
+    seconds, expected = peer_time(partial(method, eeg))
+    ours, error = (
+        partial(method, eeg.astype(np.float32)),
+        partial(relative_error, reference=expected),
     )
+    title, peers = f"{CASES[name][0]}, float32", {"ours in float64": seconds}
+    race.against(title, ours, peers, error=error, target=1.5)
 
 
 def test_fir_swt_sphara(eeg, race):

@@ -1,11 +1,19 @@
-"""Prints how often `choose_vmd` counts right, and how well `vmd_denoise` does with "auto"."""
+"""How the direct solver, `choose_vmd` and `vmd_denoise` with "auto" do.
 
+Run `python benchmarks/choosing_vmd.py`. It prints the tables in docs/vmd.md.
+"""
+
+import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 from scipy import signal
 
 import eegsieve as es
+from eegsieve.checking.references import vmd_at
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from mixtures import KINDS, mixture, with_white_noise
 from support import DATA
 
@@ -39,12 +47,31 @@ def denoisers(sfreq):
         yield rule, lambda x, rule=rule: es.wavelet_denoise(x, threshold=rule)
 
 
+def direct_beside_admm(x, n_modes):
+    direct = es.vmd(x, n_modes, solver="direct")
+    limit = es.vmd(x, n_modes, tol=1e-16, max_iter=100_000)
+    apart, size = (
+        np.linalg.norm(m, axis=(1, 2)) for m in (direct.modes - limit.modes, limit.modes)
+    )
+    ours, theirs = (
+        np.array([vmd_at(*pair)[1] for pair in zip(x, each.frequencies, strict=True)])
+        for each in (direct, limit)
+    )
+    counts = (f"{np.median(each.n_iter):,.0f}" for each in (limit, direct))
+    return *counts, f"{np.mean(apart <= 1e-4 * size):.0%}", f"{np.mean(ours / theirs):.4f}"
+
+
 def row(*cells):
     print("| " + " | ".join(cells) + " |")
 
 
 def main():
     warnings.simplefilter("ignore")
+    row("EEG", "Modes", "ADMM's sweeps", "Direct passes", "Same modes", "J over ADMM's")
+    for name, x, _ in real_eeg():
+        for n_modes in (5, 9):
+            row(f"{name}, {len(x)} signals", str(n_modes), *direct_beside_admm(x, n_modes))
+
     row("Components", *(f"{n / f:.0f} s at {f} Hz, {gap} Hz apart" for f, n, gap in LAYOUTS))
     for kind in KINDS:
         shares = [[share_counted_right(kind, snr, *each) for snr in (10, 20)] for each in LAYOUTS]

@@ -115,11 +115,11 @@ class Race:
         result = self.benchmark.pedantic(call, rounds=rounds, warmup_rounds=int(rounds > 1))
         return self.benchmark.stats.stats.min, result
 
-    def against(self, work, ours, peers, floor=None, error=None, rounds=9):
+    def against(self, work, ours, peers, floor=None, error=None, rounds=9, target=0):
         """`peers` maps names to seconds; `error` maps our result to its relative error."""
         seconds, result = self.time(ours, rounds)
         self.benchmark.extra_info.update(peers)
-        self.record(work, seconds, peers, floor, error(result) if error else None)
+        self.record(work, seconds, peers, floor, error(result) if error else None, target)
 
     @staticmethod
     def record(work, seconds, peers, floor=None, error=None, target=0):
