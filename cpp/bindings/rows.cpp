@@ -28,7 +28,8 @@ void bind_rows(py::module_& module) {
   });
 
   module.def("pair_sums", [](py::array first, py::array second, int n_threads) {
-    const Rows a = view(first), b = view(second);
+    const Rows a = view(first);
+    const Rows b = view(second);
     require(a.length == b.length && a.count > 0 && b.count % a.count == 0, "rows do not pair up");
     Doubles out({b.count, kPairColumns});
     without_gil(pair_sums, a, b, out.mutable_data(), n_threads);
@@ -43,7 +44,8 @@ void bind_rows(py::module_& module) {
 
   module.def("error_sums",
              [](py::array first, py::array second, size_t window, size_t phase, int n_threads) {
-               const Rows a = view(first), b = view(second);
+               const Rows a = view(first);
+               const Rows b = view(second);
                require(a.length == b.length && a.count == b.count, "rows do not pair up");
                require(phase < window, "expected a phase within the window");
                Doubles out({a.count, ceil_div(phase + a.length, window), kErrorColumns});
@@ -67,7 +69,9 @@ void bind_rows(py::module_& module) {
 
   module.def("mix", [](py::array x, Doubles matrices, int n_threads) {
     require(matrices.ndim() == 3 && matrices.size() > 0, "expected a matrix per group");
-    const size_t groups = matrices.shape(0), height = matrices.shape(1), width = matrices.shape(2);
+    const size_t groups = matrices.shape(0);
+    const size_t height = matrices.shape(1);
+    const size_t width = matrices.shape(2);
     require(groups * width == view(x).count, "matrices do not fit the rows");
     Output out(x, groups * height, view(x).length);
     without_gil(mix, view(x), width, matrices.data(), height, out.rows, n_threads);

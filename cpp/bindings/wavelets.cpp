@@ -36,7 +36,8 @@ Rows view_like(const py::array& a, Rows other) {
 void bind_wavelets(py::module_& module) {
   module.def("dwt_step", [](py::array x, Filters filters, int n_threads) {
     const FilterBank bank = bank_of(filters);
-    Output approx(x, view(x).count, bank.decimated(view(x).length)), detail(approx.array);
+    Output approx(x, view(x).count, bank.decimated(view(x).length));
+    Output detail(approx.array);
     without_gil(dwt_step, view(x), bank, approx.rows, detail.rows, n_threads);
     return py::make_tuple(approx.array, detail.array);
   });
@@ -50,7 +51,8 @@ void bind_wavelets(py::module_& module) {
   });
 
   module.def("swt_step", [](py::array x, Filters filters, size_t dilation, int n_threads) {
-    Output approx(x), detail(x);
+    Output approx(x);
+    Output detail(x);
     without_gil(swt_step, view(x), bank_of(filters), dilation, approx.rows, detail.rows, n_threads);
     return py::make_tuple(approx.array, detail.array);
   });

@@ -1,4 +1,5 @@
 // A power spectrum summed into narrow bands of equal width, and what stands out of its noise.
+// It copies its input into Buffers, so the caller's arrays need no slack.
 #pragma once
 
 #include <vector>

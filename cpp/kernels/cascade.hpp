@@ -1,4 +1,4 @@
-// Second-order sections in series, with one signal in each lane.
+// Second-order sections in series, with one signal in each lane. Nothing here needs slack.
 #pragma once
 
 #include <vector>
@@ -102,7 +102,8 @@ class Cascade {
   size_t n_passes_;
   Buffer state_;
   bool is_mirrored_ = true;
-  double gain_ = 1, dc_gain_ = 1;
+  double gain_ = 1;
+  double dc_gain_ = 1;
   Vec level_{};
 };
 

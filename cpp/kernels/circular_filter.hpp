@@ -1,4 +1,5 @@
-// Circular convolution of a power-of-two size, with one complex signal in each lane.
+// Circular convolution of a power-of-two size, with one complex signal in each lane. It needs no
+// slack.
 #pragma once
 
 #include <cmath>

@@ -23,22 +23,27 @@ class Polyphase {
       const size_t n_pairs = count + half_ - 1;
       const Index start = 2 * (Index(begin + 1) - Index(half_));
       const double* const samples = x.peek(start, 2 * n_pairs, samples_, Edge::symmetric);
-      double *const evens = even_, *const odds = odd_;
+      double* const evens = even_;
+      double* const odds = odd_;
       for (size_t t = 0; t < n_pairs; t += kLanes) {
         Vec even, odd;
         unzip(load(samples + 2 * t), load(samples + 2 * t + kLanes), even, odd);
-        store(evens + t, even), store(odds + t, odd);
+        store(evens + t, even);
+        store(odds + t, odd);
       }
       correlate<2, 2>({evens, odds}, analysis_.data(), half_, 1,
                       {approx.place(begin, count, low_), detail.place(begin, count, high_)}, count);
-      approx.commit(begin, count, low_), detail.commit(begin, count, high_);
+      approx.commit(begin, count, low_);
+      detail.commit(begin, count, high_);
     });
   }
 
   void synthesise(Row approx, Row detail, Row out) {
     for_tiles(out.length, 2 * kSteps, [&](size_t begin, size_t count) {
-      const size_t n_pairs = ceil_div(count, 2), needed = n_pairs + half_ - 1;
-      double *const evens = even_, *const odds = odd_;
+      const size_t n_pairs = ceil_div(count, 2);
+      const size_t needed = n_pairs + half_ - 1;
+      double* const evens = even_;
+      double* const odds = odd_;
       correlate<2, 2>({approx.peek(begin / 2, needed, low_, Edge::zeros),
                        detail.peek(begin / 2, needed, high_, Edge::zeros)},
                       synthesis_.data(), half_, 1, {evens, odds}, n_pairs);
@@ -46,7 +51,8 @@ class Polyphase {
       for (size_t t = 0; t < n_pairs; t += kLanes) {
         Vec first, second;
         zip(load(evens + t), load(odds + t), first, second);
-        store(samples + 2 * t, first), store(samples + 2 * t + kLanes, second);
+        store(samples + 2 * t, first);
+        store(samples + 2 * t + kLanes, second);
       }
       out.commit(begin, count, samples_);
     });
@@ -57,7 +63,10 @@ class Polyphase {
   size_t half_;
   std::vector<double> analysis_, synthesis_;
   Buffer samples_{2 * (kSteps + half_)};
-  Buffer even_{kSteps + half_}, odd_{kSteps + half_}, low_{kSteps + half_}, high_{kSteps + half_};
+  Buffer even_{kSteps + half_};
+  Buffer odd_{kSteps + half_};
+  Buffer low_{kSteps + half_};
+  Buffer high_{kSteps + half_};
 };
 
 // Walks the tree depth first, so that it holds one pair of nodes per level. The first pair has its
@@ -66,7 +75,8 @@ class TreeDenoiser {
  public:
   TreeDenoiser(const FilterBank& bank, Rows out, size_t levels, bool packets, Threshold rule)
       : filters_(bank), packets_(packets), rule_(rule) {
-    size_t length = out.length, end = 0;
+    size_t length = out.length;
+    size_t end = 0;
     for (size_t level = 0; level < levels; ++level) {
       length = bank.decimated(length);
       nodes_.push_back({end, length, round_up(length, kLanes)});
@@ -85,7 +95,8 @@ class TreeDenoiser {
     double* const low =
         level < first_borrowing_ ? owned_ + pair.start : borrowed_ + (pair.start - n_owned_);
     double* const high = low + pair.pitch;
-    const Row approx{low, pair.length, false}, detail{high, pair.length, false};
+    const Row approx{low, pair.length, false};
+    const Row detail{high, pair.length, false};
     filters_.analyse(x, approx, detail);
     if (level == 0) threshold_ = resolve(rule_, detail);
     const bool deeper = level + 1 < nodes_.size();

@@ -114,9 +114,13 @@ class Sifter {
 
   size_t n_;
   EmdOptions options_;
-  Buffer rest_{n_}, mode_{n_}, upper_{n_}, lower_{n_};
+  Buffer rest_{n_};
+  Buffer mode_{n_};
+  Buffer upper_{n_};
+  Buffer lower_{n_};
   Extrema extrema_{n_};
-  Envelope above_{n_}, below_{n_};
+  Envelope above_{n_};
+  Envelope below_{n_};
 };
 
 // Adding and then subtracting this rounds a value to a grid on which the sum of all trials is

@@ -1,4 +1,5 @@
-// The inner loops of the features. Results are doubles, a fixed number per row.
+// The inner loops of the features. `radii` and `units` hold a value for each row, and `out` a fixed
+// number of doubles for each. The rows are longer than a template or window. No array needs slack.
 #pragma once
 
 #include <vector>
@@ -12,6 +13,7 @@ namespace eegsieve {
 void template_matches(Rows x, size_t order, size_t scale, const double* radii, double* out,
                       int n_threads);
 
+// Per row: Pincus's phi(order) - phi(order + 1), in which a template also matches itself.
 void approximate_entropy(Rows x, size_t order, const double* radii, double* out, int n_threads);
 
 // Per row and for each of the rising `factors`: the pairs of delay vectors whose Euclidean distance

@@ -148,7 +148,8 @@ void convolve_directly(Rows x, const std::vector<double>& taps, Edge edge, Rows 
   const std::vector<double> reversed(taps.rbegin(), taps.rend());
   const size_t overlap = taps.size() - 1;
   parallel(x.count, n_threads, x.size() * (1 + overlap / 8.0), [&](Tasks& tasks) {
-    Buffer in(kTile + overlap), result(kTile);
+    Buffer in(kTile + overlap);
+    Buffer result(kTile);
     for (size_t row : tasks)
       for_tiles(x.length, kTile, [&](size_t begin, size_t count) {
         const Index start = Index(begin) - Index(overlap / 2);

@@ -161,7 +161,11 @@ class LaneFilter {
   Cascade cascade_;
   size_t pad_;
   size_t run_in_;
-  Buffer head_, tail_, beyond_, rows_{kPitch * kLanes}, steps_{kSteps * kLanes};
+  Buffer head_;
+  Buffer tail_;
+  Buffer beyond_;
+  Buffer rows_{kPitch * kLanes};
+  Buffer steps_{kSteps * kLanes};
 };
 
 }  // namespace

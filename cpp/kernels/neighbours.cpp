@@ -54,10 +54,12 @@ class SortedVectors {
   // Spreads the values over buckets first, which leaves a comparison sort little to do.
   void sort(const double* x) {
     const auto [low, high] = std::minmax_element(x, x + count_);
-    const double base = *low, span = *high - *low;
+    const double base = *low;
+    const double span = *high - *low;
     const double scale = span > 1e-290 && span < 1e290 ? (2 * count_ - 1) / span : 0;
     const auto bucket = [&](size_t i) { return scale ? size_t((x[i] - base) * scale) : 0; };
-    starts_.assign(2 * count_ + 1, 0), order_.resize(count_);
+    starts_.assign(2 * count_ + 1, 0);
+    order_.resize(count_);
     for (size_t i = 0; i < count_; ++i) ++starts_[bucket(i) + 1];
     std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
     for (size_t i = 0; i < count_; ++i) order_[starts_[bucket(i)]++] = i;
@@ -67,7 +69,9 @@ class SortedVectors {
                   [x](size_t p, size_t q) { return x[p] < x[q]; });
   }
 
-  size_t dimension_, pitch_, count_ = 0;
+  size_t dimension_;
+  size_t pitch_;
+  size_t count_ = 0;
   Buffer values_{dimension_ * pitch_};
   std::vector<size_t> order_, starts_;
 };
@@ -101,7 +105,8 @@ class Bins {
 
 void template_matches(Rows x, size_t order, size_t scale, const double* radii, double* out,
                       int n_threads) {
-  const size_t length = x.length / scale, count = length - order;
+  const size_t length = x.length / scale;
+  const size_t count = length - order;
   parallel(x.count, n_threads, x.size() + 100.0 * x.count * length, [&](Tasks& tasks) {
     Buffer samples(x.length);
     SortedVectors vectors(count, order + 1);
@@ -111,13 +116,15 @@ void template_matches(Rows x, size_t order, size_t scale, const double* radii, d
         samples[i] = std::accumulate(samples + i * scale, samples + (i + 1) * scale, 0.0) / scale;
       vectors.fill(samples, length, count, 1);
       const double radius = radii[row] > 0 ? std::nextafter(radii[row], 0.0) : -1;
-      Vec shorter{}, longer{};
+      Vec shorter{};
+      Vec longer{};
       for (size_t i = 0, end = 0; i < count; ++i) {
         vectors.advance(end, i, radius);
         vectors.count_matches(i, i + 1, end, radius, shorter, longer);
         if (i % 4096 == 4095) checkpoint();
       }
-      out[2 * row] = lane_sum(shorter), out[2 * row + 1] = lane_sum(longer);
+      out[2 * row] = lane_sum(shorter);
+      out[2 * row + 1] = lane_sum(longer);
     }
   });
 }
@@ -133,11 +140,13 @@ void approximate_entropy(Rows x, size_t order, const double* radii, double* out,
       x[row].read(0, x.length, samples);
       vectors.fill(samples, x.length, count, 1);
       // The last template has no further sample. It then matches only itself, and log 1 is 0.
-      double shorter_logs = 0, longer_logs = 0;
+      double shorter_logs = 0;
+      double longer_logs = 0;
       for (size_t i = 0, begin = 0, end = 0; i < count; ++i) {
         while (vectors.at(0, i) - vectors.at(0, begin) > radii[row]) ++begin;
         vectors.advance(end, i, radii[row]);
-        Vec shorter{}, longer{};
+        Vec shorter{};
+        Vec longer{};
         vectors.count_matches(i, begin, end, radii[row], shorter, longer);
         shorter_logs += logs[size_t(lane_sum(shorter))];
         longer_logs += logs[size_t(lane_sum(longer))];
@@ -151,13 +160,15 @@ void approximate_entropy(Rows x, size_t order, const double* radii, double* out,
 
 void pairs_within(Rows x, size_t dimension, size_t lag, const double* units,
                   const std::vector<double>& factors, double* out, int n_threads) {
-  const size_t count = x.length - (dimension - 1) * lag, n_bins = factors.size();
+  const size_t count = x.length - (dimension - 1) * lag;
+  const size_t n_bins = factors.size();
   std::vector<double> limits;
   for (double factor : factors) limits.push_back(factor * factor);
   const Bins bins(limits);
   const double widest = limits.back();
   parallel(x.count, n_threads, 500.0 * x.size(), [&](Tasks& tasks) {
-    Buffer samples(x.length), squares(count);
+    Buffer samples(x.length);
+    Buffer squares(count);
     SortedVectors vectors(count, dimension);
     for (size_t row : tasks) {
       x[row].read(0, x.length, samples);

@@ -7,6 +7,8 @@
 namespace eegsieve {
 namespace {
 
+constexpr size_t kPartsPerSplit = 3;  // each restart is costly, so one split should suffice
+
 struct Chebyshev {
   double nodes[kNodes];
   double to_series[kNodes][kNodes];  // coefficient m = sum over i of [m][i] * value at node i
@@ -49,16 +51,19 @@ void NodeGrid::lay_out(size_t n_bins, size_t n_panels) {
 void NodeGrid::refine(const std::vector<bool>& marked) {
   std::vector<Panel> finer;
   for (size_t p = 0; p < panels_.size(); ++p) {
-    const size_t begin = panels_[p].begin, width = panels_[p].end - begin;
-    for_tiles(width, marked[p] ? std::max(kNodes, ceil_div(width, 3)) : width,
+    const size_t begin = panels_[p].begin;
+    const size_t width = panels_[p].end - begin;
+    for_tiles(width, marked[p] ? std::max(kNodes, ceil_div(width, kPartsPerSplit)) : width,
               [&](size_t at, size_t count) { finer.push_back({begin + at, begin + at + count}); });
   }
   panels_ = std::move(finer);
 }
 
 void NodeGrid::fold(Rows spectra, size_t first, size_t count, double gain) {
-  frequencies_ = Buffer(n_nodes()), weights_ = Buffer(n_nodes());
-  double *const tile = tile_, *const power = power_;
+  frequencies_ = Buffer(n_nodes());
+  weights_ = Buffer(n_nodes());
+  double* const tile = tile_;
+  double* const power = power_;
   const auto read_power = [&](size_t begin, size_t n_bins) {
     std::fill_n(power, round_up(n_bins, kNodes), 0.0);
     for (size_t row = first; row < first + count; ++row) {
@@ -69,18 +74,23 @@ void NodeGrid::fold(Rows spectra, size_t first, size_t count, double gain) {
   const double bin_width = 0.5 / spectra.length;
   for (size_t p = 0; p < panels_.size(); ++p) {
     Panel& panel = panels_[p];
-    double *const frequency = frequencies_ + p * kNodes, *const weight = weights_ + p * kNodes;
+    double* const frequency = frequencies_ + p * kNodes;
+    double* const weight = weights_ + p * kNodes;
     if (panel.exact()) {
       read_power(panel.begin, panel.end - panel.begin);
-      for (size_t i = 0; i < kNodes; ++i)
-        frequency[i] = (panel.begin + i) * bin_width, weight[i] = power[i];
+      for (size_t i = 0; i < kNodes; ++i) {
+        frequency[i] = (panel.begin + i) * bin_width;
+        weight[i] = power[i];
+      }
     } else {
       Vec moments[kNodes] = {};
       for_tiles(panel.end - panel.begin, kTile, [&](size_t at, size_t n_bins) {
         read_power(panel.begin + at, n_bins);
         for (size_t j = 0; j < n_bins; j += kLanes) {
-          const Vec x = position(panel, panel.begin + at + j), twice = x + x;
-          Vec term = load(power + j), next = term * x;
+          const Vec x = position(panel, panel.begin + at + j);
+          const Vec twice = x + x;
+          Vec term = load(power + j);
+          Vec next = term * x;
           for (size_t m = 0; m < kNodes; ++m) {
             moments[m] += term;
             term = std::exchange(next, twice * next - term);
@@ -112,9 +122,10 @@ void NodeGrid::apply(const double* values, Row spectrum, Row out) {
       else
         for (size_t j = 0; j < n_bins; j += kWidth * kLanes) {  // Clenshaw's recurrence
           Vec twice[kWidth], b1[kWidth], b2[kWidth];
-          for (size_t w = 0; w < kWidth; ++w)
-            twice[w] = 2 * position(panel, panel.begin + at + j + w * kLanes),
+          for (size_t w = 0; w < kWidth; ++w) {
+            twice[w] = 2 * position(panel, panel.begin + at + j + w * kLanes);
             b1[w] = b2[w] = Vec{};
+          }
           for (size_t m = kNodes - 1; m > 0; --m)
             for (size_t w = 0; w < kWidth; ++w)
               b2[w] = std::exchange(b1[w], twice[w] * b1[w] + (series[m] - b2[w]));

@@ -31,7 +31,8 @@ class NodeGrid {
   // `count` rows, each multiplied by `gain`.
   void fold(Rows spectra, size_t first, size_t count, double gain);
 
-  // Writes `spectrum` times the function that has `values` at the nodes.
+  // Writes `spectrum` times the function that has the n_nodes() `values` at the nodes. `out` may be
+  // `spectrum`, and neither needs slack.
   void apply(const double* values, Row spectrum, Row out);
 
   // The size of the last Chebyshev coefficients of one panel's values, and of their squares.
@@ -42,12 +43,16 @@ class NodeGrid {
     return std::all_of(panels_.begin(), panels_.end(), [](Panel panel) { return panel.exact(); });
   }
   size_t n_nodes() const { return round_up(panels_.size(), 2) * kNodes; }
+  // Both hold n_nodes() values after fold(), and kSlack zeros beyond them.
   const double* frequencies() const { return frequencies_; }
   const double* weights() const { return weights_; }
 
  private:
   std::vector<Panel> panels_;
-  Buffer frequencies_, weights_, tile_{kTile}, power_{kTile};
+  Buffer frequencies_;
+  Buffer weights_;
+  Buffer tile_{kTile};
+  Buffer power_{kTile};
 };
 
 }  // namespace eegsieve

@@ -8,7 +8,8 @@ namespace eegsieve {
 namespace {
 
 // Frames are visited in groups that stay in the cache while each row takes its samples.
-constexpr size_t kDecodedFrames = 64, kEncodedFrames = 512;
+constexpr size_t kDecodedFrames = 64;
+constexpr size_t kEncodedFrames = 512;
 
 struct Int24 {};
 
@@ -25,7 +26,8 @@ inline uint64_t swapped(uint64_t bits) {
 template <class Sample, bool BigEndian>
 inline double value_at(const uint8_t* place) {
   if constexpr (std::is_same_v<Sample, Int24>) {
-    const int32_t low = place[BigEndian ? 2 : 0], high = int8_t(place[BigEndian ? 0 : 2]);
+    const int32_t low = place[BigEndian ? 2 : 0];
+    const int32_t high = int8_t(place[BigEndian ? 0 : 2]);
     return low + place[1] * 256 + high * 65536;
   } else {
     using Bits = std::conditional_t<sizeof(Sample) == 2, uint16_t,
@@ -123,7 +125,8 @@ bool fits(const Packing& packing, size_t first, size_t count, size_t n_bytes) {
            take(room, t % packing.per_record, packing.step) && take(room, 1, size_of(packing.type));
   };
   // If records overlap, the end of the one before can lie beyond the last sample.
-  const size_t last = first + count - 1, last_record_start = last - last % packing.per_record;
+  const size_t last = first + count - 1;
+  const size_t last_record_start = last - last % packing.per_record;
   return holds(last) && (last_record_start <= first || holds(last_record_start - 1));
 }
 

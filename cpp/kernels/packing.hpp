@@ -1,4 +1,4 @@
-// Between samples as files pack them and rows of doubles.
+// Between samples as files pack them and rows of doubles. No array needs slack.
 #pragma once
 
 #include <cstdint>
@@ -21,13 +21,16 @@ struct Packing {
   SampleType type = SampleType::int16;
   bool big_endian = false;
   std::vector<size_t> offsets;
-  size_t step = 0, per_record = 1, record_bytes = 0;
+  size_t step = 0;
+  size_t per_record = 1;
+  size_t record_bytes = 0;
 };
 
 // Rows of doubles that need not follow each other in memory.
 struct Matrix {
   double* data = nullptr;
-  size_t count = 0, length = 0;
+  size_t count = 0;
+  size_t length = 0;
   Index pitch = 0;
 
   double* operator[](size_t row) const { return data + Index(row) * pitch; }

@@ -12,10 +12,15 @@ namespace eegsieve {
 namespace {
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
-constexpr size_t kSmall = 600;
+constexpr size_t kSmall = 600;  // values; so few are selected from directly
+// The bracket's half-width in SDs of a sample's median. It misses 3 times in 1,000, at the cost of
+// one more pass.
+constexpr double kMarginInDeviations = 3;
+constexpr size_t kGoldenHash = 2654435761u;
 
 struct Bracket {
-  double low = -kInfinity, high = kInfinity;
+  double low = -kInfinity;
+  double high = kInfinity;
 };
 
 Bracket guess_bracket(Row x, size_t rank, bool of_magnitudes) {
@@ -23,11 +28,12 @@ Bracket guess_bracket(Row x, size_t rank, bool of_magnitudes) {
   std::vector<double> sample(n_samples);
   const size_t spacing = x.length / n_samples;
   for (size_t i = 0; i < n_samples; ++i) {
-    const size_t jitter = (i * 2654435761u >> 8) % spacing;  // no resonance with a rhythm
+    const size_t jitter = (i * kGoldenHash >> 8) % spacing;  // no resonance with a rhythm
     const double value = x.at(i * x.length / n_samples + jitter);
     sample[i] = of_magnitudes ? std::abs(value) : value;
   }
-  const double centre = double(rank) / x.length, margin = 1.5 / std::sqrt(double(n_samples));
+  const double centre = double(rank) / x.length;
+  const double margin = kMarginInDeviations / 2 / std::sqrt(double(n_samples));
   const Row view{sample.data(), n_samples, false};
   return {centre > margin ? quantile(view, centre - margin, false) : -kInfinity,
           centre + margin < 1 ? quantile(view, centre + margin, false) : kInfinity};

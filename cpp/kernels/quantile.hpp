@@ -1,3 +1,5 @@
+// Quantiles by selection. Rows are finite, stay as they are, and need no slack; `fraction` lies
+// from 0 to 1.
 #pragma once
 
 #include "support/rows.hpp"
@@ -7,7 +9,7 @@ namespace eegsieve {
 // NumPy's linearly interpolated quantile of a row, or of its magnitudes.
 double quantile(Row x, double fraction, bool of_magnitudes);
 
-// The same for each row.
+// The same for each row, into as many values of `out`.
 void quantiles(Rows x, double fraction, bool of_magnitudes, double* out, int n_threads);
 
 }  // namespace eegsieve

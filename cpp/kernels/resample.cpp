@@ -54,21 +54,26 @@ void filter_phase(const double* samples, size_t down, const double* taps, size_t
 
 void resample(Rows x, Polyphase filter, Rows out, int n_threads) {
   const PaddedBank bank(filter);
-  const size_t up = filter.up, down = filter.down;
+  const size_t up = filter.up;
+  const size_t down = filter.down;
   const size_t most_periods = round_up(kTile / std::max(up, down) + 1, kTogether);
   const size_t tile = most_periods * up;
-  const size_t stretch = round_up(kOutputsPerTask, tile), stretches = ceil_div(out.length, stretch);
+  const size_t stretch = round_up(kOutputsPerTask, tile);
+  const size_t stretches = ceil_div(out.length, stretch);
   parallel(x.count * stretches, n_threads, out.size() * (1 + bank.pitch / 8.0), [&](Tasks& tasks) {
-    Buffer scratch((most_periods + 1) * down + bank.pitch), results(tile);
+    Buffer scratch((most_periods + 1) * down + bank.pitch);
+    Buffer results(tile);
     for (size_t task : tasks) {
-      const size_t row = task / stretches, start = task % stretches * stretch;
+      const size_t row = task / stretches;
+      const size_t start = task % stretches * stretch;
       for_tiles(std::min(stretch, out.length - start), tile, [&](size_t begin, size_t count) {
         const size_t n_periods = ceil_div(count, up);
         const size_t time = filter.start + (start + begin) * down;
         const Index oldest = Index(time / up) - Index(filter.n_taps) + 1;
         const size_t n_read = ceil_div(n_periods * std::min(up, count) * down, up) + bank.pitch + 1;
         const double* samples = x[row].peek(oldest, n_read, scratch, Edge::zeros);
-        const size_t whole_step = down / up, phase_step = down % up;
+        const size_t whole_step = down / up;
+        const size_t phase_step = down % up;
         for (size_t slot = 0, phase = time % up; slot < std::min(up, count); ++slot) {
           const double* const taps = bank.taps + phase * bank.pitch;
           filter_phase(samples, down, taps, bank.pitch, n_periods, results + slot, up);

@@ -1,4 +1,5 @@
-// Reductions and elementwise maps along rows.
+// Reductions and elementwise maps along rows. Paired rows have one length, and any precision. `out`
+// holds the stated columns for each row, and is never an input. No array needs slack.
 #pragma once
 
 #include "support/rows.hpp"

@@ -1,3 +1,4 @@
+// What the denoisers of both wavelet transforms share.
 #pragma once
 
 #include <limits>
@@ -8,7 +9,8 @@
 
 namespace eegsieve {
 
-// Soft or hard thresholding in place, up to the end of the last vector.
+// Soft or hard thresholding in place. It reads and writes up to the end of the last vector, so
+// `values` needs that much slack.
 template <class Real>
 inline void shrink_values(Real* values, size_t count, double threshold, bool hard) {
   const VecOf<Real> zero{};

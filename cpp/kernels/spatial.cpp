@@ -8,7 +8,8 @@
 namespace eegsieve {
 namespace {
 
-constexpr size_t kSteps = 256, kPitch = kSteps + 8;
+constexpr size_t kSteps = 256;
+constexpr size_t kPitch = kSteps + 8;
 constexpr size_t kBlock = 4;  // rows handled together, so that each load feeds several products
 
 // Adds the products of rows i.. and j.. of the tile to `sums`, whose rows are `pitch` apart.
@@ -32,10 +33,12 @@ void mix(Rows x, size_t width, const double* matrices, size_t height, Rows out, 
   const size_t stretches = ceil_div(x.length, kStretch);
   parallel(
       x.count / width * stretches, n_threads, x.size() * (1 + height / 8.0), [&](Tasks& tasks) {
-        Buffer tile(width * kPitch), mixed(kBlock * kPitch),
-            weights(round_up(height, kBlock) * width);
+        Buffer tile(width * kPitch);
+        Buffer mixed(kBlock * kPitch);
+        Buffer weights(round_up(height, kBlock) * width);
         for (size_t task : tasks) {
-          const size_t group = task / stretches, start = task % stretches * kStretch;
+          const size_t group = task / stretches;
+          const size_t start = task % stretches * kStretch;
           for (size_t o = 0; o < height; ++o)
             for (size_t i = 0; i < width; ++i)
               weights[(o / kBlock * width + i) * kBlock + o % kBlock] =
@@ -58,13 +61,15 @@ void mix(Rows x, size_t width, const double* matrices, size_t height, Rows out, 
 void scatter(Rows x, size_t width, const double* levels, double* out, int n_threads) {
   // The cut into stretches depends on the length alone, so the thread count changes no digit.
   const size_t stretch = round_up(std::max<size_t>(ceil_div(x.length, 16), 16384), kSteps);
-  const size_t stretches = ceil_div(x.length, stretch), n_tasks = x.count / width * stretches;
+  const size_t stretches = ceil_div(x.length, stretch);
+  const size_t n_tasks = x.count / width * stretches;
   const size_t pitch = round_up(width, kBlock);
   std::vector<double> partial(n_tasks * pitch * pitch);
   parallel(n_tasks, n_threads, x.size() * (1 + width / 16.0), [&](Tasks& tasks) {
     Buffer tile(pitch * kPitch);
     for (size_t task : tasks) {
-      const size_t first = task / stretches * width, start = task % stretches * stretch;
+      const size_t first = task / stretches * width;
+      const size_t start = task % stretches * stretch;
       for_tiles(std::min(stretch, x.length - start), kSteps, [&](size_t begin, size_t count) {
         for (size_t i = 0; i < width; ++i) {
           double* const row = tile + i * kPitch;

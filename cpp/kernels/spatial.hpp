@@ -1,4 +1,5 @@
-// Linear algebra across groups of `width` consecutive rows.
+// Linear algebra across groups of `width` consecutive rows. The number of rows is a multiple of
+// `width`, matrices are row-major, and `out` is never `x`. No array needs slack.
 #pragma once
 
 #include "support/rows.hpp"

@@ -38,10 +38,13 @@ double residual_energy(double* window, const double* basis, size_t n_terms, size
 
 double entropy_bits(double* values, size_t count, bool is_power) {
   store(values + count, Vec{});
-  Vec sum{}, weighted_logs{};
+  Vec sum{};
+  Vec weighted_logs{};
   for (size_t t = 0; t < count; t += kLanes) {
-    const Vec value = load(values + t), power = vmax(is_power ? value : value * value, Vec{});
-    sum += power, weighted_logs += power * vlog2(vmax(power, splat(DBL_MIN)));
+    const Vec value = load(values + t);
+    const Vec power = vmax(is_power ? value : value * value, Vec{});
+    sum += power;
+    weighted_logs += power * vlog2(vmax(power, splat(DBL_MIN)));
   }
   const double total = lane_sum(sum);
   return total > 0 ? std::log2(total) - lane_sum(weighted_logs) / total : 0;
@@ -58,13 +61,15 @@ void fluctuations(Rows x, const std::vector<Rows>& bases, double* out, int n_thr
       basis[term].read(0, basis.length, padded.back() + term * pitch);
   }
   parallel(x.count, n_threads, 4.0 * x.size() * bases.size(), [&](Tasks& tasks) {
-    Buffer walk(x.length), window(x.length);
+    Buffer walk(x.length);
+    Buffer window(x.length);
     for (size_t row : tasks) {
       read_centred(x[row], walk);
       std::partial_sum(&walk[0], walk + x.length, &walk[0]);
       for (size_t b = 0; b < bases.size(); ++b) {
         const size_t size = bases[b].length;
-        double energy = 0, n_windows = 0;
+        double energy = 0;
+        double n_windows = 0;
         for (size_t begin = 0; begin + size < x.length; begin += size / 2, ++n_windows) {
           std::copy_n(walk + begin, size, &window[0]);
           store(window + size, Vec{});
@@ -82,12 +87,18 @@ void describe(Rows x, bool is_power, double* out, int n_threads) {
     for (size_t row : tasks) {
       double* const result = out + row * kStatistics;
       result[0] = read_centred(x[row], values);
-      Vec second{}, third{}, fourth{};
+      Vec second{};
+      Vec third{};
+      Vec fourth{};
       for (size_t t = 0; t < x.length; t += kLanes) {
-        const Vec value = load(values + t), square = value * value;
-        second += square, third += square * value, fourth += square * square;
+        const Vec value = load(values + t);
+        const Vec square = value * value;
+        second += square;
+        third += square * value;
+        fourth += square * square;
       }
-      const double variance = lane_sum(second) / x.length, sd = result[1] = std::sqrt(variance);
+      const double variance = lane_sum(second) / x.length;
+      const double sd = result[1] = std::sqrt(variance);
       const bool varies = variance * variance > 0;
       result[2] = varies ? lane_sum(third) / x.length / (variance * sd) : 0;
       result[3] = varies ? lane_sum(fourth) / x.length / (variance * variance) : 0;

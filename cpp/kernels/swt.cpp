@@ -88,7 +88,8 @@ class TileDenoiser {
   std::vector<Real> analysis_, synthesis_;
   size_t n_taps_, period_, halo_, tile_;
   Threshold rule_;
-  BufferOf<Real> finest_, approx_{tile_ + 2 * halo_};
+  BufferOf<Real> finest_;
+  BufferOf<Real> approx_{tile_ + 2 * halo_};
   std::vector<BufferOf<Real>> details_;
 };
 
@@ -108,13 +109,15 @@ void swt_step(Rows x, const FilterBank& bank, size_t dilation, Rows approx, Rows
   const auto taps = paired(bank.dec_lo, bank.dec_hi, 1);
   parallel(x.count, n_threads, 4.0 * x.size(), [&](Tasks& tasks) {
     DilatedWindow window{bank.length(), dilation};
-    Buffer low(kTile), high(kTile);
+    Buffer low(kTile);
+    Buffer high(kTile);
     for (size_t row : tasks)
       for_tiles(x.length, kTile, [&](size_t begin, size_t count) {
         window.read(x[row], begin, count, bank.length() / 2 - 1);
         correlate<1, 2>({window.values}, taps.data(), bank.length(), window.stride, {low, high},
                         count);
-        approx[row].write(begin, count, low), detail[row].write(begin, count, high);
+        approx[row].write(begin, count, low);
+        detail[row].write(begin, count, high);
       });
   });
 }
@@ -123,7 +126,8 @@ void iswt_step(Rows approx, Rows detail, const FilterBank& bank, size_t dilation
                int n_threads) {
   const auto taps = paired(bank.rec_lo, bank.rec_hi, 0.5);
   parallel(out.count, n_threads, 4.0 * out.size(), [&](Tasks& tasks) {
-    DilatedWindow low{bank.length(), dilation}, high{bank.length(), dilation};
+    DilatedWindow low{bank.length(), dilation};
+    DilatedWindow high{bank.length(), dilation};
     Buffer merged(kTile);
     for (size_t row : tasks)
       for_tiles(out.length, kTile, [&](size_t begin, size_t count) {

@@ -27,6 +27,7 @@ constexpr double kSameLine = 1e-12;  // centres that differ by rounding alone
 // in a sweep, so it is not expected below the second.
 constexpr double kFarFromTol = 16;
 constexpr double kTooNearTol = 2;
+constexpr double kWorkPerBin = 1e3;  // operations; so even two short signals get two threads
 
 enum class Outcome {
   finished,
@@ -236,7 +237,7 @@ class Solver {
 
 void vmd(Rows spectra, const VmdOptions& options, Rows out, VmdGroups groups, int n_threads) {
   const size_t group_size = options.group_size;
-  parallel(spectra.count / group_size, n_threads, 1e3 * spectra.size(), [&](Tasks& tasks) {
+  parallel(spectra.count / group_size, n_threads, kWorkPerBin * spectra.size(), [&](Tasks& tasks) {
     Solver solver(options);
     for (size_t group : tasks) {
       solver.solve(spectra, group, groups);

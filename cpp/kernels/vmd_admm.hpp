@@ -1,4 +1,5 @@
-// The sweeps of Dragomiretskiy and Zosso's ADMM, on real gains.
+// The sweeps of Dragomiretskiy and Zosso's ADMM, on real gains. They read up to kSlack values
+// beyond the nodes, as Nodes allows, and write none beyond them.
 #pragma once
 
 #include "kernels/vmd_modes.hpp"

@@ -1,4 +1,5 @@
 // Newton's method on J, the cost of VMD as a function of the centres alone. See docs/vmd.md.
+// It touches the nodes and gains of Modes, and none of their slack.
 #pragma once
 
 #include <functional>

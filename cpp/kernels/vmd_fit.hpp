@@ -1,3 +1,4 @@
+// VMD fitted to a spectrum of bands, whose Buffers give the nodes their slack.
 #pragma once
 
 #include "kernels/band_spectrum.hpp"

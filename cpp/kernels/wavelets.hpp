@@ -1,4 +1,6 @@
-// Wavelet transforms with the alignment of PyWavelets.
+// Wavelet transforms with the alignment of PyWavelets. All rows of a call are equal in number, and
+// no output is an input. Undecimated nodes are as long as the signal, and decimated ones have
+// bank.decimated(n) samples. No array needs slack: near a row's end, tiles go through a Buffer.
 #pragma once
 
 #include <vector>

@@ -8,7 +8,9 @@ namespace {
 // The mean and variance in a sliding window, zeros beyond the ends.
 struct LocalMoments {
   size_t window;
-  Buffer in{kTile + window}, mean{kTile}, variance{kTile};
+  Buffer in{kTile + window};
+  Buffer mean{kTile};
+  Buffer variance{kTile};
 
   void compute(Row x, size_t begin, size_t count) {
     constexpr size_t kWidth = 4;
@@ -18,12 +20,15 @@ struct LocalMoments {
     for (size_t t = 0; t < count; t += kWidth * kLanes) {
       // Sums about the central sample, so that an offset cancels exactly.
       Vec centre[kWidth], sum[kWidth], squares[kWidth];
-      for (size_t w = 0; w < kWidth; ++w)
-        centre[w] = load(samples + t + window / 2 + w * kLanes), sum[w] = squares[w] = Vec{};
+      for (size_t w = 0; w < kWidth; ++w) {
+        centre[w] = load(samples + t + window / 2 + w * kLanes);
+        sum[w] = squares[w] = Vec{};
+      }
       for (size_t k = 0; k < window; ++k)
         for (size_t w = 0; w < kWidth; ++w) {
           const Vec deviation = load(samples + t + k + w * kLanes) - centre[w];
-          sum[w] += deviation, squares[w] += deviation * deviation;
+          sum[w] += deviation;
+          squares[w] += deviation * deviation;
         }
       for (size_t w = 0; w < kWidth; ++w) {
         const Vec shift = sum[w] * share;
@@ -54,7 +59,8 @@ void wiener(Rows x, size_t window, double noise, Rows out, int n_threads) {
       for_tiles(x.length, kTile, [&](size_t begin, size_t count) {
         local.compute(x[row], begin, count);
         for (size_t t = 0; t < count; t += kLanes) {
-          const Vec mean = load(local.mean + t), variance = load(local.variance + t);
+          const Vec mean = load(local.mean + t);
+          const Vec variance = load(local.variance + t);
           const Vec gain = variance > floor ? 1.0 - floor / variance : Vec{};
           store(local.mean + t, mean + gain * (load(local.in + t + window / 2) - mean));
         }

@@ -71,7 +71,8 @@ size_t parse_numbers(std::string_view text, char delimiter, const std::vector<in
   size_t n_rows = 0;
   for (size_t begin = 0, stop; begin < text.size(); begin = stop + 1) {
     stop = std::min(text.find('\n', begin), text.size());
-    const char *const at = text.data() + begin, *const end = text.data() + stop;
+    const char* const at = text.data() + begin;
+    const char* const end = text.data() + stop;
     if (skip_spaces(at, end) == end) continue;
     if (!parse_line(at, end, delimiter, wanted, out + n_rows++, pitch)) return 0;
   }

@@ -72,7 +72,8 @@ struct Row {
   // Reads a stretch that may reach beyond either end.
   template <class Real>
   void read(Index begin, size_t count, Real* to, Edge edge) const {
-    const Index n = length, end = begin + Index(count);
+    const Index n = length;
+    const Index end = begin + Index(count);
     for (Index i = begin; i < end;) {
       const Index inside = edge == Edge::periodic ? wrap(i, n) : i;
       Index run = 1;
@@ -84,7 +85,8 @@ struct Row {
         std::fill_n(to, run, Real(0));
       } else {
         const Index repeat = edge == Edge::symmetric;
-        const Index period = std::max<Index>(2 * (n - 1 + repeat), 1), phase = wrap(i, period);
+        const Index period = std::max<Index>(2 * (n - 1 + repeat), 1);
+        const Index phase = wrap(i, period);
         *to = Real(at(phase < n ? phase : period - repeat - phase));
       }
       i += run;
@@ -122,7 +124,8 @@ struct Row {
 
 struct Rows {
   void* data = nullptr;
-  size_t count = 0, length = 0;
+  size_t count = 0;
+  size_t length = 0;
   bool single = false;
 
   size_t size() const { return count * length; }

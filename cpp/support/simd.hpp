@@ -20,8 +20,14 @@ using Vec = double;
 using Floats = float;
 
 inline Vec vlog2(Vec a) { return std::log2(a); }
-inline void zip(Vec a, Vec b, Vec& first, Vec& second) { first = a, second = b; }
-inline void unzip(Vec a, Vec b, Vec& even, Vec& odd) { even = a, odd = b; }
+inline void zip(Vec a, Vec b, Vec& first, Vec& second) {
+  first = a;
+  second = b;
+}
+inline void unzip(Vec a, Vec b, Vec& even, Vec& odd) {
+  even = a;
+  odd = b;
+}
 #else
 #if defined(__AVX512F__)
 constexpr size_t kLanes = 8;
@@ -36,10 +42,12 @@ using Floats = float __attribute__((vector_size(sizeof(Vec))));
 // Of positive normal numbers: the exponent, plus the series of atanh for a mantissa near 1.
 inline Vec vlog2(Vec a) {
   using Bits = uint64_t __attribute__((vector_size(sizeof(Vec))));
-  constexpr uint64_t kOne = 0x3ff0000000000000, kRootHalf = 0x3fe6a09e667f3bcd;
+  constexpr uint64_t kOne = 0x3ff0000000000000;
+  constexpr uint64_t kRootHalf = 0x3fe6a09e667f3bcd;
   const Bits exponent = (Bits(a) + (kOne - kRootHalf)) >> 52;
   const Vec mantissa = Vec(Bits(a) - (exponent << 52) + kOne);
-  const Vec s = (mantissa - 1) / (mantissa + 1), square = s * s;
+  const Vec s = (mantissa - 1) / (mantissa + 1);
+  const Vec square = s * s;
   Vec series{};
   for (int power = 19; power > 0; power -= 2) series = series * square + 1.0 / power;
   return Vec(exponent | 0x4330000000000000) - (0x1p52 + 1023) + 2 / std::log(2.0) * s * series;
@@ -140,7 +148,10 @@ inline size_t store_at_most(double* to, Vec v, double limit) {
   double lanes[kLanes];
   store(lanes, v);
   size_t count = 0;
-  for (double value : lanes) to[count] = value, count += value <= limit;
+  for (double value : lanes) {
+    to[count] = value;
+    count += value <= limit;
+  }
   return count;
 #endif
 }
