@@ -30,6 +30,7 @@ file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/kernels/*.cpp)
 file(GLOB shared_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp cpp/support/*.cpp)
 
 add_library(shared OBJECT ${shared_sources})
+set_target_properties(shared PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)  # pybind11 once
 target_link_libraries(shared PUBLIC pybind11::module Threads::Threads)
 
 # Each SIMD level is a module of its own. No symbol is shared between them, so the linker cannot
@@ -38,6 +39,7 @@ function(add_simd_level level)
   Python_add_library(${level} MODULE WITH_SOABI ${kernel_sources})
   target_compile_options(${level} PRIVATE ${ARGN})
   target_link_libraries(${level} PRIVATE shared)
+  target_precompile_headers(${level} PRIVATE cpp/support/rows.hpp cpp/support/simd.hpp cpp/support/threads.hpp <vector>)
   set_target_properties(${level} PROPERTIES OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${level})
   install(TARGETS ${level} DESTINATION eegsieve/_simd/${level})
 endfunction()
