@@ -14,11 +14,12 @@ from eegsieve.methods.artifacts.sites import Sites
 SHORTEST = 8.0  # seconds from which to learn what is normal
 TITLES = {"pops": "Electrode pops", "muscle": "Muscle bursts", "eyes": "Blinks and eye movements"}
 _MOST_FROZEN = 0.25  # of the time, that all channels may stand still, as in zero-filled dropouts
+_N_MOMENTS = 500  # they give that share to about 2%
 
 
 def stands_still(x: np.ndarray, counted: np.ndarray, normal: np.ndarray | None) -> np.ndarray:
-    """At some 500 moments, whether all the rows in the mask `counted` keep their value."""
-    step = max(2, x.shape[1] // 500)
+    """At evenly spread moments, whether all the rows in the mask `counted` keep their value."""
+    step = max(2, x.shape[1] // _N_MOMENTS)
     here = x[:, :-3:step]
     still = ((here == x[:, 1:-2:step]) & (here == x[:, 3::step]))[counted].all(axis=0)
     return still if normal is None else still[normal[:-3:step]]
@@ -53,7 +54,8 @@ def remove_transients(
     block: Block, sites: Sites, eog: np.ndarray, stages: Collection[str]
 ) -> tuple[dict[str, np.ndarray], int]:
     """Changes the block. Returns where each kind of episode was, and how many waves were left."""
-    found, n_doubtful = {}, 0
+    found = {}
+    n_doubtful = 0
     if "pops" in stages:
         found["pop"] = pops.remove(block)
     if "muscle" in stages:

@@ -8,12 +8,21 @@ from scipy import fft
 from eegsieve._masks import runs, segments_at
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Backend
-from eegsieve.methods.artifacts.masks import smooth, spread
+from eegsieve.methods.artifacts.masks import TINY, smooth, spread
 from eegsieve.methods.design import butterworth_sections
 
 _EDGES = (1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0)  # Hz
 _LOADING = 2e-3  # of the mean variance, so that no direction counts as free of noise
-_WINDOW_SECONDS, _FEWEST_WINDOWS, _MOST_WINDOWS = (1.28, 0.64, 0.32), 12, 64
+_HIGHEST_EDGE = 0.42  # of the rate; a band above that would hold only the anti-alias filter's slope
+_FILTER_ORDER = 4
+_WINDOW_SECONDS = (1.28, 0.64, 0.32)  # the first holds two cycles of the slowest edge
+_FEWEST_WINDOWS = 12  # for a covariance to be usable
+_MOST_WINDOWS = 64  # more hardly change it
+_LEAST_RESPONSE = 0.1  # bins in which a band is weaker add under 1% of its power
+_PADDING_SECONDS = 0.25  # keeps the bands' ringing from wrapping around
+# A source's power is averaged over about a cycle of its band, but over several samples.
+_POWER_CYCLES = 0.8
+_SHORTEST_POWER_SECONDS = 0.06
 _LONGEST_EPISODE = 2.0  # seconds; a longer stretch marked BAD_ is a break, not a blink or a bite
 
 # From the spatial filters (n_bands, n_sources, n_channels) and the local variance of the sources
@@ -24,14 +33,12 @@ Rule = Callable[[np.ndarray, np.ndarray], np.ndarray]
 def roots(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The matrices that whiten activity with these covariances, and that colour it again."""
     loading = _LOADING * np.einsum("...ii->...", covariances) / covariances.shape[-1]
-    loaded = covariances + (abs(loading) + 1e-30)[..., None, None] * np.eye(covariances.shape[-1])
+    loaded = covariances + (abs(loading) + TINY)[..., None, None] * np.eye(covariances.shape[-1])
     try:
         colour = np.linalg.cholesky(loaded)
     except np.linalg.LinAlgError:  # rounding has outweighed the loading
         values, vectors = np.linalg.eigh(loaded)
-        colour = (
-            vectors * np.sqrt(np.maximum(values, abs(loading)[..., None] + 1e-30))[..., None, :]
-        )
+        colour = vectors * np.sqrt(np.maximum(values, abs(loading)[..., None] + TINY))[..., None, :]
     return np.linalg.inv(colour), colour
 
 
@@ -45,15 +52,18 @@ class Block:
     def __init__(
         self, backend: Backend, samples: np.ndarray, sfreq: float, normal: np.ndarray | None
     ) -> None:
-        self.backend, self.sfreq, self.normal = backend, sfreq, normal
+        self.backend = backend
+        self.sfreq = sfreq
+        self.normal = normal
         self.n_channels, self.n_times = samples.shape
         self.ignored = np.zeros(self.n_times, dtype=bool)
         for begin, end in () if normal is None else runs(~normal):
             self.ignored[begin:end] = end - begin > _LONGEST_EPISODE * sfreq
         self.unit = float(np.median(spread(samples, normal)))
         self.x = np.divide(samples, self.unit, dtype=np.float32)
-        edges = [edge for edge in _EDGES if edge < 0.42 * sfreq]
-        self.lows, self.highs = np.array([0.0, *edges]), np.array([*edges, sfreq / 2])
+        edges = [edge for edge in _EDGES if edge < _HIGHEST_EDGE * sfreq]
+        self.lows = np.array([0.0, *edges])
+        self.highs = np.array([*edges, sfreq / 2])
 
     def change(self, samples: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """What the stages did to `samples`, weighted: exactly 0 where they did nothing."""
@@ -63,7 +73,7 @@ class Block:
 
     def filtered(self, x: np.ndarray, edge: float, kind: str, step: int = 1) -> np.ndarray:
         """`x` holds every `step`-th sample."""
-        sos = butterworth_sections(4, (edge, kind), self.sfreq / step)
+        sos = butterworth_sections(_FILTER_ORDER, (edge, kind), self.sfreq / step)
         return to_numpy(self.backend.sosfiltfilt(self.backend.take(x), sos, 0))
 
     def _responses(self, size: int, n_bands: int) -> np.ndarray:
@@ -96,15 +106,17 @@ class Block:
         windows = segments_at(self.x, starts, size)
         windows *= taper
         spectra = fft.rfft(windows, overwrite_x=True).view(np.float32)
-        covariances, above = [], np.eye(self.n_channels)
+        covariances = []
+        above = np.eye(self.n_channels)
         for response in self._responses(size, len(self.lows))[::-1]:
-            bins = slice(*np.flatnonzero(response >= min(0.1, response.max()))[[0, -1]] + [0, 1])
+            strong = np.flatnonzero(response >= min(_LEAST_RESPONSE, response.max()))
+            bins = slice(strong[0], strong[-1] + 1)
             part = spectra[..., 2 * bins.start : 2 * bins.stop] * response[bins].repeat(2)
             part = part.reshape(self.n_channels, -1)
             own = (part @ part.T).astype(float) * 4 / (size**2 * len(starts))
             # A band with few independent samples borrows the shape of the band above.
             doubt = self.n_channels / (self.n_channels + len(starts) * response.sum())
-            above = own + doubt * above * np.trace(own) / (np.trace(above) + 1e-300)
+            above = own + doubt * above * np.trace(own) / (np.trace(above) + TINY0)
             covariances.append(above)
         return np.array(covariances[::-1])
 
@@ -117,10 +129,11 @@ class Block:
         brain's share, which therefore stays. They come out decorrelated, with the brain at unit
         variance, and `rule` says how much of each to remove at each moment.
         """
-        x, n_bands = self.x[:, span], len(whiteners)
+        x = self.x[:, span]
+        n_bands = len(whiteners)
         basis, triangle = np.linalg.qr(whiteners @ patterns)
         filters = basis.mT @ whiteners
-        size = fft.next_fast_len(x.shape[1] + round(0.25 * self.sfreq), real=True)
+        size = fft.next_fast_len(x.shape[1] + round(_PADDING_SECONDS * self.sfreq), real=True)
         spectra = fft.rfft(filters.astype(np.float32) @ x, size)
         spectra *= self._responses(size, n_bands)[:, None]
         courses = fft.irfft(spectra, size, overwrite_x=True)[..., : x.shape[1]]
@@ -128,7 +141,8 @@ class Block:
         courses = rotation.mT @ courses
         excess = np.square(courses)
         for power, high in zip(excess, self.highs, strict=False):
-            power[:] = smooth(power, max(0.8 / high, 0.06) * self.sfreq) - 1
+            seconds = max(_POWER_CYCLES / high, _SHORTEST_POWER_SECONDS)
+            power[:] = smooth(power, seconds * self.sfreq) - 1
         courses *= rule(rotation.mT @ filters, excess.clip(0, out=excess))
         mixing = patterns @ np.linalg.solve(triangle, rotation)
         x -= np.hstack(list(mixing)).astype(np.float32) @ courses.reshape(-1, x.shape[1])

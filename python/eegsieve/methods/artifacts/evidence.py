@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from eegsieve.methods.artifacts.masks import TINY
 from eegsieve.methods.artifacts.sites import Fields, Sites
 
 _APART = 0.5  # seconds; a lesser peak within that belongs to the greater
@@ -13,7 +14,8 @@ _CHANCE = 1.0  # times a lead's usual amplitude, that the brain may add to a def
 
 # The lid closes within a tenth of a second and opens within a third, and its signal goes one way
 # only. A slow wave builds up for twice as long, and has two halves of opposite signs.
-_SHAPE_SECONDS, _TOP_SECONDS = 0.8, 0.07  # either side: the whole deflection, and its top
+_SHAPE_SECONDS = 0.8  # either side of the peak: the whole deflection
+_TOP_SECONDS = 0.07  # and its top
 _RISING_SECONDS = 0.2  # before the peak, in which its steepest slope is looked for
 _TAIL_SECONDS = 0.7  # for which a blink, or an amplifier's answer to it, may go on
 # In seconds, for a deflection that is positive at the front and for one that is negative. The
@@ -24,7 +26,9 @@ _MOST_OPPOSITE = 0.6  # of the height; a high-pass filter alone causes up to 0.5
 
 # EOG electrodes see the eyes with opposite signs or larger than the scalp does, and see the brain's
 # frontal waves in phase and smaller. All are shares of the deflection at the front.
-_EOG_LARGER, _EOG_OPPOSITE, _EOG_IN_PHASE = 1.2, 0.2, 0.3
+_EOG_LARGER = 1.2
+_EOG_OPPOSITE = 0.2
+_EOG_IN_PHASE = 0.3
 
 _LEAST_SHARE = 0.25  # of a source's deflections that must be the eyes' on their own evidence
 _LEAST_SHARE_OF_SUDDEN = 0.4  # epileptic discharges begin as blinks do, but seldom end so
@@ -75,7 +79,10 @@ class Evidence:
         usual_checks: np.ndarray,
         sfreq: float,
     ) -> None:
-        self.views, self.eog, self.sites, self.sfreq = views, eog, sites, sfreq
+        self.views = views
+        self.eog = eog
+        self.sites = sites
+        self.sfreq = sfreq
         self.noise = _CHANCE * usual_checks
 
     def _around(self, peaks: np.ndarray, seconds: float) -> np.ndarray:
@@ -88,7 +95,7 @@ class Evidence:
         around = self._around(peaks, _FIELD_SECONDS)
         shapes = scores[:, around]
         heights = scores[:, peaks]
-        weights = shapes * (heights / (np.square(shapes).sum(axis=2) + 1e-30))[..., None]
+        weights = shapes * (heights / (np.square(shapes).sum(axis=2) + TINY))[..., None]
         quick, slow = (
             np.einsum("cpt,pt->cp", view[:, around], own)
             for view, own in zip(views, weights, strict=True)
@@ -102,7 +109,8 @@ class Evidence:
         shapes = course[self._around(peaks, _SHAPE_SECONDS)] * signs[:, None]
         heights = (course[self._around(peaks, _TOP_SECONDS)] * signs[:, None]).max(axis=1)
         middle = shapes.shape[1] // 2
-        before, after = shapes[:, middle::-1], shapes[:, middle + 1 :]
+        before = shapes[:, middle::-1]
+        after = shapes[:, middle + 1 :]
         is_positive = front > 0
 
         rising = before[:, : round(_RISING_SECONDS * self.sfreq) + 1]
@@ -127,8 +135,9 @@ class Evidence:
         """Which deflections it confirms, and which it denies."""
         if not len(self.eog[0]):
             return np.zeros(len(peaks), bool), np.zeros(len(peaks), bool)
-        shares = self._fields(self.eog, scores, peaks) * front / (np.square(front) + 1e-30)
-        lowest, highest = shares.min(axis=0), shares.max(axis=0)
+        shares = self._fields(self.eog, scores, peaks) * front / (np.square(front) + TINY)
+        lowest = shares.min(axis=0)
+        highest = shares.max(axis=0)
         is_opposite = (lowest < -_EOG_OPPOSITE) & (highest > _EOG_OPPOSITE)
         confirms = is_opposite | (abs(shares).max(axis=0) > _EOG_LARGER)
         return confirms, (len(shares) > 1) & (lowest > _EOG_IN_PHASE) & ~confirms
@@ -146,7 +155,8 @@ class Evidence:
 
     def extent(self, found: Deflections, chosen: np.ndarray) -> np.ndarray:
         """The mask of the samples nearest to a chosen peak, or in a chosen blink's tail."""
-        n_times, peaks = self.views[0].shape[1], found.peaks
+        n_times = self.views[0].shape[1]
+        peaks = found.peaks
         borders = (peaks[1:] + peaks[:-1]) // 2
         mask = chosen.repeat(np.diff(borders, prepend=0, append=n_times))
         tails = self._around(peaks[chosen & found.shapes.is_sudden], _TAIL_SECONDS)

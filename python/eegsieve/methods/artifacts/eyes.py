@@ -8,30 +8,47 @@ import numpy as np
 from eegsieve._masks import runs
 from eegsieve.methods.artifacts.block import Block, roots
 from eegsieve.methods.artifacts.evidence import Evidence
-from eegsieve.methods.artifacts.masks import grown, smooth, spread, widened
+from eegsieve.methods.artifacts.masks import TINY, grown, smooth, spread, widened
 from eegsieve.methods.artifacts.sites import Sites
 
 _TOP = 24.0  # Hz, above which a blink has no power
-_SEARCH_RATE, _SEARCH_TOP = 32.0, 10.0  # Hz: what is kept of the signal to search it
+_SEARCH_TOP = 10.0  # Hz, below which most of it lies
+_SEARCH_RATE = 32.0  # Hz; it carries that band, and makes the search cheap
 _QUICK = 1.2  # Hz; blinks stand out best without slower waves, and shifts of gaze with them
 _DRIFT = 0.3  # Hz, for the EOG, which no earlier stage has filtered
 _EOG_SCALE = 30.0  # times the EEG's amplitude, beyond which an EOG is loose or in another unit
+_HIGHEST_TOP = 0.4  # of the rate, so that the filter exists at any
 
-# An episode begins at so many times the usual amplitude, and lasts while it stays above _OFFSET.
-_HINT, _ONSET, _OFFSET = 3.5, 4.5, 2.0
+# In multiples of the usual amplitude. Normal activity passes 3.5 in one sample of 2,000.
+_HINT = 3.5  # an episode begins here on a plain lead,
+_ONSET = 4.5  # and here on a sharpened source, which has less of the brain in it
+_OFFSET = 2.0  # it lasts while it stays above this
 _HUGE = 9.0  # a few such episodes would make any other look weak, so they are no background
-_SETTLING, _MARGIN = 0.15, 0.1  # seconds over which the offset is judged, and added at either end
+_WORTHWHILE = 4.0  # a source must reach this in some channel
+_WORTHWHILE_LATER = 2.0  # the same, once the eyes are known to be active
+_WORTHWHILE_ALONE = 8.0  # the same, for a blink that does not recur
+
+_SETTLING = 0.15  # seconds over which the offset is judged
+_MARGIN = 0.1  # seconds added at either end
+_SAME_EPISODE = 0.25  # seconds either side; a blink and its overshoot count as one
+_WAVE_SECONDS = 1.0  # either side of its peak, that a slow wave lasts
+_GATE_CYCLES = 0.5  # of a band's upper edge, by which that band spreads a blink out in time
+
 _STRENGTH = 2.0  # of a source's variance during episodes to that outside, beyond chance
 _SECOND_STRENGTH = 1.25  # the same, for a further field of episodes that are known already
 _INDEPENDENT = 16.0  # samples in a second of the quicker view
-_WORTHWHILE = 4.0  # times a channel's usual amplitude, that a source must reach somewhere
-_FEWEST_EPISODES, _SECONDS_PER_EPISODE = 3, 15.0  # the eyes move again and again
+_LOADING = 1e-3  # of the mean variance, so that a regression does not rest on rounding
+_N_SHARPENINGS = 2  # of a source and its episodes in turn
+
+# The eyes move again and again: so often, or once in so many seconds of a short recording.
+_FEWEST_EPISODES = 3
+_SECONDS_PER_EPISODE = 15.0
 _MOST_DOUBTFUL = 0.2  # of the deflections, in a person who is taken to be awake
-_WAVE_SECONDS = 1.0  # either side of its peak, that a slow wave lasts
+_MOST_OF_THE_TIME = 0.9  # that episodes may fill; the rest must teach what is usual
+
 _USUAL_RANGE = 3.0  # times its mean, that the power of ordinary activity may reach
-_MISFIT_SECONDS = 0.2
+_MISFIT_SECONDS = 0.2  # about a blink's width
 _MOST_LEFT = 0.5  # of the power across channels, once the eyes' share is taken out
-_MOST_OF_THE_TIME = 0.9
 
 
 class Outcome(NamedTuple):
@@ -49,10 +66,12 @@ class _View:
     """The slow part of a block at a low rate."""
 
     def __init__(self, x: np.ndarray, normal: np.ndarray, ignored: np.ndarray) -> None:
-        self.x, self.normal = x.astype(float), normal
+        self.x = x.astype(float)
+        self.normal = normal
         self.x[:, ignored] = 0
         taught = self.x if normal.all() else self.x.compress(normal, axis=1)
-        self.products, self.count = taught @ taught.T, taught.shape[1]
+        self.products = taught @ taught.T
+        self.count = taught.shape[1]
         self._last = np.empty(0)  # the search often asks twice
 
     def between(self, during: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,10 +79,8 @@ class _View:
         if not np.array_equal(during, self._last):
             inside = self.x.compress(during & self.normal, axis=1)
             count = max(self.count - inside.shape[1], 1)
-            self._last, self._roots = (
-                during.copy(),
-                roots((self.products - inside @ inside.T) / count),
-            )
+            self._last = during.copy()
+            self._roots = roots((self.products - inside @ inside.T) / count)
         return self._roots
 
     def estimators(self, patterns: np.ndarray, during: np.ndarray) -> np.ndarray:
@@ -77,7 +94,8 @@ class _Search:
 
     def __init__(self, block: Block, sites: Sites, eog: np.ndarray) -> None:
         self.step = max(1, int(block.sfreq / _SEARCH_RATE))
-        self.sfreq, self.sites = block.sfreq / self.step, sites
+        self.sfreq = block.sfreq / self.step
+        self.sites = sites
         slow = self._slow_part(block, block.x)
         quicker = block.filtered(slow, _QUICK, "highpass", self.step)
         self.normal = None if block.normal is None else block.normal[:: self.step]
@@ -100,7 +118,8 @@ class _Search:
         self.without_known = [np.eye(block.n_channels)] * 2
 
     def _slow_part(self, block: Block, x: np.ndarray) -> np.ndarray:
-        return block.filtered(x, min(_SEARCH_TOP, 0.4 * block.sfreq), "lowpass")[:, :: self.step]
+        top = min(_SEARCH_TOP, _HIGHEST_TOP * block.sfreq)
+        return block.filtered(x, top, "lowpass")[:, :: self.step]
 
     def _eog_views(self, block: Block, eog: np.ndarray) -> list[np.ndarray]:
         """Those channels that are complete and of a likely size."""
@@ -141,11 +160,11 @@ class _Search:
 
     def _beyond_the_brain(self, lead: np.ndarray) -> np.ndarray:
         """The lead less what the channels away from the eyes predict of it."""
-        view, away = self.views[0], ~self.sites.near
+        view = self.views[0]
+        away = ~self.sites.near
         products = view.products[np.ix_(away, away)]
-        loading = (1e-3 * np.trace(products) / max(len(products), 1) + 1e-30) * np.eye(
-            len(products)
-        )
+        mean_variance = np.trace(products) / max(len(products), 1)
+        loading = (_LOADING * mean_variance + TINY) * np.eye(len(products))
         weights = lead.copy()
         weights[away] -= np.linalg.solve(products + loading, view.products[away] @ lead)
         return weights @ view.x
@@ -176,17 +195,16 @@ class _Search:
     ) -> bool:
         """Whether it recurs, or else is large and just like a blink."""
         size = abs(course) * (abs(pattern) / self.usual).max()
-        # Once the eyes are known to be active, a smaller source is believed.
-        limit = _WORTHWHILE / 2 if self.during.any() else _WORTHWHILE
-        n_large = len(runs(widened(during & (size > limit), 0.25 * self.sfreq)))
+        limit = _WORTHWHILE_LATER if self.during.any() else _WORTHWHILE
+        n_large = len(runs(widened(during & (size > limit), _SAME_EPISODE * self.sfreq)))
         n_needed = min(_FEWEST_EPISODES, len(during) / self.sfreq / _SECONDS_PER_EPISODE)
-        is_lone_blink = is_plain and size[during].max(initial=0) > 2 * _WORTHWHILE
+        is_lone_blink = is_plain and size[during].max(initial=0) > _WORTHWHILE_ALONE
         return n_large >= n_needed or is_lone_blink
 
     def follow(self, lead: np.ndarray) -> None:
         """Starts from what the lead shows, then sharpens the source and its episodes in turn."""
         during = self._first_episodes(lead)
-        for _ in range(2):
+        for _ in range(_N_SHARPENINGS):
             if not during.any() or self._fills_the_time(during):
                 return
             if (strongest := self._strongest(during, _STRENGTH, self._is_ocular)) is None:
@@ -209,7 +227,8 @@ class _Search:
         is_plain = bool((found.shapes.is_blink & found.fields.is_certain).any())
         is_believed = self._is_believed(pattern, courses[0], during, is_plain)
         if is_believed and not self._fills_the_time(during):
-            self.patterns, self.during = patterns, self.during | during
+            self.patterns = patterns
+            self.during = self.during | during
             self.without_known = [np.eye(len(patterns)) - patterns @ rows for rows in filters]
 
     def complete(self) -> None:
@@ -225,7 +244,8 @@ class _Search:
         Whitened, a slight movement of the head outweighs a blink. So the channels as they are
         must show it too.
         """
-        x, reach = self.views[0].x, _MISFIT_SECONDS * self.sfreq
+        x = self.views[0].x
+        reach = _MISFIT_SECONDS * self.sfreq
         whiten = self.views[0].between(self.during)[0]
         white = whiten @ x
         ocular = np.square(np.linalg.qr(whiten @ self.patterns)[0].T @ white).sum(axis=0)
@@ -252,7 +272,7 @@ def remove(block: Block, sites: Sites, eog: np.ndarray) -> Outcome:
     if not during.any():
         return Outcome(during, n_doubtful)
     n_bands = np.sum(block.lows < _TOP)
-    reaches = 0.5 * search.sfreq / block.highs[:n_bands]  # slow bands spread a blink out in time
+    reaches = _GATE_CYCLES * search.sfreq / block.highs[:n_bands]
     gates = np.array(
         [smooth(widened(search.during, reach), reach) for reach in reaches], np.float32
     )

@@ -5,7 +5,10 @@ from scipy.ndimage import uniform_filter1d
 
 from eegsieve._masks import runs
 
-_SPREAD_SAMPLES = 1500
+_SPREAD_SAMPLES = 1500  # they give a spread to about 4%
+_SPREAD_QUANTILE = 0.4  # of the magnitudes
+_SPREAD_PER_SD = 0.5244  # that quantile of a normal variable's magnitude
+TINY = 1e-30  # keeps a flat signal from dividing by zero, also in float32
 
 
 def smooth(x: np.ndarray, width: float) -> np.ndarray:
@@ -16,7 +19,8 @@ def smooth(x: np.ndarray, width: float) -> np.ndarray:
 
 
 def widened(mask: np.ndarray, by: float) -> np.ndarray:
-    out, reach = np.zeros_like(mask), round(by)
+    out = np.zeros_like(mask)
+    reach = round(by)
     for begin, end in runs(mask).tolist():
         out[max(begin - reach, 0) : end + reach] = True
     return out
@@ -33,7 +37,8 @@ def grown(seeds: np.ndarray, allowed: np.ndarray) -> np.ndarray:
 def fading(begin: float, end: float, fade: int, n_times: int) -> tuple[slice, np.ndarray]:
     """A stretch and its weights, which cross 1/2 at `begin` and `end`: neighbours sum to 1."""
     span = slice(max(int(begin) - fade, 0), min(int(end) + fade + 1, n_times))
-    time, weights = np.arange(span.start, span.stop), np.ones(span.stop - span.start)
+    time = np.arange(span.start, span.stop)
+    weights = np.ones(span.stop - span.start)
     if begin > 0:
         weights *= np.clip((time - begin) / (2 * fade) + 0.5, 0, 1)
     if end < n_times:
@@ -48,5 +53,5 @@ def spread(x: np.ndarray, counted: np.ndarray | None = None) -> np.ndarray:
     else:
         times = np.flatnonzero(counted[: x.shape[-1]])
         sample = abs(x[..., times[:: max(1, len(times) // _SPREAD_SAMPLES)]])
-    rank = int(0.4 * sample.shape[-1])
-    return np.partition(sample, rank)[..., rank] / 0.5244 + 1e-30
+    rank = int(_SPREAD_QUANTILE * sample.shape[-1])
+    return np.partition(sample, rank)[..., rank] / _SPREAD_PER_SD + TINY

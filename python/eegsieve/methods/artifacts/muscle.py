@@ -8,13 +8,29 @@ from eegsieve._masks import runs
 from eegsieve.methods.artifacts.block import Block, roots
 from eegsieve.methods.artifacts.masks import fading, grown, smooth, widened
 
-LOWEST_RATE = 100.0
+LOWEST_RATE = 100.0  # Hz; below it too little lies above _FAST
 _FAST = 24.0  # Hz
-_ONSET, _OFFSET = 8.0, 3.0  # times a channel's usual fast power
+_FASTEST = 150.0  # Hz; the scalp's muscle has little power beyond it
+_FRAME_SECONDS = 0.05  # shorter than any contraction
+_MIDDLE = 8.0  # Hz; slower waves hardly vary within a frame
+_USUAL_QUANTILE = 0.35  # of the frames, so that bursts may fill more than half of the time
+_USUAL_STEP = 4  # frames; neighbours tell the same
+_LEAST_USUAL = 1e-6  # of the EEG's power, for channels that a low-pass filter has emptied
+
+_ONSET = 8.0  # times a channel's usual fast power
+_OFFSET = 3.0  # the same, for a burst to go on
 _WORTHWHILE = 3.0  # times the usual power of the EEG, that a burst must reach
+_USUAL_RANGE = 3.0  # times its usual power, that the brain's middle band may reach
 _FLATNESS = 0.1  # of fast to slow excess density; spikes and seizures fall off more steeply
-_SLOW_LIMIT = 1.5  # times its fast density, that a burst may have in a slower band
+
 _LONGEST = 1.5  # seconds over which a burst's scalp patterns are taken as fixed
+_LEAST_QUIET = 0.1  # of the time; with less, the background is learnt from all of it
+_BACKGROUND_SAMPLES = 4000  # many for each channel of even a dense cap
+_INDEPENDENT_WIDTH = 40.0  # Hz of the fast band that carry most of its power
+_STRENGTH = 2.0  # of a pattern's variance over what chance allows
+_ENVELOPE_SECONDS = 0.12
+_SLOW_LIMIT = 1.5  # times its fast density, that a burst may have in a slower band
+_FADE_SECONDS = 0.06
 
 
 def _frames(x: np.ndarray, size: int) -> np.ndarray:
@@ -35,20 +51,24 @@ def _lasting(power: np.ndarray) -> np.ndarray:
 
 
 def _usual(power: np.ndarray, normal: np.ndarray | None) -> np.ndarray:
-    sample = power[:, ::4] if normal is None else power[:, np.flatnonzero(normal)[::4]]
-    rank = int(0.35 * sample.shape[1])
+    sample = power if normal is None else power[:, normal]
+    sample = sample[:, ::_USUAL_STEP]
+    rank = int(_USUAL_QUANTILE * sample.shape[1])
     return np.partition(sample, rank)[:, rank, None]
 
 
 def _find(block: Block, fast: np.ndarray, fast_width: float) -> np.ndarray:
-    size = round(0.05 * block.sfreq)
-    power, slow = _lasting(_power(_frames(fast, size))), _frames(block.x - fast, size)
-    # Within so short a frame the variance is that of the waves above some 8 Hz.
-    slow_power = _power(slow)
-    middle = _lasting(slow_power - (slow @ np.full(size, 1 / size, dtype=slow.dtype)) ** 2)
+    size = round(_FRAME_SECONDS * block.sfreq)
+    power = _lasting(_power(_frames(fast, size)))
+    slow = _frames(block.x - fast, size)
+    means = slow @ np.full(size, 1 / size, dtype=slow.dtype)
+    middle = _lasting(_power(slow) - means**2)
     normal = None if block.normal is None else _frames(block.normal[None], size)[0, :, size // 2]
-    usual, usual_middle = np.maximum(_usual(power, normal), 1e-6), _usual(middle, normal)
-    is_flat = (power - usual) / fast_width > _FLATNESS * (middle - 3 * usual_middle) / (_FAST - 8)
+    usual = np.maximum(_usual(power, normal), _LEAST_USUAL)
+    usual_middle = _usual(middle, normal)
+    fast_density = (power - usual) / fast_width
+    middle_density = (middle - _USUAL_RANGE * usual_middle) / (_FAST - _MIDDLE)
+    is_flat = fast_density > _FLATNESS * middle_density
     ratio = power / usual * is_flat
     seeds = (ratio > _ONSET) & (power > _WORTHWHILE * np.median(usual_middle + usual))
     frames = grown(seeds.any(axis=0), widened((ratio > _OFFSET).any(axis=0), 1))
@@ -59,20 +79,26 @@ class _Bursts:
     def __init__(
         self, block: Block, fast: np.ndarray, fast_width: float, quiet: np.ndarray
     ) -> None:
-        self.block, self.fast, self.fast_width = block, fast, fast_width
+        self.block = block
+        self.fast = fast
+        self.fast_width = fast_width
         self.whiteners = roots(block.backgrounds(quiet))[0]
-        sample = fast[:, np.flatnonzero(quiet)[:: max(1, quiet.sum() // 4000)]].astype(float)
+        step = max(1, quiet.sum() // _BACKGROUND_SAMPLES)
+        sample = fast[:, np.flatnonzero(quiet)[::step]].astype(float)
         self.whiten, self.colour = roots(sample @ sample.T / sample.shape[1])
 
     def remove(self, span: slice, weights: np.ndarray) -> None:
-        block, white = self.block, self.whiten @ self.fast[:, span]
+        block = self.block
+        white = self.whiten @ self.fast[:, span]
         strengths, directions = np.linalg.eigh(white @ white.T / white.shape[1])
         # Chance alone lifts eigenvalues to this edge (Marchenko and Pastur).
-        n_independent = 2 * min(self.fast_width, 40) * white.shape[1] / block.sfreq
-        kept = directions[:, strengths > 2 * (1 + (block.n_channels / n_independent) ** 0.5) ** 2]
+        n_independent = 2 * min(self.fast_width, _INDEPENDENT_WIDTH) * white.shape[1] / block.sfreq
+        chance = (1 + (block.n_channels / n_independent) ** 0.5) ** 2
+        kept = directions[:, strengths > _STRENGTH * chance]
         if not kept.size:
             return
-        patterns, envelopes = self.colour @ kept, smooth((kept.T @ white) ** 2, 0.12 * block.sfreq)
+        patterns = self.colour @ kept
+        envelopes = smooth((kept.T @ white) ** 2, _ENVELOPE_SECONDS * block.sfreq)
         slow = block.lows < _FAST
         shares = _SLOW_LIMIT * (block.highs - block.lows)[slow, None, None] / self.fast_width
 
@@ -88,12 +114,16 @@ class _Bursts:
 
 def remove(block: Block) -> np.ndarray:
     """Returns where there were bursts."""
-    fast, fast_width = block.filtered(block.x, _FAST, "highpass"), min(block.sfreq / 2, 150) - _FAST
-    found, fade = _find(block, fast, fast_width), round(0.06 * block.sfreq)
+    fast = block.filtered(block.x, _FAST, "highpass")
+    fast_width = min(block.sfreq / 2, _FASTEST) - _FAST
+    found = _find(block, fast, fast_width)
+    fade = round(_FADE_SECONDS * block.sfreq)
     if not found.any():
         return found
-    quiet, normal = block.among_normal(~found), block.among_normal(np.ones_like(found))
-    bursts = _Bursts(block, fast, fast_width, quiet if quiet.sum() > 0.1 * normal.sum() else normal)
+    quiet = block.among_normal(~found)
+    normal = block.among_normal(np.ones_like(found))
+    has_enough_quiet = quiet.sum() > _LEAST_QUIET * normal.sum()
+    bursts = _Bursts(block, fast, fast_width, quiet if has_enough_quiet else normal)
     for begin, end in runs(widened(found, fade)):
         cuts = np.linspace(begin, end, max(round((end - begin) / (_LONGEST * block.sfreq)), 1) + 1)
         for first, last in pairwise(cuts):

@@ -9,31 +9,51 @@ from eegsieve.methods.artifacts.block import Block, roots
 from eegsieve.methods.artifacts.masks import grown, smooth, spread, widened
 
 FEWEST_CHANNELS = 3
+
+# A pop is over within an amplifier's rise time. The quickest brain event, a spike, takes 20 ms to
+# rise and is gone again after 70 ms.
+_RISE_SECONDS = 0.012
+_LEVEL_RISES = 5  # before and after, over which the new level must hold
+_LONGEST_RISES = 12  # a longer run of jumps is muscle or a seizure
 _JUMP = 8.0  # times the channel's usual change over the same time
 _SHIFT = 7.0  # times the channel's usual amplitude
+_LEAST_KEPT = 0.4  # of the jump, that must still be there afterwards
+
+# The skull spreads any brain source to the neighbours, whereas a pop stays at its electrode.
+_CHANCE = 3.0  # times its usual change, that any channel may move anyway
+_MOST_ELSEWHERE = 0.2  # of the jump, beyond that
+
 _LONGEST = 4.0  # seconds, either side of the jump
+_DISTURBED_SECONDS = 1.5  # either side, from which no background is learnt
+_SEED_SECONDS = 0.1  # either side, in which the removal must begin
+_LASTING_GAIN = 0.6  # it goes on while the pop has this share of a band's power
+_BRIDGED_CYCLES = 0.3  # of a band's upper edge, so that a zero crossing does not end it
+_FADE_SECONDS = 0.05
 
 
 def _jumps(block: Block) -> list[tuple[int, int]]:
     """Channel and sample of each jump that is abrupt, lasts, and is alone."""
-    x, lag = block.x, max(1, round(0.012 * block.sfreq))
+    x = block.x
+    lag = max(1, round(_RISE_SECONDS * block.sfreq))
     size = x[:, lag:] - x[:, :-lag]
     usual = spread(np.abs(size, out=size), block.normal)
-    level, reach = spread(x, block.normal), 5 * lag
+    level = spread(x, block.normal)
+    reach = _LEVEL_RISES * lag
     found = []
     for begin, end in runs(widened((size > _JUMP * usual[:, None]).any(axis=0), lag)):
-        if begin < reach or end + reach > size.shape[1] or end - begin > 12 * lag:
+        if begin < reach or end + reach > size.shape[1] or end - begin > _LONGEST_RISES * lag:
             continue
         if block.ignored[begin:end].any():
             continue
         heights = size[:, begin:end].max(axis=1)
         channel = int((heights / usual).argmax())
-        if np.delete(heights - 3 * usual, channel).max() > 0.2 * heights[channel]:
+        if np.delete(heights - _CHANCE * usual, channel).max() > _MOST_ELSEWHERE * heights[channel]:
             continue
         at = begin + int(size[channel, begin:end].argmax())
-        before, after = x[channel, at - reach : at], x[channel, at + lag : at + lag + reach]
+        before = x[channel, at - reach : at]
+        after = x[channel, at + lag : at + lag + reach]
         shift = abs(np.median(after) - np.median(before))
-        if shift > max(0.4 * heights[channel], _SHIFT * level[channel]):
+        if shift > max(_LEAST_KEPT * heights[channel], _SHIFT * level[channel]):
             found.append((channel, at))
     return found
 
@@ -43,8 +63,8 @@ def _while_it_lasts(
 ) -> np.ndarray:
     gains = excess / (excess + 1)
     for gain, high in zip(gains, block.highs, strict=True):
-        during = grown(seed, widened(gain[0] > 0.6, 0.3 * block.sfreq / high))
-        gain *= smooth(during, 0.05 * block.sfreq)
+        during = grown(seed, widened(gain[0] > _LASTING_GAIN, _BRIDGED_CYCLES * block.sfreq / high))
+        gain *= smooth(during, _FADE_SECONDS * block.sfreq)
         found |= during
     return gains
 
@@ -52,14 +72,15 @@ def _while_it_lasts(
 def remove(block: Block) -> np.ndarray:
     """Replaces the popped stretch by what the other channels predict. Returns where."""
     found = np.zeros(block.n_times, dtype=bool)
-    jumps, reach = _jumps(block), round(_LONGEST * block.sfreq)
+    jumps = _jumps(block)
+    reach = round(_LONGEST * block.sfreq)
     if not jumps:
         return found
     found[[at for _, at in jumps]] = True
-    whiteners = roots(block.backgrounds(~widened(found, 1.5 * block.sfreq)))[0]
+    whiteners = roots(block.backgrounds(~widened(found, _DISTURBED_SECONDS * block.sfreq)))[0]
     for channel, at in jumps:
         span = slice(max(at - reach, 0), min(at + reach, block.n_times))
-        seed = abs(np.arange(span.start, span.stop) - at) < 0.1 * block.sfreq
+        seed = abs(np.arange(span.start, span.stop) - at) < _SEED_SECONDS * block.sfreq
         rule = partial(_while_it_lasts, block, seed, found[span])
         block.subtract(span, np.eye(block.n_channels)[:, [channel]], whiteners, rule)
     return found

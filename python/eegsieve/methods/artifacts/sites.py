@@ -14,9 +14,14 @@ from eegsieve.methods.electrodes import Derivation, row_and_number
 
 _COMMON = ""  # the reference of the channels that name none
 _LATERAL = 7  # the 10-05 number from which a site lies at the side of the head
+_TEMPORAL = 5  # from it, a site of the central row lies over the temporal lobe
+_BELOW_THE_RIM = 9  # from it, a site lies below the 10-20 rim: at the front, beside an eye
 _FRONTS = ("pole", "forehead", "frontal", "temple")  # the first that is there stands for the eyes
 _NEAR = ("pole", "forehead", "temple")
-_BASELINES = ("back", "parietal", "temporal", "central", "reference", "frontal", "temple")
+_CERTAIN_FRONTS = ("pole", "forehead")  # near enough to the eyes to show how steeply a field falls
+_SCALP_BASELINES = ("back", "parietal", "temporal", "central")
+_BASELINES = (*_SCALP_BASELINES, "reference", "frontal", "temple")
+_ROUNDING = 1e-9
 
 # The most that an eye's field keeps in each zone, as a share of the front's. Each limit lies
 # between what real blinks and what slow waves reach there; docs/artifacts.md has both.
@@ -30,6 +35,7 @@ _REACH = {
 _SIDEWAYS_REACH = {"central": 0.5, "temporal": 0.8}
 _STEEP = 0.75  # of these limits; a field below that needs no other evidence
 _LESSER_SIDE = 0.3  # of the greater, at least: both eyes move, whereas a focus is on one side
+_LEAST_VERTICAL = 0.5  # of the sideways part, for a glance that also goes up or down
 _BALANCE = (1 - _LESSER_SIDE) / (1 + _LESSER_SIDE)
 
 
@@ -39,12 +45,12 @@ def _zone_of(electrode: str) -> str | None:
     row, number = row_and_number(electrode)
     is_lateral = number >= _LATERAL
     if row in ("fp", "afp", "af"):
-        is_beside_eye = number > 8
+        is_beside_eye = number >= _BELOW_THE_RIM
         return "temple" if is_beside_eye else "pole" if is_lateral or row != "af" else "forehead"
     if row in ("aff", "f", "fft", "ft"):
         return "temple" if is_lateral else "frontal"
     if row in ("c", "fcc", "ccp", "t", "ftt", "ttp"):
-        return "temporal" if number > 4 or row == "t" else "central"
+        return "temporal" if number >= _TEMPORAL or row == "t" else "central"
     if row in ("cp", "cpp", "p"):
         return "back" if is_lateral else "parietal"
     return None if row in ("n", "nfp", "ffc", "fc") else "back"
@@ -82,7 +88,7 @@ class Sites:
         """Finds each electrode's potential against the rearmost zone that it is wired to."""
         potentials = np.linalg.pinv(wiring)
         # What the channels cannot show is the mean of each chain of electrodes.
-        is_linked = abs(np.eye(len(potentials)) - potentials @ wiring) > 1e-9
+        is_linked = abs(np.eye(len(potentials)) - potentials @ wiring) > _ROUNDING
         with_front = self._zones[is_linked[self._zones == self._front].any(axis=0)]
         behind = [zone for zone in _BASELINES if zone in with_front and zone != self._front]
         if not behind:
@@ -100,7 +106,8 @@ class Sites:
 
     def _between_sides(self, zone: str | None) -> np.ndarray | None:
         """Half of left less right."""
-        left, right = self._mean(zone, 1), self._mean(zone, -1)
+        left = self._mean(zone, 1)
+        right = self._mean(zone, -1)
         return None if left is None or right is None else (left - right) / 2
 
     def _level(self, zone: str | None) -> np.ndarray:
@@ -112,12 +119,13 @@ class Sites:
         """Vertical and horizontal, as an EOG would be derived, and those that check them."""
         has_temples = self._between_sides("temple") is not None
         self._outer = "temple" if has_temples else self._front
-        vertical, horizontal = self._level(self._front), self._between_sides(self._outer)
+        vertical = self._level(self._front)
+        horizontal = self._between_sides(self._outer)
         self.leads = np.array([vertical] if horizontal is None else [vertical, horizontal])
         self._outer_level = self._level(self._outer)
         self._front_tilt = self._between_sides(self._front)
 
-        has_scalp_baseline = self._baseline in _BASELINES[:4]
+        has_scalp_baseline = self._baseline in _SCALP_BASELINES
         reach = _REACH[str(self._front)] if has_scalp_baseline else {}
         judged = [zone for zone in reach if zone in self._zones and zone != self._baseline]
         checks = [self._level(zone) / reach[zone] for zone in judged]
@@ -126,7 +134,7 @@ class Sites:
                 checks.append(difference / limit)
         self.checks = np.reshape(checks, (len(checks), len(vertical)))
         sees_the_fall = "frontal" in judged or ("central" in judged and self._baseline == "back")
-        self._can_be_certain = self._front in _FRONTS[:2] and sees_the_fall
+        self._can_be_certain = self._front in _CERTAIN_FRONTS and sees_the_fall
 
     def judge(self, fields: np.ndarray, noise: np.ndarray | float = 0.0) -> Fields:
         """`fields` is (n_channels, n_fields). Chance may add `noise` to each of `checks`."""
@@ -138,7 +146,9 @@ class Sites:
         is_sideways = fades & (abs(self._outer_level @ fields) < _BALANCE * sideways)
         is_sideways &= sideways > abs(front)
         tilt = 0 if self._front_tilt is None else abs(self._front_tilt @ fields)
-        is_vertical = fades & (tilt < _BALANCE * abs(front)) & (abs(front) > sideways / 2)
+        is_vertical = (
+            fades & (tilt < _BALANCE * abs(front)) & (abs(front) > _LEAST_VERTICAL * sideways)
+        )
         is_steep = self._can_be_certain & (spills < _STEEP * size).all(axis=0)
         is_certain = is_sideways | (is_vertical & is_steep)
         return Fields(front, is_sideways, is_sideways | is_vertical, is_certain)
@@ -147,7 +157,7 @@ class Sites:
         """Whether no single electrode elsewhere is larger, which a zone's mean would hide."""
         sizes = abs(self._potentials @ field)
         is_near = np.isin(self._zones, [*_NEAR, str(self._front)])
-        is_elsewhere = ~is_near & np.isin(self._zones, ["frontal", *_BASELINES[:4]])
+        is_elsewhere = ~is_near & np.isin(self._zones, ["frontal", *_SCALP_BASELINES])
         return bool(sizes[is_near].max() > sizes[is_elsewhere].max(initial=0))
 
 

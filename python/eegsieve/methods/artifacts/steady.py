@@ -9,10 +9,57 @@ from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Array, Backend
 from eegsieve.methods.design import butterworth_sections, notch_section
 
-_NOTCH_WIDTH = 1.5  # Hz
-_PROMINENCE = 4.0  # of a line over the spectrum beside it
-_MOST_HARMONICS = 20
+_NOMINAL = (50.0, 60.0)  # Hz
+_SEGMENT_SECONDS = 2.0
 _MAINS_SEGMENTS = 30
+_PROMINENCE = 4.0  # of a line over the spectrum beside it
+_CHANCE_PROMINENCE = 20.0  # that one segment's spectrum may show without a line
+_WANDER = 0.6  # Hz, by which a grid or a recorder's clock may be off
+_FLANK = (2.5, 7.0)  # times that, between which the spectrum beside a line is measured
+_PEAK_BINS = 1.5  # either side; a Hann window spreads a line so far
+_DYNAMIC_RANGE = 1e-12  # of a channel's power; below it lies rounding
+_LEAST_POWER = 1e-300  # keeps a flat channel from dividing by zero
+_LOWEST_LINE = 20.0  # Hz; a slower one may be a rhythm of the brain
+_MOST_HARMONICS = 20
+_MOST_ALIASED = 5  # higher harmonics are too weak to pass the recorder's filter
+_SAME_LINE = 1.0  # Hz; one notch takes both
+_HIGHEST_NOTCH = 0.4995  # of the rate; none can be designed at the Nyquist frequency
+_NOTCH_WIDTH = 1.5  # Hz
+_DRIFT_ORDER = 3
+_LEAD_IN_SECONDS = 4.0  # about a cycle of the drift filter's edge
+_FIT_SECONDS = 0.5  # next to an end, that count most for its trend and mains
+_LEAST_SINGULAR = 1e-8  # of the fit; a line near the Nyquist frequency has no sine
+
+
+class _Spectra:
+    """Each channel's mean power over some segments."""
+
+    def __init__(self, power: np.ndarray, size: int, sfreq: float) -> None:
+        self.power = power
+        self.sfreq = sfreq
+        self.frequencies = np.fft.rfftfreq(size, 1 / sfreq)
+
+    def line_near(self, target: float) -> tuple[float, float]:
+        """Its prominence and frequency. Both flanks must be low, or it is a filter's edge."""
+        power = self.power
+        frequencies = self.frequencies
+        nyquist = self.sfreq / 2
+        alias = abs((target + nyquist) % self.sfreq - nyquist)
+        offset = frequencies - alias
+        reach = max(_WANDER, frequencies[1])
+        centre = abs(offset) <= reach
+        near, far = (reach * edge for edge in _FLANK)
+        flanks = [(side * offset > near) & (side * offset <= far) for side in (-1, 1)]
+        if not centre.any() or frequencies[centre].min() < _LOWEST_LINE or not flanks[0].any():
+            return 0.0, target
+        floor = np.max([power[:, flank].mean(axis=1) for flank in flanks if flank.any()], axis=0)
+        floor = np.maximum(floor, _DYNAMIC_RANGE * power.max(axis=1) + _LEAST_POWER)
+        ratios = power[:, centre] / floor[:, None]
+        clearest = power[ratios.max(axis=1).argmax()]
+        peak = frequencies[centre][clearest[centre].argmax()]
+        around = abs(frequencies - peak) < _PEAK_BINS * frequencies[1]
+        weights = clearest[around] + _LEAST_POWER
+        return ratios.max(), float(np.average(frequencies[around], weights=weights))
 
 
 def find_mains(
@@ -22,7 +69,7 @@ def find_mains(
 
     Only some short segments `x[:, span]` are read, and only the rows in the mask `counted` count.
     """
-    size = min(round(2 * sfreq), x.shape[1])
+    size = min(round(_SEGMENT_SECONDS * sfreq), x.shape[1])
     if size < sfreq / 2:
         return []
     starts = segment_starts(x.shape[1], size, _MAINS_SEGMENTS, normal)
@@ -30,35 +77,20 @@ def find_mains(
         segments_at(x, starts, size, np.flatnonzero(counted)).reshape(-1, len(starts) * size)
     )
     power = to_numpy(backend.segment_power(segments, np.hanning(size + 1)[:-1], size))
-    frequencies, n_segments = np.fft.rfftfreq(size, 1 / sfreq), len(starts)
-    needed, reach = _PROMINENCE + 20 / n_segments, max(0.6, frequencies[1])
-
-    def line_near(target: float) -> tuple[float, float]:
-        """Its prominence and frequency. Both flanks must be low, or it is a filter's edge."""
-        offset = frequencies - abs((target + sfreq / 2) % sfreq - sfreq / 2)
-        centre = abs(offset) <= reach
-        flanks = [(side * offset > 2.5 * reach) & (side * offset <= 7 * reach) for side in (-1, 1)]
-        if not centre.any() or frequencies[centre].min() < 20 or not flanks[0].any():
-            return 0.0, target
-        floor = np.max([power[:, flank].mean(axis=1) for flank in flanks if flank.any()], axis=0)
-        ratios = power[:, centre] / np.maximum(floor, 1e-12 * power.max(axis=1) + 1e-300)[:, None]
-        peak = power[ratios.max(axis=1).argmax()]
-        around = (
-            abs(frequencies - frequencies[centre][peak[centre].argmax()]) < 1.5 * frequencies[1]
-        )
-        return ratios.max(), float(np.average(frequencies[around], weights=peak[around] + 1e-300))
+    spectra = _Spectra(power, size, sfreq)
+    needed = _PROMINENCE + _CHANCE_PROMINENCE / len(starts)
 
     lines: list[float] = []
-    for nominal in (50.0, 60.0):
-        prominence, measured = line_near(nominal)
+    for nominal in _NOMINAL:
+        prominence, measured = spectra.line_near(nominal)
         base = measured if prominence > needed and nominal < sfreq / 2 else nominal
         for multiple in range(1, _MOST_HARMONICS + 1):
             is_alias = multiple * base > sfreq / 2
-            if is_alias and multiple > 1 and (prominence < needed or multiple > 5):
+            if is_alias and multiple > 1 and (prominence < needed or multiple > _MOST_ALIASED):
                 break
-            height, frequency = line_near(multiple * base)
-            if height > needed and all(abs(frequency - line) > 1 for line in lines):
-                lines.append(min(frequency, 0.4995 * sfreq))
+            height, frequency = spectra.line_near(multiple * base)
+            if height > needed and all(abs(frequency - line) > _SAME_LINE for line in lines):
+                lines.append(min(frequency, _HIGHEST_NOTCH * sfreq))
     return sorted(lines)
 
 
@@ -67,8 +99,10 @@ def _lead_in(edge: np.ndarray, count: int, sfreq: float, lines: list[float]) -> 
     time = np.arange(-count, count + 1) / sfreq
     phases = 2 * np.pi * np.outer(lines, time)
     terms = np.vstack([np.ones_like(time), time, np.sin(phases), np.cos(phases)])
-    weighted = terms[:, count:] * np.exp(-2 * time[count:])  # the first half second counts most
-    solver = np.linalg.pinv(terms[:, count:] @ weighted.T, 1e-8, hermitian=True) @ weighted
+    weighted = terms[:, count:] * np.exp(-time[count:] / _FIT_SECONDS)
+    solver = (
+        np.linalg.pinv(terms[:, count:] @ weighted.T, _LEAST_SINGULAR, hermitian=True) @ weighted
+    )
     # Row by row: BLAS would round a row according to how many there are.
     fit = np.vecdot(np.ascontiguousarray(edge)[:, None], solver)
     waves = np.einsum("rk,kt->rt", fit[:, 2:], terms[2:])
@@ -82,10 +116,10 @@ def remove(
     """A new array. The ends are extended first, so that the filters have settled on arrival."""
     sections = [notch_section(f, f / _NOTCH_WIDTH, sfreq) for f in lines]
     if drift_edge:
-        sections.append(butterworth_sections(3, (drift_edge, "highpass"), sfreq))
+        sections.append(butterworth_sections(_DRIFT_ORDER, (drift_edge, "highpass"), sfreq))
     if not sections:
         return x * 1
-    count = min(round(4 * sfreq), x.shape[1] - 1)
+    count = min(round(_LEAD_IN_SECONDS * sfreq), x.shape[1] - 1)
     head = _lead_in(to_numpy(x[:, : count + 1]).astype(float), count, sfreq, lines)
     tail = _lead_in(to_numpy(x[:, -count - 1 :]).astype(float)[:, ::-1], count, sfreq, lines)
     ends = [backend.take(end.astype(f"f{x.itemsize}")) for end in (head, tail[:, ::-1])]
