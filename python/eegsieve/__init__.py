@@ -1,7 +1,7 @@
 """Clean and decompose EEG in bulk.
 
 Arrays are (..., n_times), or (..., n_channels, n_times) for methods that work across channels.
-Every method takes `backend="auto"|"native"|"torch"`, `device=` and `n_threads=`.
+Every method takes `backend`, `device` and `n_threads`.
 
 The public interface is `__all__` here and in the modules that it names. The rest is private.
 """

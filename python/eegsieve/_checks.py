@@ -8,7 +8,24 @@ from typing import Any
 
 
 class TooShortError(ValueError):
-    """The signal has fewer samples than the method needs; `needed` says how many."""
+    """The signal has fewer samples than the method needs.
+
+    Parameters
+    ----------
+    message : str
+        What it needs, and the remedy.
+    needed : int, default 0
+        The least number of samples, which is kept as an attribute.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> try:
+    ...     es.savgol([1.0, 2.0], window=5)
+    ... except es.TooShortError as error:
+    ...     print(error.needed)
+    5
+    """
 
     def __init__(self, message: str, needed: int = 0) -> None:
         super().__init__(message)

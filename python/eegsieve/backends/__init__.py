@@ -7,13 +7,16 @@ import re
 import sys
 import warnings
 from functools import cache
-from typing import Any, TypedDict
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 
 from eegsieve import _checks
 from eegsieve.backends import native
-from eegsieve.backends.interface import Array, Backend
+from eegsieve.backends.interface import Backend
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 BACKENDS = ("auto", "native", "torch")
 logger = logging.getLogger("eegsieve")
@@ -24,19 +27,11 @@ _OTHER_ACCELERATORS = {
 }
 
 
-class Compute(TypedDict, total=False):
-    """The keyword arguments that every method takes."""
-
-    backend: str
-    device: Any
-    n_threads: int | None
-
-
-def is_tensor(x: Any) -> bool:
+def is_tensor(x: Any) -> TypeGuard["Tensor"]:
     return isinstance(x, getattr(sys.modules.get("torch"), "Tensor", ()))
 
 
-def to_numpy(x: Array) -> np.ndarray:
+def to_numpy(x: Any) -> np.ndarray:
     return x.detach().cpu().numpy() if is_tensor(x) else np.asarray(x)
 
 
@@ -99,16 +94,13 @@ def _checked_device(device: Any) -> str:
 
 
 def select(
-    x: Array = None,
+    x: Any = None,
     *,
     backend: str = "auto",
     device: Any = None,
     n_threads: int | None = None,
-    **unknown: Any,
 ) -> Backend:
     """The backend for `x`. With no device named, the data stays where it is."""
-    for key in unknown:
-        raise TypeError(f"Unexpected argument {key!r}. See the function's help for its arguments.")
     _checks.choice("backend", backend, BACKENDS)
     threads = (
         usable_cores() if n_threads is None else _checks.whole("n_threads", n_threads, 1, 4096)

@@ -4,11 +4,12 @@ import re
 import warnings
 from collections.abc import Callable
 from functools import partial, wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar, cast
 
-from eegsieve.backends import Compute, select
+from eegsieve._options import Compute
+from eegsieve.backends import select
 
-_Arguments = ParamSpec("_Arguments")
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 _Result = TypeVar("_Result")
 
 # Only torch's own allocator has an exception class. CUDA's libraries raise a plain RuntimeError,
@@ -71,18 +72,18 @@ def where_it_fits(
     return work(on_cpu(compute))
 
 
-def falls_back_to_cpu(method: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+def falls_back_to_cpu(method: _Method) -> _Method:
     """For the methods on arrays, which have no place for a note and so warn."""
 
     @wraps(method)
-    def guarded(*arguments: Any, **options: Any) -> _Result:
+    def guarded(*arguments: Any, **options: Any) -> Any:
         if options.get("device") != "auto":
             return method(*arguments, **options)
 
-        def call(place: Compute) -> _Result:
+        def call(place: Compute) -> Any:
             options.update(place)
             return method(*arguments, **options)
 
         return where_it_fits(call, Compute(device="auto"), partial(warnings.warn, stacklevel=3))
 
-    return guarded
+    return cast(_Method, guarded)

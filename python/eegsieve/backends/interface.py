@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-Array: TypeAlias = Any  # a NumPy array or a tensor
+from eegsieve._arrays import Array
+
 FilterBank: TypeAlias = Sequence[Sequence[float]]  # dec_lo, dec_hi, rec_lo, rec_hi
 
 MEAN, SLOPE, MINIMUM, MAXIMUM = range(4)  # the columns of `summarise`

@@ -7,15 +7,9 @@ from types import ModuleType
 
 import numpy as np
 
+from eegsieve._arrays import Array
 from eegsieve.backends import wavelet_trees
-from eegsieve.backends.interface import (
-    Array,
-    Backend,
-    FilterBank,
-    Threshold,
-    VmdOutput,
-    VmdSettings,
-)
+from eegsieve.backends.interface import Backend, FilterBank, Threshold, VmdOutput, VmdSettings
 
 SIMD_VARIABLE = "EEGSIEVE_SIMD"
 _LONG_ROW = 2**16

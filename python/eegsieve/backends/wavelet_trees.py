@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from eegsieve.backends.interface import ENERGY, Array, Backend, FilterBank, Threshold
+from eegsieve._arrays import Array
+from eegsieve.backends.interface import ENERGY, Backend, FilterBank, Threshold
 
 _MOST_BANK_ERROR = 1e-9  # PyWavelets' exact banks stay below 1e-10
 

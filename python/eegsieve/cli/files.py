@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 import eegsieve as es
+from eegsieve import _defaults as d
 from eegsieve.cli import options as o
 from eegsieve.cli.console import complain, conclude, say, show_table
 from eegsieve.cli.progress import progress_bar
@@ -64,7 +65,7 @@ def info(inputs: list[Path], **options: Any) -> int:
 
 @click.command()
 @o.together(o.inputs, o.out())
-@click.option("--recipe", default="auto", help="A name or a .toml file.")
+@click.option("--recipe", default=d.RECIPE, help="A name or a .toml file.")
 @o.together(o.settings, o.in_bulk)
 def clean(recipe: str, settings: list[str], no_report: bool, quiet: bool, **options: Any) -> None:
     """Clean recordings. Run it again to resume."""
@@ -74,19 +75,27 @@ def clean(recipe: str, settings: list[str], no_report: bool, quiet: bool, **opti
     conclude(result, quiet=quiet, no_report=no_report)
 
 
+def _of(methods: str, flag: str, default: Any, text: str, or_auto: bool = False) -> o.Decorator:
+    """A flag of some methods. Unless it is given it stays None, which suits the others too."""
+    help = f"{text}  [for {methods}; default: {default}]"
+    if or_auto:
+        return click.option(flag, callback=o.number_or_word, metavar="NUMBER", help=help)
+    return click.option(flag, type=type(default), help=help)
+
+
 @click.command()
 @o.together(o.inputs, o.out())
-@click.option("--method", default="vmd", help="vmd, emd, eemd, ceemdan, dwt or modwt.")
-@click.option("--n-modes", callback=o.number_or_word, help="For vmd: 5 by default, or auto.")
-@click.option("--alpha", callback=o.number_or_word, help="For vmd: 2000 by default, or auto.")
-@click.option("--tau", type=float, help="For vmd; 0 by default.")
-@click.option("--solver", help="For vmd: admm by default, or direct.")
-@click.option("--max-imfs", type=int, help="For emd, eemd and ceemdan; 10 by default.")
-@click.option("--n-trials", type=int, help="For eemd and ceemdan; 100 by default.")
-@click.option("--noise", type=float, help="For eemd and ceemdan, in SDs; 0.2 by default.")
-@click.option("--seed", type=int, help="For eemd and ceemdan; 0 by default.")
-@click.option("--wavelet", help="For dwt and modwt; sym2 by default.")
-@click.option("--level", type=int, help="For dwt and modwt; 4 by default.")
+@click.option("--method", default=d.DECOMPOSITION, help="vmd, emd, eemd, ceemdan, dwt or modwt.")
+@_of("vmd", "--n-modes", d.N_MODES, "The number of modes, or auto.", or_auto=True)
+@_of("vmd", "--alpha", d.ALPHA, "The bandwidth penalty, or auto.", or_auto=True)
+@_of("vmd", "--tau", d.TAU, "The dual step.")
+@_of("vmd", "--solver", d.SOLVER, "admm or direct.")
+@_of("emd, eemd, ceemdan", "--max-imfs", d.MAX_IMFS, "The most IMFs.")
+@_of("eemd, ceemdan", "--n-trials", d.N_TRIALS, "The number of noisy copies.")
+@_of("eemd, ceemdan", "--noise", d.NOISE, "Their noise, in SDs of the signal.")
+@_of("eemd, ceemdan", "--seed", d.SEED, "The seed of that noise.")
+@_of("dwt, modwt", "--wavelet", d.BAND_WAVELET, "One of PyWavelets' names.")
+@_of("dwt, modwt", "--level", d.BAND_LEVEL, "The number of levels.")
 @click.option("--hilbert", is_flag=True, help="Add the components' Hilbert spectra.")
 @o.together(o.optional_recipe, o.settings, o.in_bulk)
 def decompose(

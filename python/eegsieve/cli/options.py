@@ -1,13 +1,15 @@
 """The flags that commands share. Each has the name of the Python argument that it becomes."""
 
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_origin
 
 import click
 from click import option
+
+from eegsieve._options import Compute, FileOptions, Option, Reading, RunOptions, options_of
 
 Decorator = Callable[[Any], Any]
 PATH = click.Path(path_type=Path, readable=False)
@@ -68,6 +70,29 @@ def _sweeps(_context: Any, _flag: Any, given: Sequence[str]) -> dict[str, list[A
     return sweeps or None
 
 
+def flag_of(name: str, kind: Any, entry: Option) -> Decorator:
+    """The flag of a shared option. How it is parsed follows from its type."""
+    declarations = *(entry.flags or [f"--{name.replace('_', '-')}"]), name
+    help = entry.text.partition(". ")[0].removesuffix(".") + "."
+    kinds = {get_origin(each) or each for each in get_args(kind) or [kind]}
+    if Sequence in kinds:
+        return names(*declarations, help=help)
+    settings: dict[str, Any]
+    if Mapping in kinds:
+        settings = {"multiple": True, "callback": _types, "metavar": "NAME=TYPE,..."}
+    elif bool in kinds:
+        settings = {"is_flag": True}
+    else:
+        parser = next((each for each in (str, int, float) if each in kinds), str)
+        settings = {"type": parser, "default": entry.default}
+    return option(*declarations, help=help, **settings)
+
+
+def flags_of(group: Any) -> Decorator:
+    shared = options_of(group).items()
+    return together(*(flag_of(name, *each) for name, each in shared if each[1].flags != ()))
+
+
 def out(default: str | None = None) -> Decorator:
     rule: dict[str, Any] = {"default": default} if default else {"required": True}
     return option("-o", "--out", type=PATH, help="The output folder.", **rule)
@@ -91,46 +116,20 @@ vary = option(
     help="Try each value against a known truth.",
 )
 methods = names("--method", "methods", help="As verify lists them.")
-overwrite = option("--overwrite", is_flag=True, help="Replace the results in the output folder.")
 no_report = option("--no-report", is_flag=True, help="Do not write report.html.")
 quiet = option("-q", "--quiet", is_flag=True, help="Print errors only.")
 
-reading = together(
-    option("--sfreq", type=float, help="The rate in Hz of files that do not state it."),
-    option("--unit", help="V, mV, uV or nV, for files that do not state it."),
-    names("--channels", help="The channels to use."),
-    names("--ch-names", multiple=False, help="New names for the EEG channels."),
-    option(
-        "--ch-types",
-        multiple=True,
-        callback=_types,
-        metavar="NAME=TYPE,...",
-        help="What channels hold, as in X1=eeg.",
-    ),
-    option("--variable", "--stream", "variable", help="The array, sheet or XDF stream to read."),
-    option("--montage", help="Electrode positions: one of MNE's montages by name, or a file."),
-)
-computing = together(
-    option("--device", default="auto", help="auto, cpu, cuda or cuda:N."),
-    option("--backend", default="auto", help="auto, native or torch."),
-    option("--threads", "n_threads", type=int, help="By default, every core that it may use."),
-)
+reading = flags_of(Reading)
+computing = flags_of(Compute)
+overwrite = flag_of("overwrite", *options_of(FileOptions)["overwrite"])
 epoching = together(
     option("--window", type=(float, float), metavar="START END", help="Seconds from each event."),
     names("--events", help="The labels to use. By default, all."),
     names("--exclude", empty=(), help="Channels to leave out."),
     option("--length", type=float, help="Cut events or recordings into epochs of so many seconds."),
 )
-on_files = together(reading, computing, overwrite, quiet)
-in_bulk = together(
-    option("--format", default="fif", help="fif, edf, npz, csv, mat or bids."),
-    option("--anonymize", is_flag=True, help="Leave out the subject's details; move the date."),
-    option("--max-memory", help="Such as 4GB. By default, half of the machine's."),
-    option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
-    option("--workers", type=int, help="Run on this many local Dask workers."),
-    on_files,
-    no_report,
-)
+on_files = together(flags_of(FileOptions), quiet)
+in_bulk = together(flags_of(RunOptions), quiet, no_report)
 
 
 def recipes_with(sources: Sequence[Any], settings: Sequence[str] | None) -> list[Any]:

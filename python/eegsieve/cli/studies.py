@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import eegsieve as es
+from eegsieve import _defaults as d
 from eegsieve.cli import options as o
 from eegsieve.cli.console import conclude, show_frame
 from eegsieve.cli.progress import progress_bar
@@ -56,8 +57,8 @@ def features(recipe: str | None, settings: list[str], quiet: bool, **options: An
 @o.names(
     "--classifiers", default="svm,tree,bayes,knn,network", multiple=False, empty=(), help="To try."
 )
-@click.option("--repeats", "n_repeats", default=3, help="Of the 5-fold cross-validation.")
-@click.option("--seed", default=0, help="For the splits and the classifiers.")
+@click.option("--repeats", "n_repeats", default=d.N_REPEATS, help="Of the 5-fold cross-validation.")
+@click.option("--seed", default=d.SEED, help="For the splits and the classifiers.")
 @o.together(o.on_files, o.no_report)
 def classify(
     recipe: list[str], settings: list[str], no_report: bool, quiet: bool, **options: Any

@@ -10,8 +10,9 @@ from contextlib import contextmanager
 import numpy as np
 import torch
 
+from eegsieve._arrays import Array
 from eegsieve.backends import wavelet_trees
-from eegsieve.backends.interface import Array, Backend, FilterBank, Threshold
+from eegsieve.backends.interface import Backend, FilterBank, Threshold
 from eegsieve.backends.tensor import dct as cosine
 from eegsieve.backends.tensor import filters, polyphase, rowwise, undecimated, vmd, wavelets
 

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from eegsieve.backends.interface import Array, rows_at_once
+from eegsieve._arrays import Array
+from eegsieve.backends.interface import rows_at_once
 from eegsieve.backends.wavelet_trees import mirrored_indices
 
 

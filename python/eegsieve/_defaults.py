@@ -1,0 +1,17 @@
+"""The defaults that both a method and the command line show. The latter must not import NumPy."""
+
+N_MODES = 5
+ALPHA = 2000.0
+TAU = 0.0
+SOLVER = "admm"
+
+MAX_IMFS = 10
+N_TRIALS = 100
+NOISE = 0.2
+SEED = 0
+
+RECIPE = "auto"
+DECOMPOSITION = "vmd"
+BAND_WAVELET = "sym2"  # with BAND_LEVEL, as in Elshekhdri 2023
+BAND_LEVEL = 4
+N_REPEATS = 3
