@@ -10,6 +10,7 @@ from scipy import fft
 from eegsieve import _checks
 from eegsieve.methods.signals import as_real, is_table, signals
 from eegsieve.methods.vmd import checked_settings, random_start, solve
+from eegsieve.methods.vmd_choice import MOST_MODES
 
 __all__ = ["VMD"]
 
@@ -30,11 +31,47 @@ def _nyquist_term(modes: np.ndarray) -> np.ndarray:
 def VMD(
     f: Any, alpha: float, tau: float, K: int, DC: bool, init: int, tol: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """vmdpy's VMD, habits included; docs/vmd.md lists them. New code should call `eegsieve.vmd`.
+    """Run vmdpy's VMD, habits included. New code should call `eegsieve.vmd`.
 
-    init: 1 starts uniformly, 2 at random from NumPy's global generator, anything else at zero.
-    Returns the modes (K, n), their centred spectra (n, K), and the centre frequencies before each
-    sweep (n_sweeps, K), in cycles per sample.
+    Parameters
+    ----------
+    f : array, shape (n_times,)
+        One signal. One of odd length loses its last sample.
+    alpha : float
+        The bandwidth penalty.
+    tau : float
+        The dual step; 0 leaves noise out.
+    K : int
+        The number of modes.
+    DC : bool
+        Holds the first mode at 0 Hz.
+    init : int
+        1 starts uniformly, 2 at random from NumPy's global generator, and anything else at zero.
+    tol : float
+        The absolute change at which it stops, which depends on the unit of `f`.
+
+    Returns
+    -------
+    u : ndarray, shape (K, n_times)
+        The modes, in the order of their starts.
+    u_hat : ndarray, shape (n_times, K)
+        Their centred spectra.
+    omega : ndarray, shape (n_sweeps, K)
+        The centres before each sweep, in cycles per sample.
+
+    Notes
+    -----
+    docs/vmd.md lists how it differs from `eegsieve.vmd`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from eegsieve.compat.vmdpy import VMD
+    >>> t = np.arange(1000) / 250
+    >>> slow, fast = np.sin(2 * np.pi * 10 * t), np.sin(2 * np.pi * 60 * t)
+    >>> u, u_hat, omega = VMD(slow + fast, 2000, 0, 2, False, 1, 1e-7)
+    >>> (250 * omega[-1]).round()
+    array([10., 60.])
     """
     x = np.asarray(as_real(f, "f"), dtype=np.float64)
     x = x.T if is_table(f) else x
@@ -42,7 +79,7 @@ def VMD(
         raise ValueError(f"f must be one signal, got shape {x.shape}. eegsieve.vmd takes batches.")
     _checks.long_enough(len(x), 2, "VMD")
     x = x.ravel()[: len(x) // 2 * 2]
-    n_modes = _checks.whole("K", K, 1, 1000)
+    n_modes = _checks.whole("K", K, 1, MOST_MODES)
     settings = checked_settings(alpha, tau, tol, "absolute", _MOST_SWEEPS, DC)
     settings = replace(settings, traced=True)
     start = np.arange(n_modes) * (0.5 / n_modes if init == 1 else 0.0)

@@ -3,13 +3,24 @@
 import numpy as np
 
 from eegsieve import _caveats
+from eegsieve._arrays import Array
 from eegsieve.backends import to_numpy
-from eegsieve.backends.interface import SPREAD_A, Array
+from eegsieve.backends.interface import SPREAD_A
 from eegsieve.methods.signals import Signals
 
 
 class FeatureWarning(UserWarning):
-    """A feature is not defined on some signals, which get its documented value."""
+    """A feature is not defined on some signals, which get its documented value.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=es.features.FeatureWarning):
+    ...     float(es.features.hurst(np.ones(100)))
+    0.0
+    """
 
 
 def note(text: str) -> None:

@@ -1,14 +1,16 @@
 """Scaling exponents, dimension and the Hjorth parameters."""
 
 from collections.abc import Sequence
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
 from eegsieve import _checks
-from eegsieve.backends import Compute, to_numpy
+from eegsieve._arrays import Array, ArrayT, Values
+from eegsieve._signatures import documented
+from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
-from eegsieve.backends.interface import ENERGY, Array
+from eegsieve.backends.interface import ENERGY
 from eegsieve.features._common import log_slope, note, too_short, variance, where_defined, zeros
 from eegsieve.methods.filters import orthonormal_polynomials
 from eegsieve.methods.signals import Signals, native_signals, signals
@@ -32,18 +34,48 @@ def _filtered_power(s: Signals, taps: Sequence[float], dilation: int) -> np.ndar
     return _mean_square(s, filtered[:, reach // 2 : s.n_times - len(spaced) // 2])
 
 
+@documented()
 @falls_back_to_cpu
-def hurst(x: Array, method: str = "differences", **compute: Unpack[Compute]) -> Array:
-    """The Hurst exponent H of `x` taken as fractional Brownian motion. The methods are:
+def hurst(
+    x: ArrayT | Values,
+    method: str = "differences",
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> ArrayT:
+    """Estimate the Hurst exponent of each signal, taken as fractional Brownian motion.
 
-    "differences": log2(V2 / V1) / 2, where Vk is the mean square of the second differences at a
-        spacing of k samples (Istas and Lang 1997).
-    "wavelet": the same with the sym5 high-pass filter for the second difference.
-    "regression": (slope - 1) / 2 of the log2 variance of undecimated Haar details on their level,
-        for levels 3 to 7 (Flandrin 1992). Sampling biases the finer levels.
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals, of at least 64 samples.
+    method : {"differences", "wavelet", "regression"}
+        The estimator.
+
+    Returns
+    -------
+    array or tensor, shape (...)
+        The exponent: 0.5 for a random walk, and more for a smoother signal.
+
+    Notes
+    -----
+    - "differences" is ``log2(V2 / V1) / 2``, where Vk is the mean square of the second differences
+      at a spacing of k samples (Istas and Lang 1997).
+    - "wavelet" is the same with the sym5 high-pass filter for the second difference.
+    - "regression" is ``(slope - 1) / 2`` of the log2 variance of undecimated Haar details on their
+      level, for levels 3 to 7 (Flandrin 1992). Sampling biases the finer levels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> noise = np.random.default_rng(0).normal(size=5000)
+    >>> float(es.features.hurst(noise.cumsum()).round(1))
+    0.5
     """
     _checks.choice("method", method, HURST_METHODS)
-    with signals(x, **compute) as s:
+    with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         if too_short(s, 64, "The Hurst exponent"):
             return zeros(s)
         if method == "regression":
@@ -60,24 +92,50 @@ def hurst(x: Array, method: str = "differences", **compute: Unpack[Compute]) -> 
         )
 
 
+@documented()
 def dfa(
-    x: Array,
+    x: ArrayT | Values,
     order: int = 2,
     *,
     windows: Sequence[int] = range(50, 501, 20),
-    **compute: Unpack[Compute],
-) -> Array:
-    """The exponent of detrended fluctuation analysis (Peng et al. 1994).
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> ArrayT:
+    """Give the exponent of detrended fluctuation analysis.
 
-    F(n) is the RMS of the running sum of `x` about polynomials of this `order`, fitted in windows
-    of n samples that overlap by half. The exponent is the slope of log F on log n, over the
-    `windows` that are shorter than the signal.
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals, in any unit.
+    order : int
+        The degree of the polynomial that is fitted in each window.
+    windows : sequence of int
+        At least two sizes in samples. Those as long as the signal are left out.
+
+    Returns
+    -------
+    array or tensor, shape (...)
+        The slope of log F on log n: 0.5 for white noise, and 1.5 for a random walk.
+
+    Notes
+    -----
+    F(n) is the RMS of the running sum of `x` about the polynomials, in windows of n samples that
+    overlap by half (Peng et al. 1994).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> noise = np.random.default_rng(0).normal(size=5000)
+    >>> float(es.features.dfa(noise).round(1))
+    0.5
     """
     _checks.whole("order", order, 0, 20)
     sizes = sorted({_checks.whole("each of windows", size, order + 2) for size in windows})
     if len(sizes) < 2:
         raise ValueError(f"windows must hold at least two sizes, got {list(windows)}.")
-    with native_signals(x, "dfa", **compute) as (s, core):
+    with native_signals(x, "dfa", backend=backend, device=device, n_threads=n_threads) as (s, core):
         if too_short(s, sizes[1] + 1, "DFA"):
             return zeros(s)
         if sizes[-1] >= s.n_times:
@@ -88,16 +146,49 @@ def dfa(
         return where_defined(s, log_slope(np.array(sizes), squares) / 2, squares.all(axis=1), "DFA")
 
 
+@documented()
 def correlation_dimension(
-    x: Array, dimension: int = 2, *, lag: int = 1, **compute: Unpack[Compute]
-) -> Array:
-    """The slope of log C(r) on log r (Grassberger and Procaccia 1983).
+    x: ArrayT | Values,
+    dimension: int = 2,
+    *,
+    lag: int = 1,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> ArrayT:
+    """Estimate how many dimensions a signal's delay vectors fill.
 
-    C(r) is the share of ordered pairs of delay vectors within a Euclidean distance r. As in nolds,
-    a vector pairs with itself too, and r takes 55 steps from 0.1 to 0.5 times the sample SD.
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals, in any unit.
+    dimension : int
+        The samples in a delay vector.
+    lag : int
+        Their distance, in samples.
+
+    Returns
+    -------
+    array or tensor, shape (...)
+        The slope of log C(r) on log r (Grassberger and Procaccia 1983).
+
+    Notes
+    -----
+    C(r) is the share of ordered pairs of vectors within a Euclidean distance r. As in nolds, a
+    vector pairs with itself too, and r takes 55 steps from 0.1 to 0.5 times the sample SD.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> noise = np.random.default_rng(0).normal(size=5000)
+    >>> float(es.features.correlation_dimension(noise).round())
+    2.0
     """
     reach = (_checks.whole("dimension", dimension, 1, 100) - 1) * _checks.whole("lag", lag)
-    with native_signals(x, "correlation_dimension", **compute) as (s, core):
+    with native_signals(
+        x, "correlation_dimension", backend=backend, device=device, n_threads=n_threads
+    ) as (s, core):
         if too_short(s, reach + 2, "The correlation dimension"):
             return zeros(s)
         sd = np.sqrt(variance(s) * s.n_times / (s.n_times - 1))
@@ -109,14 +200,36 @@ def correlation_dimension(
         return where_defined(s, slopes, sd > 0, "The correlation dimension")
 
 
+@documented()
 @falls_back_to_cpu
-def hjorth(x: Array, **compute: Unpack[Compute]) -> Array:
-    """Activity, mobility and complexity (Hjorth 1970), as (..., 3).
+def hjorth(
+    x: ArrayT | Values,
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> ArrayT:
+    """Give activity, mobility and complexity (Hjorth 1970).
 
-    Activity is var(x). Mobility is sqrt(var(dx) / var(x)), where dx is the difference between
-    neighbouring samples. Complexity is the mobility of dx over that of x.
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals, in any unit.
+
+    Returns
+    -------
+    array or tensor, shape (..., 3)
+        Activity is ``var(x)``. Mobility is ``sqrt(var(dx) / var(x))``, where dx is the difference
+        between neighbouring samples. Complexity is the mobility of dx over that of x.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> es.features.hjorth(2 * np.sin(0.1 * np.arange(10_000))).round(1)
+    array([2. , 0.1, 1. ])
     """
-    with signals(x, **compute) as s:
+    with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         if too_short(s, 3, "Each Hjorth parameter"):
             return zeros(s, 3)
         steps = s.rows[:, 1:] - s.rows[:, :-1]

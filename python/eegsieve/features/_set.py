@@ -1,14 +1,16 @@
 """The statistics of each band, and the full set of features."""
 
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
 from eegsieve import _caveats, _checks, metrics
-from eegsieve.backends import Compute
+from eegsieve._arrays import ArrayT, Values
+from eegsieve._options import Compute
+from eegsieve._signatures import documented
 from eegsieve.backends.blas import serial_blas
-from eegsieve.backends.interface import Array
+from eegsieve.backends.native import NativeBackend
 from eegsieve.features import _common
 from eegsieve.features._dynamics import HURST_METHODS, correlation_dimension, dfa, hjorth, hurst
 from eegsieve.features._entropy import approximate_entropy, multiscale_entropy, sample_entropy
@@ -37,14 +39,40 @@ _WHOLE_NAMES = [
 _SAMPLES_AT_ONCE = 2**18
 
 
-def statistics(x: Array, *, is_power: bool = False, **compute: Unpack[Compute]) -> Array:
-    """Mean, SD, skewness, kurtosis and Shannon entropy, as (..., 5).
+@documented()
+def statistics(
+    x: ArrayT | Values,
+    *,
+    is_power: bool = False,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> ArrayT:
+    """Give mean, SD, skewness, kurtosis and Shannon entropy.
 
-    The moments divide by n, and a normal distribution has kurtosis 3. The entropy is
-    -sum p log2 p, where p is each sample's share of the sum of squares or, with `is_power`, of the
-    sum. A flat signal has skewness and kurtosis 0.
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals, in any unit.
+    is_power : bool
+        Whether the values are powers already, and so are not squared for the entropy.
+
+    Returns
+    -------
+    array or tensor, shape (..., 5)
+        The moments divide by n. A normal distribution has kurtosis 3, and a flat signal 0. The
+        entropy is ``-sum(p * log2(p))``, where p is each sample's share of the power.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> es.features.statistics([1.0, -1.0, 1.0, -1.0]).round(6)
+    array([0., 1., 0., 1., 2.])
     """
-    with native_signals(x, "statistics", **compute) as (s, core):
+    with native_signals(x, "statistics", backend=backend, device=device, n_threads=n_threads) as (
+        s,
+        core,
+    ):
         values = core.describe(s.rows, is_power, s.backend.n_threads)
         if not values[:, 1].all():
             _common.note("Skewness and kurtosis are 0 for a flat signal.")
@@ -53,11 +81,7 @@ def statistics(x: Array, *, is_power: bool = False, **compute: Unpack[Compute]) 
 
 def _instantaneous_energy(x: np.ndarray, n_threads: int) -> np.ndarray:
     """The squared magnitude of the analytic signal."""
-    from scipy import fft
-
-    spectra = fft.rfft(x, workers=n_threads)
-    spectra *= -1j  # the inverse ignores what this leaves at 0 Hz and at Nyquist
-    energy = fft.irfft(spectra, x.shape[-1], workers=n_threads, overwrite_x=True)
+    energy = NativeBackend(n_threads).quadrature(x)
     energy *= energy
     energy += x * x
     return energy
@@ -75,16 +99,48 @@ def _one_band(core: Any, x: np.ndarray, sfreq: float, n_threads: int) -> np.ndar
     return np.hstack([core.describe(*view, n_threads).reshape(len(x), -1) for view in views])
 
 
-def band_statistics(x: Array, sfreq: float, **compute: Unpack[Compute]) -> Array:
-    """`statistics` of twelve views of each of `metrics.BANDS`, as (..., 5, 12, 5).
+@documented()
+def band_statistics(
+    x: ArrayT | Values,
+    sfreq: float,
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> ArrayT:
+    """Give the `statistics` of twelve views of each EEG band.
 
-    A band is cut out by `elliptic`. Its views are the Welch PSD, all coefficients of a 9-level db4
-    DWT, 5 IMFs, and the Hilbert spectrum of each, taken as its instantaneous energy. A band that
-    reaches Nyquist is left open at the top; one that begins there gives zeros, as does an IMF
-    that a slow band does not have.
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals, in any unit.
+    sfreq : float
+        The sampling rate in Hz.
+
+    Returns
+    -------
+    array or tensor, shape (..., 5, 12, 5)
+        By band of `eegsieve.metrics.BANDS`, view and statistic.
+
+    Notes
+    -----
+    As in Kaya 2026, a band is cut out by `eegsieve.elliptic`. Its views are the Welch PSD, all
+    coefficients of a 9-level db4 DWT, 5 IMFs, and the Hilbert spectrum of each, taken as its
+    instantaneous energy. A band that reaches the Nyquist frequency is left open at the top. One
+    that begins there gives zeros, as does an IMF that a slow band does not have.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> noise = np.random.default_rng(0).normal(size=5000)
+    >>> es.features.band_statistics(noise, 250).shape
+    (5, 12, 5)
     """
     nyquist, shape = _checks.rate(sfreq) / 2, (len(metrics.BANDS), len(_VIEWS), len(_STATISTICS))
-    with native_signals(x, "band_statistics", **compute) as (s, core):
+    with native_signals(
+        x, "band_statistics", backend=backend, device=device, n_threads=n_threads
+    ) as (s, core):
         if _common.too_short(s, 64, "Each band statistic"):
             return _common.zeros(s, *shape)
         out, n_threads = np.zeros((len(s.rows), shape[0], shape[1] * shape[2])), s.backend.n_threads
@@ -102,10 +158,24 @@ def band_statistics(x: Array, sfreq: float, **compute: Unpack[Compute]) -> Array
         )
 
 
+@documented()
 def names(ch_names: Sequence[str] | None = None) -> list[str]:
-    """The 313 names of `extract`'s last axis. With `ch_names`, those of each channel in turn.
+    """Name the features that `extract` gives.
 
-    >>> names(["C3"])[122]
+    Parameters
+    ----------
+    ch_names : sequence of str
+        With these, the names of each channel's features in turn.
+
+    Returns
+    -------
+    list of str
+        313 names, or so many for each channel.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> es.features.names(["C3"])[122]
     'C3/alpha/psd/skewness'
     """
     own = _BAND_NAMES + _WHOLE_NAMES
@@ -114,22 +184,61 @@ def names(ch_names: Sequence[str] | None = None) -> list[str]:
     )
 
 
-def extract(x: Array, sfreq: float, **compute: Unpack[Compute]) -> Array:
-    """The full set (..., 313), of each signal scaled to 0..1. `names` labels it."""
-    with native_signals(x, "extract", **compute) as (s, _), serial_blas():
+def _full_set(rows: np.ndarray, sfreq: float, native: Compute) -> np.ndarray:
+    scaled = scale_range(rows.astype(float, copy=False), **native)
+    columns = [
+        band_statistics(scaled, sfreq, **native).reshape(len(scaled), -1),
+        approximate_entropy(scaled, **native),
+        sample_entropy(scaled, **native),
+        multiscale_entropy(scaled, **native),
+        *(hurst(scaled, method, **native) for method in HURST_METHODS),
+        *(dfa(scaled, order, **native) for order in _DFA_ORDERS),
+        correlation_dimension(scaled, **native),
+        hjorth(scaled, **native),
+    ]
+    return np.column_stack(columns)
+
+
+@documented()
+def extract(
+    x: ArrayT | Values,
+    sfreq: float,
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> ArrayT:
+    """Give the full set of features of Kaya 2026.
+
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals. Each is first scaled to the range from 0 to 1.
+    sfreq : float
+        The sampling rate in Hz.
+
+    Returns
+    -------
+    array or tensor, shape (..., 313)
+        The 300 `band_statistics`, then entropies, exponents, the correlation dimension and the
+        Hjorth parameters. `names` labels them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> noise = np.random.default_rng(0).normal(size=5000)
+    >>> values = dict(zip(es.features.names(), es.features.extract(noise, 250)))
+    >>> float(values["dfa/order2"].round(1))
+    0.5
+    """
+    with (
+        native_signals(x, "extract", backend=backend, device=device, n_threads=n_threads) as (s, _),
+        serial_blas(),
+    ):
         native = Compute(backend="native", n_threads=s.backend.n_threads)
         with _caveats.collected() as notes:
-            scaled = scale_range(s.rows.astype(float, copy=False), **native)
-            columns = [
-                band_statistics(scaled, sfreq, **native).reshape(len(scaled), -1),
-                approximate_entropy(scaled, **native),
-                sample_entropy(scaled, **native),
-                multiscale_entropy(scaled, **native),
-                *(hurst(scaled, method, **native) for method in HURST_METHODS),
-                *(dfa(scaled, order, **native) for order in _DFA_ORDERS),
-                correlation_dimension(scaled, **native),
-                hjorth(scaled, **native),
-            ]
+            values = _full_set(s.rows, sfreq, native)
         for text in notes:
             _common.note(text)
-        return s.give_each(np.column_stack(columns), len(names()))
+        return s.give_each(values, len(names()))

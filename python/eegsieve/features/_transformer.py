@@ -7,16 +7,37 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from eegsieve._arrays import Array
+from eegsieve._signatures import documented
 from eegsieve.backends import to_numpy
-from eegsieve.backends.interface import Array
 from eegsieve.features._set import extract, names
 from eegsieve.methods.signals import as_real
 
 
+@documented()
 class FeatureTransformer(TransformerMixin, BaseEstimator):
-    """From (n_epochs, n_channels, n_times) to (n_epochs, 313 * n_channels).
+    """Turn epochs (n_epochs, n_channels, n_times) into rows of features, for scikit-learn.
 
-    Columns are named as in "C3/alpha/psd/skewness". Fitting learns the channel count alone.
+    Fitting learns the number of channels alone.
+
+    Parameters
+    ----------
+    sfreq : float
+        The sampling rate in Hz.
+    ch_names : sequence of str
+        For the columns' names, such as "C3/alpha/psd/skewness". By default "Ch1", "Ch2" and so on.
+
+    See Also
+    --------
+    extract : The 313 features of each channel.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> epochs = np.random.default_rng(0).normal(size=(4, 2, 640))
+    >>> es.features.FeatureTransformer(250).fit_transform(epochs).shape
+    (4, 626)
     """
 
     def __init__(

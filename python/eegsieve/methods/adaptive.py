@@ -1,13 +1,18 @@
 """Correlation-based adaptive filtering (Kaya 2026)."""
 
-from typing import Any, Unpack
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from eegsieve import _checks
-from eegsieve.backends import Compute, select, to_numpy
+from eegsieve._arrays import Array, SignalT
+from eegsieve._defaults import ALPHA, SOLVER
+from eegsieve._options import Compute
+from eegsieve._signatures import documented
+from eegsieve.backends import select, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu, on_cpu
-from eegsieve.backends.interface import SPREAD_A, SPREAD_AB, SPREAD_B, Array, Backend
+from eegsieve.backends.interface import SPREAD_A, SPREAD_AB, SPREAD_B, Backend
 from eegsieve.methods.emd import emd
 from eegsieve.methods.signals import signals
 from eegsieve.methods.vmd import SOLVERS, vmd
@@ -46,27 +51,61 @@ def _interleaved(backend: Backend, a: Array, b: Array) -> Array:
     return backend.xp.stack([a, b], 1).reshape(2 * len(a), -1)
 
 
+@documented()
 @falls_back_to_cpu
 def adaptive_filter(
-    x: Array,
+    x: SignalT | Sequence[Any],
     decomposition: str = "vmd",
     *,
     n_components: int | None = None,
     wavelet: Any = "bior3.9",
-    alpha: float = 2000.0,
+    alpha: float = ALPHA,
     rescale: bool = False,
-    solver: str = "admm",
-    **compute: Unpack[Compute],
-) -> Array:
-    """Decomposes `x` (..., n_times) and sums the components, weighted by correlation.
+    solver: str = SOLVER,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> SignalT:
+    """Decompose each signal, and sum its components weighted by their correlation with it.
 
-    With r the correlations of the components with their signal, the weights are
-    r / median(|r - median(r)|), or all 1 where that median is 0.
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals, in any unit.
+    decomposition : {"vmd", "emd", "wavelet"}
+        Into 9 modes, 5 IMFs, or the 10 bands of a 9-level DWT.
+    n_components : int
+        Changes that count.
+    wavelet : str or pywt.Wavelet
+        For "wavelet".
+    alpha : float
+        For "vmd", its bandwidth penalty.
+    rescale : bool
+        Fits the sum, whose scale is arbitrary, back to `x` by one least-squares factor.
+    solver : {"admm", "direct"}
+        For "vmd", its solver.
 
-    decomposition: "vmd" (9 modes, penalty `alpha`), "emd" (5 IMFs) or "wavelet" (the 10 bands of a
-        9-level DWT with `wavelet`). `n_components` changes those counts.
-    rescale: fits the sum, whose scale is arbitrary, back to `x` by one least-squares factor.
+    Returns
+    -------
+    array or tensor, shape (..., n_times)
+        The weighted sum.
+
+    Notes
+    -----
+    With r the components' correlations with their signal, the weights are
+    ``r / median(abs(r - median(r)))``, or all 1 where that median is 0 (Kaya 2026).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> t = np.arange(1000) / 250
+    >>> slow, fast = np.sin(2 * np.pi * 10 * t), np.sin(2 * np.pi * 60 * t)
+    >>> kept = es.adaptive_filter(slow + 0.5 * fast, "wavelet", rescale=True)
+    >>> bool(es.metrics.correlation(slow, kept) > es.metrics.correlation(slow, slow + 0.5 * fast))
+    True
     """
+    compute = Compute(backend=backend, device=device, n_threads=n_threads)
     _checks.choice("decomposition", decomposition, COMPONENTS)
     count = COMPONENTS[decomposition] if n_components is None else n_components
     _checks.whole("n_components", count, 2)

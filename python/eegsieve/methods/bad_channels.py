@@ -5,15 +5,17 @@ in a seizure, but only a broken one is large or different without any other shar
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Unpack
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from eegsieve import _caveats, _checks
+from eegsieve._arrays import Array, Values
 from eegsieve._masks import segment_starts, segments_at
-from eegsieve.backends import Compute, is_tensor, to_numpy
+from eegsieve._signatures import documented
+from eegsieve.backends import is_tensor, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
-from eegsieve.backends.interface import MAXIMUM, MINIMUM, Array, Backend
+from eegsieve.backends.interface import MAXIMUM, MINIMUM, Backend
 from eegsieve.methods.electrodes import EARS, derivations_of, is_bipolar, row_and_number
 from eegsieve.methods.levels import dead_rows
 from eegsieve.methods.signals import Signals, names_of, signals
@@ -46,6 +48,16 @@ class BadChannels(NamedTuple):
         True for the bad channels.
     reasons : ndarray of str, shape (..., n_channels)
         "flat", "railed", "noisy" or "uncorrelated", and "" for a good channel.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(size=(3, 2500))
+    >>> x[1] = 0
+    >>> mask, reasons = es.find_bad_channels(x, 250)
+    >>> reasons[mask].tolist()
+    ['flat']
     """
 
     mask: np.ndarray
@@ -147,9 +159,16 @@ def _deaths(s: Signals) -> np.ndarray:
     return np.select([is_flat, is_railed], ["flat", "railed"], "").astype(_REASON)
 
 
+@documented()
 @falls_back_to_cpu
 def find_bad_channels(
-    x: Array, sfreq: float, ch_names: Sequence[str] | None = None, **compute: Unpack[Compute]
+    x: Array | Values,
+    sfreq: float,
+    ch_names: Sequence[str] | None = None,
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
 ) -> BadChannels:
     """Find the channels that are flat, railed, noisy, or uncorrelated with the others.
 
@@ -159,10 +178,8 @@ def find_bad_channels(
         Scalp EEG in any unit, filtered or not. Each item is judged alone.
     sfreq : float
         The rate in Hz.
-    ch_names : sequence of str, optional
+    ch_names : sequence of str
         10-20 names, which excuse the eyes' slow waves at Fp1 and the ears' distance from the rest.
-    **compute
-        `backend`, `device` and `n_threads`, as in every method.
 
     Returns
     -------
@@ -178,14 +195,16 @@ def find_bad_channels(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import eegsieve as es
     >>> rng = np.random.default_rng(0)
     >>> x = rng.normal(size=2500) + rng.normal(0, 0.3, (8, 2500))
     >>> x[2] += rng.normal(0, 10, 2500)
-    >>> find_bad_channels(x, 250).reasons[:4].tolist()
+    >>> es.find_bad_channels(x, 250).reasons[:4].tolist()
     ['', '', 'noisy', '']
     """
     sfreq = _checks.rate(sfreq)
-    with signals(x, **compute) as s:
+    with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         names, width = names_of(s, ch_names), s.n_channels
         reasons = _deaths(s)
         if s.n_times < SHORTEST * sfreq:

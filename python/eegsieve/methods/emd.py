@@ -1,30 +1,54 @@
 """Empirical mode decomposition (Huang et al. 1998). Sifting is sequential, so it is C++ alone."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Unpack
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
 from eegsieve import _checks
-from eegsieve.backends import Compute
-from eegsieve.backends.interface import Array
+from eegsieve._arrays import ArrayT, Values
+from eegsieve._defaults import MAX_IMFS
+from eegsieve._signatures import documented
 from eegsieve.methods.signals import Signals, native_signals
 
 MOST_IMFS = 1000
-MAX_IMFS = 10
 TOL = 1e-3
 MAX_SIFTS = 2000
 
 
 @dataclass(frozen=True)
-class EMDResult:
-    """What `emd` returns. The IMFs and the residual sum to the input."""
+class EMDResult(Generic[ArrayT]):
+    """What `emd`, `eemd` and `ceemdan` return. The IMFs and the residual sum to the input.
 
-    imfs: Array  # (..., max_imfs, n_times), fastest first; zeros beyond n_imfs
-    residual: Array
-    n_imfs: Array
-    n_sifts: Array  # (..., max_imfs)
-    converged: Array  # whether each of a signal's IMFs met the stopping rule
+    Attributes
+    ----------
+    imfs : array or tensor, shape (..., max_imfs, n_times)
+        The intrinsic mode functions, fastest first, and zeros beyond `n_imfs`.
+    residual : array or tensor, shape (..., n_times)
+        What they leave.
+    n_imfs : array or tensor of int, shape (...)
+        How many each signal has.
+    n_sifts : array or tensor of int, shape (..., max_imfs)
+        The sifts that each IMF took; of an ensemble, their mean over the trials, rounded up.
+    converged : array or tensor of bool, shape (...)
+        Whether all of a signal's IMFs met the stopping rule.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> t = np.arange(1000) / 250
+    >>> slow, fast = np.sin(2 * np.pi * 10 * t), np.sin(2 * np.pi * 60 * t)
+    >>> result = es.emd(slow + fast)
+    >>> bool(np.allclose(result.imfs.sum(axis=0) + result.residual, slow + fast))
+    True
+    """
+
+    imfs: ArrayT
+    residual: ArrayT
+    n_imfs: ArrayT
+    n_sifts: ArrayT
+    converged: ArrayT
 
 
 class Sifting(NamedTuple):
@@ -56,20 +80,58 @@ def result_of(
     )
 
 
+@documented()
 def emd(
-    x: Array,
+    x: ArrayT | Values,
     max_imfs: int = MAX_IMFS,
     *,
     tol: float = TOL,
     max_sifts: int = MAX_SIFTS,
-    **compute: Unpack[Compute],
-) -> EMDResult:
-    """Sifts each signal of `x` (..., n_times) into intrinsic mode functions.
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> EMDResult[ArrayT]:
+    """Sift each signal into intrinsic mode functions (IMFs), by empirical mode decomposition.
 
-    Envelopes are natural cubic splines through the extrema, two of them mirrored at each end. An
-    IMF is done when its counts of extrema and zero crossings differ by at most one and the mean
-    envelope holds at most `tol` of its energy. tol=0 runs `max_sifts` sifts for each.
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals, in any unit.
+    max_imfs : int
+        The most IMFs. What is slower stays in the residual.
+    tol : float
+        An IMF is done when the mean of its envelopes holds at most this share of its energy, and
+        its extrema and zero crossings differ in number by at most one. At 0 it runs `max_sifts`
+        sifts.
+    max_sifts : int
+        The most sifts for each IMF.
+
+    Returns
+    -------
+    EMDResult
+        The `imfs` and the `residual`, with counts.
+
+    See Also
+    --------
+    eemd, ceemdan : Keep a rhythm in one IMF where faster ones come and go.
+    hilbert_spectrum : Gives the IMFs' frequencies over time.
+
+    Notes
+    -----
+    A sift subtracts the mean of two natural cubic splines through the maxima and the minima, two of
+    which are mirrored at each end (Huang et al. 1998). It runs in C++ alone, so a tensor goes to
+    the CPU and back.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> t = np.arange(1000) / 250
+    >>> slow, fast = np.sin(2 * np.pi * 10 * t), np.sin(2 * np.pi * 60 * t)
+    >>> imfs = es.emd(slow + fast, 2).imfs
+    >>> es.metrics.correlation(imfs, np.array([fast, slow])).round(1)
+    array([1., 1.])
     """
     sifting = checked_sifting(max_imfs, tol, max_sifts)
-    with native_signals(x, "EMD", **compute) as (s, core):
+    with native_signals(x, "EMD", backend=backend, device=device, n_threads=n_threads) as (s, core):
         return result_of(s, *core.emd(s.rows, sifting, s.backend.n_threads))

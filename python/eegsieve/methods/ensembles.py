@@ -2,26 +2,25 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
 from eegsieve import _checks
-from eegsieve.backends import Compute
-from eegsieve.backends.interface import Array
+from eegsieve._arrays import ArrayT, Values
+from eegsieve._defaults import MAX_IMFS, N_TRIALS, NOISE, SEED
+from eegsieve._signatures import documented
 from eegsieve.methods.emd import (
-    MAX_IMFS,
     MAX_SIFTS,
     TOL,
     EMDResult,
     Sifting,
     checked_sifting,
+    emd,
     result_of,
 )
 from eegsieve.methods.signals import Signals, native_signals
 
-N_TRIALS = 100
-NOISE = 0.2
 _MOST_TRIALS = 100_000
 _MOST_NOISE = 1000
 
@@ -87,42 +86,112 @@ def _result(
     )
 
 
+@documented(emd)
 def eemd(
-    x: Array,
+    x: ArrayT | Values,
     max_imfs: int = MAX_IMFS,
     *,
     n_trials: int = N_TRIALS,
     noise: float = NOISE,
-    seed: int = 0,
+    seed: int = SEED,
     tol: float = TOL,
     max_sifts: int = MAX_SIFTS,
-    **compute: Unpack[Compute],
-) -> EMDResult:
-    """Ensemble EMD (Wu and Huang 2009)."""
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> EMDResult[ArrayT]:
+    """Average the IMFs of many noisy copies of each signal, by ensemble EMD.
+
+    Parameters
+    ----------
+    n_trials : int
+        The number of copies. They come in pairs with opposite noise, which cancels in the sum.
+    noise : float
+        The SD of the white noise, as a share of the signal's.
+    seed : int
+        The seed of the noise. Neither the batch nor the threads change a result.
+
+    Returns
+    -------
+    EMDResult
+        The mean `imfs`, and the `residual` that they leave of the signal.
+
+    Notes
+    -----
+    The noise fills every band, so each IMF keeps to one octave where plain `emd` would mix rhythms
+    (Wu and Huang 2009). The noise takes ``2 * n_trials`` bytes for each sample of one signal.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> t = np.arange(1000) / 250
+    >>> slow, fast = np.sin(2 * np.pi * 10 * t), np.sin(2 * np.pi * 60 * t)
+    >>> imfs = es.eemd(slow + 0.2 * fast * (t % 1 < 0.3)).imfs
+    >>> bool(es.metrics.correlation(slow, imfs).max() > 0.98)
+    True
+    """
     sifting = checked_sifting(max_imfs, tol, max_sifts)
     trials = _Trials.checked(n_trials, noise, seed)
-    with native_signals(x, "EEMD", **compute) as (s, core):
+    with native_signals(x, "EEMD", backend=backend, device=device, n_threads=n_threads) as (
+        s,
+        core,
+    ):
         white = trials.white_noise(s.n_times)
         return _result(s, *_mean_imfs(s.rows, white, trials, sifting, core, s.backend.n_threads))
 
 
+@documented(eemd)
 def ceemdan(
-    x: Array,
+    x: ArrayT | Values,
     max_imfs: int = MAX_IMFS,
     *,
     n_trials: int = N_TRIALS,
     noise: float = NOISE,
-    seed: int = 0,
+    seed: int = SEED,
     tol: float = TOL,
     max_sifts: int = MAX_SIFTS,
-    **compute: Unpack[Compute],
-) -> EMDResult:
-    """CEEMDAN (Colominas et al. 2014)."""
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> EMDResult[ArrayT]:
+    """Take off one IMF at a time, each averaged over noisy copies of what is left.
+
+    Parameters
+    ----------
+    noise : float
+        The noise's SD in the first stage, as a share of the signal's. Later stages scale it to what
+        is left.
+
+    Returns
+    -------
+    EMDResult
+        The `imfs` and the `residual`, which sum to the signal.
+
+    Notes
+    -----
+    This is the improved complete ensemble EMD with adaptive noise (Colominas et al. 2014). Stage k
+    adds the k-th IMF of each trial's noise, and keeps the mean of the trials' local means as the
+    next residual. All trials thus agree on the number of IMFs.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> t = np.arange(1000) / 250
+    >>> slow, fast = np.sin(2 * np.pi * 10 * t), np.sin(2 * np.pi * 60 * t)
+    >>> result = es.ceemdan(slow + fast, n_trials=20)
+    >>> bool(np.allclose(result.imfs.sum(axis=0) + result.residual, slow + fast))
+    True
+    """
     sifting = checked_sifting(max_imfs, tol, max_sifts)
     first_only = sifting._replace(max_imfs=1)
     one_sift = first_only._replace(max_sifts=1)
     trials = _Trials.checked(n_trials, noise, seed)
-    with native_signals(x, "CEEMDAN", **compute) as (s, core):
+    with native_signals(x, "CEEMDAN", backend=backend, device=device, n_threads=n_threads) as (
+        s,
+        core,
+    ):
         n_threads = s.backend.n_threads
         imfs = np.zeros((len(s.rows), sifting.max_imfs, s.n_times))
         n_sifts = np.zeros(imfs.shape[:2], np.int64)

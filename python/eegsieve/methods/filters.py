@@ -1,15 +1,18 @@
 """Temporal filters. Each is designed once; a backend runs it on all signals."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
 from eegsieve import _caveats, _checks
-from eegsieve.backends import Compute, to_numpy
+from eegsieve._arrays import Array, SignalT
+from eegsieve._options import Compute
+from eegsieve._signatures import documented
+from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
-from eegsieve.backends.interface import Array
 from eegsieve.methods import design
 from eegsieve.methods.design import Band
 from eegsieve.methods.signals import signals, unchecked_signals
@@ -40,7 +43,9 @@ def _band(sfreq: float, l_freq: float | None, h_freq: float | None) -> Band:
     return (low, high), "bandpass"
 
 
-def _zero_phase(x: Array, sos: np.ndarray, what: str, compute: Compute) -> Array:
+def _zero_phase(
+    x: SignalT | Sequence[Any], sos: np.ndarray, what: str, compute: Compute
+) -> SignalT:
     a1, a2 = sos[:, 4], sos[:, 5]
     if not (np.isfinite(sos).all() and (abs(a2) < 1).all() and (abs(a1) < 1 + a2).all()):
         raise ValueError(
@@ -57,30 +62,64 @@ def _zero_phase(x: Array, sos: np.ndarray, what: str, compute: Compute) -> Array
         return s.give(out)
 
 
+@documented()
 @falls_back_to_cpu
 def butterworth(
-    x: Array,
+    x: SignalT | Sequence[Any],
     sfreq: float,
     l_freq: float | None,
     h_freq: float | None,
     order: int = 4,
-    **compute: Unpack[Compute],
-) -> Array:
-    """Zero-phase Butterworth filter of `x` (..., n_times), equal to SciPy's `sosfiltfilt`.
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> SignalT:
+    """Filter forward and backward with a Butterworth filter, so that no wave is delayed.
 
-    Edges are in Hz; None leaves that side open. `order` counts per edge.
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals, in any unit.
+    sfreq : float
+        The sampling rate in Hz.
+    l_freq : float or None
+        The lower edge in Hz. None gives a low-pass.
+    h_freq : float or None
+        The upper edge in Hz. None gives a high-pass.
+    order : int
+        The order of each edge in each pass, from 1 to 40.
 
-    >>> butterworth(np.ones((2, 500)), 250, 0.5, 40).shape
-    (2, 500)
+    Returns
+    -------
+    array or tensor, shape (..., n_times)
+        The filtered signals. An edge has half their amplitude.
+
+    Notes
+    -----
+    It equals ``scipy.signal.sosfiltfilt`` with its odd padding. The gain of a low-pass is about
+    ``1 / (1 + (f / h_freq) ** (2 * order))``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> t = np.arange(1000) / 250
+    >>> slow, fast = np.sin(2 * np.pi * 10 * t), np.sin(2 * np.pi * 60 * t)
+    >>> kept = es.butterworth(slow + fast, 250, 1, 30)
+    >>> bool(abs(kept - slow)[400:600].max() < 0.02)
+    True
     """
+    compute = Compute(backend=backend, device=device, n_threads=n_threads)
     band = _band(sfreq, l_freq, h_freq)
     sos = design.butterworth_sections(_checks.whole("order", order, 1, 40), band, float(sfreq))
     return _zero_phase(x, sos, f"a Butterworth filter of order {order}", compute)
 
 
+@documented(butterworth)
 @falls_back_to_cpu
 def elliptic(
-    x: Array,
+    x: SignalT | Sequence[Any],
     sfreq: float,
     l_freq: float | None,
     h_freq: float | None,
@@ -88,12 +127,42 @@ def elliptic(
     *,
     ripple: float = 0.1,
     attenuation: float = 60.0,
-    **compute: Unpack[Compute],
-) -> Array:
-    """Zero-phase elliptic filter of `x` (..., n_times), as in Kaya 2026.
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> SignalT:
+    """Filter forward and backward with an elliptic filter, whose edges are the steepest.
 
-    `order` counts per edge. `ripple` and `attenuation` are in dB, for each of the two passes.
+    Parameters
+    ----------
+    order : int
+        The order of each edge in each pass, from 1 to 40.
+    ripple : float
+        The most that each pass loses within the band, in dB.
+    attenuation : float
+        The least that each pass loses in the stop band, in dB.
+
+    Returns
+    -------
+    array or tensor, shape (..., n_times)
+        The filtered signals.
+
+    Notes
+    -----
+    It equals ``scipy.signal.sosfiltfilt`` with ``scipy.signal.ellip``. The order is that of
+    Kaya 2026.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> t = np.arange(1000) / 250
+    >>> slow, fast = np.sin(2 * np.pi * 10 * t), np.sin(2 * np.pi * 60 * t)
+    >>> kept = es.elliptic(slow + fast, 250, None, 30)
+    >>> bool(abs(kept - slow)[400:600].max() < 0.03)
+    True
     """
+    compute = Compute(backend=backend, device=device, n_threads=n_threads)
     band = _band(sfreq, l_freq, h_freq)
     ripples = _checks.positive("ripple", ripple), _checks.positive("attenuation", attenuation)
     if ripple >= attenuation:
@@ -102,11 +171,51 @@ def elliptic(
     return _zero_phase(x, sos, f"an elliptic filter of order {order}", compute)
 
 
+@documented()
 @falls_back_to_cpu
 def notch(
-    x: Array, sfreq: float, freq: float, *, quality: float = 30.0, **compute: Unpack[Compute]
-) -> Array:
-    """Zero-phase notch at `freq` Hz, `freq / quality` wide: SciPy's `iirnotch` with `filtfilt`."""
+    x: SignalT | Sequence[Any],
+    sfreq: float,
+    freq: float,
+    *,
+    quality: float = 30.0,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> SignalT:
+    """Take out one frequency, such as that of the mains, without a delay.
+
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals, in any unit.
+    sfreq : float
+        The sampling rate in Hz.
+    freq : float
+        The frequency to remove, in Hz.
+    quality : float
+        The notch is ``freq / quality`` Hz wide.
+
+    Returns
+    -------
+    array or tensor, shape (..., n_times)
+        The filtered signals.
+
+    Notes
+    -----
+    It equals ``scipy.signal.filtfilt`` with ``scipy.signal.iirnotch``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> t = np.arange(1000) / 250
+    >>> slow, fast = np.sin(2 * np.pi * 10 * t), np.sin(2 * np.pi * 60 * t)
+    >>> kept = es.notch(slow + fast, 250, 60)
+    >>> bool(abs(kept - slow)[400:600].max() < 0.001)
+    True
+    """
+    compute = Compute(backend=backend, device=device, n_threads=n_threads)
     _checks.frequency("freq", freq, _checks.rate(sfreq))
     sos = design.notch_section(freq, _checks.positive("quality", quality), sfreq)
     return _zero_phase(x, sos, f"a notch of quality {quality:g}", compute)
@@ -122,29 +231,57 @@ def _taps_needed(sfreq: float, l_freq: float | None, h_freq: float | None) -> in
     return math.ceil(3.3 * sfreq / min(widths)) | 1
 
 
+@documented(butterworth)
 @falls_back_to_cpu
 def fir(
-    x: Array,
+    x: SignalT | Sequence[Any],
     sfreq: float,
     l_freq: float | None,
     h_freq: float | None,
     n_taps: int | None = None,
     *,
     edges: str = "zeros",
-    **compute: Unpack[Compute],
-) -> Array:
-    """Hamming-window FIR filter of `x` (..., n_times), with its delay removed.
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> SignalT:
+    """Filter with a Hamming-window FIR filter, and remove its delay.
 
-    The taps are SciPy's `firwin`; by default as many as the band edges need, and they may
-    outnumber the samples. Beyond its ends the signal is "zeros", as in SciPy's `convolve`, or
-    continues by "reflect". With zeros, remove an offset first: see `detrend`.
+    Parameters
+    ----------
+    n_taps : int
+        An odd number, which may exceed that of the samples. By default as many as MNE's
+        transition widths need.
+    edges : {"zeros", "reflect"}
+        How the signal goes on beyond its ends. With zeros, `detrend` should first take off an
+        offset.
+
+    Returns
+    -------
+    array or tensor, shape (..., n_times)
+        The filtered signals.
+
+    Notes
+    -----
+    The taps are those of ``scipy.signal.firwin``, so an edge has half the amplitude. They are
+    applied once.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> t = np.arange(1000) / 250
+    >>> slow, fast = np.sin(2 * np.pi * 10 * t), np.sin(2 * np.pi * 60 * t)
+    >>> kept = es.fir(slow + fast, 250, None, 30)
+    >>> bool(abs(kept - slow)[400:600].max() < 0.01)
+    True
     """
     band = _band(sfreq, l_freq, h_freq)
     reflect = _checks.choice("edges", edges, EDGES) == "reflect"
     count = _taps_needed(sfreq, l_freq, h_freq) if n_taps is None else n_taps
     _checks.whole("n_taps", _checks.odd("n_taps", count), 1, 2**22)
     taps = design.hamming_taps(int(count), band, float(sfreq))
-    with signals(x, **compute) as s:
+    with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         return s.give(s.backend.convolve(s.rows, taps, reflect))
 
 
@@ -155,20 +292,53 @@ def has_offset(x: Array) -> np.ndarray:
     return abs(probes.mean(axis=-1)) > _OFFSET_DEVIATIONS * probes.std(axis=-1)
 
 
+@documented()
 @falls_back_to_cpu
 def wiener(
-    x: Array, window: int = 15, *, noise: float | None = None, **compute: Unpack[Compute]
-) -> Array:
-    """SciPy's local Wiener filter, along time only (Melinda 2025).
+    x: SignalT | Sequence[Any],
+    window: int = 15,
+    *,
+    noise: float | None = None,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> SignalT:
+    """Smooth where a signal varies no more than its noise, and leave the rest.
 
-    With local mean m and variance v, y = m + max(0, 1 - noise / v) (x - m). `noise` defaults to
-    each signal's mean v. A flat stretch gives its mean.
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals, in any unit.
+    window : int
+        The odd number of samples over which mean and variance are taken.
+    noise : float
+        The noise's variance, in the unit of `x` squared. By default each signal's mean local
+        variance.
 
-    Like SciPy it pads with zeros, so an offset changes the result. A large one gets a warning.
+    Returns
+    -------
+    array or tensor, shape (..., n_times)
+        The filtered signals.
+
+    Warns
+    -----
+    UserWarning
+        If a signal has a large offset. Like SciPy it pads with zeros, so that changes the result.
+
+    Notes
+    -----
+    With local mean m and variance v, ``y = m + max(0, 1 - noise / v) * (x - m)``. This is
+    ``scipy.signal.wiener`` along time only, as in Melinda 2025. A flat stretch gives its mean.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> es.wiener([0.0, 3.0, 0.0, -3.0, 0.0], window=3, noise=100).round(9) + 0
+    array([ 1.,  1.,  0., -1., -1.])
     """
     window = _checks.whole("window", _checks.odd("window", window), 1, 2**22)
     floor = None if noise is None else _checks.number("noise", noise, 0)
-    with signals(x, **compute) as s:
+    with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         if has_offset(s.rows).any():
             _caveats.say(WIENER_OFFSET)
         return s.give(s.backend.wiener(s.rows, window, floor))
@@ -188,15 +358,47 @@ def orthonormal_polynomials(window: int, order: int) -> np.ndarray:
     return basis
 
 
+@documented()
 @falls_back_to_cpu
-def savgol(x: Array, window: int = 47, order: int = 4, **compute: Unpack[Compute]) -> Array:
-    """Savitzky-Golay smoothing of `x` (..., n_times) with SciPy's `interp` edges (Melinda 2025).
+def savgol(
+    x: SignalT | Sequence[Any],
+    window: int = 47,
+    order: int = 4,
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> SignalT:
+    """Smooth with a Savitzky-Golay filter, which keeps the height of peaks.
 
-    Each sample becomes the value of the polynomial fitted to the window around it.
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals, in any unit.
+    window : int
+        The odd number of samples to which each polynomial is fitted.
+    order : int
+        The polynomial's degree, below `window`.
+
+    Returns
+    -------
+    array or tensor, shape (..., n_times)
+        At each sample, the value of the polynomial fitted to the window around it.
+
+    Notes
+    -----
+    It equals ``scipy.signal.savgol_filter`` with its "interp" edges. The defaults are those of
+    Melinda 2025.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> es.savgol([1.0, 4.0, 9.0, 16.0, 25.0], window=5, order=2).round(9)
+    array([ 1.,  4.,  9., 16., 25.])
     """
     window = _checks.odd("window", window)
     order = _checks.whole("order", order, 0, window - 1)
-    with signals(x, **compute) as s:
+    with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         _checks.long_enough(s.n_times, window, f"window={window}", "Use a shorter window")
         basis, half = orthonormal_polynomials(window, order), window // 2
         out = s.backend.convolve(s.rows, basis[:, half] @ basis, reflect=False)

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Unpack
+from typing import Any, Generic
 
 import numpy as np
 
 from eegsieve import _checks
-from eegsieve.backends import Compute
+from eegsieve._arrays import Array, ArrayT, Values
+from eegsieve._signatures import documented
 from eegsieve.backends.fallback import falls_back_to_cpu
-from eegsieve.backends.interface import Array, Backend
+from eegsieve.backends.interface import Backend
 from eegsieve.methods.emd import EMDResult
 from eegsieve.methods.signals import signals
 from eegsieve.methods.vmd import VMDResult
@@ -18,15 +19,39 @@ _MOST_CELLS_PER_SAMPLE = 1000  # beyond it, the steps were surely given in anoth
 
 
 @dataclass(frozen=True)
-class HilbertSpectrum:
-    """What `hilbert_spectrum` returns."""
+class HilbertSpectrum(Generic[ArrayT]):
+    """What `hilbert_spectrum` returns.
 
-    amplitude: Array
-    frequency: Array
-    power: Array
+    Attributes
+    ----------
+    amplitude : array or tensor, shape (..., n_components, n_times)
+        Each component's envelope, in its unit.
+    frequency : array or tensor, shape (..., n_components, n_times)
+        Its instantaneous frequency in Hz; 0 where the amplitude is.
+    power : array or tensor, shape (..., n_bins, n_frames)
+        The components' ``amplitude**2 / 2`` in each bin, averaged over each frame.
+    frequencies : ndarray, shape (n_bins,)
+        The bins' centres in Hz.
+    times : ndarray, shape (n_frames,)
+        The frames' centres in seconds.
+    marginal : array or tensor, shape (..., n_bins)
+        The power averaged over all time.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> spectrum = es.hilbert_spectrum(np.sin(2 * np.pi * 10 * np.arange(1000) / 250), 250)
+    >>> float(spectrum.frequencies[spectrum.marginal.argmax()]), spectrum.power.shape
+    (10.0, (251, 40))
+    """
+
+    amplitude: ArrayT
+    frequency: ArrayT
+    power: ArrayT
     frequencies: np.ndarray
     times: np.ndarray
-    marginal: Array
+    marginal: ArrayT
 
 
 @dataclass(frozen=True)
@@ -82,23 +107,67 @@ def _binned(backend: Backend, amplitude: Array, frequency: Array, grid: _Grid) -
     return sums.reshape(len(bins), n_places, n_frames)[:, :-1]
 
 
+@documented()
 @falls_back_to_cpu
 def hilbert_spectrum(
-    components: Array | EMDResult | VMDResult,
+    components: ArrayT | Values | EMDResult[ArrayT] | VMDResult[ArrayT],
     sfreq: float,
     *,
     freq_step: float = 0.5,
     time_step: float = 0.1,
     max_freq: float | None = None,
-    **compute: Unpack[Compute],
-) -> HilbertSpectrum:
-    """Find the instantaneous amplitude and frequency of components, and bin their power."""
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> HilbertSpectrum[ArrayT]:
+    """Find the instantaneous amplitude and frequency of components, and bin their power.
+
+    Parameters
+    ----------
+    components : array or tensor of shape (..., n_components, n_times), EMDResult or VMDResult
+        Narrow-band signals, such as IMFs or modes. Those of one signal share a spectrum.
+    sfreq : float
+        The sampling rate in Hz.
+    freq_step : float
+        The width of a bin in Hz.
+    time_step : float
+        The length of a frame in seconds.
+    max_freq : float
+        The centre of the last bin, by default the Nyquist frequency. Faster moments are left out.
+
+    Returns
+    -------
+    HilbertSpectrum
+        `amplitude` and `frequency` for each sample, and the binned `power`.
+
+    See Also
+    --------
+    eegsieve.plot.hilbert_spectrum : Draws it.
+
+    Notes
+    -----
+    With z the analytic signal of ``scipy.signal.hilbert``, the amplitude is ``abs(z)`` and the
+    frequency the central difference of z's phase (Huang et al. 1998). Where a component is not
+    narrow-band that can be negative, and then counts in the first bin.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> t = np.arange(1000) / 250
+    >>> slow, fast = np.sin(2 * np.pi * 10 * t), np.sin(2 * np.pi * 60 * t)
+    >>> spectrum = es.hilbert_spectrum(es.vmd(slow + 2 * fast, 2), 250)
+    >>> spectrum.frequency[:, 500].round(), spectrum.amplitude[:, 500].round()
+    (array([10., 60.]), array([1., 2.]))
+    """
     sfreq = _checks.rate(sfreq)
     if isinstance(components, EMDResult | VMDResult):
         components = components.imfs if isinstance(components, EMDResult) else components.modes
-    with signals(components, "components", **compute) as s:
+    with signals(
+        components, "components", backend=backend, device=device, n_threads=n_threads
+    ) as s:
         _checks.long_enough(s.n_times, 2, "a Hilbert spectrum")
-        backend, xp = s.backend, s.backend.xp
+        xp = s.backend.xp
         grid = _checked_grid(s.n_times, sfreq, freq_step, time_step, max_freq)
         sizes = grid.frame_sizes
         n_components = s.shape[-2] if len(s.shape) > 1 else 1
@@ -106,20 +175,21 @@ def hilbert_spectrum(
         amplitude, frequency = xp.empty_like(by_signal), xp.empty_like(by_signal)
         shape = (len(by_signal), grid.n_bins, len(sizes))
         power = xp.empty(shape, dtype=xp.float64, device=s.rows.device)
-        n_signals = backend.rows_at_once(n_components * s.n_times)
+        n_signals = s.backend.rows_at_once(n_components * s.n_times)
         for first in range(0, len(by_signal), n_signals):
             block = slice(first, first + n_signals)
-            envelopes, turns = _instantaneous(backend, by_signal[block].reshape(-1, s.n_times))
+            envelopes, turns = _instantaneous(s.backend, by_signal[block].reshape(-1, s.n_times))
             amplitude[block] = envelopes.reshape(-1, n_components, s.n_times)
             frequency[block] = sfreq * turns.reshape(-1, n_components, s.n_times)
-            power[block] = _binned(backend, amplitude[block], frequency[block], grid)
+            power[block] = _binned(s.backend, amplitude[block], frequency[block], grid)
         marginal = power.sum(2) / s.n_times
-        power /= backend.take(sizes)
+        power /= s.backend.take(sizes)
+        outer: tuple[int, ...] = s.shape[:-2]
         return HilbertSpectrum(
             amplitude=s.give(amplitude, s.shape),
             frequency=s.give(frequency, s.shape),
-            power=s.give(power, (*s.shape[:-2], *shape[1:])),
+            power=s.give(power, (*outer, grid.n_bins, len(sizes))),
             frequencies=grid.freq_step * np.arange(grid.n_bins),
             times=(sizes.cumsum() - (sizes + 1) / 2) / sfreq,
-            marginal=s.give(marginal, (*s.shape[:-2], grid.n_bins)),
+            marginal=s.give(marginal, (*outer, grid.n_bins)),
         )

@@ -1,13 +1,15 @@
 """Rebuilds bad channels from the others with spherical splines (Perrin et al. 1989)."""
 
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
-from eegsieve.backends import Compute, to_numpy
+from eegsieve._arrays import Array, SignalT
+from eegsieve._signatures import documented
+from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
-from eegsieve.backends.interface import Array, Backend
+from eegsieve.backends.interface import Backend
 from eegsieve.methods.levels import mask_of
 from eegsieve.methods.positions import (
     directions,
@@ -47,14 +49,18 @@ def mend(backend: Backend, rows: Array, targets: np.ndarray, weights: np.ndarray
     rows[np.flatnonzero(targets).tolist()] = backend.mix(rows, weights[None])
 
 
+@documented()
 @falls_back_to_cpu
 def interpolate_bads(
-    x: Array,
+    x: SignalT | Sequence[Any],
     ch_names: Sequence[str] | None,
     bads: Any,
     positions: Any = None,
-    **compute: Unpack[Compute],
-) -> Array:
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> SignalT:
     """Replace bad channels by spherical splines through the others, as MNE does.
 
     Parameters
@@ -65,10 +71,8 @@ def interpolate_bads(
         Their names. None will do if `positions` is an array and `bads` has no names.
     bads : names, indices, a mask or the result of `find_bad_channels`
         The channels to replace. A mask of shape (..., n_channels) gives each item its own.
-    positions : array of shape (n_channels, 3), mapping, montage name or file, optional
+    positions : array of shape (n_channels, 3), mapping, montage name or file
         By default the 10-05 positions of `ch_names`. A good channel without one is not used.
-    **compute
-        `backend`, `device` and `n_threads`, as in every method.
 
     Returns
     -------
@@ -86,8 +90,10 @@ def interpolate_bads(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import eegsieve as es
     >>> x = np.array([[2.0], [2.0], [2.0], [2.0], [99.0]])
-    >>> interpolate_bads(x, ["Fz", "C3", "C4", "Pz", "Cz"], ["Cz"])[-1].round(9)
+    >>> es.interpolate_bads(x, ["Fz", "C3", "C4", "Pz", "Cz"], ["Cz"])[-1].round(9)
     array([2.])
     """
     if ch_names is None and is_table(x):
@@ -100,7 +106,7 @@ def interpolate_bads(
     marked = mask_of(getattr(bads, "mask", bads), own.shape[:-1], names)
     own[marked] = 0  # what they hold is of no account, and may be NaN
     is_known = np.isfinite(points).all(axis=1)
-    with signals(own, ch_names=names, **compute) as s:
+    with signals(own, ch_names=names, backend=backend, device=device, n_threads=n_threads) as s:
         items = s.rows.reshape(-1, s.n_channels, s.n_times)
         masks = marked.reshape(-1, s.n_channels)
         for targets in np.unique(masks[masks.any(axis=1)], axis=0):

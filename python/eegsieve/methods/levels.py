@@ -1,14 +1,16 @@
 """Offsets, trends, ranges and the reference."""
 
 from collections.abc import Sequence, Set
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
 from eegsieve import _checks
-from eegsieve.backends import Compute, to_numpy
+from eegsieve._arrays import Array, SignalT
+from eegsieve._signatures import documented
+from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
-from eegsieve.backends.interface import MAXIMUM, MEAN, MINIMUM, SLOPE, Array, Backend
+from eegsieve.backends.interface import MAXIMUM, MEAN, MINIMUM, SLOPE, Backend
 from eegsieve.methods.electrodes import find_channels
 from eegsieve.methods.signals import Signals, signals
 
@@ -30,7 +32,7 @@ def adjusted_rows(
     return backend.adjust(rows, np.stack(columns, axis=1, dtype=float))
 
 
-def _adjusted(s: Signals, *arguments: Any, **named: Any) -> Array:
+def _adjusted(s: Signals, *arguments: Any, **named: Any) -> Any:
     return s.give(adjusted_rows(s.backend, s.rows, *arguments, **named))
 
 
@@ -38,32 +40,121 @@ def means_of(s: Signals) -> np.ndarray:
     return s.summary()[:, MEAN]
 
 
+@documented()
 @falls_back_to_cpu
-def detrend(x: Array, kind: str = "constant", **compute: Unpack[Compute]) -> Array:
-    """Removes each signal's mean ("constant") or least-squares line ("linear")."""
+def detrend(
+    x: SignalT | Sequence[Any],
+    kind: str = "constant",
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> SignalT:
+    """Remove each signal's mean or straight line.
+
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals, in any unit.
+    kind : {"constant", "linear"}
+        The mean, or the least-squares line.
+
+    Returns
+    -------
+    array or tensor, shape (..., n_times)
+        What is left, as from ``scipy.signal.detrend``.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> es.detrend([1.0, 2.0, 6.0])
+    array([-2., -1.,  3.])
+    """
     linear = _checks.choice("kind", kind, TRENDS) == "linear"
-    with signals(x, **compute) as s:
+    with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         summary = s.summary()
         return _adjusted(s, level=summary[:, MEAN], slope=summary[:, SLOPE] * linear)
 
 
+@documented()
 @falls_back_to_cpu
 def clip_percentiles(
-    x: Array, low: float = 3.0, high: float = 97.0, **compute: Unpack[Compute]
-) -> Array:
-    """Clips each signal at two of its own percentiles, interpolated as NumPy does."""
+    x: SignalT | Sequence[Any],
+    low: float = 3.0,
+    high: float = 97.0,
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> SignalT:
+    """Clip each signal at two of its own percentiles.
+
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals, in any unit.
+    low : float
+        The lower percentile, from 0 to 100.
+    high : float
+        The upper percentile.
+
+    Returns
+    -------
+    array or tensor, shape (..., n_times)
+        The clipped signals.
+
+    Notes
+    -----
+    Percentiles are interpolated as by ``numpy.percentile``. The defaults are those of Kaya 2026.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> es.clip_percentiles([-90.0, 1.0, 2.0, 3.0, 90.0], 25, 75)
+    array([1., 1., 2., 3., 3.])
+    """
     _checks.number("high", high, _checks.number("low", low, 0, 100), 100)
-    with signals(x, **compute) as s:
+    with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         floor, ceiling = (to_numpy(s.backend.quantiles(s.rows, p / 100)) for p in (low, high))
         return _adjusted(s, limits=(floor, ceiling))
 
 
+@documented()
 @falls_back_to_cpu
-def scale_range(x: Array, low: float = 0.0, high: float = 1.0, **compute: Unpack[Compute]) -> Array:
-    """Maps each signal's minimum to `low` and its maximum to `high`; a flat one to the middle."""
+def scale_range(
+    x: SignalT | Sequence[Any],
+    low: float = 0.0,
+    high: float = 1.0,
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> SignalT:
+    """Scale and shift each signal so that it spans a range.
+
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals, in any unit.
+    low : float
+        What its minimum becomes.
+    high : float
+        What its maximum becomes.
+
+    Returns
+    -------
+    array or tensor, shape (..., n_times)
+        ``low + (high - low) * (x - min) / (max - min)``. A flat signal goes to the middle.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> es.scale_range([10.0, 20.0, 50.0])
+    array([0.  , 0.25, 1.  ])
+    """
     if _checks.number("low", low) >= _checks.number("high", high):
         raise ValueError(f"low={low:g} must lie below high={high:g}.")
-    with signals(x, **compute) as s:
+    with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         summary = s.summary()
         span = summary[:, MAXIMUM] - summary[:, MINIMUM]
         gain = (high - low) / np.where(span > 0, span, np.inf)
@@ -115,11 +206,40 @@ def average_matrices(good: np.ndarray) -> np.ndarray:
     return np.eye(good.shape[1]) - good[:, :, None] * shares[:, None, :]
 
 
+@documented()
 @falls_back_to_cpu
-def common_average(x: Array, *, bads: Array = None, **compute: Unpack[Compute]) -> Array:
-    """Subtracts the mean over the good channels of `x` (..., n_channels, n_times) from each.
+def common_average(
+    x: SignalT | Sequence[Any],
+    *,
+    bads: Any = None,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> SignalT:
+    """Subtract the mean over the good channels from each of them.
 
-    Flat or railed channels and `bads` (indices or a mask) are left out and come back unchanged.
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_channels, n_times)
+        The channels, in any unit.
+    bads : indices or a mask
+        Channels to leave out, beside the flat and railed ones.
+
+    Returns
+    -------
+    array or tensor, shape (..., n_channels, n_times)
+        The channels that were left out come back unchanged.
+
+    See Also
+    --------
+    rereference : Also takes the median, or named channels.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> es.common_average([[1.0, 5.0], [3.0, 1.0]])
+    array([[-1.,  2.],
+           [ 1., -2.]])
     """
-    with signals(x, **compute) as s:
+    with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         return s.give(s.backend.mix(s.rows, average_matrices(good_channels(s, bads))))

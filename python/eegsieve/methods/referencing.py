@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from itertools import compress
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
-from eegsieve.backends import Compute
+from eegsieve._arrays import Array, SignalT
+from eegsieve._signatures import documented
 from eegsieve.backends.fallback import falls_back_to_cpu
-from eegsieve.backends.interface import Array, Backend
+from eegsieve.backends.interface import Backend
 from eegsieve.methods.electrodes import find_channels
 from eegsieve.methods.levels import good_channels, mask_of, means_of
 from eegsieve.methods.signals import names_of, signals
@@ -66,31 +67,32 @@ def subtract_reference(
     return result
 
 
+@documented()
 @falls_back_to_cpu
 def rereference(
-    x: Array,
+    x: SignalT | Sequence[Any],
     ch_names: Sequence[str] | None = None,
     reference: str | Sequence[str] = "average",
     *,
     bads: Any = None,
-    **compute: Unpack[Compute],
-) -> Array:
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> SignalT:
     """Subtract a new reference from every channel.
 
     Parameters
     ----------
     x : array or tensor, shape (..., n_channels, n_times)
         The channels, all against one reference.
-    ch_names : sequence of str, optional
+    ch_names : sequence of str
         Needed if `reference` or `bads` has names.
-    reference : {"average", "median"} or sequence of str, default "average"
+    reference : {"average", "median"} or sequence of str
         The mean or median of the good channels at each moment, or the mean of the named ones, such
         as ``["A1", "A2"]``.
-    bads : names, indices or a mask, optional
+    bads : names, indices or a mask
         The channels to leave out and give back unchanged; by default the flat and railed ones.
         With ``bads=[]`` a row of zeros, which stands for the old reference, gets its signal.
-    **compute
-        `backend`, `device` and `n_threads`, as in every method.
 
     Returns
     -------
@@ -99,12 +101,13 @@ def rereference(
 
     Examples
     --------
-    >>> rereference([[5.0, 7.0], [1.0, 2.0]], ["Cz", "A1"], "A1")
+    >>> import eegsieve as es
+    >>> es.rereference([[5.0, 7.0], [1.0, 2.0]], ["Cz", "A1"], "A1")
     array([[4., 5.],
            [0., 0.]])
     """
     reference = checked_reference("reference", reference)
-    with signals(x, **compute) as s:
+    with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         names, width = names_of(s, ch_names), s.n_channels
         goods = good_channels(s, None) if bads is None else ~mask_of(bads, s.shape[:-1], names)
         items = zip(

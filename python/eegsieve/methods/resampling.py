@@ -1,16 +1,18 @@
 """Changes the sampling rate with a polyphase filter."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
 from eegsieve import _caveats, _checks
-from eegsieve.backends import Compute, to_numpy
+from eegsieve._arrays import Array, SignalT
+from eegsieve._signatures import documented
+from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
-from eegsieve.backends.interface import Array
 from eegsieve.methods.filters import has_offset
 from eegsieve.methods.levels import adjusted_rows, means_of
 from eegsieve.methods.signals import Signals, signals, table_like
@@ -95,23 +97,31 @@ def table_at_rate(table: Any, rows: np.ndarray, step: float) -> Any:
     return type(table)(rows.T, times.rename(index.name), table.columns)
 
 
+@documented()
 @falls_back_to_cpu
 def resample(
-    x: Array, sfreq: float, new_sfreq: float, *, edges: str = "zeros", **compute: Unpack[Compute]
-) -> Array:
+    x: SignalT | Sequence[Any],
+    sfreq: float,
+    new_sfreq: float,
+    *,
+    edges: str = "zeros",
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> SignalT:
     """Change the sampling rate, as `scipy.signal.resample_poly` does.
 
     Parameters
     ----------
     x : array or tensor, shape (..., n_times)
         The signals.
-    sfreq, new_sfreq : float
-        The present and the wanted rate in Hz.
-    edges : {"zeros", "mean"}, default "zeros"
+    sfreq : float
+        The present rate in Hz.
+    new_sfreq : float
+        The wanted rate in Hz.
+    edges : {"zeros", "mean"}
         What the signal is taken to be beyond its ends, as SciPy's `padtype` "constant" and "mean".
         Use "mean" for signals with an offset.
-    **compute
-        `backend`, `device` and `n_threads`, as in every method.
 
     Returns
     -------
@@ -126,12 +136,14 @@ def resample(
 
     Examples
     --------
-    >>> resample(np.zeros((2, 1000)), 500, 128).shape
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> es.resample(np.zeros((2, 1000)), 500, 128).shape
     (2, 256)
     """
     _checks.choice("edges", edges, EDGES)
     ratio = Ratio.between(sfreq, new_sfreq)
-    with signals(x, **compute) as s:
+    with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         if edges == "zeros" and ratio.up != ratio.down and has_offset(s.rows).any():
             _caveats.say(OFFSET_NOTE)
         n_out = ratio.length(s.n_times)

@@ -7,13 +7,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any, TypeGuard, Unpack
 
 import numpy as np
 
 from eegsieve import _caveats, _checks
-from eegsieve.backends import Compute, is_tensor, native, select, to_numpy
-from eegsieve.backends.interface import Array, Backend
+from eegsieve._arrays import Array, Table
+from eegsieve._options import Compute
+from eegsieve.backends import is_tensor, native, select, to_numpy
+from eegsieve.backends.interface import Backend
 
 _known_finite: ContextVar[Array] = ContextVar("known_finite", default=None)
 _MASKED = "{} has masked samples. Fill them or cut them out first."
@@ -27,7 +29,7 @@ def _is_data_frame(x: Any) -> bool:
     )
 
 
-def is_table(x: Any) -> bool:
+def is_table(x: Any) -> TypeGuard[Table]:
     """Whether it is a DataFrame of pandas or polars whose columns are the channels.
 
     One that is wider than long, with numbers for column labels, is an array in a wrapper.
@@ -68,7 +70,7 @@ def has_masked_samples(x: Any) -> bool:
     return is_masked is not None and is_masked(x)
 
 
-def _real_tensor(x: Array, name: str) -> Array:
+def _real_tensor(x: Any, name: str) -> Array:
     if x.is_complex():
         raise ValueError(f"{name} must be real, got {x.dtype}. Pass its real part.")
     if hasattr(x, "get_mask"):
@@ -172,7 +174,7 @@ class Signals:
     def summary(self) -> np.ndarray:
         return to_numpy(self.backend.summarise(self.rows))
 
-    def give(self, result: Array, shape: Sequence[int] | None = None) -> Array:
+    def give(self, result: Array, shape: Sequence[int] | None = None) -> Any:
         """`result` as the kind of array that the caller passed, by default in its shape."""
         result = result.reshape(self.shape if shape is None else tuple(shape))
         if self.table is not None and shape is None:
@@ -183,7 +185,7 @@ class Signals:
 
         return torch.as_tensor(result).to(self.home)
 
-    def give_each(self, result: Array, *tail: int) -> Array:
+    def give_each(self, result: Array, *tail: int) -> Any:
         """For a result of shape `tail` per signal. A lone NumPy value comes as a scalar."""
         return self.give(result, (*self.shape[:-1], *tail))[()]
 

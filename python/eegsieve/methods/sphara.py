@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
 from eegsieve import _checks
-from eegsieve.backends import Compute, to_numpy
+from eegsieve._arrays import SignalT
+from eegsieve._signatures import documented
+from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
-from eegsieve.backends.interface import MEAN, Array
+from eegsieve.backends.interface import MEAN
 from eegsieve.methods.levels import good_channels
 from eegsieve.methods.positions import find_positions
 from eegsieve.methods.signals import names_of, signals
@@ -53,10 +55,33 @@ def _triangulate(vertices: np.ndarray) -> np.ndarray:
     return triangles[areas > 1e-9 * areas.max()]
 
 
+@documented()
 def sphara_mesh(
     ch_names: Sequence[str] | None, *, positions: Any = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The vertices (n_channels, 3) and triangles (n_triangles, 3) that `sphara` works on."""
+    """Give the triangles between the electrodes, on which `sphara` works.
+
+    Parameters
+    ----------
+    ch_names : sequence of str or None
+        At least four 10-05 names. None will do if `positions` is an array.
+    positions : array of shape (n_channels, 3), mapping, montage name or file
+        In place of the 10-05 positions of `ch_names`. z points up.
+
+    Returns
+    -------
+    vertices : ndarray, shape (n_channels, 3)
+        The positions.
+    triangles : ndarray of int, shape (n_triangles, 3)
+        The Delaunay triangles of the scalp, unrolled around the top of the head.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> vertices, triangles = es.sphara_mesh(["Fz", "C3", "Cz", "C4", "Pz"])
+    >>> triangles.shape
+    (4, 3)
+    """
     count = next((len(given) for given in (ch_names, positions) if given is not None), 0)
     vertices = find_positions(ch_names, positions, count)
     _require_channels(count)
@@ -117,9 +142,10 @@ def low_pass_matrix(
     return matrix
 
 
+@documented()
 @falls_back_to_cpu
 def sphara(
-    x: Array,
+    x: SignalT | Sequence[Any],
     ch_names: Sequence[str] | None = None,
     *,
     positions: Any = None,
@@ -127,24 +153,56 @@ def sphara(
     power: float = 0.95,
     n_harmonics: int | None = None,
     taper: int | None = None,
-    bads: Array = None,
-    **compute: Unpack[Compute],
-) -> Array:
-    """Spatial low-pass of `x` (..., n_channels, n_times), as `spharapy.SpharaFilter`.
+    bads: Any = None,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> SignalT:
+    """Smooth across the scalp by keeping only the lowest spatial harmonics.
 
-    positions: in place of the 10-05 positions of `ch_names`: an array (n_channels, 3), a mapping
-        from names, or a file. z points up.
-    mode: "fem", "unit" or "inv_euclidean".
-    power: keeps, for each item, the lowest harmonics that hold this share of its variance.
-    n_harmonics: keeps this many instead.
-    taper: the order of a Butterworth roll-off whose half-power point is the last kept harmonic.
-    bads: indices or a mask. They, and flat or railed channels, are left out and come back as is.
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_channels, n_times)
+        The channels, in any unit.
+    ch_names : sequence of str
+        Their names, from which the positions follow.
+    positions : array of shape (n_channels, 3), mapping, montage name or file
+        In place of the 10-05 positions of `ch_names`. z points up.
+    mode : {"fem", "unit", "inv_euclidean"}
+        How the mesh's Laplacian is made: by finite elements, or from its edges.
+    power : float
+        Each item keeps the lowest harmonics that hold this share of its variance.
+    n_harmonics : int
+        It keeps this many instead.
+    taper : int
+        The order of a Butterworth roll-off, whose half-power point is the last kept harmonic.
+    bads : indices or a mask
+        Channels to leave out, beside the flat and railed ones. Four good ones must remain.
+
+    Returns
+    -------
+    array or tensor, shape (..., n_channels, n_times)
+        The channels that were left out come back unchanged.
+
+    Notes
+    -----
+    It equals ``spharapy.SpharaFilter`` on the mesh of `sphara_mesh`. The harmonics are the
+    eigenvectors of that mesh's Laplacian (Graichen et al. 2015).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(size=(5, 100))
+    >>> smooth = es.sphara(x, ["Fz", "C3", "Cz", "C4", "Pz"], n_harmonics=1)
+    >>> bool(np.allclose(smooth, smooth[0]))
+    True
     """
     _checks.choice("mode", mode, MODES)
     _checks.positive("power", power, 1)
     if taper is not None:
         _checks.whole("taper", taper)
-    with signals(x, **compute) as s:
+    with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         width = s.n_channels
         vertices = find_positions(names_of(s, ch_names), positions, width)
         scatters = [None] * (len(s.rows) // width)

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, Unpack
+from typing import Any, Generic, Literal, NamedTuple
 
 import numpy as np
 
 from eegsieve import _checks
-from eegsieve.backends import Compute, native, to_numpy
+from eegsieve._arrays import Array, ArrayT, Values
+from eegsieve._signatures import documented
+from eegsieve.backends import native, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
-from eegsieve.backends.interface import Array
 from eegsieve.methods.signals import Signals, signals
 
 AUTO = "auto"
@@ -29,7 +30,7 @@ _MOST_BANDS = 2048
 
 
 @dataclass(frozen=True)
-class VMDChoice:
+class VMDChoice(Generic[ArrayT]):
     """What `choose_vmd` returns. With `multivariate`, nothing has a channel axis.
 
     Attributes
@@ -46,14 +47,25 @@ class VMDChoice:
         The values of alpha that were tried.
     risks : array, shape (..., n_alphas)
         For each of them, the estimated squared error of the modes' sum, over the signal's energy.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> t = np.arange(1000) / 250
+    >>> slow, fast = np.sin(2 * np.pi * 10 * t), np.sin(2 * np.pi * 60 * t)
+    >>> choice = es.choose_vmd(slow + fast, 250)
+    >>> start = choice.frequencies[: choice.n_modes]
+    >>> es.vmd(slow + fast, choice.n_modes, choice.alpha, init=start, sfreq=250).modes.shape
+    (2, 1000)
     """
 
-    n_modes: Array
-    alpha: Array
-    frequencies: Array
-    unexplained: Array
+    n_modes: ArrayT
+    alpha: ArrayT
+    frequencies: ArrayT
+    unexplained: ArrayT
     alphas: np.ndarray
-    risks: Array
+    risks: ArrayT
 
 
 @dataclass(frozen=True)
@@ -183,9 +195,10 @@ def denoise(s: Signals, group_size: int, search: Search) -> Array:
     return out
 
 
+@documented()
 @falls_back_to_cpu
 def choose_vmd(
-    x: Array,
+    x: ArrayT | Values,
     sfreq: float,
     *,
     n_modes: int | Literal["auto"] = "auto",
@@ -194,8 +207,10 @@ def choose_vmd(
     resolution: float = RESOLUTION,
     dc: bool = False,
     multivariate: bool = False,
-    **compute: Unpack[Compute],
-) -> VMDChoice:
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> VMDChoice[ArrayT]:
     """Choose the number of modes and the bandwidth penalty of `vmd` for each signal.
 
     Parameters
@@ -204,17 +219,17 @@ def choose_vmd(
         The signals.
     sfreq : float
         The sampling rate in Hz.
-    n_modes : int or "auto", default "auto"
+    n_modes : int or "auto"
         A number fixes it, so that only `alpha` is chosen.
-    alpha : float or "auto", default "auto"
+    alpha : float or "auto"
         A number fixes it, so that only `n_modes` is chosen.
-    max_modes : int, default 12
+    max_modes : int
         The most modes that a signal can get.
-    resolution : float, default 2.0
+    resolution : float
         Peaks closer than this, in Hz, count as one. A signal shorter than 4 s resolves less.
-    dc : bool, default False
+    dc : bool
         Holds the first mode at 0 Hz.
-    multivariate : bool, default False
+    multivariate : bool
         Makes one choice for the channels of (..., n_channels, n_times).
 
     Returns
@@ -230,6 +245,8 @@ def choose_vmd(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import eegsieve as es
     >>> t = np.arange(2500) / 250
     >>> x = np.sin(2 * np.pi * np.outer([6, 11, 27], t)).sum(axis=0)
     >>> choice = es.choose_vmd(x + np.random.default_rng(0).normal(0, 0.4, 2500), 250)
@@ -240,7 +257,7 @@ def choose_vmd(
     max_modes = _checks.whole("max_modes", max_modes, 1, MOST_MODES)
     resolution = _checks.positive("resolution", resolution)
     core = native.core_for("choose_vmd")
-    with signals(x, **compute) as s:
+    with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         search = plan_search(s.n_times, sfreq, n_modes, alpha, dc, resolution, max_modes)
         group_size = s.n_channels if multivariate else 1
         parts = []
@@ -248,7 +265,7 @@ def choose_vmd(
             bands = _sum_into_bands(s, s.backend.dct(s.rows[rows]), group_size, search)
             parts.append(core.choose_vmd(*bands, search, s.backend.n_threads))
         counts, alphas, centres, unexplained, risks = map(np.concatenate, zip(*parts, strict=True))
-        groups = s.shape[: -2 if multivariate else -1]
+        groups: tuple[int, ...] = s.shape[: -2 if multivariate else -1]
         return VMDChoice(
             n_modes=s.give(counts, groups)[()],
             alpha=s.give(alphas, groups)[()],

@@ -1,15 +1,21 @@
 """Wavelet transforms, bands and denoising, aligned as in PyWavelets."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any, Generic
 
 from eegsieve import _caveats, _checks
-from eegsieve.backends import Compute, wavelet_trees
+from eegsieve._arrays import Array, ArrayT, SignalT, Values
+from eegsieve._options import Compute
+from eegsieve._signatures import documented
+from eegsieve.backends import wavelet_trees
 from eegsieve.backends.fallback import falls_back_to_cpu
-from eegsieve.backends.interface import Array, FilterBank, Threshold
+from eegsieve.backends.interface import FilterBank, Threshold
 from eegsieve.methods.signals import signals
+
+WAVELET = "db4"
+LEVEL = 6
 
 TRANSFORMS = ("swt", "dwt", "wpt", "modwt")
 MODES = ("soft", "hard")
@@ -23,14 +29,31 @@ _MOST_BANK_ERROR = 1e-6  # PyWavelets' exact banks stay below 1e-10
 
 
 @dataclass(frozen=True)
-class WaveletCoefficients:
+class WaveletCoefficients(Generic[ArrayT]):
     """What a forward transform returns, and its inverse takes. It indexes like `coeffs`.
 
-    `coeffs` lists the approximation, then the details from slowest to fastest; for packets, the
-    2**level leaves in natural order. Its arrays may be edited or replaced before inverting.
+    Attributes
+    ----------
+    coeffs : list of arrays or tensors, each of shape (..., n_coefficients)
+        The approximation, then the details from slowest to fastest; for packets, the ``2**level``
+        leaves in natural order. They may be edited or replaced before inverting.
+    wavelet : str or pywt.Wavelet
+        As it was given.
+    transform : {"dwt", "swt", "modwt", "wpt"}
+        What made them.
+    n_times : int
+        The length of the signals.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> nodes = es.dwt([1.0, 3.0, 5.0, 9.0], "haar", level=1)
+    >>> nodes.coeffs[-1] *= 0
+    >>> es.idwt(nodes).round(9)
+    array([2., 2., 7., 7.])
     """
 
-    coeffs: list[Array]
+    coeffs: list[ArrayT]
     wavelet: Any
     transform: str
     n_times: int
@@ -38,10 +61,10 @@ class WaveletCoefficients:
     def __len__(self) -> int:
         return len(self.coeffs)
 
-    def __iter__(self) -> Iterator[Array]:
+    def __iter__(self) -> Iterator[ArrayT]:
         return iter(self.coeffs)
 
-    def __getitem__(self, index: Any) -> Array:
+    def __getitem__(self, index: Any) -> ArrayT:
         return self.coeffs[index]
 
 
@@ -104,87 +127,336 @@ def _inverse(given: WaveletCoefficients, transform: str, compute: Compute) -> Ar
     return s.give_each(rows, given.n_times)
 
 
+@documented()
 @falls_back_to_cpu
 def dwt(
-    x: Array, wavelet: Any = "db4", level: int = 6, **compute: Unpack[Compute]
-) -> WaveletCoefficients:
-    """The discrete wavelet transform with symmetric extension: PyWavelets' `wavedec`."""
+    x: ArrayT | Values,
+    wavelet: Any = WAVELET,
+    level: int = LEVEL,
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> WaveletCoefficients[ArrayT]:
+    """Take the discrete wavelet transform, in which each level has half the samples.
+
+    Parameters
+    ----------
+    x : array or tensor, shape (..., n_times)
+        The signals, in any unit.
+    wavelet : str or pywt.Wavelet
+        A discrete wavelet of PyWavelets, such as "haar", "sym2" or "bior3.9".
+    level : int
+        The number of levels, up to 36. Detail k covers about ``sfreq / 2**(k + 1)`` to
+        ``sfreq / 2**k``.
+
+    Returns
+    -------
+    WaveletCoefficients
+        The approximation, then the details from slowest to fastest.
+
+    Notes
+    -----
+    It equals ``pywt.wavedec`` with symmetric extension.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> [node.shape for node in es.dwt(np.ones((3, 1000)), "haar", level=2)]
+    [(3, 250), (3, 250), (3, 500)]
+    """
+    compute = Compute(backend=backend, device=device, n_threads=n_threads)
     return _forward(x, wavelet, level, "dwt", compute)
 
 
+@documented(dwt)
 @falls_back_to_cpu
 def swt(
-    x: Array, wavelet: Any = "db4", level: int = 6, **compute: Unpack[Compute]
-) -> WaveletCoefficients:
-    """The stationary wavelet transform: PyWavelets' `swt` with `trim_approx`.
+    x: ArrayT | Values,
+    wavelet: Any = WAVELET,
+    level: int = LEVEL,
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> WaveletCoefficients[ArrayT]:
+    """Take the stationary wavelet transform, in which no level drops a sample.
 
-    The end of the signal is first reflected out to a multiple of 2**level.
+    Parameters
+    ----------
+    level : int
+        The number of levels: up to 16, or more if the signal has ``2**level`` samples.
+
+    Returns
+    -------
+    WaveletCoefficients
+        The approximation, then the details from slowest to fastest. Each is as long as the signal,
+        rounded up to a multiple of ``2**level``.
+
+    Notes
+    -----
+    The end of the signal is reflected out to that length. The result then equals ``pywt.swt`` with
+    ``trim_approx=True``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> [node.shape for node in es.swt(np.ones((3, 1001)), "haar", level=2)]
+    [(3, 1004), (3, 1004), (3, 1004)]
     """
+    compute = Compute(backend=backend, device=device, n_threads=n_threads)
     return _forward(x, wavelet, level, "swt", compute)
 
 
+@documented(dwt)
 @falls_back_to_cpu
 def modwt(
-    x: Array, wavelet: Any = "db4", level: int = 6, **compute: Unpack[Compute]
-) -> WaveletCoefficients:
-    """The maximal-overlap transform: circular at any length, and scaled to keep the energy."""
+    x: ArrayT | Values,
+    wavelet: Any = WAVELET,
+    level: int = LEVEL,
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> WaveletCoefficients[ArrayT]:
+    """Take the maximal-overlap wavelet transform, which keeps any length and the energy.
+
+    Returns
+    -------
+    WaveletCoefficients
+        The approximation, then the details from slowest to fastest, each of the shape of `x`.
+
+    Notes
+    -----
+    It is `swt` on the signal taken as a circle, with filters scaled by ``1 / sqrt(2)``, as by
+    ``pywt.swt`` with ``norm=True``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> nodes = es.modwt([1.0, 2.0, 3.0], "haar", level=2)
+    >>> float(np.square(nodes.coeffs).sum().round(9))
+    14.0
+    """
+    compute = Compute(backend=backend, device=device, n_threads=n_threads)
     return _forward(x, wavelet, level, "modwt", compute)
 
 
+@documented(dwt)
 @falls_back_to_cpu
 def wpt(
-    x: Array, wavelet: Any = "db4", level: int = 6, **compute: Unpack[Compute]
-) -> WaveletCoefficients:
-    """The leaves of the full wavelet packet tree, with symmetric extension."""
+    x: ArrayT | Values,
+    wavelet: Any = WAVELET,
+    level: int = LEVEL,
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> WaveletCoefficients[ArrayT]:
+    """Take the wavelet packet transform, which splits the details too.
+
+    Parameters
+    ----------
+    level : int
+        The number of levels: up to 16, or more if the signal has ``2**level`` samples.
+
+    Returns
+    -------
+    WaveletCoefficients
+        The ``2**level`` leaves in natural order, which is not that of their frequencies.
+
+    Notes
+    -----
+    It equals the last level of ``pywt.WaveletPacket`` with symmetric extension.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> leaves = es.wpt(np.ones((3, 1000)), "haar", level=3)
+    >>> len(leaves), leaves[0].shape
+    (8, (3, 125))
+    """
+    compute = Compute(backend=backend, device=device, n_threads=n_threads)
     return _forward(x, wavelet, level, "wpt", compute)
 
 
+@documented()
 @falls_back_to_cpu
-def idwt(coefficients: WaveletCoefficients, **compute: Unpack[Compute]) -> Array:
-    """Inverts `dwt`, to the original length."""
+def idwt(
+    coefficients: WaveletCoefficients[ArrayT],
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> ArrayT:
+    """Invert `dwt`.
+
+    Parameters
+    ----------
+    coefficients : WaveletCoefficients
+        The result of `dwt`. Its values may have been changed, but not its shapes.
+
+    Returns
+    -------
+    array or tensor, shape (..., n_times)
+        The signals, at their first length.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> es.idwt(es.dwt([1.0, 5.0, 2.0], "db2", level=2)).round(9)
+    array([1., 5., 2.])
+    """
+    compute = Compute(backend=backend, device=device, n_threads=n_threads)
     return _inverse(coefficients, "dwt", compute)
 
 
+@documented()
 @falls_back_to_cpu
-def iswt(coefficients: WaveletCoefficients, **compute: Unpack[Compute]) -> Array:
-    """Inverts `swt`, to the original length."""
+def iswt(
+    coefficients: WaveletCoefficients[ArrayT],
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> ArrayT:
+    """Invert `swt`.
+
+    Parameters
+    ----------
+    coefficients : WaveletCoefficients
+        The result of `swt`. Its values may have been changed, but not its shapes.
+
+    Returns
+    -------
+    array or tensor, shape (..., n_times)
+        The signals, at their first length.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> es.iswt(es.swt([1.0, 5.0, 2.0], "db2", level=2)).round(9)
+    array([1., 5., 2.])
+    """
+    compute = Compute(backend=backend, device=device, n_threads=n_threads)
     return _inverse(coefficients, "swt", compute)
 
 
+@documented()
 @falls_back_to_cpu
-def imodwt(coefficients: WaveletCoefficients, **compute: Unpack[Compute]) -> Array:
-    """Inverts `modwt`."""
+def imodwt(
+    coefficients: WaveletCoefficients[ArrayT],
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> ArrayT:
+    """Invert `modwt`.
+
+    Parameters
+    ----------
+    coefficients : WaveletCoefficients
+        The result of `modwt`. Its values may have been changed, but not its shapes.
+
+    Returns
+    -------
+    array or tensor, shape (..., n_times)
+        The signals, at their first length.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> es.imodwt(es.modwt([1.0, 5.0, 2.0], "db2", level=2)).round(9)
+    array([1., 5., 2.])
+    """
+    compute = Compute(backend=backend, device=device, n_threads=n_threads)
     return _inverse(coefficients, "modwt", compute)
 
 
+@documented()
 @falls_back_to_cpu
-def iwpt(coefficients: WaveletCoefficients, **compute: Unpack[Compute]) -> Array:
-    """Inverts `wpt`, to the original length."""
+def iwpt(
+    coefficients: WaveletCoefficients[ArrayT],
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> ArrayT:
+    """Invert `wpt`.
+
+    Parameters
+    ----------
+    coefficients : WaveletCoefficients
+        The result of `wpt`. Its values may have been changed, but not its shapes.
+
+    Returns
+    -------
+    array or tensor, shape (..., n_times)
+        The signals, at their first length.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> es.iwpt(es.wpt([1.0, 5.0, 2.0], "db2", level=2)).round(9)
+    array([1., 5., 2.])
+    """
+    compute = Compute(backend=backend, device=device, n_threads=n_threads)
     return _inverse(coefficients, "wpt", compute)
 
 
+@documented(dwt)
 @falls_back_to_cpu
 def wavelet_bands(
-    x: Array, wavelet: Any, level: int, transform: str = "modwt", **compute: Unpack[Compute]
-) -> Array:
-    """The multiresolution bands (..., level + 1, n_times), slowest first. They sum to `x`.
+    x: ArrayT | Values,
+    wavelet: Any,
+    level: int,
+    transform: str = "modwt",
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> ArrayT:
+    """Split each signal into octave bands that sum to it.
 
-    `transform` is "modwt", "swt" or "dwt".
+    Parameters
+    ----------
+    transform : {"modwt", "swt", "dwt"}
+        The transform whose nodes are each inverted alone.
+
+    Returns
+    -------
+    array or tensor, shape (..., level + 1, n_times)
+        The bands, slowest first.
+
+    Notes
+    -----
+    This is the multiresolution analysis of ``pywt.mra``.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> es.wavelet_bands([1.0, 3.0, 5.0, 9.0], "haar", 1, "dwt").round(9)
+    array([[ 2.,  2.,  7.,  7.],
+           [-1.,  1., -2.,  2.]])
     """
     _checks.choice("transform", transform, ("modwt", "swt", "dwt"))
     bank = _synthesis_bank(wavelet)
-    with signals(x, **compute) as s:
-        level, backend = _checked_level(level, s.n_times, transform), s.backend
+    with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
+        level = _checked_level(level, s.n_times, transform)
         shape = (len(s.rows), level + 1, s.n_times)
-        bands = backend.xp.empty(shape, dtype=s.rows.dtype, device=s.rows.device)
-        n_rows = max(backend.rows_at_once(s.n_times), backend.n_threads)
+        bands = s.backend.xp.empty(shape, dtype=s.rows.dtype, device=s.rows.device)
+        n_rows = max(s.backend.rows_at_once(s.n_times), s.backend.n_threads)
         for first in range(0, len(s.rows), n_rows):
             rows = slice(first, first + n_rows)
-            nodes = wavelet_trees.forward(backend, s.rows[rows], bank, level, transform)
+            nodes = wavelet_trees.forward(s.backend, s.rows[rows], bank, level, transform)
             for band, node in enumerate(nodes):
                 alone = [node if other is node else None for other in nodes]
                 bands[rows, band] = wavelet_trees.inverse(
-                    backend, alone, bank, transform, s.n_times
+                    s.backend, alone, bank, transform, s.n_times
                 )
         return s.give_each(bands, level + 1, s.n_times)
 
@@ -209,27 +481,68 @@ def _rule(threshold: str | float, n_times: int, hard: bool) -> Threshold:
     return Threshold(in_sigmas / _MAD_PER_SIGMA, relative=True, hard=hard)
 
 
+@documented(dwt)
 @falls_back_to_cpu
 def wavelet_denoise(
-    x: Array,
-    wavelet: Any = "db4",
-    level: int = 6,
+    x: SignalT | Sequence[Any],
+    wavelet: Any = WAVELET,
+    level: int = LEVEL,
     transform: str = "swt",
     threshold: str | float = "universal",
     mode: str = "soft",
-    **compute: Unpack[Compute],
-) -> Array:
-    """Shrinks the details of `x` (..., n_times) and keeps the approximation.
+    *,
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> SignalT:
+    """Shrink the details of a wavelet transform, and keep its approximation.
 
-    transform: "swt", "dwt", "wpt", or "modwt", which here is "swt" without the padding.
-    threshold: a number in the unit of `x`, or "universal" for sigma * sqrt(2 ln n_times), where
-        sigma is each signal's median absolute finest detail over 0.6745 (Donoho and Johnstone).
-    mode: "soft" or "hard".
+    Parameters
+    ----------
+    level : int
+        The number of levels. What lies below about ``sfreq / 2**(level + 1)`` stays as it is.
+    transform : {"swt", "dwt", "wpt", "modwt"}
+        Here "modwt" is "swt" without the padding.
+    threshold : {"universal", "minimax", "sure", "bayes"} or float
+        A rule, or a number in the unit of `x`. The last two rules take the least of the brain's
+        signal.
+    mode : {"soft", "hard"}
+        Whether coefficients above the threshold shrink by it, or stay whole.
+
+    Returns
+    -------
+    array or tensor, shape (..., n_times)
+        The denoised signals.
+
+    Notes
+    -----
+    The noise's sigma is each signal's median absolute finest detail over 0.6745. With n samples:
+
+    - "universal" is ``sigma * sqrt(2 ln n)``.
+    - "minimax" is ``sigma * (0.3936 + 0.1829 log2 n)``, and 0 up to 32 samples.
+    - "sure" is, for each node of m coefficients d, the t up to ``sigma * sqrt(2 ln m)`` that
+      minimises ``sum(min(d**2, t**2)) - 2 * sigma**2 * count(abs(d) <= t)``.
+    - "bayes" is, for each node, ``sigma**2 / sqrt(mean(d**2) - sigma**2)``. A node with no more
+      than noise is erased. With "dwt" that is scikit-image's BayesShrink, except that details of
+      exactly 0 count in the median.
+
+    The first three are Donoho and Johnstone's (1994, 1995), the last is Chang et al.'s (2000).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> t = np.arange(1000) / 250
+    >>> slow, fast = np.sin(2 * np.pi * 10 * t), np.sin(2 * np.pi * 60 * t)
+    >>> noisy = slow + np.random.default_rng(0).normal(0, 0.5, 1000)
+    >>> kept = es.wavelet_denoise(noisy, threshold="sure")
+    >>> bool(es.metrics.snr(slow, kept) > es.metrics.snr(slow, noisy) + 6)
+    True
     """
     _checks.choice("transform", transform, TRANSFORMS)
     hard = _checks.choice("mode", mode, MODES) == "hard"
     bank = _synthesis_bank(wavelet)
-    with signals(x, **compute) as s:
+    with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         rule = _rule(threshold_or_rule("threshold", threshold), s.n_times, hard)
         level = _checked_level(level, s.n_times, transform)
         return s.give(s.backend.wavelet_denoise(s.rows, bank, level, transform, rule))

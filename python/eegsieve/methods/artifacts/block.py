@@ -116,7 +116,7 @@ class Block:
             own = (part @ part.T).astype(float) * 4 / (size**2 * len(starts))
             # A band with few independent samples borrows the shape of the band above.
             doubt = self.n_channels / (self.n_channels + len(starts) * response.sum())
-            above = own + doubt * above * np.trace(own) / (np.trace(above) + TINY0)
+            above = own + doubt * above * np.trace(own) / (np.trace(above) + TINY)
             covariances.append(above)
         return np.array(covariances[::-1])
 

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from eegsieve._arrays import Array
 from eegsieve._masks import segment_starts, segments_at
 from eegsieve.backends import to_numpy
-from eegsieve.backends.interface import Array, Backend
+from eegsieve.backends.interface import Backend
 from eegsieve.methods.design import butterworth_sections, notch_section
 
 _NOMINAL = (50.0, 60.0)  # Hz
