@@ -1,49 +1,14 @@
-"""The steps of a recipe. docs/recipes.md lists their settings."""
+"""The steps of a recipe. A step's settings are the keys of its table in a TOML file."""
 
-from eegsieve.recipes.channel_steps import FindBadChannels, InterpolateBads, Rereference
-from eegsieve.recipes.step import Step
-from eegsieve.recipes.steps import (
-    AdaptiveFilter,
-    Butterworth,
-    ClipPercentiles,
-    CommonAverage,
-    Crop,
-    Detrend,
-    Elliptic,
-    Fir,
-    MarkArtifacts,
-    Notch,
-    RemoveArtifacts,
-    Resample,
-    Savgol,
-    ScaleRange,
-    Sphara,
-    VmdDenoise,
-    WaveletDenoise,
-    Wiener,
-)
+import typing as _typing
 
-__all__ = [
-    "AdaptiveFilter",
-    "Butterworth",
-    "ClipPercentiles",
-    "CommonAverage",
-    "Crop",
-    "Detrend",
-    "Elliptic",
-    "FindBadChannels",
-    "Fir",
-    "InterpolateBads",
-    "MarkArtifacts",
-    "Notch",
-    "RemoveArtifacts",
-    "Rereference",
-    "Resample",
-    "Savgol",
-    "ScaleRange",
-    "Sphara",
-    "Step",
-    "VmdDenoise",
-    "WaveletDenoise",
-    "Wiener",
-]
+from eegsieve.recipes.step import Step as Step
+
+if _typing.TYPE_CHECKING:
+    from eegsieve.recipes.channel_steps import *  # noqa: F403
+    from eegsieve.recipes.steps import *  # noqa: F403
+else:
+    from eegsieve.recipes.recipe import STEPS as _STEPS
+
+    globals().update({kind.__name__: kind for kind in _STEPS.values()})
+    __all__ = sorted(["Step", *(kind.__name__ for kind in _STEPS.values())])

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eegsieve import _checks
+from eegsieve._arrays import Array
 from eegsieve._masks import runs
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.blas import serial_blas
-from eegsieve.backends.interface import Array, Backend
+from eegsieve.backends.interface import Backend
 from eegsieve.methods import artifacts
 from eegsieve.methods.artifacts import steady
 from eegsieve.methods.artifacts.block import Block

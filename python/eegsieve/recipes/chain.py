@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from eegsieve import _caveats
-from eegsieve.backends import Compute, select
+from eegsieve._arrays import Array
+from eegsieve._options import Compute
+from eegsieve.backends import select
 from eegsieve.backends.fallback import on_cpu
-from eegsieve.backends.interface import Array
 from eegsieve.methods.signals import known_finite
 from eegsieve.recipes.channel_steps import InterpolateBads
 from eegsieve.recipes.recipe import Recipe

@@ -1,15 +1,15 @@
 """The steps that find bad channels, mend them, and change the reference."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from eegsieve._arrays import Array
 from eegsieve._checks import number, whole
 from eegsieve._text import listed
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.blas import serial_blas
-from eegsieve.backends.interface import MEAN, Array, Backend
+from eegsieve.backends.interface import MEAN, Backend
 from eegsieve.methods import bad_channels, interpolation, referencing
 from eegsieve.methods.electrodes import derivations_of, is_bipolar
 from eegsieve.methods.positions import known_positions, positions_source, shows_a_sphere
@@ -22,6 +22,7 @@ from eegsieve.recipes.step import (
     Step,
     flag,
     setting,
+    step,
 )
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
 
@@ -33,12 +34,22 @@ def _bads_of(context: Context) -> np.ndarray:
     return context.bads
 
 
-@dataclass(frozen=True, kw_only=True)
+@step()
 class FindBadChannels(Step):
-    """Marks the channels that `eegsieve.find_bad_channels` finds, and changes no sample.
+    """Mark the channels that `eegsieve.find_bad_channels` finds, and change no sample.
 
     Later steps leave them out, and they join the result's `bads`. Intracranial contacts differ
     widely by nature, so of those only the flat and railed are marked.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.normal(0, 20, 2500) + rng.normal(0, 5, (8, 2500))
+    >>> x[2] += rng.normal(0, 200, 2500)
+    >>> es.clean(es.Recording(x, 250), es.steps.FindBadChannels()).bads
+    ['Ch3']
     """
 
     name = "find_bad_channels"
@@ -85,31 +96,40 @@ class Mending(NamedTuple):
         return mended
 
 
-@dataclass(frozen=True, kw_only=True)
+@step()
 class InterpolateBads(Step):
-    """Replaces the channels that are dead or marked bad, as `eegsieve.interpolate_bads` does.
+    """Replace the channels that are dead or marked bad, as `eegsieve.interpolate_bads` does.
 
     Those that it cannot replace stay as they are and stay marked, with a note that says why.
 
     Parameters
     ----------
-    positions : str, optional
+    positions : str
         A montage's name or a file. By default the recording's own, or else those of 10-05 names.
-    min_good : int, default 4
+    min_good : int
         The fewest good channels with positions from which to interpolate.
-    max_bad : float, default 1.0
+    max_bad : float
         The greatest share of the channels that may be bad.
-    reset_bads : bool, default True
+    reset_bads : bool
         Whether a replaced channel counts as good from then on, as in MNE.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (5, 2500))
+    >>> marked = es.Recording(x, 250, ["Fz", "C3", "C4", "Pz", "Cz"], bads=["Cz"])
+    >>> es.clean(marked, es.steps.InterpolateBads()).notes
+    ['Interpolated bad channels: Cz.']
     """
 
     name = "interpolate_bads"
     _across_channels = True
     _on_host = True
-    positions: str | None = setting(None, positions_source)
-    min_good: int = setting(4, whole, interpolation.FEWEST_SOURCES)
-    max_bad: float = setting(1.0, number, 0, 1)
-    reset_bads: bool = setting(True, flag)
+    positions: str | None = setting(positions_source, default=None)
+    min_good: int = setting(whole, interpolation.FEWEST_SOURCES, default=4)
+    max_bad: float = setting(number, 0, 1, default=1.0)
+    reset_bads: bool = setting(flag, default=True)
 
     def _points(self, bads: np.ndarray, context: Context) -> np.ndarray:
         """From the first source that places a bad channel and spans a head; else all NaN."""
@@ -172,19 +192,25 @@ class InterpolateBads(Step):
         mixing.by_blocks(plan.apply if plan else lambda _, rows: rows, x, context, emit)
 
 
-@dataclass(frozen=True, kw_only=True)
+@step(referencing.rereference)
 class Rereference(Step):
-    """Subtracts a new reference, as `eegsieve.rereference` does. Bad channels stay as they are.
+    """Subtract a new reference, as `eegsieve.rereference` does.
 
-    Parameters
-    ----------
-    reference : {"average", "median"} or sequence of str, default "average"
-        A statistic of the good channels, or the names of those whose mean it is.
+    Bad channels stay as they are.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> cleaned = es.clean(x, es.steps.Rereference(reference="median"), 250)
+    >>> bool(np.allclose(cleaned, es.rereference(x, reference="median")))
+    True
     """
 
     name = "rereference"
     _across_channels = True
-    reference: str | tuple[str, ...] = setting("average", referencing.checked_reference)
+    reference: str | tuple[str, ...] = setting(referencing.checked_reference)
 
     def _unfit_for(self, context: Context) -> str | None:
         if context.mne_type == "eeg" or self.reference in referencing.STATISTICS:

@@ -6,12 +6,15 @@ import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, TypeVar
 
 import numpy as np
 
+from eegsieve._defaults import RECIPE
+from eegsieve._options import Compute
+from eegsieve._signatures import documented
 from eegsieve._text import listed
-from eegsieve.backends import Compute, is_tensor, logger
+from eegsieve.backends import is_tensor, logger
 from eegsieve.backends.fallback import cpu_threads, on_cpu, where_it_fits
 from eegsieve.methods.positions import montage_positions
 from eegsieve.methods.resampling import table_at_rate
@@ -24,6 +27,8 @@ from eegsieve.recipes.step import Context, Note
 from eegsieve.recording import health
 from eegsieve.recording.core import Recording, with_montage
 from eegsieve.recording.workspace import Workspace
+
+_Data = TypeVar("_Data")
 
 
 def _announce(notes: Sequence[Note]) -> None:
@@ -96,32 +101,33 @@ def _check_matches(own: tuple[float, list[list[str]]], sfreq: float | None, ch_n
         raise ValueError("ch_names contradicts the data's own names. Rename its channels instead.")
 
 
+@documented()
 def clean(
-    data: Any,
-    recipe: RecipeLike = "auto",
+    data: _Data,
+    recipe: RecipeLike = RECIPE,
     sfreq: float | None = None,
     ch_names: Sequence[str] | None = None,
     *,
     montage: Any = None,
-    **compute: Unpack[Compute],
-) -> Any:
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
+) -> _Data:
     """Apply a recipe, and return a cleaned copy of the same kind.
 
     Parameters
     ----------
     data : array, tensor, DataFrame, Recording, MNE Raw, Epochs or Evoked, or a list of these
         An array or tensor is (..., n_channels, n_times). A DataFrame has a column per channel.
-    recipe : str, path-like, Recipe or steps, default "auto"
+    recipe : str, path-like, Recipe or steps
         A built-in name, or the path of a TOML file.
-    sfreq : float, optional
+    sfreq : float
         The rate in Hz of arrays, tensors and DataFrames. The other kinds carry their own.
-    ch_names : sequence of str, optional
+    ch_names : sequence of str
         The channel names of arrays and tensors.
-    montage : str, path-like or DigMontage, optional
+    montage : str, path-like or DigMontage
         Where the channels of these names lie: one of MNE's montages, such as "biosemi128", or a
         file of name, x, y, z. It replaces the data's own positions.
-    **compute
-        `backend`, `device` and `n_threads`, as in every method.
 
     Returns
     -------
@@ -136,14 +142,17 @@ def clean(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import eegsieve as es
     >>> x = np.random.default_rng(0).normal(size=(8, 2500))
-    >>> clean(x, "vmd", sfreq=250).shape
+    >>> es.clean(x, "vmd", sfreq=250).shape
     (8, 2500)
     """
+    compute = Compute(backend=backend, device=device, n_threads=n_threads)
     recipe = Recipe.load(recipe)
     ch_names = None if ch_names is None else [str(name) for name in ch_names]
     is_list = isinstance(data, list | tuple) and not any(map(np.isscalar, data))
-    items = list(data) if is_list else [data]
+    items: Any = list(data) if is_list else [data]  # type: ignore[call-overload]
     described: dict[int, list[Recording]] = {}
     arrays = defaultdict(list)
     for index, item in enumerate(items):
@@ -189,4 +198,5 @@ def clean(
         else:
             items[index] = mne_objects.with_results(items[index], results, own[0].events)
             _announce([note for job in own for note in job.notes])
-    return (tuple(items) if isinstance(data, tuple) else items) if is_list else items[0]
+    items = tuple(items) if isinstance(data, tuple) else items
+    return items if is_list else items[0]

@@ -7,7 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from eegsieve import _caveats
-from eegsieve.backends import Compute
+from eegsieve._options import Compute
 from eegsieve.backends.fallback import cpu_threads, on_cpu
 from eegsieve.methods.resampling import Ratio
 from eegsieve.recipes import pieces, rates

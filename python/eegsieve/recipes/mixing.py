@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eegsieve.backends import Compute, select, to_numpy
-from eegsieve.backends.interface import Array, Backend
+from eegsieve._arrays import Array
+from eegsieve._options import Compute
+from eegsieve.backends import select, to_numpy
+from eegsieve.backends.interface import Backend
 from eegsieve.recipes.step import Context, Emit, LongInput
 from eegsieve.recording.workspace import UNIT_VALUES
 

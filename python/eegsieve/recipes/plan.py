@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from eegsieve.backends import Compute
+from eegsieve._options import Compute
 from eegsieve.recipes import pieces
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.remains import Remains

@@ -9,7 +9,8 @@ import numpy as np
 
 from eegsieve import _caveats
 from eegsieve._masks import runs
-from eegsieve.backends import Compute, select, to_numpy
+from eegsieve._options import Compute
+from eegsieve.backends import select, to_numpy
 from eegsieve.backends.fallback import on_cpu, where_it_fits
 from eegsieve.io.source import CodeRuns
 from eegsieve.methods.filters import has_offset

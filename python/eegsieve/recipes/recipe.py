@@ -11,19 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from eegsieve import _checks
+from eegsieve._signatures import documented
 from eegsieve._text import decode
 from eegsieve.methods.positions import is_montage_name
-from eegsieve.recipes import channel_steps
+from eegsieve.recipes import channel_steps  # noqa: F401 (its import registers its steps)
 from eegsieve.recipes import steps as step_module
-from eegsieve.recipes.step import Step
+from eegsieve.recipes.step import STEPS, Step
 
 VERSION = 1
 _BUILT_IN = Path(__file__).with_name("builtin")
-_STEPS: dict[str, type[Step]] = {
-    kind.name: kind
-    for kind in (vars(step_module) | vars(channel_steps)).values()
-    if isinstance(kind, type) and issubclass(kind, Step) and hasattr(kind, "name")
-}
 
 
 def _check_keys(keys: Any, valid: Sequence[str], where: str) -> None:
@@ -42,7 +38,7 @@ def _step_of_table(table: Any) -> Step:
     if not isinstance(table, dict) or "step" not in table:
         raise ValueError('Each [[steps]] table needs a line such as: step = "butterworth"')
     settings = dict(table)
-    return _step(_STEPS[_checks.choice("step", settings.pop("step"), _STEPS)], settings)
+    return _step(STEPS[_checks.choice("step", settings.pop("step"), STEPS)], settings)
 
 
 def _toml(value: Any) -> str:
@@ -52,15 +48,29 @@ def _toml(value: Any) -> str:
     )
 
 
+@documented()
 @dataclass(frozen=True)
 class Recipe:
-    """Steps to apply in order; see `eegsieve.steps`.
+    """Steps to apply in order.
 
-    With `fit_to_data`, a step that cannot run at a recording's rate or channel count is adjusted
-    or dropped, with a note. Without it that is an error.
+    Parameters
+    ----------
+    steps : sequence of Step
+        One or more from `eegsieve.steps`.
+    name : str
+        How tables and reports call it.
+    description : str
+        One line on what it does.
+    fit_to_data : bool
+        Whether a step that cannot run at a recording's rate or number of channels is adjusted or
+        dropped, with a note. Otherwise that is an error.
 
-    >>> Recipe.load("fir").with_settings({"notch.freq": 60}).steps[-1]
-    Notch(freq=60.0, quality=30.0)
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> recipe = es.Recipe([es.steps.Detrend(), es.steps.ScaleRange()], name="plain")
+    >>> es.clean([10.0, 20.0, 50.0], recipe).round(9)
+    array([0.  , 0.25, 1.  ])
     """
 
     steps: Sequence[Step]
@@ -81,12 +91,41 @@ class Recipe:
 
     @staticmethod
     def names() -> list[str]:
-        """The names of the built-in recipes."""
+        """List the built-in recipes.
+
+        Returns
+        -------
+        list of str
+            Their names, sorted.
+
+        Examples
+        --------
+        >>> import eegsieve as es
+        >>> "auto" in es.Recipe.names()
+        True
+        """
         return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
 
     @classmethod
     def load(cls, source: "RecipeLike") -> "Recipe":
-        """From a built-in name, the path of a TOML file, or steps. A Recipe stays as it is."""
+        """Get a recipe from wherever it is.
+
+        Parameters
+        ----------
+        source : str, path-like, Step, sequence of Step or Recipe
+            A built-in name, the path of a TOML file, or steps. A Recipe stays as it is.
+
+        Returns
+        -------
+        Recipe
+            The recipe.
+
+        Examples
+        --------
+        >>> import eegsieve as es
+        >>> [step.name for step in es.Recipe.load("vmd").steps]
+        ['butterworth', 'vmd_denoise']
+        """
         if isinstance(source, Recipe):
             return source
         if not isinstance(source, str | os.PathLike):
@@ -104,7 +143,28 @@ class Recipe:
     def from_toml(
         cls, text: str, *, name: str = "custom", folder: str | os.PathLike[str] = "."
     ) -> "Recipe":
-        """`name` serves if the text has none; paths in it are relative to `folder`."""
+        """Read a recipe from text; docs/recipes.md has the format.
+
+        Parameters
+        ----------
+        text : str
+            TOML with a table for each step.
+        name : str, default "custom"
+            It serves if the text has none.
+        folder : str or path-like, default "."
+            Paths in the text are relative to it.
+
+        Returns
+        -------
+        Recipe
+            The recipe.
+
+        Examples
+        --------
+        >>> import eegsieve as es
+        >>> es.Recipe.from_toml('steps = [{step = "notch", freq = 60}]').steps
+        (Notch(freq=60.0, quality=30.0),)
+        """
         try:
             document: dict[str, Any] = {"name": name} | tomllib.loads(re.sub(r"\r\n?", "\n", text))
         except tomllib.TOMLDecodeError as error:
@@ -127,7 +187,19 @@ class Recipe:
         return cls([_step_of_table(table) for table in tables], **document)
 
     def to_toml(self) -> str:
-        """The recipe with every setting spelt out. `false` stands for None."""
+        """Write the recipe as text, with every setting spelt out.
+
+        Returns
+        -------
+        str
+            TOML, in which ``false`` stands for None.
+
+        Examples
+        --------
+        >>> import eegsieve as es
+        >>> es.Recipe([es.steps.Notch()]).to_toml().splitlines()[-3:]
+        ['step = "notch"', 'freq = 50.0', 'quality = 30.0']
+        """
         return self._text
 
     @cached_property
@@ -138,7 +210,24 @@ class Recipe:
         return "\n[[steps]]\n".join(texts)
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Recipe":
-        """A copy with values changed. Keys are "step.key", and reach every step of that name."""
+        """Give a copy with some values changed.
+
+        Parameters
+        ----------
+        settings : mapping of str to any
+            Keys are "step.key", and reach every step of that name.
+
+        Returns
+        -------
+        Recipe
+            The copy.
+
+        Examples
+        --------
+        >>> import eegsieve as es
+        >>> es.Recipe.load("fir").with_settings({"notch.freq": 60}).steps[-1]
+        Notch(freq=60.0, quality=30.0)
+        """
         changes: dict[str, dict[str, Any]] = {step.name: {} for step in self.steps}
         for path, value in settings.items():
             name, _, key = path.partition(".")

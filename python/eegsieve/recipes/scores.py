@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from eegsieve.backends import Compute, select, to_numpy
-from eegsieve.backends.interface import Array
+from eegsieve._arrays import Array
+from eegsieve._options import Compute
+from eegsieve.backends import select, to_numpy
 from eegsieve.recipes.chain import WHOLE
 from eegsieve.recording.samples import EVERYTHING, Rows
 

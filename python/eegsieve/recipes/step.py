@@ -3,14 +3,16 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, NamedTuple, Self
+from dataclasses import MISSING, Field, dataclass, field, fields
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, dataclass_transform
 
 import numpy as np
 
 from eegsieve import _checks
-from eegsieve.backends import Compute, to_numpy
-from eegsieve.backends.interface import Array
+from eegsieve._arrays import Array
+from eegsieve._options import Compute
+from eegsieve._signatures import defaults_of, documented
+from eegsieve.backends import to_numpy
 from eegsieve.methods.levels import good_channels
 from eegsieve.methods.signals import signals
 from eegsieve.recording.events import Event
@@ -87,15 +89,35 @@ def flag(name: str, value: Any) -> bool:
     return value
 
 
-def setting(default: Any, check: Callable[..., Any], *limits: Any, optional: bool = False) -> Any:
-    """A field that `check(name, value, *limits)` validates. An optional one may be None."""
-    rule = {"check": check, "limits": limits, "optional": optional or default is None}
-    return field(default=default, metadata=rule)
+def setting(
+    check: Callable[..., Any], *limits: Any, default: Any = MISSING, optional: bool = False
+) -> Any:
+    """A field that `check(name, value, *limits)` validates.
+
+    Without a `default` it has that of the step's function. It may be None if that is its default,
+    or if it is `optional`.
+    """
+    return field(default=default, metadata={"check": check, "limits": limits, "optional": optional})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Step(ABC):
-    """One operation of a recipe. Its fields are the keys of its TOML table."""
+    """One operation of a recipe, and the base of all steps.
+
+    A step is immutable, and takes its settings by keyword. They are the keys of its TOML table.
+
+    Attributes
+    ----------
+    name : str
+        What a TOML file and ``--set`` call it.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> notch = es.steps.Notch(freq=60)
+    >>> isinstance(notch, es.steps.Step), notch.name
+    (True, 'notch')
+    """
 
     name: ClassVar[str]
     _across_channels: ClassVar[bool] = False
@@ -105,7 +127,8 @@ class Step(ABC):
     def __post_init__(self) -> None:
         for entry in fields(self):
             value, rule = getattr(self, entry.name), entry.metadata
-            if rule["optional"] and (value is None or value is False):  # TOML has no None
+            is_optional = rule["optional"] or entry.default is None
+            if is_optional and (value is None or value is False):  # TOML has no None
                 value = None
             else:
                 value = rule["check"](f"{self.name}.{entry.name}", value, *rule["limits"])
@@ -145,3 +168,25 @@ class Step(ABC):
 
     @abstractmethod
     def _apply(self, x: Array, context: Context) -> Array: ...
+
+
+_Kind = TypeVar("_Kind", bound=type[Step])
+STEPS: dict[str, type[Step]] = {}  # by name, once their modules are imported
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True)
+def step(function: Any = None) -> Callable[[_Kind], _Kind]:
+    """Makes a class a step that recipes and `eegsieve.steps` know.
+
+    Its settings take their defaults and descriptions from the `function` that it calls, if any.
+    """
+
+    def register(kind: _Kind) -> _Kind:
+        for name, entry in vars(kind).items():
+            if isinstance(entry, Field) and entry.default is MISSING:
+                entry.default = defaults_of(function, name)[name]
+        sources = [] if function is None else [function]
+        STEPS[kind.name] = documented(*sources)(dataclass(frozen=True, kw_only=True)(kind))
+        return kind
+
+    return register

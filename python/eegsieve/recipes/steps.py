@@ -6,18 +6,19 @@ from typing import Any, Self
 import numpy as np
 
 from eegsieve import _caveats
+from eegsieve._arrays import Array
 from eegsieve._checks import choice, number, odd, positive, whole
-from eegsieve.backends.interface import Array
 from eegsieve.methods import adaptive, filters, levels, resampling, sphara, vmd, wavelets
 from eegsieve.methods.positions import find_positions, positions_source
 from eegsieve.methods.vmd_choice import alpha_or_auto, count_or_auto, is_auto
 from eegsieve.recipes import mixing
-from eegsieve.recipes.step import Context, Emit, LongInput, Note, Step, flag, setting
+from eegsieve.recipes.step import Context, Emit, LongInput, Note, Step, flag, setting, step
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
 from eegsieve.recording.header import Band
 from eegsieve.recording.workspace import Need, fft_rows
 
 _DRIFT_EDGE = 0.3  # Hz
+_HIGHEST_EDGE = 0.45  # of the rate; it leaves a filter room to fall
 
 
 def _wavelet(name: str, value: Any) -> str:
@@ -31,19 +32,33 @@ def _init(name: str, value: Any) -> str | tuple[float, ...]:
     return choice(name, value, vmd.STARTS)
 
 
-def _check_order(step: Step, low: str, high: str) -> None:
-    first, second = getattr(step, low), getattr(step, high)
+def _check_order(owner: Step, low: str, high: str) -> None:
+    first, second = getattr(owner, low), getattr(owner, high)
     if first is not None and second is not None and first >= second:
-        raise ValueError(f"{step.name}.{low}={first:g} must lie below {high}={second:g}.")
+        raise ValueError(f"{owner.name}.{low}={first:g} must lie below {high}={second:g}.")
 
 
-@dataclass(frozen=True, kw_only=True)
+@step()
 class Crop(Step):
-    """Keeps the first `seconds`. It can only be a recipe's first step."""
+    """Keep the start of a recording. It can only be a recipe's first step.
+
+    Parameters
+    ----------
+    seconds : float
+        The length to keep.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> es.clean(x, es.steps.Crop(seconds=2), 250).shape
+    (2, 500)
+    """
 
     name = "crop"
     _prepares = True
-    seconds: float = setting(100.0, positive)
+    seconds: float = setting(positive, default=100.0)
 
     def _length(self, sfreq: float) -> int:
         return max(1, round(self.seconds * sfreq))
@@ -52,22 +67,26 @@ class Crop(Step):
         return x[..., : self._length(context.sfreq)] * 1  # a copy
 
 
-@dataclass(frozen=True, kw_only=True)
+@step(resampling.resample)
 class Resample(Step):
-    """Changes the rate. A recording's events, gaps, triggers and other channels follow.
+    """Change the rate, as `eegsieve.resample` does.
 
-    Parameters
-    ----------
-    new_sfreq : float, default 250.0
-        In Hz.
-    edges : {"zeros", "mean"}, default "zeros"
-        As in `eegsieve.resample`.
+    A recording's events, gaps, triggers and other channels follow.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> cleaned = es.clean(x, es.steps.Resample(new_sfreq=100), 250)
+    >>> bool(np.allclose(cleaned, es.resample(x, 250, 100)))
+    True
     """
 
     name = "resample"
     _prepares = True
-    new_sfreq: float = setting(250.0, positive)
-    edges: str = setting("zeros", choice, resampling.EDGES)
+    new_sfreq: float = setting(positive, default=250.0)
+    edges: str = setting(choice, resampling.EDGES)
 
     def _rate_after(self, sfreq: float | None) -> float | None:
         with _caveats.collected():  # they are said when it runs
@@ -77,10 +96,22 @@ class Resample(Step):
         return resampling.resample(x, context.sfreq, **self._settings(), **context.compute)
 
 
-@dataclass(frozen=True, kw_only=True)
+@step(levels.detrend)
 class Detrend(Step):
+    """Remove each channel's mean or line, as `eegsieve.detrend` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> cleaned = es.clean(x, es.steps.Detrend(kind="linear"), 250)
+    >>> bool(np.allclose(cleaned, es.detrend(x, "linear")))
+    True
+    """
+
     name = "detrend"
-    kind: str = setting("constant", choice, levels.TRENDS)
+    kind: str = setting(choice, levels.TRENDS)
 
     def _apply(self, x: Array, context: Context) -> Array:
         return levels.detrend(x, self.kind, **context.compute)
@@ -93,29 +124,65 @@ class _Range(Step):
         _check_order(self, "low", "high")
 
 
-@dataclass(frozen=True, kw_only=True)
+@step(levels.scale_range)
 class ScaleRange(_Range):
+    """Scale each channel to a range, as `eegsieve.scale_range` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> cleaned = es.clean(x, es.steps.ScaleRange(low=-1), 250)
+    >>> bool(np.allclose(cleaned, es.scale_range(x, -1)))
+    True
+    """
+
     name = "scale_range"
     _prepares = True
-    low: float = setting(0.0, number)
-    high: float = setting(1.0, number)
+    low: float = setting(number)
+    high: float = setting(number)
 
     def _apply(self, x: Array, context: Context) -> Array:
         return levels.scale_range(x, self.low, self.high, **context.compute)
 
 
-@dataclass(frozen=True, kw_only=True)
+@step(levels.clip_percentiles)
 class ClipPercentiles(_Range):
+    """Clip each channel, as `eegsieve.clip_percentiles` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> cleaned = es.clean(x, es.steps.ClipPercentiles(high=90), 250)
+    >>> bool(np.allclose(cleaned, es.clip_percentiles(x, high=90)))
+    True
+    """
+
     name = "clip_percentiles"
-    low: float = setting(3.0, number, 0, 100)
-    high: float = setting(97.0, number, 0, 100)
+    low: float = setting(number, 0, 100)
+    high: float = setting(number, 0, 100)
 
     def _apply(self, x: Array, context: Context) -> Array:
         return levels.clip_percentiles(x, self.low, self.high, **context.compute)
 
 
-@dataclass(frozen=True, kw_only=True)
+@step()
 class CommonAverage(Step):
+    """Subtract the good channels' mean, as `eegsieve.common_average` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> cleaned = es.clean(x, es.steps.CommonAverage(), 250)
+    >>> bool(np.allclose(cleaned, es.common_average(x)))
+    True
+    """
+
     name = "common_average"
     _across_channels = True
 
@@ -133,8 +200,8 @@ class CommonAverage(Step):
 
 @dataclass(frozen=True, kw_only=True)
 class _Band(Step):
-    l_freq: float | None = setting(0.5, positive, optional=True)
-    h_freq: float | None = setting(40.0, positive, optional=True)
+    l_freq: float | None = setting(positive, default=0.5, optional=True)
+    h_freq: float | None = setting(positive, default=40.0, optional=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -149,7 +216,7 @@ class _Band(Step):
     def _fitted(self, sfreq: float | None, n_channels: int) -> tuple[Self | None, str | None]:
         if sfreq is None or self.h_freq is None or self.h_freq < sfreq / 2:
             return self, None
-        edge = 0.45 * sfreq
+        edge = _HIGHEST_EDGE * sfreq
         return replace(self, h_freq=edge), (
             f"{self.name}: h_freq was lowered from {self.h_freq:g} to {edge:g} Hz to fit the "
             f"rate of {sfreq:g} Hz."
@@ -159,32 +226,80 @@ class _Band(Step):
         return getattr(filters, self.name)(x, context.sfreq, **self._settings(), **context.compute)
 
 
-@dataclass(frozen=True, kw_only=True)
+@step(filters.butterworth)
 class Butterworth(_Band):
+    """Filter without a delay, as `eegsieve.butterworth` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> cleaned = es.clean(x, es.steps.Butterworth(l_freq=1, h_freq=30), 250)
+    >>> bool(np.allclose(cleaned, es.butterworth(x, 250, 1, 30)))
+    True
+    """
+
     name = "butterworth"
-    order: int = setting(4, whole, 1, 40)
+    order: int = setting(whole, 1, 40)
 
 
-@dataclass(frozen=True, kw_only=True)
+@step(filters.elliptic)
 class Elliptic(_Band):
+    """Filter with steep edges, as `eegsieve.elliptic` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> cleaned = es.clean(x, es.steps.Elliptic(l_freq=1, h_freq=30), 250)
+    >>> bool(np.allclose(cleaned, es.elliptic(x, 250, 1, 30)))
+    True
+    """
+
     name = "elliptic"
-    order: int = setting(10, whole, 1, 40)
-    ripple: float = setting(0.1, positive)
-    attenuation: float = setting(60.0, positive)
+    order: int = setting(whole, 1, 40)
+    ripple: float = setting(positive)
+    attenuation: float = setting(positive)
 
 
-@dataclass(frozen=True, kw_only=True)
+@step(filters.fir)
 class Fir(_Band):
+    """Filter with a Hamming-window FIR filter, as `eegsieve.fir` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> cleaned = es.clean(x, es.steps.Fir(l_freq=1, h_freq=30), 250)
+    >>> bool(np.allclose(cleaned, es.fir(x, 250, 1, 30)))
+    True
+    """
+
     name = "fir"
-    n_taps: int | None = setting(None, odd)
-    edges: str = setting("zeros", choice, filters.EDGES)
+    n_taps: int | None = setting(odd)
+    edges: str = setting(choice, filters.EDGES)
 
 
-@dataclass(frozen=True, kw_only=True)
+@step(filters.notch)
 class Notch(Step):
+    """Take out one frequency, as `eegsieve.notch` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> cleaned = es.clean(x, es.steps.Notch(freq=60), 250)
+    >>> bool(np.allclose(cleaned, es.notch(x, 250, 60)))
+    True
+    """
+
     name = "notch"
-    freq: float = setting(50.0, positive)
-    quality: float = setting(30.0, positive)
+    freq: float = setting(positive, default=50.0)
+    quality: float = setting(positive)
 
     def _fitted(self, sfreq: float | None, n_channels: int) -> tuple[Self | None, str | None]:
         if sfreq is None or self.freq < sfreq / 2:
@@ -195,11 +310,23 @@ class Notch(Step):
         return filters.notch(x, context.sfreq, **self._settings(), **context.compute)
 
 
-@dataclass(frozen=True, kw_only=True)
+@step(filters.wiener)
 class Wiener(Step):
+    """Smooth where the signal is quiet, as `eegsieve.wiener` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> cleaned = es.clean(x, es.steps.Wiener(window=9), 250)
+    >>> bool(np.allclose(cleaned, es.wiener(x, 9)))
+    True
+    """
+
     name = "wiener"
-    window: int = setting(15, odd)
-    noise: float | None = setting(None, number, 0)
+    window: int = setting(odd)
+    noise: float | None = setting(number, 0)
 
     def _apply(self, x: Array, context: Context) -> Array:
         offset = np.flatnonzero(filters.has_offset(x).any(axis=1))
@@ -208,11 +335,23 @@ class Wiener(Step):
             return filters.wiener(x, **self._settings(), **context.compute)
 
 
-@dataclass(frozen=True, kw_only=True)
+@step(filters.savgol)
 class Savgol(Step):
+    """Smooth with local polynomials, as `eegsieve.savgol` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> cleaned = es.clean(x, es.steps.Savgol(window=11), 250)
+    >>> bool(np.allclose(cleaned, es.savgol(x, 11)))
+    True
+    """
+
     name = "savgol"
-    window: int = setting(47, odd)
-    order: int = setting(4, whole, 0)
+    window: int = setting(odd)
+    order: int = setting(whole, 0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -222,14 +361,26 @@ class Savgol(Step):
         return filters.savgol(x, self.window, self.order, **context.compute)
 
 
-@dataclass(frozen=True, kw_only=True)
+@step(wavelets.wavelet_denoise)
 class WaveletDenoise(Step):
+    """Shrink the wavelet details, as `eegsieve.wavelet_denoise` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> cleaned = es.clean(x, es.steps.WaveletDenoise(threshold="bayes"), 250)
+    >>> bool(np.allclose(cleaned, es.wavelet_denoise(x, threshold="bayes")))
+    True
+    """
+
     name = "wavelet_denoise"
-    wavelet: str = setting("db4", _wavelet)
-    level: int = setting(6, whole, 1, 36)
-    transform: str = setting("swt", choice, wavelets.TRANSFORMS)
-    threshold: str | float = setting("universal", wavelets.threshold_or_rule)
-    mode: str = setting("soft", choice, wavelets.MODES)
+    wavelet: str = setting(_wavelet)
+    level: int = setting(whole, 1, 36)
+    transform: str = setting(choice, wavelets.TRANSFORMS)
+    threshold: str | float = setting(wavelets.threshold_or_rule)
+    mode: str = setting(choice, wavelets.MODES)
 
     def _need(self, n_times: int) -> Need:
         return Need(copies=2, rows=self.level + 4)  # a deep level holds each level's details
@@ -238,21 +389,33 @@ class WaveletDenoise(Step):
         return wavelets.wavelet_denoise(x, **self._settings(), **context.compute)
 
 
-@dataclass(frozen=True, kw_only=True)
+@step(vmd.vmd_denoise)
 class VmdDenoise(Step):
+    """Keep the VMD modes that look like EEG, as `eegsieve.vmd_denoise` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> cleaned = es.clean(x, es.steps.VmdDenoise(n_modes=3), 250)
+    >>> bool(np.allclose(cleaned, es.vmd_denoise(x, 250, 3)))
+    True
+    """
+
     name = "vmd_denoise"
-    n_modes: int | str = setting(5, count_or_auto)
-    max_freq: float = setting(40.0, positive)
-    min_energy: float = setting(1e-3, number, 0, 1)
-    alpha: float | str = setting(2000.0, alpha_or_auto)
-    tau: float = setting(0.0, number, 0, 4)
-    tol: float = setting(1e-7, number, 0)
-    stop: str = setting("relative", choice, vmd.STOPS)
-    max_iter: int = setting(500, whole)
-    init: str | tuple[float, ...] = setting("uniform", _init)
-    dc: bool = setting(False, flag)
-    seed: int = setting(0, whole, 0)
-    solver: str = setting("admm", choice, vmd.SOLVERS)
+    n_modes: int | str = setting(count_or_auto)
+    max_freq: float = setting(positive)
+    min_energy: float = setting(number, 0, 1)
+    alpha: float | str = setting(alpha_or_auto)
+    tau: float = setting(number, 0, 4)
+    tol: float = setting(number, 0)
+    stop: str = setting(choice, vmd.STOPS)
+    max_iter: int = setting(whole)
+    init: str | tuple[float, ...] = setting(_init)
+    dc: bool = setting(flag)
+    seed: int = setting(whole, 0)
+    solver: str = setting(choice, vmd.SOLVERS)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -272,15 +435,27 @@ class VmdDenoise(Step):
         return vmd.vmd_denoise(x, context.sfreq, **self._settings(), **context.compute)
 
 
-@dataclass(frozen=True, kw_only=True)
+@step(adaptive.adaptive_filter)
 class AdaptiveFilter(Step):
+    """Weigh components by correlation, as `eegsieve.adaptive_filter` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> cleaned = es.clean(x, es.steps.AdaptiveFilter(decomposition="emd"), 250)
+    >>> bool(np.allclose(cleaned, es.adaptive_filter(x, "emd", rescale=True)))
+    True
+    """
+
     name = "adaptive_filter"
-    decomposition: str = setting("vmd", choice, adaptive.COMPONENTS)
-    n_components: int | None = setting(None, whole, 2)
-    wavelet: str = setting("bior3.9", _wavelet)
-    alpha: float = setting(2000.0, positive)
-    rescale: bool = setting(True, flag)
-    solver: str = setting("admm", choice, vmd.SOLVERS)
+    decomposition: str = setting(choice, adaptive.COMPONENTS)
+    n_components: int | None = setting(whole, 2)
+    wavelet: str = setting(_wavelet)
+    alpha: float = setting(positive)
+    rescale: bool = setting(flag, default=True)
+    solver: str = setting(choice, vmd.SOLVERS)
 
     @property
     def _on_host(self) -> bool:
@@ -294,15 +469,32 @@ class AdaptiveFilter(Step):
         return adaptive.adaptive_filter(x, **self._settings(), **context.compute)
 
 
-@dataclass(frozen=True, kw_only=True)
+@step(sphara.sphara)
 class Sphara(Step):
+    """Smooth across the scalp, as `eegsieve.sphara` does. Bad channels stay as they are.
+
+    Parameters
+    ----------
+    positions : str
+        A montage's name or a file. By default the recording's own, or else those of 10-05 names.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (4, 2500))
+    >>> smooth = es.clean(x, es.steps.Sphara(n_harmonics=1), 250, ["Fz", "C3", "C4", "Pz"])
+    >>> bool(np.allclose(smooth, smooth[0]))
+    True
+    """
+
     name = "sphara"
     _across_channels = True
-    mode: str = setting("fem", choice, sphara.MODES)
-    power: float = setting(0.95, positive, 1)
-    n_harmonics: int | None = setting(None, whole)
-    taper: int | None = setting(None, whole)
-    positions: str | None = setting(None, positions_source)
+    mode: str = setting(choice, sphara.MODES)
+    power: float = setting(positive, 1)
+    n_harmonics: int | None = setting(whole)
+    taper: int | None = setting(whole)
+    positions: str | None = setting(positions_source)
 
     def _positions(self, context: Context) -> Any:
         """The recording's own serve only if they are complete."""
@@ -328,16 +520,45 @@ class Sphara(Step):
             mixing.apply(sphara.low_pass_matrix(vertices, x.good, scatter, *rule), x, context, emit)
 
 
-@dataclass(frozen=True, kw_only=True)
+@step()
 class RemoveArtifacts(Step):
+    """Remove what the brain did not make, and leave the rest; docs/artifacts.md explains how.
+
+    A stage that is unsafe on the data is skipped with a note. A recording gets an event for each
+    episode that was removed.
+
+    Parameters
+    ----------
+    drift : bool
+        Removes what is slower than 0.3 Hz.
+    mains : bool
+        Removes 50 or 60 Hz and their harmonics, where they stand out.
+    pops : bool
+        Mends the jumps of single electrodes. It needs 3 channels.
+    eyes : bool
+        Removes blinks and eye movements. It needs a frontal channel, by name or position.
+    muscle : bool
+        Removes muscle bursts. It needs a rate of 100 Hz.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> hum = 100 * np.sin(2 * np.pi * 50 * np.arange(2500) / 250)
+    >>> only_mains = es.steps.RemoveArtifacts(drift=False, pops=False, eyes=False, muscle=False)
+    >>> es.clean(x + hum, only_mains, 250).std(axis=1).round()
+    array([20., 20.])
+    """
+
     name = "remove_artifacts"
     _across_channels = True
     _on_host = True
-    drift: bool = setting(True, flag)
-    mains: bool = setting(True, flag)
-    pops: bool = setting(True, flag)
-    eyes: bool = setting(True, flag)
-    muscle: bool = setting(True, flag)
+    drift: bool = setting(flag, default=True)
+    mains: bool = setting(flag, default=True)
+    pops: bool = setting(flag, default=True)
+    eyes: bool = setting(flag, default=True)
+    muscle: bool = setting(flag, default=True)
 
     @property
     def _band(self) -> Band:
@@ -357,28 +578,37 @@ class RemoveArtifacts(Step):
         artifact_passes.apply_to_long(x, self._settings(), self._band.highpass, context, emit)
 
 
-@dataclass(frozen=True, kw_only=True)
+@step()
 class MarkArtifacts(Step):
-    """Adds an event "remaining/large" for each large artifact that is in the recipe's result.
+    """Add an event "remaining/large" for each large artifact that is in the recipe's result.
 
     It changes no sample, and looks at the final result wherever it stands. Arrays have no events.
 
     Parameters
     ----------
-    ratio : float, default 5.0
+    ratio : float
         A second is marked if a good channel's range in it is so many times its usual one,
-    floor : float, default 150.0
+    floor : float
         and at least so many microvolts,
-    ceiling : float, default 600.0
+    ceiling : float
         or if it is above so many microvolts, whatever is usual.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> x[0, 1100] = 900
+    >>> es.clean(es.Recording(x, 250), es.steps.MarkArtifacts()).events
+    [Event(onset=4.0, duration=1.0, label='remaining/large')]
     """
 
     name = "mark_artifacts"
     _on_host = True
     _only_looks = True
-    ratio: float = setting(5.0, positive)
-    floor: float = setting(150.0, positive)
-    ceiling: float = setting(600.0, positive)
+    ratio: float = setting(positive, default=5.0)
+    floor: float = setting(positive, default=150.0)
+    ceiling: float = setting(positive, default=600.0)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -9,6 +9,8 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import check_array
 
+from eegsieve._defaults import RECIPE
+from eegsieve._signatures import documented
 from eegsieve.backends import is_tensor
 from eegsieve.methods.signals import has_masked_samples
 from eegsieve.recipes.clean import clean
@@ -32,25 +34,31 @@ def _as_matrix(X: Any) -> Any:
     return check_array(X, dtype=[np.float64, np.float32], input_name="X")
 
 
+@documented(clean)
 class RecipeTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
-    """Clean each epoch of (n_epochs, n_channels, n_times), or each row of (n_epochs, n_times).
+    """Clean epochs within a scikit-learn pipeline.
 
-    It learns nothing and no epoch sees another, so it cannot leak between folds.
-
-    Parameters
-    ----------
-    recipe, sfreq, ch_names, backend, device, n_threads
-        As in `clean`.
+    It takes (n_epochs, n_channels, n_times), or (n_epochs, n_times) for one channel. It learns
+    nothing and no epoch sees another, so it cannot leak between folds.
 
     Notes
     -----
     Each setting of the recipe is a nested parameter, such as ``recipe__butterworth__h_freq``, so
     that GridSearchCV can reach it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> cleaner = es.RecipeTransformer("butterworth", sfreq=250)
+    >>> cleaner = cleaner.set_params(recipe__butterworth__h_freq=30)
+    >>> cleaner.fit_transform(np.random.default_rng(0).normal(size=(4, 2, 500))).shape
+    (4, 2, 500)
     """
 
     def __init__(
         self,
-        recipe: RecipeLike = "auto",
+        recipe: RecipeLike = RECIPE,
         sfreq: float | None = None,
         ch_names: Sequence[str] | None = None,
         *,
