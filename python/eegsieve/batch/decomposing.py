@@ -7,7 +7,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from eegsieve import _checks, metrics
-from eegsieve.backends import Compute, select
+from eegsieve._options import Compute
+from eegsieve.backends import select
 from eegsieve.backends.fallback import on_cpu, where_it_fits
 from eegsieve.batch import overview
 from eegsieve.batch.decompositions import RESIDUAL, Decomposition, Split

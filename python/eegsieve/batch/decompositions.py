@@ -7,8 +7,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from eegsieve import _checks
+from eegsieve._defaults import BAND_LEVEL, BAND_WAVELET
+from eegsieve._options import Compute
 from eegsieve._signatures import defaults_of
-from eegsieve.backends import Compute
 from eegsieve.methods.emd import emd
 from eegsieve.methods.ensembles import ceemdan, eemd
 from eegsieve.methods.vmd import check_choosing, vmd
@@ -133,7 +134,7 @@ class _Ensemble(_Emd):
 
 
 class _Wavelets(Decomposition):
-    defaults: ClassVar[dict[str, Any]] = {"wavelet": "sym2", "level": 4}  # as Elshekhdri 2023
+    defaults: ClassVar[dict[str, Any]] = {"wavelet": BAND_WAVELET, "level": BAND_LEVEL}
 
     @property
     def part_names(self) -> list[str]:

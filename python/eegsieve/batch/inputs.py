@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from eegsieve._options import PathLike
 from eegsieve.batch import manifest
 from eegsieve.io import catalogue
 from eegsieve.io.bids import names as bids
@@ -17,7 +18,6 @@ from eegsieve.methods.positions import load_montage, positions_source
 from eegsieve.recording.core import Recording
 from eegsieve.recording.workspace import Workspace
 
-PathLike = str | os.PathLike[str]
 Inputs = PathLike | Sequence[PathLike]
 
 _SIDECAR = re.compile(

@@ -8,7 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from eegsieve.backends import Compute, logger
+from eegsieve._options import Compute
+from eegsieve.backends import logger
 from eegsieve.backends.fallback import cpu_threads
 from eegsieve.batch.inputs import ReadOptions
 from eegsieve.batch.journal import WORK_FOLDER, Entry

@@ -17,12 +17,43 @@ VERSION = 1
 
 @dataclass
 class FileResult:
-    """What became of one input file."""
+    """What became of one input file.
 
-    name: str  # its path below the folder that all inputs share
+    Attributes
+    ----------
+    name : str
+        Its path below the folder that all inputs share.
+    source : str
+        Its whole path.
+    output : str or None
+        The path of its result, relative to the output folder. A study writes none.
+    status : {"pending", "done", "failed"}
+        How far it came.
+    error : str or None
+        Why it failed.
+    notes : list of str
+        What was found in it, and done to it.
+    device : str or None
+        Where it was computed.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> notes = es.write(es.Recording(x, 250, ["C3", "C4"]), f"{folder.name}/raw/one.edf")
+    >>> result = es.clean_files(f"{folder.name}/raw", f"{folder.name}/out", "butterworth")
+    >>> result.files[0].name, result.files[0].status
+    ('one.edf', 'done')
+    >>> folder.cleanup()
+    """
+
+    name: str
     source: str
-    output: str | None  # relative to the output folder
-    status: str = "pending"  # or "done", "failed"
+    output: str | None
+    status: str = "pending"
     error: str | None = None
     notes: list[str] = field(default_factory=list)
     device: str | None = None

@@ -2,17 +2,19 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal, Unpack
 
 from eegsieve import _checks
+from eegsieve._defaults import DECOMPOSITION, RECIPE
 from eegsieve._machine import physical_memory
-from eegsieve.backends import BACKENDS, Compute, select
+from eegsieve._options import Compute, FileOptions, PathLike, RunOptions, options_of
+from eegsieve._signatures import documented
+from eegsieve.backends import BACKENDS, select
 from eegsieve.batch import cluster, derivative, folder, local, manifest, plan, upgrades
-from eegsieve.batch.inputs import Inputs, PathLike, ReadOptions, find_inputs
+from eegsieve.batch.inputs import Inputs, ReadOptions, find_inputs
 from eegsieve.batch.job import Job
 from eegsieve.batch.journal import Entry
 from eegsieve.batch.ledger import Ledger
@@ -22,46 +24,50 @@ from eegsieve.batch.operations import Cleaning, Operation
 from eegsieve.io.writing import FORMATS
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 
-Progress = Callable[[int, int], None]
-
-
-class FileOptions(Compute, total=False):
-    """The keyword arguments of every function that works on files."""
-
-    sfreq: float | None
-    unit: str | None
-    ch_names: Sequence[str] | None
-    channels: Sequence[str] | None
-    variable: str | None
-    montage: PathLike | None
-    ch_types: Mapping[str, str] | None
-    overwrite: bool
-    progress: Progress | None
-
-
-class RunOptions(FileOptions, total=False):
-    format: str
-    anonymize: bool
-    file_progress: Callable[[str, float], None] | None
-    max_memory: float | str | None
-    client: Any
-    scheduler: str | None
-    workers: int | None
-
 
 @dataclass(frozen=True)
 class RunResult:
-    """What a run over files did."""
+    """What a run over files did.
+
+    Attributes
+    ----------
+    folder : Path
+        The output folder.
+    files : list of FileResult
+        One for each input.
+    n_reused : int
+        How many an earlier run had done, which have not changed since.
+    ignored : list of Path
+        What was found in the folders, but is no recording.
+    notes : list of str
+        On the run as a whole.
+    n_flagged : int
+        How many quality.csv lists as needing a look.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> notes = es.write(es.Recording(x, 250, ["C3", "C4"]), f"{folder.name}/raw/one.edf")
+    >>> result = es.clean_files(f"{folder.name}/raw", f"{folder.name}/out", "butterworth")
+    >>> len(result.files), result.failed, result.n_reused
+    (1, [], 0)
+    >>> folder.cleanup()
+    """
 
     folder: Path
     files: list[FileResult]
-    n_reused: int  # done by an earlier run, and unchanged since
-    ignored: list[Path]  # found in the folders, but no recordings
-    notes: list[str] = field(default_factory=list)  # on the run as a whole
-    n_flagged: int = 0  # in quality.csv, as needing a look
+    n_reused: int
+    ignored: list[Path]
+    notes: list[str] = field(default_factory=list)
+    n_flagged: int = 0
 
     @property
     def failed(self) -> list[FileResult]:
+        """The files that gave no result, each with its `error`."""
         return [file for file in self.files if file.status == "failed"]
 
 
@@ -121,31 +127,34 @@ def _execute(
     ledger.save_manifest()
 
 
-def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOptions) -> RunResult:
-    reading, compute = split_options(options, RunOptions)
-    client = options.get("client")
-    scheduler = options.get("scheduler")
-    workers = options.get("workers")
+def _run(operation: Operation, inputs: Inputs, out: PathLike, given: RunOptions) -> RunResult:
+    reading, compute = split_options(given, RunOptions)
+    options: Any = {name: entry.default for name, (_, entry) in options_of(RunOptions).items()}
+    options |= given
+    client = options["client"]
+    scheduler = options["scheduler"]
+    workers = options["workers"]
     if sum(choice is not None for choice in (client, scheduler, workers)) > 1:
         raise ValueError("Give only one of client, scheduler and workers.")
     if workers is not None:
         _checks.whole("workers", workers)
     is_remote = client is not None or scheduler is not None  # then the devices are not ours
     backend = None if is_remote else select(**operation.place(compute))
-    format = _checks.choice("format", options.get("format", "fif"), FORMATS)
-    overwrite = options.get("overwrite", False)
+    format = _checks.choice("format", options["format"], FORMATS)
+    overwrite = options["overwrite"]
     place, notes = Path(os.path.abspath(out)), []
     if stored := None if overwrite else upgrades.recipe_to_resume(operation.recipe, place):
-        operation, notes = replace(operation, recipe=stored), [upgrades.KEPT_RECIPE]  # type: ignore[type-var]
+        operation = replace(operation, recipe=stored)  # type: ignore[type-var]
+        notes = [upgrades.KEPT_RECIPE]
     job = Job(
         operation,
         place,
         format,
         reading,
         compute,
-        _bytes(options.get("max_memory")),
-        is_bound_given=options.get("max_memory") is not None,
-        anonymize=bool(options.get("anonymize")),
+        _bytes(options["max_memory"]),
+        is_bound_given=options["max_memory"] is not None,
+        anonymize=bool(options["anonymize"]),
     )
     settings = operation.settings() | {"format": format} | vars(reading)
     extras, label = derivative.FILES * (format == "bids"), settings.get("method", "clean")
@@ -186,31 +195,54 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, options: RunOption
     return RunResult(job.folder, files, len(files) - len(tasks), found.ignored, notes, n_flagged)
 
 
+@documented()
 def clean_files(
-    inputs: Inputs, out: PathLike, recipe: RecipeLike = "auto", **options: Unpack[RunOptions]
+    inputs: Inputs, out: PathLike, recipe: RecipeLike = RECIPE, **options: Unpack[RunOptions]
 ) -> RunResult:
-    """Cleans the recordings in files and folders into `out`; docs/bulk.md describes that folder.
+    """Clean the recordings in files and folders.
 
     A file that fails is listed in the result, and the rest go on. Calling again does only what is
-    missing or changed. The options are:
+    missing or changed.
 
-    format: "fif" (the default), "edf", "npz", "csv", "mat", or "bids" for a derivative dataset.
-    sfreq, unit, ch_names, channels, variable, montage, ch_types: as in `read`.
-    anonymize: leaves the subject's details out of the outputs, and moves their date.
-    overwrite: replaces the folder's results, which a different recipe or option needs.
-    max_memory: bytes, or text such as "4GB"; half of the machine's by default.
-    client, scheduler, workers: a Dask client, a scheduler's address, or a number of local workers.
-    progress: called with the number of files finished and their total, maybe from another thread.
-    file_progress: called with the name of a long file, and the share of it that is done.
-    backend, device, n_threads: as in every method, but `device` defaults to "auto".
+    Parameters
+    ----------
+    inputs : path-like or sequence of path-like
+        Files, and folders to search.
+    out : path-like
+        The output folder, which docs/bulk.md describes.
+    recipe : str, path-like, Recipe or steps
+        A built-in name, or the path of a TOML file.
+
+    Returns
+    -------
+    RunResult
+        What became of each file.
+
+    See Also
+    --------
+    write_report : Draws the folder's report.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> notes = es.write(es.Recording(x, 250, ["C3", "C4"]), f"{folder.name}/raw/one.edf")
+    >>> result = es.clean_files(f"{folder.name}/raw", f"{folder.name}/out", "butterworth")
+    >>> result.files[0].output
+    'one_raw.fif'
+    >>> folder.cleanup()
     """
     return _run(Cleaning(Recipe.load(recipe)), inputs, out, options)
 
 
+@documented(clean_files)
 def decompose_files(
     inputs: Inputs,
     out: PathLike,
-    method: str = "vmd",
+    method: str = DECOMPOSITION,
     *,
     recipe: RecipeLike | None = None,
     n_modes: int | Literal["auto"] | None = None,
@@ -226,13 +258,58 @@ def decompose_files(
     hilbert: bool = False,
     **options: Unpack[RunOptions],
 ) -> RunResult:
-    """Writes each channel's components as channels such as "Cz/mode1", and measures them.
+    """Write each channel's components as channels such as "Cz/mode1", and measure them.
 
-    method: "vmd" (n_modes 5, alpha 2000, tau 0), "emd" (max_imfs 10), "dwt" or "modwt" (wavelet
-        "sym2", level 4). The components of a channel, residual included, sum to it.
-    recipe: cleans the recordings first.
+    With their residual, the components sum to the channel. A method's arguments default to those of
+    its function, and are refused for the other methods.
 
-    The options are those of `clean_files`.
+    Parameters
+    ----------
+    method : {"vmd", "emd", "eemd", "ceemdan", "dwt", "modwt"}
+        The decomposition.
+    recipe : str, path-like, Recipe or steps
+        Cleans the recordings first.
+    n_modes : int or "auto"
+        For `vmd`. With "auto", `choose_vmd` decides for each channel, and choices.csv lists that.
+    alpha : float or "auto"
+        For `vmd`, likewise.
+    tau : float
+        For `vmd`.
+    solver : {"admm", "direct"}
+        For `vmd`.
+    max_imfs : int
+        For `emd`, `eemd` and `ceemdan`.
+    n_trials : int
+        For `eemd` and `ceemdan`.
+    noise : float
+        For `eemd` and `ceemdan`.
+    seed : int
+        For `eemd` and `ceemdan`.
+    wavelet : str
+        For the `wavelet_bands` of "dwt" and "modwt"; by default "sym2".
+    level : int
+        For those too; by default 4.
+    hilbert : bool
+        Adds hilbert.csv, with each channel's marginal `hilbert_spectrum` up to 100 Hz, and a
+        picture in the report.
+
+    Returns
+    -------
+    RunResult
+        What became of each file.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> notes = es.write(es.Recording(x, 250, ["C3", "C4"]), f"{folder.name}/raw/one.edf")
+    >>> result = es.decompose_files(f"{folder.name}/raw", f"{folder.name}/out", n_modes=2)
+    >>> es.read(result.folder / result.files[0].output).ch_names[:3]
+    ['C3/mode1', 'C3/mode2', 'C3/residual']
+    >>> folder.cleanup()
     """
     from eegsieve.batch.decomposing import Decomposing
     from eegsieve.batch.decompositions import checked_decomposition

@@ -4,14 +4,15 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from itertools import product
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from eegsieve import _checks
-from eegsieve.backends import Compute, select
-from eegsieve.batch.run import Progress
+from eegsieve._options import Compute, Progress
+from eegsieve._signatures import documented
+from eegsieve.backends import select
 from eegsieve.checking.measuring import best_time, with_peak_memory
 from eegsieve.checking.workloads import Workload, places, relative_error, simulated_rows, workloads
 
@@ -80,19 +81,48 @@ def _reference(work: Workload, x: np.ndarray, n_threads: int) -> tuple[np.ndarra
     return outcome[0][0], seconds / len(x) / speed_up, outcome[0][1]
 
 
+@documented()
 def bench(
     methods: Sequence[str] = METHODS,
     shapes: Sequence[tuple[int, int]] = SHAPES,
     *,
     progress: Progress | None = None,
-    **compute: Unpack[Compute],
+    backend: str = "auto",
+    device: Any = None,
+    n_threads: int | None = None,
 ) -> pd.DataFrame:
-    """A row for each method, shape (n_signals, n_times), backend and precision, on simulated EEG.
+    """Measure the throughput of each backend, and of the references, on simulated EEG.
 
+    `backend` and `device` narrow the choice of backends.
+
+    Parameters
+    ----------
+    methods : sequence of str
+        As `verify` names them.
+    shapes : sequence of (int, int)
+        The numbers of signals and samples. The latter are even, and at least 512.
+    progress : callable
+        Is called with the number of cases that are finished, and their total.
+
+    Returns
+    -------
+    DataFrame
+        A row for each method, shape, backend and precision, with its seconds, peak memory, error,
+        and samples per second.
+
+    Notes
+    -----
     Times are the best of several runs after a warm-up. The references run in float64, alone and in
-    a pool of as many threads as ours, and the better counts. VMD's runs on one signal, and its time
-    is scaled to the batch and the cores. `backend` and `device` narrow the choice of backends.
+    a pool of as many threads as ours, and the better counts. VMD's runs on one signal for each
+    thread, and its time is scaled to the batch.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> es.bench(["notch"], [(2, 512)], backend="native")["backend"].tolist()
+    ['SciPy', 'native', 'native']
     """
+    compute = Compute(backend=backend, device=device, n_threads=n_threads)
     n_threads = select(**compute).n_threads
     available = workloads(SFREQ)
     chosen = [available[_checks.choice("method", name, available)] for name in methods]

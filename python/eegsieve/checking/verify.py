@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from eegsieve import _checks
-from eegsieve.backends import Compute, select
-from eegsieve.batch.inputs import PathLike
+from eegsieve._options import Compute, FileOptions, PathLike
+from eegsieve._signatures import documented
+from eegsieve.backends import select
 from eegsieve.batch.overview import live_rows
-from eegsieve.batch.run import FileOptions, split_options
+from eegsieve.batch.run import split_options
 from eegsieve.checking.whole_recipes import recipe_workloads
 from eegsieve.checking.workloads import Workload, places, relative_error, workloads
 from eegsieve.io import catalogue
@@ -121,18 +122,36 @@ def _check_reader(path: Path) -> list[list[Any]]:
     return [check(path, read_quietly(path))] if check else []
 
 
+@documented()
 def verify(
     path: PathLike | None = None,
     *,
     methods: Sequence[str] | None = None,
     **options: Unpack[FileOptions],
 ) -> pd.DataFrame:
-    """A row per check, with its relative L2 error, its tolerance and the status "ok" or "MISS".
+    """Check every backend, device and precision of this machine against the references.
 
-    Methods run on the start of the recording at `path`, or on a simulated one. Whole recipes,
-    named as in "recipe auto", always run on simulated EEG. `methods`,
-    `backend` and `device` narrow the checks. It also takes the options of `read`, `n_threads` and
-    `progress`.
+    `backend` and `device` narrow the checks.
+
+    Parameters
+    ----------
+    path : path-like
+        The methods run on the start of this recording, or else on a simulated one. Whole recipes
+        always run on simulated EEG.
+    methods : sequence of str
+        The checks to run, such as "butterworth" or "recipe auto"; by default all.
+
+    Returns
+    -------
+    DataFrame
+        A row for each check, with its relative L2 error, its tolerance, and a status: "ok", "MISS",
+        or why it was skipped.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> es.verify(methods=["notch"], backend="native")["status"].tolist()
+    ['ok', 'ok']
     """
     reading, compute = split_options(options)
     select(**compute)

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import signal
 
 from eegsieve import features, metrics
-from eegsieve.backends import Compute, count_gpus, native, to_numpy
+from eegsieve._options import Compute
+from eegsieve.backends import count_gpus, native, to_numpy
 from eegsieve.checking import references as ref
 from eegsieve.methods import (
     adaptive,

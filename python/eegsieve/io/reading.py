@@ -15,6 +15,8 @@ import numpy as np
 
 from eegsieve import _checks
 from eegsieve._machine import physical_memory
+from eegsieve._options import Reading
+from eegsieve._signatures import documented
 from eegsieve.io import catalogue
 from eegsieve.io.bids.names import entities_of
 from eegsieve.io.channel_types import checked_types, rescale, settle_kinds
@@ -237,6 +239,7 @@ def read_quietly(
     return recording
 
 
+@documented(Reading)
 def read(
     path: str | os.PathLike[str],
     sfreq: float | None = None,
@@ -248,20 +251,34 @@ def read(
     montage: Any = None,
     ch_types: Mapping[str, str] | None = None,
 ) -> Recording:
-    """Reads a recording, in microvolts. The format is told by content; see docs/formats.md.
+    """Read a recording, in microvolts. Its content tells the format.
 
-    sfreq, unit: the rate in Hz and the unit ("V", "mV", "uV", "nV") of a file that does not state
-        them. Without `unit` such a file is taken as microvolts; the rate is never guessed.
-    ch_names: new names for the EEG channels.
-    channels: the channels to keep as EEG.
-    variable: the array of a MAT or NPZ file, the sheet of a workbook or the stream of an XDF
-        file, where there are several.
-    ch_types: overrules what channels hold, as in {"X1": "eeg"}; also "eog", "ecg", "emg", "stim",
-        "misc", "seeg", "ecog" and "dbs".
-    montage: the positions of the channels by name: one of MNE's montages, such as "biosemi128",
-        or a file of name, x, y, z. It replaces the file's own.
+    Parameters
+    ----------
+    path : str or path-like
+        A file, or a folder that is one recording. docs/formats.md lists the formats.
 
-    Problems in the data are listed in `notes`. An unusable file raises `ReadError`.
+    Returns
+    -------
+    Recording
+        Its `notes` list the problems that were found, and what was decided.
+
+    Raises
+    ------
+    ReadError
+        If the file is unusable.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> notes = es.write(es.Recording(x, 250, ["C3", "C4"]), f"{folder.name}/raw/one.edf")
+    >>> es.read(f"{folder.name}/raw/one.edf", channels=["C4"])
+    <Recording: 1 channels, 10 s at 250 Hz>
+    >>> folder.cleanup()
     """
     recording = read_quietly(
         Path(path), sfreq, unit, ch_names, channels, variable, montage, ch_types

@@ -28,7 +28,17 @@ _MICROVOLTS_PER |= {"volt": 1e6, "millivolt": 1e3, "microvolt": 1.0, "nanovolt":
 
 
 class ReadError(ValueError):
-    """A file cannot be read as a recording. The message names the file and the cause."""
+    """A file cannot be read as a recording. The message names the file and the cause.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> try:
+    ...     es.read("missing.edf")
+    ... except es.ReadError as error:
+    ...     print(str(error).startswith("missing.edf"))
+    True
+    """
 
 
 @dataclass(frozen=True)

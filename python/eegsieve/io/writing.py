@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from eegsieve import _checks
+from eegsieve._signatures import documented
 from eegsieve.backends import usable_cores
 from eegsieve.io.atomic import PendingFiles
 from eegsieve.io.destination import Destination
@@ -46,6 +47,7 @@ def write_pending(
     return writer.write(recording, destination) + losses(recording, format)
 
 
+@documented()
 def write(
     recording: Recording,
     path: str | os.PathLike[str],
@@ -64,18 +66,28 @@ def write(
         What to write.
     path : path-like
         Missing folders are made.
-    format : {"fif", "edf", "npz", "csv", "mat", "bids"}, optional
+    format : {"fif", "edf", "npz", "csv", "mat", "bids"}
         By default, as the ending of `path` says. For "bids", `path` is a name such as
         sub-01_task-rest_eeg.vhdr, and the samples and sidecars go beside it.
-    overwrite : bool, default False
+    overwrite : bool
         Whether to replace a file that exists.
-    anonymize : bool, default False
+    anonymize : bool
         Leave out the subject's details, and move the date to 1 January 2000.
 
     Returns
     -------
     notes : list of str
         What the format could not hold.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     es.write(es.Recording(x, 250), f"{folder}/one.npz")
+    []
     """
     path = Path(path)
     chosen = _checks.choice("format", format or path.suffix[1:].lower(), FORMATS)

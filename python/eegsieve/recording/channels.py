@@ -24,11 +24,29 @@ _KIND_PATTERNS = {
 
 @dataclass(frozen=True, eq=False)
 class OtherChannel:
-    """A channel that is carried along untouched. EOG, ECG and EMG are in microvolts."""
+    """A channel that is carried along untouched.
+
+    Parameters
+    ----------
+    name : str
+        It must differ from those of all other channels.
+    data : ndarray, shape (n_times,)
+        EOG, ECG and EMG are in microvolts.
+    kind : {"misc", "eog", "ecg", "emg", "stim"}, default "misc"
+        What it holds.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> heart = es.OtherChannel("ECG", np.zeros(100), "ecg")
+    >>> es.Recording(np.ones((2, 100)), 250, other=[heart]).other[0].kind
+    'ecg'
+    """
 
     name: str
     data: np.ndarray
-    kind: str = "misc"  # or "eog", "ecg", "emg", "stim"
+    kind: str = "misc"
 
 
 @lru_cache(maxsize=4096)

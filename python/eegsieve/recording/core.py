@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eegsieve import _checks
+from eegsieve._signatures import documented
 from eegsieve._text import listed
 from eegsieve.backends import to_numpy
 from eegsieve.methods.electrodes import find_channels
@@ -25,6 +26,7 @@ from eegsieve.recording.header import NO_HEADER, Header
 from eegsieve.recording.samples import Matrix, Samples, channels_of, compact, part_of, stacked
 
 
+@documented()
 @dataclass(eq=False)
 class Recording:
     """EEG in microvolts, with what is needed to clean it and write it back.
@@ -38,24 +40,32 @@ class Recording:
         The EEG rows only. NaN marks missing samples.
     sfreq : float
         The sampling rate in Hz.
-    ch_names : list of str, optional
+    ch_names : list of str
         By default "Ch1", "Ch2" and so on.
-    events : list of Event, optional
+    events : list of Event
         Those that mark a break, such as "BAD_ACQ_SKIP", also add to `gaps`.
-    notes : list of str, optional
+    notes : list of str
         What was found or done, in plain words.
-    other : list of OtherChannel, optional
+    other : list of OtherChannel
         The non-EEG channels.
-    gaps : list of int, optional
+    gaps : list of int
         The samples that follow a break in the recording. No method works across one.
-    bads : list of str, optional
+    bads : list of str
         The names of dead channels, which methods across channels leave out.
-    start : datetime, optional
+    start : datetime
         The time of the first sample.
-    positions : dict, optional
+    positions : dict
         Electrode positions in metres, by channel name.
-    recipe : str, optional
+    recipe : str
         The TOML text of the recipe that last cleaned it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> es.Recording(x, 250, ["C3", "C4"], [es.Event(1.5, 0, "cue")])
+    <Recording: 2 channels, 10 s at 250 Hz>
     """
 
     data: np.ndarray
@@ -75,7 +85,7 @@ class Recording:
 
     def __post_init__(self) -> None:
         if is_table(self.data) and (self.ch_names is None or not len(self.ch_names)):
-            self.ch_names = list(self.data.columns)  # type: ignore[attr-defined]
+            self.ch_names = list(self.data.columns)
         if not isinstance(self.data, Samples):
             self.data = np.atleast_2d(to_numpy(as_real(self.data, "data")))
         if self.data.ndim != 2 or 0 in self.data.shape:
@@ -112,15 +122,35 @@ class Recording:
 
     @property
     def n_times(self) -> int:
+        """The number of samples in each channel."""
         return self.data.shape[1]
 
     @property
     def duration(self) -> float:
-        """In seconds."""
+        """The length in seconds."""
         return self.n_times / self.sfreq
 
     def pick(self, channels: Sequence[str]) -> "Recording":
-        """A copy whose data are these channels. "fp1" finds "EEG Fp1-Ref"; ECG may be picked."""
+        """Give a copy whose data are these channels.
+
+        Parameters
+        ----------
+        channels : sequence of str
+            In the wanted order. "fp1" finds "EEG Fp1-Ref", and another channel, such as an ECG, may
+            be picked too.
+
+        Returns
+        -------
+        Recording
+            With all else that this one has.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import eegsieve as es
+        >>> es.Recording(np.ones((2, 100)), 250, ["EEG Fp1-Ref", "Cz"]).pick(["fp1"]).ch_names
+        ['EEG Fp1-Ref']
+        """
         rows = dict(zip(self.ch_names, channels_of(self.data), strict=True))
         rows |= {channel.name: channel.data for channel in self.other}
         names = find_channels(channels, list(rows))
@@ -133,14 +163,44 @@ class Recording:
         )
 
     def to_mne(self) -> Any:
-        """A copy as `mne.io.RawArray`, in volts. Events and gaps become annotations."""
+        """Give a copy for MNE.
+
+        Returns
+        -------
+        mne.io.RawArray
+            In volts. Events and gaps become annotations.
+
+        Examples
+        --------
+        >>> import eegsieve as es
+        >>> es.Recording([[1e6, 2e6]], 250).to_mne().get_data()
+        array([[1., 2.]])
+        """
         from eegsieve.recording import exchange
 
         return exchange.to_raw(self)
 
     @classmethod
     def from_mne(cls, raw: Any) -> "Recording":
-        """A copy of an MNE Raw. Its EEG channels, intracranial ones too, become `data`."""
+        """Make a copy of an MNE Raw.
+
+        Parameters
+        ----------
+        raw : mne.io.Raw
+            Its EEG channels, intracranial ones too, become `data`.
+
+        Returns
+        -------
+        Recording
+            In microvolts.
+
+        Examples
+        --------
+        >>> import eegsieve as es
+        >>> raw = es.Recording([[10.0, 20.0]], 250).to_mne()
+        >>> es.Recording.from_mne(raw).data.round(9)
+        array([[10., 20.]])
+        """
         from eegsieve.recording import exchange
 
         return exchange.from_raw(raw)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from eegsieve import _checks
+from eegsieve._signatures import documented
 from eegsieve._text import listed
 from eegsieve.methods.electrodes import find_channels
 from eegsieve.recording.core import Recording
@@ -21,11 +22,35 @@ class NoEpochsError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class EpochSet:
-    """What `make_epochs` returns."""
+    """What `make_epochs` returns.
 
-    data: np.ndarray  # (n_epochs, n_channels, n_times), in microvolts
+    Attributes
+    ----------
+    data : ndarray, shape (n_epochs, n_channels, n_times)
+        In microvolts.
+    labels : ndarray of str, shape (n_epochs,)
+        Those of the events.
+    onsets : ndarray, shape (n_epochs,)
+        Of the events, in seconds.
+    sfreq : float
+        The sampling rate in Hz.
+    ch_names : list of str
+        The channels' names.
+    notes : list of str
+        How many epochs were dropped, and why.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> es.make_epochs(es.Recording(x, 250), length=4).onsets
+    array([0., 4.])
+    """
+
+    data: np.ndarray
     labels: np.ndarray
-    onsets: np.ndarray  # of the events, in seconds
+    onsets: np.ndarray
     sfreq: float
     ch_names: list[str]
     notes: list[str]
@@ -57,6 +82,7 @@ def _bad_spans(recording: Recording, wanted: set[str]) -> np.ndarray:
     return np.array([span_of(mark, recording.sfreq) for mark in marks]).reshape(-1, 2)
 
 
+@documented()
 def make_epochs(
     recording: Any,
     window: tuple[float, float] | None = None,
@@ -71,14 +97,14 @@ def make_epochs(
     ----------
     recording : Recording or MNE Raw
         What to cut.
-    window : (float, float), optional
+    window : (float, float)
         An epoch's start and end, in seconds from the event's onset. By default it is as long as
         the shortest event.
-    events : sequence of str, optional
+    events : sequence of str
         The labels to use; by default all.
-    exclude : sequence of str, optional
+    exclude : sequence of str
         Channels to leave out.
-    length : float, optional
+    length : float
         In place of `window`, cuts each event, or a recording that has none, into consecutive
         epochs of this many seconds. It suits label columns.
 
@@ -88,6 +114,16 @@ def make_epochs(
         In microvolts. Epochs that reach beyond the recording, across a gap, into a stretch marked
         BAD_ or into missing samples are dropped with a note. A channel that is missing throughout
         counts as flat.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> cues = [es.Event(2, 1, "left"), es.Event(6, 1, "right")]
+    >>> epochs = es.make_epochs(es.Recording(x, 250, events=cues), window=(-0.2, 0.8))
+    >>> epochs.data.shape, epochs.labels.tolist()
+    ((2, 2, 250), ['left', 'right'])
     """
     if is_mne(recording, "Raw"):
         recording = Recording.from_mne(recording)

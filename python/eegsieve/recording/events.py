@@ -18,7 +18,23 @@ _NUDGE = 0.01
 
 
 class Event(NamedTuple):
-    """Something that happened, in seconds from the first sample. Gaps take no time."""
+    """Something that happened during a recording.
+
+    Attributes
+    ----------
+    onset : float
+        In seconds from the first sample. Gaps take no time.
+    duration : float
+        In seconds.
+    label : str
+        One that begins with "BAD" marks a stretch as bad, as in MNE.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> es.Event(1.5, 0.0, "cue")
+    Event(onset=1.5, duration=0.0, label='cue')
+    """
 
     onset: float
     duration: float

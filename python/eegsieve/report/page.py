@@ -95,9 +95,30 @@ def _page(command: str, verdict: list[str], sections: list[Section], is_fine: bo
 
 
 def write_report(folder: str | os.PathLike[str]) -> Path:
-    """Writes report.html into an output folder of `clean`, `decompose`, `compare` or `classify`.
+    """Write report.html, a page that holds its own figures and opens offline.
 
-    The page holds its own figures and opens offline. Returns its path.
+    Parameters
+    ----------
+    folder : str or path-like
+        An output folder of `clean_files`, `decompose_files`, `compare` or `classify`.
+
+    Returns
+    -------
+    Path
+        That of the page.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> notes = es.write(es.Recording(x, 250, ["C3", "C4"]), f"{folder.name}/raw/one.edf")
+    >>> result = es.clean_files(f"{folder.name}/raw", f"{folder.name}/out", "butterworth")
+    >>> es.write_report(result.folder).name
+    'report.html'
+    >>> folder.cleanup()
     """
     folder = Path(folder)
     document = manifest.load(folder)

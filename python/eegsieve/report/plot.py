@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from eegsieve import _checks, metrics
+from eegsieve._arrays import Array
+from eegsieve._signatures import documented
 from eegsieve.backends import to_numpy
-from eegsieve.backends.interface import Array
 from eegsieve.methods.hilbert import HilbertSpectrum
 from eegsieve.methods.signals import as_real, is_table
 from eegsieve.recording.channels import default_names
@@ -27,6 +28,7 @@ def _rows(signals: Mapping[str, Array]) -> dict[str, np.ndarray]:
     return rows
 
 
+@documented()
 def traces(
     signals: Mapping[str, Array],
     sfreq: float,
@@ -35,7 +37,35 @@ def traces(
     start: float = 0.0,
     seconds: float = 10.0,
 ) -> Figure:
-    """The signals laid over each other, a row per channel, from `start` for `seconds`."""
+    """Draw signals over each other, with a row for each channel.
+
+    Parameters
+    ----------
+    signals : mapping of str to array, shape (n_channels, n_times)
+        In microvolts, by a label such as "before" or "after".
+    sfreq : float
+        The sampling rate in Hz.
+    ch_names : sequence of str
+        The rows' labels.
+    start : float
+        The first moment shown, in seconds.
+    seconds : float
+        The length shown.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        All rows have one scale.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> figure = es.plot.traces({"before": x, "after": es.savgol(x)}, 250, ["C3", "C4"])
+    >>> len(figure.axes[0].lines)
+    4
+    """
     first = round(_checks.number("start", start, 0) * _checks.rate(sfreq))
     span = slice(first, first + round(_checks.positive("seconds", seconds) * sfreq))
     layers = {label: x[:, span] for label, x in _rows(signals).items()}
@@ -49,8 +79,24 @@ def traces(
     return figure
 
 
+@documented(traces)
 def spectra(signals: Mapping[str, Array], sfreq: float) -> Figure:
-    """The Welch spectrum of each signal, averaged over its channels."""
+    """Draw the Welch spectrum of each signal, averaged over its channels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        In dB, from segments of 2 s.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> figure = es.plot.spectra({"before": x, "after": es.savgol(x)}, 250)
+    >>> figure.axes[0].get_xlabel()
+    'Frequency (Hz)'
+    """
     curves = {}
     for label, x in _rows(signals).items():
         frequencies, density = metrics.welch(x, sfreq, n_per_segment=round(2 * _checks.rate(sfreq)))
@@ -60,8 +106,23 @@ def spectra(signals: Mapping[str, Array], sfreq: float) -> Figure:
     return figure
 
 
+@documented(traces)
 def band_power(signals: Mapping[str, Array], sfreq: float) -> Figure:
-    """The power of each signal in `metrics.BANDS`, averaged over its channels."""
+    """Draw the power of each signal in the EEG bands, averaged over its channels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A bar for each signal and band of `eegsieve.metrics.BANDS`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> len(es.plot.band_power({"raw": x}, 250).axes[0].patches)
+    5
+    """
     figure, [axes] = drawing.new_figure(3.6)
     drawing.band_power(
         axes, {k: metrics.band_power(x, sfreq).mean(axis=0) for k, x in _rows(signals).items()}
@@ -69,15 +130,38 @@ def band_power(signals: Mapping[str, Array], sfreq: float) -> Figure:
     return figure
 
 
+@documented(traces)
 def modes(
     components: Array,
     sfreq: float,
-    frequencies: Array = None,
+    frequencies: Array | None = None,
     *,
     start: float = 0.0,
     seconds: float = 10.0,
 ) -> Figure:
-    """One signal's components (n_components, n_times), labelled with their `frequencies` in Hz."""
+    """Draw one signal's components below each other.
+
+    Parameters
+    ----------
+    components : array or tensor, shape (n_components, n_times)
+        Modes, IMFs or bands, in microvolts.
+    frequencies : array or tensor, shape (n_components,)
+        Their centres in Hz, for the labels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        All rows have one scale.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> result = es.vmd(x[0], 3, sfreq=250)
+    >>> len(es.plot.modes(result.modes, 250, result.frequencies).axes[0].lines)
+    3
+    """
     numbers = range(1, len(components) + 1)
     labels = [str(number) for number in numbers]
     if frequencies is not None:
@@ -85,8 +169,29 @@ def modes(
     return traces({"components": components}, sfreq, labels, start=start, seconds=seconds)
 
 
+@documented()
 def hilbert_spectrum(spectrum: HilbertSpectrum) -> Figure:
-    """The power over time and frequency. Several signals are averaged."""
+    """Draw the power of components over time and frequency.
+
+    Parameters
+    ----------
+    spectrum : HilbertSpectrum
+        Of components in microvolts. Several signals are averaged.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The top 40 dB, up to a little beyond the frequency below which 99.5% of the power lies.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> figure = es.plot.hilbert_spectrum(es.hilbert_spectrum(es.emd(x[0]), 250))
+    >>> figure.axes[0].get_ylabel()
+    'Frequency (Hz)'
+    """
     if not isinstance(spectrum, HilbertSpectrum):
         raise ValueError(
             f"spectrum must be the result of eegsieve.hilbert_spectrum, got "
@@ -99,15 +204,57 @@ def hilbert_spectrum(spectrum: HilbertSpectrum) -> Figure:
     return figure
 
 
+@documented()
 def per_subject(values: Mapping[str, Sequence[float]], label: str) -> Figure:
-    """A dot per subject for each recipe or group. `label` names the measure and its unit."""
+    """Draw a dot for each subject, and a bar at the median, for each recipe or group.
+
+    Parameters
+    ----------
+    values : mapping of str to sequence of float
+        The subjects' values, by recipe or group.
+    label : str
+        The measure and its unit.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Values that are not finite are left out.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> figure = es.plot.per_subject({"vmd": [9.1, 8.4], "swt": [6.0, 7.2]}, "SNR (dB)")
+    >>> figure.axes[0].get_ylabel()
+    'SNR (dB)'
+    """
     figure, [axes] = drawing.new_figure(3.6)
     drawing.per_subject(axes, values, drawing.plain(label, 80))
     return figure
 
 
+@documented()
 def ranking(table: "pd.DataFrame") -> Figure:
-    """The table "ranking" of `compare`."""
+    """Draw each recipe's error against a known truth, and its harm.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The table "ranking" of `eegsieve.compare`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Two bars for each recipe, and for doing nothing.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> result = es.compare([es.Recording(x, 250)], ["wiener"], ground_truth=True)
+    >>> len(es.plot.ranking(result["ranking"]).axes[0].patches)
+    4
+    """
     figure, [axes] = drawing.new_figure(3.6)
     series = {"with artifacts added": table["time_error"], "with none added (harm)": table["harm"]}
     drawing.grouped_bars(axes, series, list(table["recipe"]), with_raw=False)
@@ -115,8 +262,30 @@ def ranking(table: "pd.DataFrame") -> Figure:
     return figure
 
 
+@documented()
 def sweep(table: "pd.DataFrame") -> Figure:
-    """The table "sweep" of `compare`: a panel per setting."""
+    """Draw the error against a known truth over the values of a setting.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The table "sweep" of `eegsieve.compare`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each setting, with each recipe's error and harm.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> result = es.compare([es.Recording(x, 250)], ["savgol"], vary={"savgol.order": [2, 4]})
+    >>> figure = es.plot.sweep(result["sweep"])
+    >>> figure.axes[0].get_xlabel()
+    'savgol.order'
+    """
     by_setting = table.groupby("setting", sort=False)
     figure, panels = drawing.new_figure(3.6, len(by_setting))
     for axes, (setting, rows) in zip(panels, by_setting, strict=True):
@@ -135,8 +304,31 @@ def sweep(table: "pd.DataFrame") -> Figure:
     return figure
 
 
+@documented()
 def accuracy(scores: "pd.DataFrame", classifier: str = "svm") -> Figure:
-    """From the table "scores" of `classify`: repeated cross-validation, beside the chance level."""
+    """Draw the subjects' accuracies after each recipe, beside the chance level.
+
+    Parameters
+    ----------
+    scores : DataFrame
+        The table "scores" of `eegsieve.classify`. Its repeated cross-validation is shown.
+    classifier : str
+        The one to show, beside the baseline.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The grey band holds 95% of guessing.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> import pandas as pd
+    >>> row = {"protocol": "repeated", "classifier": "svm", "recipe": "vmd", "accuracy": 0.8}
+    >>> figure = es.plot.accuracy(pd.DataFrame([row | {"chance_low": 0.4, "chance_high": 0.6}]))
+    >>> figure.axes[0].get_ylabel()
+    'Accuracy (%)'
+    """
     repeated = scores[scores["protocol"] == "repeated"]
     _checks.choice("classifier", classifier, repeated["classifier"].unique())
     shown = repeated[repeated["classifier"].isin([classifier, "csp-lda"])]
@@ -151,8 +343,27 @@ def accuracy(scores: "pd.DataFrame", classifier: str = "svm") -> Figure:
     return figure
 
 
+@documented()
 def throughput(table: "pd.DataFrame") -> Figure:
-    """The result of `bench`: a panel per method."""
+    """Draw the samples per second of each backend.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The result of `eegsieve.bench`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each method.
+
+    Examples
+    --------
+    >>> import eegsieve as es
+    >>> figure = es.plot.throughput(es.bench(["notch"], [(2, 512)], backend="native"))
+    >>> figure.axes[0].get_xlabel()
+    'Signals x samples'
+    """
     methods = list(table["method"].unique())
     figure, panels = drawing.new_figure(3.2, len(methods))
     for axes, method in zip(panels, methods, strict=True):

@@ -12,17 +12,19 @@ import numpy as np
 import pandas as pd
 
 from eegsieve import _checks
+from eegsieve._defaults import N_REPEATS, SEED
+from eegsieve._options import FileOptions, PathLike
+from eegsieve._signatures import documented
 from eegsieve.backends.blas import serial_blas
-from eegsieve.batch.inputs import PathLike
 from eegsieve.batch.manifest import FileResult
-from eegsieve.batch.run import FileOptions
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 from eegsieve.recipes.steps import Butterworth
 from eegsieve.recording.core import Recording
-from eegsieve.recording.epochs import NoEpochsError
+from eegsieve.recording.epochs import NoEpochsError, make_epochs
 from eegsieve.studies import classifiers as models
 from eegsieve.studies import statistics
 from eegsieve.studies.cohort import Cohort, Members, StudyResult, group_of, named_recipes, person_of
+from eegsieve.studies.compare import compare
 from eegsieve.studies.feature_table import Epoching, features_of, require_some_epochs
 
 PAPER_RECIPES = ("elliptic", "cbawd", "cbaemd", "cbavmd")
@@ -117,6 +119,7 @@ def _friedman(scores: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+@documented(compare, make_epochs)
 def classify(
     inputs: Members,
     recipes: Sequence[RecipeLike] = PAPER_RECIPES,
@@ -128,23 +131,46 @@ def classify(
     length: float | None = None,
     subject: str | None = None,
     classifiers: Sequence[str] = tuple(models.CLASSIFIERS),
-    n_repeats: int = 3,
-    seed: int = 0,
+    n_repeats: int = N_REPEATS,
+    seed: int = SEED,
     **options: Unpack[FileOptions],
 ) -> StudyResult:
-    """Classifies each pair of classes within each subject, after each recipe.
+    """Judge recipes by how well each pair of classes can be told apart after them.
 
-    Gives the tables "scores", "summary" and "friedman"; docs/classifying.md describes them. CSP
-    with LDA on 8-30 Hz always runs too, as the recipe "baseline".
+    Each subject is classified alone, as in Kaya 2026. CSP with LDA on 8-30 Hz always runs too, as
+    the recipe "baseline".
 
-    window, events, exclude, length: as in `make_epochs`.
-    subject: a regular expression whose match in a file's name, or its first group, names the
-        subject. By default a sub-folder is a subject, and so is each file outside one. In BIDS it
-        is each subject's runs of one task.
-    classifiers: from "svm", "tree", "bayes", "knn" and "network".
-    n_repeats: of the 5-fold cross-validation.
+    Parameters
+    ----------
+    inputs : path-likes, or Recordings in a list or by name
+        The runs of all subjects, with events whose labels are the classes.
+    subject : str
+        A regular expression whose match in a file's name, or its first group, names the subject. By
+        default a sub-folder is a subject, and so is each file outside one. In BIDS it is each
+        subject's runs of one task.
+    classifiers : sequence of str
+        From "svm", "tree", "bayes", "knn" and "network".
+    n_repeats : int
+        Of the 5-fold cross-validation.
+    seed : int
+        For the splits and the classifiers.
 
-    The other arguments are those of `compare`.
+    Returns
+    -------
+    StudyResult
+        With the tables "scores", "summary" and "friedman", which docs/classifying.md describes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 20, 750))
+    >>> x[0, ::2] *= 3  # in every other trial, the first channel is louder
+    >>> cues = [es.Event(3 * k, 3, "ab"[k % 2]) for k in range(20)]
+    >>> run = es.Recording(x.reshape(2, -1), 250, events=cues)
+    >>> scores = es.classify([run], ["butterworth"], classifiers=["knn"], n_repeats=1)["scores"]
+    >>> scores.query("recipe == 'baseline'")["accuracy"].unique()
+    array([1.])
     """
     named, epoching = named_recipes(recipes, BASELINE), Epoching(window, events, exclude, length)
     names = [_checks.choice("classifier", name, models.CLASSIFIERS) for name in classifiers]

@@ -9,12 +9,13 @@ from typing import Any
 
 import pandas as pd
 
+from eegsieve._options import FileOptions, PathLike
 from eegsieve.backends import select
 from eegsieve.batch import folder, manifest
-from eegsieve.batch.inputs import Found, Inputs, PathLike, find_inputs
+from eegsieve.batch.inputs import Found, Inputs, find_inputs
 from eegsieve.batch.lock import locked
 from eegsieve.batch.manifest import FileResult
-from eegsieve.batch.run import FileOptions, split_options
+from eegsieve.batch.run import split_options
 from eegsieve.io.bids.names import entities_of
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 from eegsieve.recording.core import Recording
@@ -24,7 +25,26 @@ Members = Inputs | Sequence[Recording] | Mapping[str, Recording]
 
 @dataclass(frozen=True, eq=False)
 class StudyResult:
-    """Tidy tables by name, as in `result["summary"]`, and what became of each file."""
+    """What a study returns. ``result["summary"]`` is short for ``result.tables["summary"]``.
+
+    Attributes
+    ----------
+    tables : dict of str to DataFrame
+        Tidy tables by name.
+    files : list of FileResult
+        What became of each member of the cohort.
+    folder : Path or None
+        Where the tables were written.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> result = es.compare([es.Recording(x, 250)], ["wiener"])
+    >>> result["subjects"]["recipe"].tolist(), result.failed
+    (['wiener'], [])
+    """
 
     tables: dict[str, pd.DataFrame]
     files: list[FileResult]
@@ -35,6 +55,7 @@ class StudyResult:
 
     @property
     def failed(self) -> list[FileResult]:
+        """The members that gave no result, each with its `error`."""
         return [file for file in self.files if file.status == "failed"]
 
 

@@ -11,12 +11,11 @@ import numpy as np
 import pandas as pd
 
 from eegsieve import _checks, metrics
-from eegsieve.backends import Compute
+from eegsieve._options import Compute, FileOptions, PathLike
+from eegsieve._signatures import documented
 from eegsieve.batch import overview
-from eegsieve.batch.inputs import PathLike
 from eegsieve.batch.manifest import FileResult
 from eegsieve.batch.operations import FIDELITY, fidelity, scores_of, stage_rows
-from eegsieve.batch.run import FileOptions
 from eegsieve.recipes import pieces
 from eegsieve.recipes.journey import clean_recordings
 from eegsieve.recipes.plan import Cleaned
@@ -163,6 +162,7 @@ def _warmed_up(
     return run
 
 
+@documented()
 def compare(
     inputs: Members,
     recipes: Sequence[RecipeLike] = (),
@@ -173,15 +173,37 @@ def compare(
     vary: Mapping[str, Sequence[Any]] | None = None,
     **options: Unpack[FileOptions],
 ) -> StudyResult:
-    """Compares recipes on a cohort; docs/comparing.md describes the tables.
+    """Run several recipes on a cohort, and tabulate what each does.
 
-    inputs: files and folders (sub-folders are groups), or Recordings in a list or by name.
-    out: a folder for the tables as CSV files.
-    study: adds the recipes of "wardana", "melinda", "syiva" or "elshekhdri".
-    ground_truth: adds known artifacts, and ranks the recipes by what they recover.
+    Parameters
+    ----------
+    inputs : path-likes, or Recordings in a list or by name
+        The cohort. Each file is a subject, and its sub-folder its group.
+    recipes : sequence of names, paths or Recipes
+        The recipes to compare.
+    out : path-like
+        A folder for the tables, as CSV files.
+    study : {"wardana", "melinda", "syiva", "elshekhdri"}
+        Adds the recipes of that paper.
+    ground_truth : bool
+        Adds known artifacts, and ranks the recipes by what they recover.
+    vary : mapping of str to sequence
+        Tries each value of a setting, as in ``{"savgol.window": [11, 23, 47]}``, in every recipe
+        that has its step. It implies `ground_truth`, and adds the table "sweep".
 
-    The options are sfreq, unit, ch_names, channels, variable, montage, overwrite, progress,
-    backend, device and n_threads, as in `clean_files`.
+    Returns
+    -------
+    StudyResult
+        With the tables that docs/comparing.md describes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> result = es.compare([es.Recording(x, 250)], ["savgol"], vary={"savgol.window": [11, 47]})
+    >>> result["sweep"].sort_values("harm")["value"].tolist()
+    [11, 47]
     """
     chosen: list[Any] = list(recipes) if isinstance(recipes, list | tuple) else [recipes]
     chosen = [*recipes_of(study), *chosen] or recipes_with_steps_of(vary or {})

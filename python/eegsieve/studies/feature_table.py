@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from eegsieve import _caveats, _checks, features
-from eegsieve.backends import Compute
-from eegsieve.batch.inputs import PathLike
+from eegsieve._options import Compute, FileOptions, PathLike
+from eegsieve._signatures import documented
 from eegsieve.batch.manifest import FileResult
-from eegsieve.batch.run import FileOptions
 from eegsieve.recipes.channel_steps import FindBadChannels
 from eegsieve.recipes.clean import clean
 from eegsieve.recipes.recipe import Recipe, RecipeLike
@@ -19,6 +18,7 @@ from eegsieve.recipes.steps import Crop, RemoveArtifacts, Resample
 from eegsieve.recording.core import Recording
 from eegsieve.recording.epochs import EpochSet, NoEpochsError, make_epochs, without_channels
 from eegsieve.studies.cohort import Cohort, Members, StudyResult
+from eegsieve.studies.compare import compare
 
 # These steps learn from more than an epoch, or change its length.
 _NEED_THE_WHOLE = (RemoveArtifacts, FindBadChannels, Crop, Resample)
@@ -70,6 +70,7 @@ def features_of(epochs: EpochSet, file: FileResult, compute: Compute) -> np.ndar
     return values.reshape(len(values), -1)
 
 
+@documented(compare, make_epochs)
 def feature_table(
     inputs: Members,
     out: PathLike | None = None,
@@ -81,11 +82,28 @@ def feature_table(
     length: float | None = None,
     **options: Unpack[FileOptions],
 ) -> StudyResult:
-    """The table "features": a row for each epoch, a column for each channel and feature.
+    """Cut recordings into epochs, and give the features of each.
 
-    `window`, `events`, `exclude` and `length` are those of `make_epochs`. If none of them says
-    how to cut, a recording without events is one epoch. `recipe` cleans first. The other arguments
-    are those of `compare`.
+    Without `window`, `events` or `length`, a recording that has no events is one epoch.
+
+    Parameters
+    ----------
+    recipe : str, path-like, Recipe or steps
+        Cleans first.
+
+    Returns
+    -------
+    StudyResult
+        Its table "features" has a row for each epoch: the file, the onset, the label, and a column
+        for each channel and feature of `eegsieve.features.extract`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> es.feature_table([es.Recording(x, 250)], length=5)["features"].shape
+    (2, 629)
     """
     epoching = Epoching(window, events, exclude, length)
     chosen = None if recipe is None else Recipe.load(recipe)
