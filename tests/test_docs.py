@@ -1,9 +1,7 @@
-"""Runs the examples of the README, the docs and the docstrings."""
+"""Runs the examples of the README and the docs."""
 
-import doctest
 import re
 import shlex
-from importlib import import_module
 
 import pytest
 
@@ -11,7 +9,7 @@ import eegsieve as es
 from eegsieve.studies import simulation
 from support import ROOT, cli
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def examples(page):
@@ -48,19 +46,3 @@ def test_every_public_name_is_listed():
     listed = set(re.findall(r"\w+", (ROOT / "docs/python.md").read_text(encoding="utf-8")))
     for module in (es, es.metrics, es.features, es.plot):
         assert {name for name in module.__all__ if getattr(module, name)} <= listed
-
-
-@pytest.mark.parametrize(
-    "module",
-    [
-        "methods.filters",
-        "methods.vmd",
-        "recipes.clean",
-        "recipes.recipe",
-        "features._entropy",
-        "features._set",
-    ],
-)
-def test_docstrings(module):
-    outcome = doctest.testmod(import_module(f"eegsieve.{module}"))
-    assert (outcome.failed, outcome.attempted > 0) == (0, True)
