@@ -5,9 +5,10 @@ from functools import partial
 import modewise
 import numpy as np
 import pytest
+from scipy import fft
 
 import eegsieve as es
-from eegsieve.backends import usable_cores
+from eegsieve.backends import select, usable_cores
 from eegsieve.checking import references as ref
 from eegsieve.checking.measuring import best_time
 from eegsieve.checking.workloads import relative_error
@@ -78,10 +79,12 @@ def test_choosing(shape, eeg, race):
     race.limit(work, seconds / best_time(partial(es.vmd_denoise, x, 250), 1), 10, "{:.1f}x".format)
 
 
-def test_vmd_at_a_prime_length(eeg, race):
-    prime, smooth = eeg[:, :25_601].copy(), eeg[:, :25_600].copy()
-    ratio = race.time(partial(es.vmd, prime))[0] / best_time(partial(es.vmd, smooth), 1)
-    race.limit("VMD, time for 25,601 samples over that for 25,600", ratio, 2, "{:.1f}x".format)
+def test_dct_at_a_prime_length(eeg, race):
+    x, backend = eeg[:, :25_601].copy(), select(backend="native")
+    seconds, expected = peer_time(partial(fft.dct, x, workers=usable_cores()))
+    error = partial(relative_error, reference=expected)
+    work = "VMD's DCT at a prime length, 16 x 25,601"
+    race.against(work, partial(backend.dct, x), {"SciPy": seconds}, error=error)
 
 
 def test_vmd_denoise(eeg, race):
