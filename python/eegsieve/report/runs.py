@@ -42,6 +42,7 @@ def _overviews(folder: Path, files: list[dict[str, Any]]) -> Iterator[Overview]:
 def _scope(verb: str, overviews: list[Overview], n_files: int) -> str:
     minutes = sum(each["seconds"] for each in overviews) / 60
     length = f"{shown(minutes / 60)} hours" if minutes >= 120 else f"{shown(minutes)} minutes"
+    length = "1 minute" if length == "1 minutes" else length
     channels = counted(sum(each["n_channels"] for each in overviews), "channel")
     files = f"{len(overviews):,} of {counted(n_files, 'file')}"
     return f"{verb} {files}: {channels}, {length} of recording."

@@ -46,8 +46,9 @@ class Sweep:
         varied, points = {}, []
         for setting, given in vary.items():
             for base, recipe in _having(recipes, setting).items():
+                prefix = "" if setting.startswith(f"{base}.") else f"{base} "
                 for value in _values(setting, given):
-                    name = f"{base} {setting}={value}"
+                    name = f"{prefix}{setting}={value}"
                     varied[name] = replace(recipe.with_settings({setting: value}), name=name)
                     points.append(_Point(name, base, setting, value))
         bases = {point.base for point in points}
