@@ -7,6 +7,8 @@ BUILD := PATH="$(abspath $(BIN)):$$PATH" $(INSTALL) --no-build-isolation -Cbuild
 CPP := $(wildcard cpp/*/*.cpp cpp/*/*.hpp)
 # Idle threads of parallel test processes must not spin.
 SHARE_CORES := OMP_WAIT_POLICY=PASSIVE OPENBLAS_NUM_THREADS=1
+# pip compiles nothing here, so each process would compile all that it imports again.
+unexport PYTHONDONTWRITEBYTECODE
 CONFIGURE = $(BIN)/cmake -S . -DPython_EXECUTABLE=$(abspath $(BIN)/python) \
 	-Dpybind11_DIR=$$($(BIN)/python -m pybind11 --cmakedir)
 KERNEL_TESTS := -k 'not torch and not memory' tests/methods tests/metrics tests/features \
@@ -14,7 +16,7 @@ KERNEL_TESTS := -k 'not torch and not memory' tests/methods tests/metrics tests/
 # Each target installs only the extras that it needs.
 ready = $(VENV)/ready-$(1)
 
-.PHONY: demo test lint format bench sanitize clang packages lowest
+.PHONY: demo test docs figures lint format bench sanitize clang packages lowest
 .PRECIOUS: $(VENV)/ready-%
 
 demo: $(call ready,base)
@@ -22,6 +24,16 @@ demo: $(call ready,base)
 
 test: $(call ready,test)
 	$(SHARE_CORES) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# An offline site. Any warning fails it.
+docs: $(call ready,docs)
+	rm -rf docs/api
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+	@echo "Open build/docs/index.html"
+
+# Draws the pictures of the README and the tutorials again. It needs Chromium.
+figures: $(call ready,test)
+	$(BIN)/python docs/draw_figures.py
 
 lint: $(call ready,lint)
 	$(BIN)/ruff check .
