@@ -112,8 +112,8 @@ def make_epochs(
     -------
     EpochSet
         In microvolts. Epochs that reach beyond the recording, across a gap, into a stretch marked
-        ``BAD_`` or into missing samples are dropped with a note. A channel that is missing throughout
-        counts as flat.
+        ``BAD_`` or into missing samples are dropped with a note. A channel that is missing
+        throughout counts as flat.
 
     Examples
     --------
