@@ -83,6 +83,14 @@ def test_a_long_fif_continues_in_parts(recording, tmp_path, monkeypatch):
     assert [file.name for file in find_inputs(tmp_path).files] == ["x_raw.fif"]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_clock_keeps_every_digit_in_csv(tmp_path):
+    rng = np.random.default_rng(0)
+    clock = es.OtherChannel("Clock", 1.7e9 + np.cumsum(rng.random(1000)), "misc")
+    es.write(es.Recording(rng.normal(0, 20, (2, 1000)), 250, other=[clock]), tmp_path / "x.csv")
+    np.testing.assert_array_equal(es.read(tmp_path / "x.csv").other[0].data, clock.data)
+
+
 def test_a_formula_stays_text_in_csv(tmp_path):
     es.write(awkward(151, 256), tmp_path / "x.csv")
     with (tmp_path / "x.csv").open(encoding="utf-8") as stream:

@@ -15,6 +15,8 @@ from eegsieve.io.source import Source
 from eegsieve.recording.core import Recording, all_channels
 from eegsieve.recording.samples import BLOCK_VALUES, Stack, spans_of
 
+_FIRST_EXACT_PANDAS = (3, 1)  # it reads every digit unasked, and deprecates the asking
+
 
 def parse(text: str) -> Source | None:
     """None if the table is not ours, or was edited so that its description no longer fits."""
@@ -22,7 +24,9 @@ def parse(text: str) -> Source | None:
         return None
     import pandas as pd
 
-    table = pd.read_csv(io.StringIO(text), dtype={stored.KEY: str}, float_precision="round_trip")
+    is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= _FIRST_EXACT_PANDAS
+    precision = {} if is_exact else {"float_precision": "round_trip"}
+    table = pd.read_csv(io.StringIO(text), dtype={stored.KEY: str}, **precision)
     entries = [json.loads(cell) for cell in table.iloc[:, -1].dropna()]
     if not entries or entries[0].get("n_times") != len(table):
         return None
