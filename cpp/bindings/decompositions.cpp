@@ -1,5 +1,4 @@
 #include "bindings/arrays.hpp"
-#include "kernels/chirp_dct.hpp"
 #include "kernels/emd.hpp"
 #include "kernels/vmd.hpp"
 
@@ -46,22 +45,6 @@ py::tuple run_vmd(py::array spectra, Doubles start, py::object settings, int n_t
   groups.history = traced ? history.mutable_data() : nullptr;
   without_gil(vmd, in, options, view(out), groups, n_threads);
   return py::make_tuple(out, centres, n_iter, converged, history);
-}
-
-using SharedPlan = std::shared_ptr<const ChirpPlan>;
-
-py::capsule make_chirp_plan(size_t length, bool inverse) {
-  require(length > 0, "expected a length");
-  auto plan = std::make_unique<SharedPlan>(without_gil(plan_chirp_dct, length, inverse));
-  return {plan.release(), [](void* held) { delete static_cast<SharedPlan*>(held); }};
-}
-
-py::array run_chirp_dct(py::array x, py::capsule held, bool in_place, int n_threads) {
-  const ChirpPlan* const plan = held.get_pointer<SharedPlan>()->get();
-  require(view(x).length == length_of(*plan), "the plan is for another length");
-  py::array out = in_place ? x : Output(x).array;
-  without_gil(chirp_dct, view(x), plan, view(out), n_threads);
-  return out;
 }
 
 EmdOptions emd_options(const py::object& settings) {
@@ -121,8 +104,6 @@ py::tuple run_emd_trials(py::array x, py::array noise, size_t n_trials, Doubles 
 
 void bind_decompositions(py::module_& module) {
   module.def("vmd", run_vmd);
-  module.def("plan_chirp_dct", make_chirp_plan);
-  module.def("chirp_dct", run_chirp_dct);
   module.def("emd", run_emd);
   module.def("sum_emd_trials", run_emd_trials);
 }

@@ -1,20 +1,19 @@
-// With v the even samples followed by the odd ones reversed, and V its Fourier transform, the DCT
-// has X[k] - i X[n - k] = 2 V[k] exp(-i pi k / 2n) (Makhoul 1980). So half of V is enough, and the
-// convolution needs 1.5 n points where a complex transform needs 2 n. Each lane holds one row.
+// Half of Makhoul's spectrum is enough, so the convolution needs 1.5 n points where a complex
+// transform needs 2 n. Each lane holds one row.
 #include "kernels/chirp_dct.hpp"
 
 #include "kernels/circular_filter.hpp"
+#include "kernels/makhoul.hpp"
 #include "support/threads.hpp"
 
 namespace eegsieve {
 namespace {
 
-using Turn = std::complex<double>;
 using Point = Complex<double>;
 const double kPi = std::acos(-1.0);
 
-// exp(i pi j^2 / n), with the whole turns taken off exactly.
-Turn chirp(Index j, size_t n) { return std::polar(1.0, kPi * (uint64_t(j * j) % (2 * n)) / n); }
+// exp(i pi j^2 / n)
+Turn chirp(Index j, size_t n) { return std::conj(root_of_unity(j * j, 2 * n)); }
 
 CircularFilter<double> chirp_filter(size_t n, bool inverse) {
   const Index n_bins = n / 2 + 1;
@@ -41,9 +40,6 @@ class ChirpPlan {
       at_bins.push_back(at_samples[k] * std::polar(gain, kPi * k / (2 * n)));
     }
   }
-
-  // Which sample is v[j].
-  size_t sample_of(size_t j) const { return 2 * j < n ? 2 * j : 2 * (n - j) - 1; }
 
   size_t n;
   bool inverse;
@@ -82,7 +78,7 @@ template <class Real>
 void forward(const ChirpPlan& plan, Lanes<Real> x, Lanes<Real> out, double* z) {
   const size_t n = plan.n;
   for (size_t j = 0; j < n; ++j) {
-    const Vec sample = x.get(plan.sample_of(j));
+    const Vec sample = x.get(sample_of(j, n));
     Point{sample * plan.at_samples[j].real(), sample * -plan.at_samples[j].imag()}.put(z, j);
   }
   std::fill(z + n * Point::kSize, z + plan.filter.size() * Point::kSize, 0.0);
@@ -105,7 +101,7 @@ void backward(const ChirpPlan& plan, Lanes<Real> x, Lanes<Real> out, double* z) 
   plan.filter.apply(z);
   for (size_t j = 0; j < n; ++j) {
     const Turn turn = plan.at_samples[j];
-    out.put(plan.sample_of(j), Point::get(z, j).times(turn.real(), turn.imag()).re);
+    out.put(sample_of(j, n), Point::get(z, j).times(turn.real(), turn.imag()).re);
   }
 }
 

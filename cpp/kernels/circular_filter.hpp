@@ -6,37 +6,17 @@
 #include <complex>
 #include <vector>
 
+#include "support/complex_lanes.hpp"
 #include "support/rows.hpp"
-#include "support/simd.hpp"
 
 namespace eegsieve {
-
-template <class Real>
-struct Complex {
-  // A point of the signals is stored as a vector of real parts, then one of imaginary parts.
-  static constexpr size_t kSize = 2 * kLanesOf<Real>;
-  static Complex get(const Real* z, size_t i) {
-    return {load(z + i * kSize), load(z + i * kSize + kLanesOf<Real>)};
-  }
-  void put(Real* z, size_t i) const {
-    store(z + i * kSize, re);
-    store(z + i * kSize + kLanesOf<Real>, im);
-  }
-
-  Complex operator+(Complex o) const { return {re + o.re, im + o.im}; }
-  Complex operator-(Complex o) const { return {re - o.re, im - o.im}; }
-  Complex times(Real c, Real s) const { return {re * c - im * s, re * s + im * c}; }
-  Complex times_i() const { return {-im, re}; }
-
-  VecOf<Real> re;
-  VecOf<Real> im;
-};
 
 // The spectrum stays in digit-reversed order, and the recursion multiplies and inverts each part
 // while it is still in the cache.
 template <class Real>
 class CircularFilter {
   using Point = Complex<Real>;
+  using Butterfly = FourPoints<Real>;
 
  public:
   // `size` is at least 4, and no less than the number of taps.
@@ -104,12 +84,6 @@ class CircularFilter {
       difference.put(z, 1);
     }
   }
-
-  struct Butterfly {
-    Butterfly(Point a, Point b, Point c, Point d)
-        : sum(a + c), difference(a - c), odd(b + d), turned((b - d).times_i()) {}
-    Point sum, difference, odd, turned;
-  };
 
   void split(Real* z, size_t q) const {
     const Real* const w = twiddles_.data();

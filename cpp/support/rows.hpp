@@ -12,8 +12,16 @@ namespace eegsieve {
 
 using Index = std::ptrdiff_t;
 
-constexpr size_t kTile = 1024;  // samples of which a few arrays fit in the first-level cache
-constexpr size_t kSlack = 128;  // values by which a vector loop may run past its end
+constexpr size_t kTile = 1024;     // samples of which a few arrays fit in the first-level cache
+constexpr size_t kSlack = 128;     // values by which a vector loop may run past its end
+constexpr size_t kCacheLine = 64;  // bytes
+
+// Asks for the cache line in advance.
+inline void fetch([[maybe_unused]] const void* place) {
+#if defined(__GNUC__)
+  __builtin_prefetch(place, 0, 2);
+#endif
+}
 
 constexpr size_t ceil_div(size_t a, size_t b) { return (a + b - 1) / b; }
 constexpr size_t round_up(size_t a, size_t b) { return ceil_div(a, b) * b; }
@@ -113,12 +121,10 @@ struct Row {
     return !single && begin + count + kSlack <= length;
   }
 
-  void prefetch([[maybe_unused]] size_t begin, [[maybe_unused]] size_t count) const {
-#if defined(__GNUC__)
+  void prefetch(size_t begin, size_t count) const {
     const size_t size = single ? 4 : 8;
-    for (size_t at = begin * size; at < std::min(begin + count, length) * size; at += 64)
-      __builtin_prefetch(static_cast<const char*>(data) + at, 0, 2);
-#endif
+    for (size_t at = begin * size; at < std::min(begin + count, length) * size; at += kCacheLine)
+      fetch(static_cast<const char*>(data) + at);
   }
 };
 

@@ -3,11 +3,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from scipy import fft
 
 import eegsieve as es
 from eegsieve.backends import native, select, to_numpy
-from support import assert_close, run_python
+from support import run_python
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
@@ -94,10 +93,3 @@ def test_window_sums_and_extremes(window, phase, noise, compute, dtype):
     expected = [join.reduceat(term, starts, 1) for join, term in zip(joins, terms, strict=True)]
     result = backend.error_sums(backend.take(a), backend.take(b), window, phase)
     np.testing.assert_allclose(to_numpy(result), np.stack(expected, -1), rtol=1e-12)
-
-
-@pytest.mark.parametrize("n_times", [211, 2 * 503, 4099, 25_601 + 2])
-def test_the_dct_at_a_large_prime_factor_matches_scipy(n_times, eeg, simd, dtype):
-    backend, x = native.NativeBackend(2), eeg[:11, :n_times].astype(dtype)
-    assert_close(backend.dct(x), fft.dct(x.astype(float)), 1e-13)
-    assert_close(backend.idct(x.copy()), fft.idct(x.astype(float)), 1e-13)

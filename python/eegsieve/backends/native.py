@@ -2,21 +2,17 @@
 
 import importlib
 import os
-from functools import cache, lru_cache
+from functools import cache
 from types import ModuleType
 
 import numpy as np
 
 from eegsieve._arrays import Array
-from eegsieve.backends import wavelet_trees
+from eegsieve.backends import native_dct, wavelet_trees
 from eegsieve.backends.interface import Backend, FilterBank, Threshold, VmdOutput, VmdSettings
 
 SIMD_VARIABLE = "EEGSIEVE_SIMD"
-_LONG_ROW = 2**16
 _SHORT_REACH = 4096  # samples
-_LARGEST_QUICK_FACTOR = 200  # of a length; with a larger one our own DCT beats SciPy's
-_FEWEST_CHIRP_ROWS = 3  # it takes as long for one row as for a vector of them
-_LONGEST_CHIRP = 170_000  # samples; it then takes up to 32 MB for each thread
 
 
 @cache
@@ -77,22 +73,6 @@ def parse_numbers(text: str, delimiter: str, wanted: list[bool]) -> np.ndarray |
         return None
     columns, n_rows = core().parse_numbers(text, delimiter, wanted)
     return columns[:, :n_rows] if n_rows else None
-
-
-@lru_cache(maxsize=64)
-def largest_prime_factor(number: int) -> int:
-    factor = 2
-    while factor * factor <= number:
-        if number % factor:
-            factor += 1
-        else:
-            number //= factor
-    return number
-
-
-@lru_cache(maxsize=2)
-def _chirp_plan(module: ModuleType, n_times: int, inverse: bool) -> object:
-    return module.plan_chirp_dct(n_times, inverse)
 
 
 class NativeBackend(Backend):
@@ -208,30 +188,7 @@ class NativeBackend(Backend):
         return output._replace(signals=self.idct(output.signals))
 
     def dct(self, x: Array) -> Array:
-        return self._cosine_transform(x, inverse=False)
+        return native_dct.transform(self.core, x, inverse=False, n_threads=self.n_threads)
 
     def idct(self, spectra: Array) -> Array:
-        return self._cosine_transform(spectra, inverse=True)
-
-    def _cosine_transform(self, x: Array, inverse: bool) -> Array:
-        """The inverse works in place."""
-        n_times = x.shape[1]
-        suits_chirp = len(x) >= _FEWEST_CHIRP_ROWS and n_times <= _LONGEST_CHIRP
-        if suits_chirp and largest_prime_factor(n_times) > _LARGEST_QUICK_FACTOR:
-            plan = _chirp_plan(self.core, n_times, inverse)
-            return self.core.chirp_dct(x, plan, inverse, self.n_threads)
-
-        from scipy import fft
-
-        transform = fft.idct if inverse else fft.dct
-        # Given several rows, SciPy packs them into vectors. Beyond the cache that is slower than
-        # one row after the other, and it takes four signals of scratch space for each thread.
-        is_long = x.shape[1] > _LONG_ROW and (self.n_threads == 1 or len(x) < 4 * self.n_threads)
-        if not inverse and not is_long:
-            return transform(x, workers=self.n_threads)
-        out = x if inverse else x.copy()
-        for rows in out[:, None] if is_long else [out]:
-            result = transform(rows, overwrite_x=True, workers=self.n_threads)
-            if not np.may_share_memory(result, rows):
-                rows[...] = result
-        return out
+        return native_dct.transform(self.core, spectra, inverse=True, n_threads=self.n_threads)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from eegsieve.backends import native
+from eegsieve.backends.native_dct import largest_prime_factor
 from eegsieve.recording.samples import BLOCK_VALUES, EVERYTHING, Matrix, Samples, spans_of
 from eegsieve.recording.stores import NarrowStore, ScratchStore
 
@@ -34,8 +35,8 @@ class Need(NamedTuple):
 
 
 def fft_rows(n_times: int) -> int:
-    """The scratch space and tables of SciPy's FFT of one row, in rows."""
-    takes_bluestein = native.largest_prime_factor(n_times) ** 2 > n_times
+    """The scratch space and tables of an FFT of one row, in rows."""
+    takes_bluestein = largest_prime_factor(n_times) ** 2 > n_times
     return 24 if takes_bluestein else 4
 
 

@@ -1,0 +1,65 @@
+"""Picks the quickest DCT for a shape: one of the C++ core's two, or SciPy's."""
+
+import math
+from functools import lru_cache
+from types import ModuleType
+
+import numpy as np
+
+_SHORTEST_TABLE = 8192  # samples; below, SciPy is as quick
+_LOWEST_TABLE = 16  # lines; half of them go in the lanes, and must fill a vector
+_LARGEST_QUICK_FACTOR = 200  # of a length; with a larger one the chirp DCT beats SciPy's
+_FEWEST_CHIRP_ROWS = 3  # it takes as long for one row as for a vector of them
+_LONGEST_CHIRP = 170_000  # samples; it then takes up to 32 MB for each thread
+_LONG_ROW = 2**16
+
+
+@lru_cache(maxsize=64)
+def largest_prime_factor(number: int) -> int:
+    factor = 2
+    while factor * factor <= number:
+        if number % factor:
+            factor += 1
+        else:
+            number //= factor
+    return number
+
+
+@lru_cache(maxsize=64)
+def _table_height(n_times: int) -> int:
+    """The largest divisor up to the root."""
+    return next(height for height in range(math.isqrt(n_times), 0, -1) if n_times % height == 0)
+
+
+@lru_cache(maxsize=2)
+def _chirp_plan(core: ModuleType, n_times: int, inverse: bool) -> object:
+    return core.plan_chirp_dct(n_times, inverse)
+
+
+def transform(core: ModuleType, x: np.ndarray, inverse: bool, n_threads: int) -> np.ndarray:
+    """SciPy's unscaled DCT-II of each row, or its inverse, which works in place."""
+    n_rows, n_times = x.shape
+    height = _table_height(n_times)
+    if n_times >= _SHORTEST_TABLE and height >= _LOWEST_TABLE:
+        return core.table_dct(x, height, inverse, n_threads)
+    suits_chirp = n_rows >= _FEWEST_CHIRP_ROWS and n_times <= _LONGEST_CHIRP
+    if suits_chirp and largest_prime_factor(n_times) > _LARGEST_QUICK_FACTOR:
+        return core.chirp_dct(x, _chirp_plan(core, n_times, inverse), inverse, n_threads)
+    return _with_scipy(x, inverse, n_threads)
+
+
+def _with_scipy(x: np.ndarray, inverse: bool, n_threads: int) -> np.ndarray:
+    from scipy import fft
+
+    function = fft.idct if inverse else fft.dct
+    # Given several rows, SciPy packs them into vectors. Beyond the cache that is slower than
+    # one row after the other, and it takes four signals of scratch space for each thread.
+    is_long = x.shape[1] > _LONG_ROW and (n_threads == 1 or len(x) < 4 * n_threads)
+    if not inverse and not is_long:
+        return function(x, workers=n_threads)
+    out = x if inverse else x.copy()
+    for rows in out[:, None] if is_long else [out]:
+        result = function(rows, overwrite_x=True, workers=n_threads)
+        if not np.may_share_memory(result, rows):
+            rows[...] = result
+    return out
