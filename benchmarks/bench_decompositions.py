@@ -79,17 +79,29 @@ def test_choosing(shape, eeg, race):
     race.limit(work, seconds / best_time(partial(es.vmd_denoise, x, 250), 1), 10, "{:.1f}x".format)
 
 
-def test_dct_at_a_prime_length(eeg, race):
-    x, backend = eeg[:, :25_601].copy(), select(backend="native")
+@pytest.mark.parametrize(
+    ("shape", "kind"),
+    [
+        ((16, 25_600), ""),
+        ((16, 25_601), ", a prime"),
+        ((2, 1_800_000), ""),
+        ((2, 500 * 3593), ", 500 times a prime"),
+    ],
+)
+def test_dct(shape, kind, eeg, race):
+    x, backend = np.resize(eeg, shape), select(backend="native")
     seconds, expected = peer_time(partial(fft.dct, x, workers=usable_cores()))
     error = partial(relative_error, reference=expected)
-    work = "VMD's DCT at a prime length, 16 x 25,601"
+    work = f"VMD's DCT, {shape[0]} x {shape[1]:,}{kind}"
     race.against(work, partial(backend.dct, x), {"SciPy": seconds}, error=error)
 
 
 def test_vmd_denoise(eeg, race):
-    ratio = race.time(partial(es.vmd_denoise, eeg, 250))[0] / dct_floor(eeg, 1)
-    race.limit("`vmd_denoise`, time over a DCT and its inverse", ratio, 3, "{:.1f}x".format)
+    def there_and_back():
+        fft.idct(fft.dct(eeg, workers=usable_cores()), workers=usable_cores())
+
+    ratio = race.time(partial(es.vmd_denoise, eeg, 250))[0] / best_time(there_and_back, 1.5)
+    race.limit("`vmd_denoise`, time over SciPy's DCT and its inverse", ratio, 3, "{:.1f}x".format)
 
 
 def test_vmd_grows_with_the_length(eeg, race):

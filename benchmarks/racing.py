@@ -7,10 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import numpy as np
-from scipy import fft
 from threadpoolctl import threadpool_limits
 
-from eegsieve.backends import usable_cores
+from eegsieve.backends import select, usable_cores
 from eegsieve.checking.measuring import best_time
 from support import command, run_python
 
@@ -40,10 +39,12 @@ def copy_floor(x):
 
 
 def dct_floor(x, n_inverses):
+    backend = select(backend="native")
+
     def transforms():
-        spectra = fft.dct(x, workers=usable_cores())
+        spectra = backend.dct(x)
         for _ in range(n_inverses):
-            fft.idct(spectra, workers=usable_cores())
+            backend.idct(spectra)
 
     return best_time(transforms, 1.5)
 
