@@ -82,7 +82,7 @@ def save(folder: Path, header: dict[str, Any], files: list[FileResult]) -> None:
     """`header` has the command, its settings, the device and the names of the tables."""
     document = {"format": "eegsieve", "version": VERSION, "eegsieve_version": __version__}
     with whole_file(folder / NAME, text=True) as stream:
-        stream.write(json.dumps(document | header | {"files": list(map(vars, files))}, indent=1))
+        json.dump(document | header | {"files": list(map(vars, files))}, stream, indent=1)
 
 
 def written_files(folder: Path, with_recordings: bool = True) -> set[Path]:

@@ -13,7 +13,7 @@ _MOST_FILES_PER_BATCH = 64
 _GROWTH = 4  # from 16-bit samples on disk to float64
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Task:
     source: Path
     output: str

@@ -5,6 +5,7 @@ import hashlib
 import os
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -73,8 +74,10 @@ def _reproduction(document: dict[str, Any]) -> list[Section]:
     ]
 
 
-def _page(command: str, verdict: list[str], sections: list[Section], is_fine: bool) -> str:
-    """The page's policy lets only its own script run, which it knows by its hash."""
+def _page(
+    command: str, verdict: list[str], sections: list[Section], is_fine: bool
+) -> Iterator[str]:
+    """In pieces. The page's policy lets only its own script run, which it knows by its hash."""
     from jinja2 import Environment
 
     here = Path(__file__)
@@ -84,7 +87,7 @@ def _page(command: str, verdict: list[str], sections: list[Section], is_fine: bo
     environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     template = environment.from_string(here.with_name("page.html").read_text(encoding="utf-8"))
-    return template.render(
+    return template.generate(
         command=command,
         verdict=verdict,
         sections=sections,
@@ -134,5 +137,5 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
     sections += [*_notes(document), *_reproduction(document)]
     is_fine = not n_open and not any(section.cards for section in sections)
     with whole_file(folder / manifest.REPORT, text=True) as stream:
-        stream.write(_page(document["command"], verdict, sections, is_fine))
+        stream.writelines(_page(document["command"], verdict, sections, is_fine))
     return folder / manifest.REPORT

@@ -11,6 +11,7 @@ import numpy as np
 
 from eegsieve._text import listed
 from eegsieve.batch.closeup import as_rows, as_text, pooled
+from eegsieve.batch.journal import Journal
 from eegsieve.batch.quality import Quality
 from eegsieve.io.bids.names import entities_of
 from eegsieve.report.parts import FileTable, Section, counted
@@ -35,12 +36,12 @@ _COLUMNS = [
 ]
 
 
-@dataclass
+@dataclass(slots=True)
 class FileState:
     name: str
     seconds: float
     quality: Quality
-    closeup: dict[str, Any] | None
+    source: str  # its key in the journal
 
 
 def _two_bits_each(shades: np.ndarray) -> str:
@@ -48,13 +49,10 @@ def _two_bits_each(shades: np.ndarray) -> str:
     return base64.b64encode((fours @ np.array([1, 4, 16, 64], np.uint8)).tobytes()).decode()
 
 
-def _drawing(file: FileState, is_fine: bool) -> dict[str, Any]:
+def _drawing(file: FileState, closeup: dict[str, Any], is_fine: bool) -> dict[str, Any]:
     """What page.js draws. A row's state is 0 if good, 1 if interpolated and 2 if bad."""
-    assert file.closeup is not None
-    names, traces, quality = file.closeup["names"], file.closeup["traces"], file.quality
-    shades = pooled(
-        as_rows(file.closeup["map"], len(names)), _FINE_ROWS if is_fine else _COARSE_ROWS, 0
-    )
+    names, traces, quality = closeup["names"], closeup["traces"], file.quality
+    shades = pooled(as_rows(closeup["map"], len(names)), _FINE_ROWS if is_fine else _COARSE_ROWS, 0)
     states = [1 if n in quality.interpolated else 2 * (n in quality.bads) for n in names]
     samples, rows = as_rows(traces["samples"], 2 * len(traces["rows"])), traces["rows"]
     if not is_fine:
@@ -73,13 +71,17 @@ def _drawing(file: FileState, is_fine: bool) -> dict[str, Any]:
     }
 
 
-def _drawings(files: list[FileState]) -> dict[str, Any]:
-    """By the file's place in the table. Files share their lists of names."""
+def _drawings(files: list[FileState], journal: Journal) -> dict[str, Any]:
+    """By the file's place in the table. Files share their lists of names.
+
+    The close-ups are read again one by one, since thousands of them are too much to hold.
+    """
     montages: dict[tuple[str, ...], int] = {}
     drawings, spent = {}, 0
-    for place, file in enumerate(files):
-        if file.closeup:
-            drawing = _drawing(file, is_fine=spent < _DETAIL_BYTES)
+    entries = journal.entries(file.source for file in files)
+    for place, (file, entry) in enumerate(zip(files, entries, strict=True)):
+        if closeup := entry["overview"].get("closeup"):
+            drawing = _drawing(file, closeup, is_fine=spent < _DETAIL_BYTES)
             drawing["names"] = montages.setdefault(tuple(drawing["names"]), len(montages))
             spent += len(json.dumps(drawing))
             drawings[place] = drawing
@@ -99,13 +101,12 @@ def _cells(file: FileState) -> Iterator[str]:
     yield from (listed(quality.skipped), f"{file.seconds:.0f}")
 
 
-def sections_of(files: list[FileState]) -> tuple[str, Section, Section]:
+def sections_of(files: list[FileState], journal: Journal) -> tuple[str, Section, Section]:
     """A sentence for the verdict, the flagged files, and all files."""
     files = sorted(files, key=lambda file: -file.quality.verdict()[0])
     flagged = [file for file in files if file.quality.verdict()[0]]
-    table = FileTable(
-        _COLUMNS, [list(_cells(file)) for file in files], len(flagged), _drawings(files)
-    )
+    rows = [list(_cells(file)) for file in files]
+    table = FileTable(_COLUMNS, rows, len(flagged), _drawings(flagged, journal))
     everything = Section(
         "All files",
         "The worst first; mended channels were interpolated. Click a heading to sort, "

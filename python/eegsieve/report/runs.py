@@ -24,7 +24,6 @@ FIDELITY_NOTE = (
 )
 _N_DETAILED = 3
 _MOST_SPECTRA = 250
-_KEPT = ("name", "n_channels", "seconds", "sfreq", "bads", "removed")
 _REMOVED = {
     "removed/eye": "eye episode",
     "removed/muscle": "muscle burst",
@@ -33,18 +32,19 @@ _REMOVED = {
 Overview = dict[str, Any]
 
 
-def _overviews(folder: Path, files: list[dict[str, Any]]) -> Iterator[Overview]:
+def _overviews(journal: Journal, files: list[dict[str, Any]]) -> Iterator[Overview]:
     names = {file["source"]: file["name"] for file in files if file["status"] == "done"}
-    for entry in Journal(folder).entries(names):
+    for entry in journal.entries(names):
         yield entry["overview"] | {"name": names[entry["source"]], "entry": entry}
 
 
-def _scope(verb: str, overviews: list[Overview], n_files: int) -> str:
-    minutes = sum(each["seconds"] for each in overviews) / 60
+def _scope(verb: str, seconds: list[float], n_channels: int, n_files: int) -> str:
+    """`seconds` has the length of each file that is done."""
+    minutes = sum(seconds) / 60
     length = f"{shown(minutes / 60)} hours" if minutes >= 120 else f"{shown(minutes)} minutes"
     length = "1 minute" if length == "1 minutes" else length
-    channels = counted(sum(each["n_channels"] for each in overviews), "channel")
-    files = f"{len(overviews):,} of {counted(n_files, 'file')}"
+    channels = counted(n_channels, "channel")
+    files = f"{len(seconds):,} of {counted(n_files, 'file')}"
     return f"{verb} {files}: {channels}, {length} of recording."
 
 
@@ -88,25 +88,29 @@ def _traces(details: list[Overview]) -> Section:
 
 
 def cleaning(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[Section]]:
-    overviews, spectra, worst = [], [], []  # type: list[Overview], list[np.ndarray], list[Overview]
+    journal = Journal(folder)
     states: list[FileState] = []
+    spectra: list[np.ndarray] = []
+    worst: list[Overview] = []
+    removed = Counter[str]()
     step = -(-len(manifest["files"]) // _MOST_SPECTRA)
-    for index, each in enumerate(_overviews(folder, manifest["files"])):
+    for index, each in enumerate(_overviews(journal, manifest["files"])):
         if index % step == 0:
             spectra.append(unpacked(each["spectra"]))
         quality = Quality.of_entry(each["entry"])
         change = np.nan_to_num(np.diff(unpacked(each["trace"]["rows"]), axis=0)).std()
         each["rank"] = not quality.verdict()[0], change  # the flagged are shown above
         worst = heapq.nlargest(_N_DETAILED, [*worst, each], key=lambda one: one["rank"])
-        states.append(FileState(each["name"], each["seconds"], quality, each.get("closeup")))
-        overviews.append({key: each[key] for key in _KEPT})
-    verdict = [_scope("Cleaned", overviews, len(manifest["files"]))]
-    if not overviews:
+        states.append(FileState(each["name"], each["seconds"], quality, each["entry"]["source"]))
+        removed += Counter(each["removed"])
+    seconds = [state.seconds for state in states]
+    n_channels = sum(state.quality.n_channels for state in states)
+    verdict = [_scope("Cleaned", seconds, n_channels, len(manifest["files"]))]
+    if not states:
         return verdict, []
 
-    sentence, flagged, all_files = sections_of(states)
+    sentence, flagged, all_files = sections_of(states, journal)
     verdict.append(sentence)
-    removed = sum((Counter(each["removed"]) for each in overviews), Counter[str]())
     if removed:
         counts = (counted(count, _REMOVED[label]) for label, count in sorted(removed.items()))
         verdict.append(f"Removed {', '.join(counts)}.")
@@ -154,7 +158,7 @@ def decomposing(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list
         "Components",
         "The first live channel, and below it its components with their centre frequencies.",
     )
-    for each in _overviews(folder, manifest["files"]):
+    for each in _overviews(Journal(folder), manifest["files"]):
         if len(overviews) < _N_DETAILED:
             examples.with_figure(_components(each))
             if picture := each["trace"].get("hilbert"):
@@ -162,7 +166,9 @@ def decomposing(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list
         overviews.append(
             {key: value for key, value in each.items() if key not in ("trace", "entry")}
         )
-    verdict = [_scope("Decomposed", overviews, len(manifest["files"]))]
+    seconds = [each["seconds"] for each in overviews]
+    n_channels = sum(each["n_channels"] for each in overviews)
+    verdict = [_scope("Decomposed", seconds, n_channels, len(manifest["files"]))]
     if not overviews:
         return verdict, []
 
