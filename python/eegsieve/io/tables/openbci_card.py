@@ -27,7 +27,8 @@ def _lines(text: str) -> list[str]:
 
 def is_card_text(text: str) -> bool:
     """Decimal tables can have the same widths, but no letters."""
-    first = [line for line in _lines(text[:8192])[:_LINES_SNIFFED] if _SAMPLE.fullmatch(line)]
+    lines = text[:8192].rstrip("\0").splitlines()[:_LINES_SNIFFED]
+    first = [line for line in map(str.strip, lines) if _SAMPLE.fullmatch(line)]
     return len(first) >= _LINES_SNIFFED // 2 and bool(re.search(r"(?i)[A-DF]", "".join(first)))
 
 
