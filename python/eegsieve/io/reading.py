@@ -39,6 +39,7 @@ from eegsieve.recording.samples import Samples
 from eegsieve.recording.workspace import Workspace
 
 _TEXT_MAY_END = (".dat", ".rec", *catalogue.TEXT.endings)
+_LONGEST_TEXT_HEADER = 256  # bytes, the fixed part of EDF's
 
 
 def _unknown(path: Path) -> ValueError:
@@ -59,6 +60,14 @@ def _unknown(path: Path) -> ValueError:
     return ValueError(f"Its content is none of: {', '.join(titles)}.")
 
 
+def _is_stump(path: Path) -> bool:
+    """Some binary formats begin with words and numbers, which alone would pass for a table."""
+    ending = path.suffix.lower()
+    if ending in _TEXT_MAY_END or ending not in catalogue.ENDINGS:
+        return False
+    return path.stat().st_size < _LONGEST_TEXT_HEADER and b"\n" not in path.read_bytes()
+
+
 def _format_of(path: Path) -> catalogue.Format:
     """One that can be read here."""
     if not path.is_file() and not catalogue.is_folder_recording(path):
@@ -67,7 +76,7 @@ def _format_of(path: Path) -> catalogue.Format:
         raise ValueError("The file is empty.")
     format = catalogue.format_of(path)
     is_stray_text = format is catalogue.TEXT and path.suffix.lower() not in catalogue.TEXT.endings
-    if format is None or (is_stray_text and catalogue.owner_of(path)):
+    if format is None or (is_stray_text and (catalogue.owner_of(path) or _is_stump(path))):
         raise _unknown(path)
     if format.reader is None:
         raise ValueError(

@@ -118,6 +118,20 @@ def test_edf_with_gaps(tmp_path):
     assert "1 gap(s), at 4.000 s" in recording.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [("x.edf", b"0       1 M 02 X".ljust(160)), ("x.gdf", b"GDF 2.2"), ("x.cnt", b"Version 3.0")],
+)
+def test_a_header_that_is_cut_short_is_no_table(name, start, tmp_path):
+    path = tmp_path / name
+    for length in range(1, len(start) + 1):
+        path.write_bytes(start[:length])
+        with pytest.raises(ValueError, match="damaged"):
+            es.read(path, sfreq=250)
+    path.write_text("1\n2\n3\n")
+    assert es.read(path, sfreq=250).data.tolist() == [[1, 2, 3]]
+
+
 def test_a_cut_off_edf_keeps_its_whole_records(tmp_path):
     (tmp_path / "x.edf").write_bytes(edf_bytes()[:-100])
     assert es.read(tmp_path / "x.edf").n_times == 900
