@@ -10,6 +10,7 @@ from eegsieve.cli.console import complain
 
 _LINE_SECONDS, _LINE_SHARE = 1.0, 0.1  # that must both have passed before another line
 _BAR_SECONDS = 0.2  # a shorter run is spared the import of the bar
+_DRAW_SECONDS, _DRAW_SHARE = 0.1, 0.01  # of which either must have passed before it is drawn again
 
 
 class Progress:
@@ -38,6 +39,9 @@ class Progress:
                 self._start_bar()
             if self._bar is not None:
                 self._bar.update(self._bar.task_ids[0], completed=share, count=count)
+                if waited >= _DRAW_SECONDS or share - self._shown_share >= _DRAW_SHARE:
+                    self._shown_share, self._shown_at = share, time.monotonic()
+                    self._bar.refresh()
         elif waited >= _LINE_SECONDS and share - self._shown_share >= _LINE_SHARE:
             self._shown_share, self._shown_at = share, time.monotonic()
             complain(f"{self._title}: {share:.0%} ({count})")
@@ -54,6 +58,7 @@ class Progress:
             progress.TimeRemainingColumn(elapsed_when_finished=True),
             console=Console(stderr=True),
             redirect_stdout=False,
+            auto_refresh=False,  # with its thread running, a run could not fork
         )
         self._bar.add_task(self._title, total=1, count="")
         self._bar.start()
