@@ -3,14 +3,17 @@
 import json
 import logging
 import os
+import re
 import resource
 import signal
 import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 
 import numpy as np
+import psutil
 import pytest
 
 import eegsieve as es
@@ -21,6 +24,7 @@ from support import cli, command
 
 N_FILES = 130  # three batches
 RECIPE = '[[steps]]\nstep = "vmd_denoise"\ntol = 0\nmax_iter = 1500\n'
+forks = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has worker processes")
 
 
 def contents(out):
@@ -71,11 +75,12 @@ def assert_resumes(job, out):
     assert not list(out.glob(".*partial"))
 
 
+def listen():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background shell ignores it
+
+
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_ctrl_c_and_kill(number, code, job, tmp_path):
-    def listen():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background shell ignores it
-
     process = subprocess.Popen(
         command(*job[0], tmp_path), stderr=subprocess.PIPE, text=True, preexec_fn=listen
     )
@@ -86,6 +91,77 @@ def test_ctrl_c_and_kill(number, code, job, tmp_path):
     assert "pending" in {
         file["status"] for file in json.loads((tmp_path / "manifest.json").read_text())["files"]
     }
+    assert_resumes(job, tmp_path)
+
+
+def start_on_two_workers(job, out, **options):
+    """Returns the run, once it has an output, and its worker processes."""
+    words = command(*job[0], out, "--threads", 2)
+    process = subprocess.Popen(words, **({"stderr": subprocess.PIPE, "text": True} | options))
+    wait_for_an_output(out, process)
+    workers = psutil.Process(process.pid).children()
+    assert len(workers) == 2
+    return process, workers
+
+
+def have_ended(workers):
+    def is_running(worker):
+        with suppress(psutil.NoSuchProcess):
+            return worker.status() != psutil.STATUS_ZOMBIE
+        return False
+
+    deadline = time.monotonic() + 30
+    while any(map(is_running, workers)) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return not any(map(is_running, workers))
+
+
+@forks
+def test_worker_processes_give_the_same_files_as_threads(job, tmp_path):
+    """On a terminal, whose progress bar must not keep the run from forking."""
+    screen, terminal = os.openpty()
+    environment = os.environ | {"TERM": "xterm"}
+    process, workers = start_on_two_workers(job, tmp_path, stderr=terminal, env=environment)
+    os.close(terminal)
+    shown = b""
+    with suppress(OSError), open(screen, "rb", buffering=0) as stream:  # it fails at the end
+        while block := stream.read(4096):
+            shown += block
+    assert process.wait(timeout=120) == 0
+    assert f"{N_FILES}/{N_FILES}".encode() in shown
+    assert contents(tmp_path) == job[1]
+    assert have_ended(workers)
+
+
+@forks
+def test_ctrl_c_reaches_the_workers_too(job, tmp_path):
+    process, workers = start_on_two_workers(job, tmp_path, preexec_fn=listen, process_group=0)
+    os.killpg(process.pid, signal.SIGINT)  # as a terminal sends it
+    assert "Traceback" not in process.communicate(timeout=120)[1]
+    assert process.returncode == 130
+    assert have_ended(workers)
+    assert not list(tmp_path.glob(".*partial"))
+    assert_resumes(job, tmp_path)
+
+
+@forks
+def test_workers_die_with_a_run_that_is_killed(job, tmp_path):
+    process, workers = start_on_two_workers(job, tmp_path, stderr=subprocess.DEVNULL)
+    process.kill()
+    process.wait()
+    assert have_ended(workers)
+    assert_resumes(job, tmp_path)
+
+
+@forks
+def test_a_worker_process_that_dies(job, tmp_path):
+    process, workers = start_on_two_workers(job, tmp_path)
+    for worker in workers:
+        worker.kill()
+    message = process.communicate(timeout=120)[1]
+    assert process.returncode == 1
+    assert re.search(r"worker process died \(Killed\) while it worked on .*\d\.npy", message)
+    assert "Traceback" not in message
     assert_resumes(job, tmp_path)
 
 

@@ -1,15 +1,22 @@
-"""Runs a job's files on this machine's threads."""
+"""Runs a job's files on this machine's cores."""
 
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
+from eegsieve import _forking
+from eegsieve._text import listed
 from eegsieve.backends import select
+from eegsieve.backends.blas import serial_blas
 from eegsieve.batch.job import Job, Written
 from eegsieve.batch.journal import Entry
 from eegsieve.batch.operations import Product
 from eegsieve.batch.plan import Task, batches
+from eegsieve.io.atomic import PendingFiles
 from eegsieve.recording.workspace import in_order
 
 Record = Callable[[Entry], None]
@@ -20,17 +27,53 @@ _SHORT_COPIES = 8  # of its samples, that a short file is given room for
 _IN_FLIGHT = 3  # batches around a GPU: one is read, one computed and one written
 _GPU_BATCH_BYTES = 2**26
 _MOST_OPEN_FILES = 192  # that wait for the disk; macOS allows a process 256
+_GROUPS_PER_WORKER = 4  # at least, so that the workers end at about the same time
+_PROCESS_BYTES = 2**28  # for a worker's own libraries, and the freed memory that it keeps
+_FEWEST_FORKED = 16  # files; each process imports its libraries anew, which fewer do not repay
 
 
-def _side_by_side(job: Job, tasks: Sequence[Task], record: Record) -> None:
+def _bytes_per_worker(job: Job, tasks: Sequence[Task]) -> float:
+    return _SHORT_COPIES * max(job.batch_bytes, *(task.n_bytes for task in tasks))
+
+
+def _count_processes(job: Job, tasks: Sequence[Task]) -> int:
+    """0 where threads serve better: with few files, one core, or little memory."""
+    count = min(job.n_threads, len(tasks))
+    has_room = count * (_bytes_per_worker(job, tasks) + _PROCESS_BYTES) <= job.max_memory
+    is_worthwhile = count > 1 and len(tasks) >= _FEWEST_FORKED
+    return count if is_worthwhile and has_room and _forking.is_safe() else 0
+
+
+def _in_processes(job: Job, tasks: Sequence[Task], record: Record, n_workers: int) -> None:
+    """Each takes whole files. Only this one gives outputs their names, once they are on disk."""
+    job = replace(job, max_memory=job.max_memory - n_workers * _PROCESS_BYTES)
+    groups = batches(tasks, job.batch_bytes, at_least=_GROUPS_PER_WORKER * n_workers)
+
+    def prepare(group: Sequence[Task]) -> list[tuple[Task, Entry, list[tuple[str, Path]]]]:
+        written = job.prepare(group, job.workspace(n_workers))
+        return [(task, entry, pending.hand_over()) for task, entry, pending in written]
+
+    try:
+        with serial_blas(), closing(_forking.as_finished(prepare, groups, n_workers)) as prepared:
+            for group in prepared:
+                for task, entry, names in group:
+                    record(job.commit(Written(task, entry, PendingFiles.taken_over(names))))
+    except _forking.WorkerDied as death:
+        sources = listed([str(task.source) for task in death.unit], 3)
+        raise ChildProcessError(
+            f"{death} while it worked on {sources}. Finished files are kept. "
+            "If memory ran out, run again with a lower --max-memory."
+        ) from None
+
+
+def _in_threads(job: Job, tasks: Sequence[Task], record: Record) -> None:
     """Each thread takes whole files, and this one waits for the disk."""
-    room = job.max_memory // (
-        _SHORT_COPIES * max(job.batch_bytes, *(task.n_bytes for task in tasks))
-    )
+    room = job.max_memory // _bytes_per_worker(job, tasks)
     # With the whole machine to use, one more thread fills the others' waits for files and the GIL.
     n_wanted = job.n_threads + (job.compute.get("n_threads") is None)
     n_workers = int(max(min(n_wanted, len(tasks), room), 1))
-    n_groups = max(4 * n_workers, len(tasks) * (2 * n_workers + 1) // _MOST_OPEN_FILES)
+    n_unsynced = 2 * n_workers + 1  # groups
+    n_groups = max(_GROUPS_PER_WORKER * n_workers, len(tasks) * n_unsynced // _MOST_OPEN_FILES)
     groups, stopping = batches(tasks, job.batch_bytes, at_least=n_groups), threading.Event()
 
     def prepare(group: Sequence[Task]) -> list[Written]:
@@ -79,8 +122,12 @@ def run_here(job: Job, tasks: Sequence[Task], record: Record, within_file: Withi
     most = min(_LONG_BYTES, job.max_memory / (2 * _SHORT_COPIES))
     short = [task for task in tasks if task.n_bytes <= most]
     if len(short) > 1:
-        is_native = select(**job.operation.place(job.compute)).name == "native"
-        (_side_by_side if is_native else _around_device)(job, short, record)
+        if select(**job.operation.place(job.compute)).name != "native":
+            _around_device(job, short, record)
+        elif n_processes := _count_processes(job, short):
+            _in_processes(job, short, record, n_processes)
+        else:
+            _in_threads(job, short, record)
     for task in tasks:
         if task.n_bytes > most or len(short) == 1:
             [written] = job.prepare([task], job.workspace(progress=partial(within_file, task)))

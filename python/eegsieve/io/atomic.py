@@ -36,6 +36,20 @@ class PendingFiles:
         for stream, _ in self._files:
             start_syncing(stream)
 
+    def hand_over(self) -> list[tuple[str, Path]]:
+        """Closes them and gives their hidden and final names, for another process to commit."""
+        for stream, _ in self._files:
+            stream.close()
+        names = [(stream.name, path) for stream, path in self._files]
+        self._files = []
+        return names
+
+    @classmethod
+    def taken_over(cls, names: list[tuple[str, Path]]) -> Self:
+        pending = cls()
+        pending._files = [(Path(partial).open("rb"), path) for partial, path in names]  # noqa: SIM115
+        return pending
+
     def commit(self) -> None:
         """Once all are on disk they get their names, the first one last."""
         for stream, _ in self._files:
