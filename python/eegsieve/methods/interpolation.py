@@ -8,6 +8,7 @@ import numpy as np
 from eegsieve._arrays import Array, SignalT
 from eegsieve._signatures import documented
 from eegsieve.backends import to_numpy
+from eegsieve.backends.blas import serial_blas
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import Backend
 from eegsieve.methods.levels import mask_of
@@ -30,6 +31,7 @@ def _kernel(cosines: np.ndarray) -> np.ndarray:
     return np.polynomial.legendre.legval(cosines, [0, *factors])
 
 
+@serial_blas()
 def spline_weights(points: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """(n_targets, n_channels), from two masks. The sphere is fitted to all known points."""
     unit = directions(points, sphere_centre(points[np.isfinite(points).all(axis=1)]))

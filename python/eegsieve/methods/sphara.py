@@ -11,6 +11,7 @@ from eegsieve import _checks
 from eegsieve._arrays import SignalT
 from eegsieve._signatures import documented
 from eegsieve.backends import to_numpy
+from eegsieve.backends.blas import serial_blas
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import MEAN
 from eegsieve.methods.levels import good_channels
@@ -103,7 +104,8 @@ def _basis(vertex_bytes: bytes, mode: str) -> _Basis:
 
     vertices = np.frombuffer(vertex_bytes).reshape(-1, 3)
     solver = SpharaBasis(TriMesh(_triangulate(vertices), vertices), mode)
-    functions, eigenvalues = solver.basis()
+    with serial_blas():  # again, now that SciPy's is loaded
+        functions, eigenvalues = solver.basis()
     # The FEM basis is orthonormal under the mass matrix only.
     analysis = functions.T @ solver.massmatrix() if mode == "fem" else functions.T
     return _Basis(analysis, functions, eigenvalues.clip(0))
@@ -121,6 +123,7 @@ def _low_pass(basis: _Basis, count: int, taper: int | None) -> np.ndarray:
     return (basis.synthesis * gains) @ basis.analysis
 
 
+@serial_blas()
 def low_pass_matrix(
     vertices: np.ndarray,
     good: np.ndarray,
