@@ -212,8 +212,9 @@ def sphara(
         if n_harmonics is None:
             means = s.backend.summarise(s.rows)[:, MEAN]
             scatters = list(to_numpy(s.backend.scatter(s.rows, width, means)))
-        matrices = [
-            low_pass_matrix(vertices, good, scatter, mode, power, n_harmonics, taper)
-            for good, scatter in zip(good_channels(s, bads), scatters, strict=True)
-        ]
+        with serial_blas():  # or each item would set the limit and lift it again
+            matrices = [
+                low_pass_matrix(vertices, good, scatter, mode, power, n_harmonics, taper)
+                for good, scatter in zip(good_channels(s, bads), scatters, strict=True)
+            ]
         return s.give(s.backend.mix(s.rows, np.array(matrices)))
