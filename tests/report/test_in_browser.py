@@ -139,3 +139,16 @@ def test_five_thousand_flagged_files_stay_under_ten_megabytes(visit, tmp_path):
     page.get_by_role("searchbox").fill("sub-4999/")
     page.locator("#files td button").click()
     assert page.locator("#files canvas").evaluate(COUNT_PIXELS, [1, AFTER]) > 100
+
+
+def test_a_time_axis_has_ticks_at_any_length(visit, cleaned):
+    """At 0.3 s, a third of the length is a hair under the power of ten that its logarithm gives."""
+    count_ticks = """seconds => {
+      let count = 0;
+      const pen = { fillText() {}, fillRect() { count++; } };
+      drawTimes(pen, { left: 0, right: 100 }, 0, seconds, "");
+      return count;
+    }"""
+    page = visit(cleaned)
+    for seconds in (0.003, 0.03, 0.1, 0.3, 2, 3, 29.9, 30, 3000):
+        assert 3 <= page.evaluate(count_ticks, seconds) <= 8, seconds

@@ -29,7 +29,7 @@ function drawKey(pen, entries, x) {
 // Ticks at round times, and the caption below them.
 function drawTimes(pen, box, start, seconds, caption) {
   const power = 10 ** Math.floor(Math.log10(seconds / 3));
-  const step = power * [5, 2, 1].find((factor) => factor * power <= seconds / 3);
+  const step = power * ([5, 2].find((factor) => factor * power <= seconds / 3) ?? 1);
   for (let tick = Math.ceil(start / step); tick * step <= start + seconds; tick++) {
     const x = box.left + ((tick * step - start) / seconds) * (box.right - box.left);
     write(pen, +(tick * step).toPrecision(8), x, BOTTOM + 11, "center");
