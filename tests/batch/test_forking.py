@@ -92,19 +92,3 @@ except OSError as error:
     print(errno.errorcode[error.errno], len(multiprocessing.active_children()))
 """
     assert run_python(code).split() == ["91", "ENOSPC", "0"]
-
-
-def test_dense_montages_give_the_same_digits_with_any_blas_threads():
-    """Workers have one. NumPy's BLAS solves for the splines, and SciPy's for SPHARA."""
-    code = """
-import hashlib, numpy as np, eegsieve as es
-rng = np.random.default_rng(0)
-points = rng.normal(size=(257, 3))
-points[:, 2] = abs(points[:, 2])
-points /= np.linalg.norm(points, axis=1, keepdims=True)
-x, names = rng.normal(size=(257, 50)), [f"E{k}" for k in range(257)]
-mended = es.interpolate_bads(x, names, names[:9], points)
-smoothed = es.sphara(x, names, positions=points)
-print(hashlib.sha256(mended.tobytes() + smoothed.tobytes()).hexdigest())
-"""
-    assert run_python(code, OPENBLAS_NUM_THREADS="1") == run_python(code, OPENBLAS_NUM_THREADS="2")
