@@ -106,6 +106,29 @@ def write_bci2000(path, raw, sfreq="256Hz", gain="0.5muV", codes=None, names="")
     return path
 
 
+def write_eeglab(path, x, names, types=None, has_fdt=False):
+    """A set at 250 Hz, of `x` (n_channels, n_times) or (n_channels, n_times, n_epochs)."""
+    from scipy.io import savemat
+
+    pairs = list(zip(names, types or [""] * len(names), strict=True))
+    n_trials = x.shape[2] if x.ndim == 3 else 1
+    fields = {"data": x.astype("f4"), "nbchan": float(len(x)), "pnts": float(x.shape[1])}
+    fields |= {"trials": float(n_trials), "srate": 250.0, "xmin": 0.0, "event": []}
+    fields |= {"xmax": (x.shape[1] - 1) / 250, "setname": "x"}
+    fields["chanlocs"] = np.array(pairs, [("labels", "O"), ("type", "O")])
+    if n_trials > 1:
+        events = [("go", 1.0 + x.shape[1] * n, n + 1.0) for n in range(n_trials)]
+        fields["event"] = np.array(events, [("type", "O"), ("latency", "O"), ("epoch", "O")])
+        epochs = [(n + 1.0, "go", 0.0) for n in range(n_trials)]
+        keys = [("event", "O"), ("eventtype", "O"), ("eventlatency", "O")]
+        fields["epoch"] = np.array(epochs, keys)
+    if has_fdt:
+        path.with_suffix(".fdt").write_bytes(fields["data"].tobytes("F"))
+        fields["data"] = path.with_suffix(".fdt").name
+    savemat(path, {"EEG": fields}, appendmat=False)
+    return path
+
+
 def write_troubled_cohort(folder):
     """One sound recording, and one for each of five troubles."""
     fine, rng = simulation.subject(0, seconds=40), np.random.default_rng(99)

@@ -8,11 +8,13 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
-from eegsieve._text import as_text_cell
+from eegsieve._text import as_text_cell, listed
 from eegsieve.batch import manifest
 from eegsieve.batch.inputs import Found
-from eegsieve.batch.journal import Journal
+from eegsieve.batch.journal import WORK_FOLDER, Journal
 from eegsieve.io.atomic import PARTIAL_ENDING, whole_file
+
+_OUTDATED = "outdated"  # within the work folder
 
 
 def check_targets(folder: Path, names: Iterable[str], found: Found, overwrite: bool) -> None:
@@ -93,6 +95,28 @@ def discard_results(folder: Path) -> None:
     Journal(folder).clear()
     for path in manifest.written_files(folder) - {folder / manifest.NAME}:
         path.unlink(missing_ok=True)
+
+
+def check_inputs_are_there(folder: Path, found: Found) -> None:
+    """Refuses to discard results that could not be made again."""
+    earlier = manifest.load(folder) or {"files": []}
+    done = {file["source"] for file in earlier["files"] if file["status"] == "done"}
+    if absent := [f.name for f in found.files if str(f.path) in done and f.lacks_content()]:
+        raise ValueError(
+            f"{folder} holds results of inputs whose content is not fetched, and this run would "
+            f"discard them: {listed(absent, 4)}. Fetch the inputs, or choose another folder."
+        )
+
+
+def set_aside(folder: Path, output: str) -> Path | None:
+    """Moves an outdated result to where it cannot pass for a current one, if there is one."""
+    if not (folder / output).is_file():
+        return None
+    place = folder / WORK_FOLDER / _OUTDATED / output
+    place.parent.mkdir(parents=True, exist_ok=True)
+    for part in filter(Path.is_file, manifest.with_parts(folder / output)):
+        part.replace(place.with_name(part.name))
+    return place
 
 
 def remove_partial_files(folders: Iterable[Path]) -> None:

@@ -14,6 +14,7 @@ from eegsieve.io.bids import names as bids
 from eegsieve.io.channel_types import checked_types
 from eegsieve.io.reading import check_hints, read_quietly
 from eegsieve.io.sidecars import sidecars_of
+from eegsieve.io.unfetched import is_unfetched
 from eegsieve.methods.positions import load_montage, positions_source
 from eegsieve.recording.core import Recording
 from eegsieve.recording.workspace import Workspace
@@ -58,9 +59,14 @@ class InputFile:
     companions: list[Path] = field(default_factory=list)
 
     def fingerprint(self) -> list[int]:
-        """Sizes and times of change, alternating."""
-        stats = [path.stat() for path in (self.path, *self.companions) if path.exists()]
+        """The sizes and times of change of those files that can be reached, alternating."""
+        stats = [path.stat() for path in (self.path, *self.companions) if os.path.exists(path)]
         return [number for stat in stats for number in (stat.st_size, stat.st_mtime_ns)]
+
+    def lacks_content(self) -> bool:
+        """Whether any of its files is not fetched, or it is an empty placeholder."""
+        is_empty = os.path.isfile(self.path) and not os.path.getsize(self.path)
+        return is_empty or any(map(is_unfetched, (self.path, *self.companions)))
 
 
 @dataclass
@@ -78,8 +84,8 @@ def _format(path: Path) -> catalogue.Format | None:
 
 def _companions(path: Path) -> list[Path]:
     """All other files whose change changes the recording."""
-    format = _format(path)
-    found = format.companions(path) if format else []
+    format = None if is_unfetched(path) else _format(path)
+    found = format.companions(path) if format else catalogue.likely_companions(path)
     found += sidecars_of(path) if format and format.may_lack_a_rate else []
     found += bids.all_sidecars(path) if bids.entities_of(path.name) else []
     return [Path(os.path.abspath(file)) for file in found]
@@ -139,7 +145,7 @@ def _refuse(error: OSError) -> None:
 def find_inputs(inputs: Inputs, out: Path | None = None) -> Found:
     given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     paths = [Path(os.path.abspath(path)) for path in given]
-    if missing := [str(name) for name, path in zip(given, paths, strict=True) if not path.exists()]:
+    if missing := [str(name) for name in given if not os.path.lexists(os.path.abspath(name))]:
         raise ValueError(f"No such file or folder: {', '.join(missing)}.")
     folders = {path for path in paths if path.is_dir() and not catalogue.is_folder_recording(path)}
     candidates, ignored = {}, []

@@ -13,7 +13,7 @@ from eegsieve.backends import logger
 from eegsieve.backends.fallback import cpu_threads
 from eegsieve.batch.inputs import ReadOptions
 from eegsieve.batch.journal import WORK_FOLDER, Entry
-from eegsieve.batch.manifest import size_of
+from eegsieve.batch.manifest import size_of, with_parts
 from eegsieve.batch.operations import Operation, Product
 from eegsieve.batch.plan import Task
 from eegsieve.io.atomic import PendingFiles
@@ -153,7 +153,7 @@ class Job:
         if entry["status"] == "done":
             try:
                 with pending:
-                    pending.commit()
+                    pending.commit(replaced=with_parts(self.folder / task.output))
                 entry["size"] = size_of(self.folder / task.output)
             except OSError as error:
                 return failure(task, error)

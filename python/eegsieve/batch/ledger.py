@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from eegsieve.batch import derivative, folder, manifest, plan, quality
-from eegsieve.batch.inputs import Found
+from eegsieve.batch.inputs import Found, InputFile
 from eegsieve.batch.job import Job
 from eegsieve.batch.journal import Entry, Journal
 from eegsieve.batch.manifest import FileResult
@@ -19,6 +19,9 @@ class Ledger:
         self.journal = Journal(job.folder)
         self.fingerprints: dict[str, list[int]] = {}
         self.flagged: set[str] = set()  # sources
+        self.absent: list[str] = []  # the names of inputs that are gone, whose results stay
+        self._open: dict[str, InputFile] = {}  # by source
+        self._done_before: set[str] = set()  # of those sources
         self._kept_lines: dict[str, dict[str, str]] = {}
         self._n_kept = 0
         for result in results.values():
@@ -35,17 +38,38 @@ class Ledger:
         self.fingerprints[result.source] = entry.get("fingerprint", [])
 
     def open_tasks(self, found: Found) -> Iterator[plan.Task]:
-        """Also removes the outputs that changed inputs have outdated."""
+        """An earlier result stays where it is until its successor is on disk."""
         for file in found.files:
             result, fingerprint = self.results[str(file.path)], file.fingerprint()
             if result.status == "done" and self.fingerprints[result.source] == fingerprint:
                 continue
+            self._open[result.source] = file
+            if result.status == "done":
+                self._done_before.add(result.source)
             result.status, result.error, result.notes = "pending", None, []
-            for part in manifest.with_parts(self.job.folder / str(result.output)):
-                part.unlink(missing_ok=True)
             yield plan.Task(file.path, str(result.output), fingerprint)
 
+    def _is_only_absent(self, file: InputFile) -> bool:
+        """Whether files have gone or lost their content, and none has changed."""
+        earlier, present = self.fingerprints.get(str(file.path), []), file.fingerprint()
+        has_lost_files = len(present) < len(earlier) and set(present) <= set(earlier)
+        return has_lost_files or file.lacks_content()
+
+    def _keeps_earlier_result(self, failure: Entry) -> bool:
+        """The result of an absent input still holds. That of a changed one is set aside."""
+        source = failure["source"]
+        if not self._is_only_absent(self._open[source]):
+            if place := folder.set_aside(self.job.folder, str(self.results[source].output)):
+                failure["error"] += f" Its earlier result was moved to {place}."
+            return False
+        if source in self._done_before:
+            self._note(*self.journal.entries([source]))
+            self.absent.append(self.results[source].name)
+        return source in self._done_before
+
     def record(self, entry: Entry) -> None:
+        if entry["status"] == "failed" and self._keeps_earlier_result(entry):
+            return
         self.journal.append(entry)
         self._note(entry)
         if entry["status"] == "done" and self._n_kept < _MOST_KEPT_CHARACTERS:

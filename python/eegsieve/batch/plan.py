@@ -1,6 +1,7 @@
 """Names each input's output, and gathers the inputs into batches."""
 
 import hashlib
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -60,7 +61,7 @@ def assign_outputs(
         if source in results:
             continue
         namesake = labels.get(file.name)
-        if namesake and not Path(namesake.source).exists():  # the inputs were moved
+        if namesake and not os.path.lexists(namesake.source):  # the inputs were moved
             results[source] = FileResult(file.name, source, results.pop(namesake.source).output)
             continue
         output = next(

@@ -12,6 +12,7 @@ from eegsieve._defaults import DECOMPOSITION, RECIPE
 from eegsieve._machine import physical_memory
 from eegsieve._options import Compute, FileOptions, PathLike, RunOptions, options_of
 from eegsieve._signatures import documented
+from eegsieve._text import listed
 from eegsieve.backends import BACKENDS, select
 from eegsieve.batch import cluster, derivative, folder, local, manifest, plan, upgrades
 from eegsieve.batch.inputs import Inputs, ReadOptions, find_inputs
@@ -36,7 +37,7 @@ class RunResult:
     files : list of FileResult
         One for each input.
     n_reused : int
-        How many an earlier run had done, which have not changed since.
+        How many an earlier run had done, which have not changed since or are now absent.
     ignored : list of Path
         What was found in the folders, but is no recording.
     notes : list of str
@@ -179,6 +180,8 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, given: RunOptions)
         ]
         names = [*operation.tables, *extras, *parts]
         folder.check_targets(job.folder, names, found, overwrite)
+        if overwrite:
+            folder.check_inputs_are_there(job.folder, found)
         return results
 
     results = assigned()  # a wrong call leaves no trace
@@ -192,7 +195,13 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, given: RunOptions)
         _execute(ledger, tasks, len(found.files), client, options)
     files = [results[str(file.path)] for file in found.files]
     n_flagged = sum(file.source in ledger.flagged for file in files if file.status == "done")
-    return RunResult(job.folder, files, len(files) - len(tasks), found.ignored, notes, n_flagged)
+    if absent := sorted(ledger.absent):
+        notes = [
+            *notes,
+            f"These inputs cannot be read now, so their results stay: {listed(absent)}.",
+        ]
+    n_reused = len(files) - len(tasks) + len(absent)
+    return RunResult(job.folder, files, n_reused, found.ignored, notes, n_flagged)
 
 
 @documented()

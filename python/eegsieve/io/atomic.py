@@ -1,7 +1,7 @@
 """Files that appear whole or not at all."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, Self
@@ -50,12 +50,14 @@ class PendingFiles:
         pending._files = [(Path(partial).open("rb"), path) for partial, path in names]  # noqa: SIM115
         return pending
 
-    def commit(self) -> None:
-        """Once all are on disk they get their names, the first one last."""
+    def commit(self, replaced: Iterable[Path] = ()) -> None:
+        """Once all are on disk the `replaced` go, and they get their names, the first one last."""
         for stream, _ in self._files:
             stream.flush()
             os.fsync(stream.fileno())
             stream.close()
+        for path in replaced:
+            path.unlink(missing_ok=True)
         while self._files:
             stream, path = self._files[-1]
             os.replace(stream.name, path)

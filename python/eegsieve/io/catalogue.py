@@ -1,12 +1,14 @@
 """The one table of formats, for detection, companion files, the search of folders and the docs."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import import_module
+from itertools import count, takewhile
 from pathlib import Path
 
 from eegsieve._text import decode
+from eegsieve.io.unfetched import is_named
 
 EXTRA = "formats"
 _HEAD_BYTES = 4096
@@ -44,7 +46,7 @@ class Format:
     def companions(self, path: Path) -> list[Path]:
         """The other files of the recording. Some may be missing."""
         if path.is_dir():
-            return sorted(each for each in path.rglob("*") if each.is_file())
+            return sorted(each for each in path.rglob("*") if is_named(each))
         named = self.function(self.lister)(path) if self.lister else []
         return [*named, *filter(None, (sibling(path, ending) for ending in self.beside))]
 
@@ -52,7 +54,7 @@ class Format:
 def sibling(path: Path, ending: str) -> Path | None:
     """The file of the same stem with this ending, in either case."""
     found = (path.with_name(path.stem + each) for each in (ending, ending.upper()))
-    return next((each for each in found if each != path and each.is_file()), None)
+    return next((each for each in found if each != path and is_named(each)), None)
 
 
 def _ends(*endings: str) -> Callable[[Path, bytes], bool]:
@@ -169,6 +171,11 @@ FORMATS = (
 )  # fmt: skip
 _FOLDER_ENDINGS = (".mff", ".mefd")
 _HEADER_ENDINGS = (".vhdr", ".set", ".lay", ".dat", ".cdt", ".data", ".eeg", ".cnt")
+_USUALLY_BESIDE = {
+    ending: each.beside for each in FORMATS for ending in each.endings if each.beside
+}
+_USUALLY_BESIDE |= dict.fromkeys((".vhdr", ".ahdr"), (".eeg", ".dat", ".vmrk"))
+_USUALLY_BESIDE |= {".lay": (".dat",)}
 # Samples without their header are a recording too, which cannot be read.
 ENDINGS = (*(ending for each in FORMATS for ending in each.endings), ".fdt")
 
@@ -185,6 +192,23 @@ def format_of(path: Path) -> Format | None:
     with path.open("rb") as stream:
         head = stream.read(_HEAD_BYTES)
     return next((each for each in FORMATS if each.has(path, head)), None)
+
+
+def _fif_successors(path: Path) -> Iterator[Path]:
+    """As MNE numbers parts: x_raw.fif, x_raw-1.fif and so on, or from split-01 in BIDS."""
+    numbered = re.fullmatch(r"(.*_split-)(\d+)(_.*)|(.*raw-)(\d+)()", path.stem)
+    parts = [each for each in numbered.groups() if each is not None] if numbered else []
+    before, digits, after = parts or (f"{path.stem}-", "0", "")
+    for number in count(int(digits) + 1):
+        yield path.with_stem(f"{before}{number:0{len(digits)}}{after}")
+
+
+def likely_companions(path: Path) -> list[Path]:
+    """The other files of a recording whose own content is not there to name them."""
+    if path.suffix.lower() == ".fif":
+        return list(takewhile(is_named, _fif_successors(path)))
+    endings = _USUALLY_BESIDE.get(path.suffix.lower(), ())
+    return list(filter(None, (sibling(path, ending) for ending in endings)))
 
 
 def owner_of(path: Path) -> Path | None:

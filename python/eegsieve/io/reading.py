@@ -31,6 +31,7 @@ from eegsieve.io.source import (
     microvolts_per,
 )
 from eegsieve.io.triggers import add_other_triggers
+from eegsieve.io.unfetched import require_fetched
 from eegsieve.recording import health
 from eegsieve.recording.channels import VOLTAGE_KINDS, default_names, kind_of
 from eegsieve.recording.core import Recording, assemble, with_montage
@@ -70,6 +71,7 @@ def _is_stump(path: Path) -> bool:
 
 def _format_of(path: Path) -> catalogue.Format:
     """One that can be read here."""
+    require_fetched(path)
     if not path.is_file() and not catalogue.is_folder_recording(path):
         raise ValueError("It is a folder; name a file." if path.is_dir() else "No such file.")
     if path.is_file() and path.stat().st_size == 0:
@@ -87,6 +89,8 @@ def _format_of(path: Path) -> catalogue.Format:
             f"Reading {format.title} needs the package {format.package}. Install eegsieve with the "
             f'extra "{catalogue.EXTRA}": pip install ".[{catalogue.EXTRA}]" in its clone.'
         )
+    for companion in format.companions(path):
+        require_fetched(companion, "One of its files")
     return format
 
 

@@ -125,6 +125,7 @@ class Cohort:
         if self.folder is not None:
             folder.earlier_run(self.folder, self._header, self._overwrite)
             folder.check_targets(self.folder, self._header["tables"], self._found, self._overwrite)
+            folder.check_inputs_are_there(self.folder, self._found)
 
     def each(
         self, work: Callable[[FileResult, Recording], Any]

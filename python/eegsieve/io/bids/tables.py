@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from eegsieve._text import decode
+from eegsieve.io.unfetched import require_fetched
 
 NOTHING = "n/a"
 Row = dict[str, str]
@@ -21,6 +22,11 @@ TYPES |= {"SEEG": "seeg", "ECOG": "ecog", "DBS": "dbs", "TRIG": "stim", "MISC": 
 TYPES |= {"RESP": "resp", "GSR": "gsr", "TEMP": "temperature"}
 
 
+def _text_of(path: Path) -> tuple[str, bool]:
+    require_fetched(path, "Its sidecar")
+    return decode(path.read_bytes())
+
+
 def _column(heading: str) -> str:
     key = re.sub(r"(?<=[a-z])(?=[A-Z])|[ -]", "_", heading).lower()
     return key if key in _STANDARD_COLUMNS else heading
@@ -28,7 +34,7 @@ def _column(heading: str) -> str:
 
 def read_table(path: Path, notes: list[str], *required: str) -> list[Row]:
     """Without the cells that are empty or "n/a"."""
-    text, is_guess = decode(path.read_bytes())
+    text, is_guess = _text_of(path)
     text = text.replace("\0", "")
     if is_guess or "\ufffd" in text:
         notes.append(f"{path.name} is not sound UTF-8, so names or labels from it may be garbled.")
@@ -68,8 +74,9 @@ def read_merged(paths: Iterable[Path]) -> dict[str, Any]:
     """A later file's keys replace an earlier one's."""
     merged: dict[str, Any] = {}
     for path in paths:
+        text, _ = _text_of(path)
         try:
-            merged |= json.loads(decode(path.read_bytes())[0])
+            merged |= json.loads(text)
         except (ValueError, TypeError) as error:
             raise ValueError(f"Its sidecar {path.name} is no JSON object: {error}.") from None
     return merged

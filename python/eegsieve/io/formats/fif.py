@@ -11,10 +11,12 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from eegsieve.io.catalogue import likely_companions
 from eegsieve.io.formats.fif_tags import HEAD, VERSION, VOLTS, WRITER_MARK, Block, Tag, Type
 from eegsieve.io.source import Hints, Source
 from eegsieve.io.through_mne import RawSamples, described, from_epochs
 from eegsieve.io.triggers import add_trigger_events
+from eegsieve.io.unfetched import is_unfetched
 from eegsieve.recording.channels import per_si_unit
 from eegsieve.recording.exchange import MNE_LOCK, description_of, doubtful_types
 from eegsieve.recording.packed import CHUNK_BYTES, Packed, SharedFile, in_frames
@@ -176,7 +178,7 @@ def later_parts(path: Path) -> list[Path]:
         ):
             break
         parts.append(part)
-    return parts[1:]
+    return parts[1:] + (likely_companions(parts[-1]) if is_unfetched(parts[-1]) else [])
 
 
 def _is_closed(path: Path) -> bool:
