@@ -19,6 +19,7 @@ from eegsieve.backends.interface import MAXIMUM, MINIMUM, Backend
 from eegsieve.methods.electrodes import EARS, derivations_of, is_bipolar, row_and_number
 from eegsieve.methods.levels import dead_rows
 from eegsieve.methods.signals import Signals, names_of, signals
+from eegsieve.methods.stored_reference import stored_references
 
 SHORTEST = 8.0  # seconds; in less, one blink or bite would condemn a channel
 TOO_SHORT = f"Only flat and railed channels were looked for: the rest needs {SHORTEST:g} s."
@@ -180,6 +181,7 @@ def find_bad_channels(
         The rate in Hz.
     ch_names : sequence of str
         10-20 names, which excuse the eyes' slow waves at Fp1 and the ears' distance from the rest.
+        With them, a reference electrode that is stored as zeros is not called flat.
 
     Returns
     -------
@@ -207,11 +209,13 @@ def find_bad_channels(
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         names, width = names_of(s, ch_names), s.n_channels
         reasons = _deaths(s)
+        is_live = reasons == ""
+        reasons[stored_references(s, is_live, names)] = ""
         if s.n_times < SHORTEST * sfreq:
             _caveats.say(TOO_SHORT)
         else:
-            for own, rows in zip(reasons, s.rows.reshape(-1, width, s.n_times), strict=True):
-                live = own == ""
+            items = s.rows.reshape(-1, width, s.n_times)
+            for own, live, rows in zip(reasons, is_live, items, strict=True):
                 own[live] = faults_of(s.backend, rows, sfreq, names, live)[live]
     reasons = reasons.reshape(s.shape[:-1])
     return BadChannels(reasons != "", reasons)

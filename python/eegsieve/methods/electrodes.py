@@ -78,7 +78,8 @@ def is_bipolar(derivations: Sequence[Derivation | None]) -> bool:
     return len(references) > 1 and bool(references - {"", "cz", *EARS})
 
 
-def _alike(name: str, names: Sequence[str]) -> list[str]:
+def channels_like(name: str, names: Sequence[str]) -> list[str]:
+    """Those of `names` that it could mean."""
     if name in names:
         return [name]
     plain = [known for known in names if electrode_of(known) == electrode_of(name)]
@@ -90,7 +91,7 @@ def find_channels(wanted: Sequence[str], names: Sequence[str]) -> list[str]:
     """The channel that each name means: "fp1" finds "EEG Fp1-Ref", and "AF7" finds "RAW_AF7"."""
     found = []
     for name in [wanted] if isinstance(wanted, str) else wanted:
-        if len(alike := _alike(str(name), names)) != 1:
+        if len(alike := channels_like(str(name), names)) != 1:
             raise ValueError(f"There is no single channel {name!r}. {_checks.suggest(name, names)}")
         found += alike
     return found

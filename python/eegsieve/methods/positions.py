@@ -155,6 +155,19 @@ def montage_positions(ch_names: Sequence[str], montage: Any) -> dict[str, Sequen
     return found
 
 
+def position_among(name: str, positions: Mapping[str, Sequence[float]]) -> list[float] | None:
+    """Where a 10-05 electrode lies on a head of which other such electrodes are known."""
+    if not positions or not derivation_of(name):
+        return None
+    standard = known_positions([*positions, name], None, len(positions) + 1)
+    is_known = np.isfinite(standard[:-1]).all(axis=1)
+    if not np.isfinite(standard[-1]).all() or not shows_a_sphere(standard[:-1][is_known]):
+        return None
+    design = np.column_stack([standard, np.ones(len(standard))])
+    points = np.array(list(positions.values()), dtype=float)
+    return (design[-1] @ np.linalg.lstsq(design[:-1][is_known], points[is_known])[0]).tolist()
+
+
 def _as_points(positions: Any, n_channels: int) -> np.ndarray:
     try:
         array = np.array(positions, dtype=float)

@@ -39,6 +39,13 @@ def is_table(x: Any) -> TypeGuard[Table]:
     return x.shape[1] <= x.shape[0] or any(isinstance(label, str) for label in x.columns)
 
 
+def with_columns(table: Any, names: Sequence[str]) -> Any:
+    """A DataFrame with further columns of zeros."""
+    rows = as_real(table)
+    zeros = dict.fromkeys(names, np.zeros(rows.shape[1], rows.dtype))
+    return table.assign(**zeros) if hasattr(table, "index") else table.with_columns(**zeros)
+
+
 def table_like(table: Any, rows: np.ndarray) -> Any:
     """`rows` (n_channels, n_times) as a DataFrame with the columns and first labels of `table`."""
     if not hasattr(table, "index"):

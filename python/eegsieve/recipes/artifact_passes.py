@@ -51,6 +51,7 @@ class _Remover:
     """For one item."""
 
     good: np.ndarray
+    known: np.ndarray  # those, and a reference that is stored as zeros
     normal: np.ndarray | None
     wanted: Mapping[str, bool]
     drift_edge: float | None
@@ -130,8 +131,8 @@ class _Remover:
             "Bad channels lost only their drift and mains": ~self.good & ~is_constant,
         }
         for text, mask in () if self.context.will_mend else texts.items():
-            if mask.any():
-                self.notes.append(Note(f"{text}: {', '.join(self.context.names_in(mask))}."))
+            if names := self.context.names_in(mask & ~self.known):
+                self.notes.append(Note(f"{text}: {', '.join(names)}."))
 
     def _stages(self, n_times: int, still: np.ndarray, sites: Sites) -> list[str]:
         """The wanted stages that are safe on such data. The others are reported."""
@@ -246,8 +247,16 @@ def apply_to_long(
 ) -> None:
     _checks.number("sfreq", context.sfreq, _LOWEST_RATE)
     normal = context.normal_of(0)
+    known = context.with_reference(x.good[None])[0]
     remover = _Remover(
-        x.good, normal, wanted, drift_edge, context, emit, context.eog[0] if context.eog else ()
+        x.good,
+        known,
+        normal,
+        wanted,
+        drift_edge,
+        context,
+        emit,
+        context.eog[0] if context.eog else (),
     )
     with select(**context.compute).running(), serial_blas():
         remover.run(x.samples)
@@ -260,7 +269,7 @@ def apply(
     """Cleans each item of `x` (n_items, n_channels, n_times), several at once."""
     _checks.number("sfreq", context.sfreq, _LOWEST_RATE)
     items, good = to_numpy(x), context.good_channels(x)
-    out = np.empty_like(items)
+    known, out = context.with_reference(good), np.empty_like(items)
 
     def clean_item(item: int, n_threads: int) -> _Remover:
         def emit(span: slice, block: np.ndarray) -> None:
@@ -270,6 +279,7 @@ def apply(
         normal = context.normal_of(item)
         remover = _Remover(
             good[item],
+            known[item],
             normal,
             wanted,
             drift_edge,

@@ -9,7 +9,7 @@ from eegsieve._options import Compute
 from eegsieve.backends import select
 from eegsieve.backends.fallback import on_cpu
 from eegsieve.methods.signals import known_finite
-from eegsieve.recipes.channel_steps import InterpolateBads
+from eegsieve.recipes.channel_steps import InterpolateBads, Rereference
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.step import Context, Note, Step
 from eegsieve.recipes.steps import MarkArtifacts
@@ -59,6 +59,8 @@ def stages_of(recipe: Recipe, context: Context, n_channels: int) -> list[Stage]:
         note = None
         if isinstance(given, MarkArtifacts):  # the engine does that, from the scores
             continue
+        if isinstance(given, Rereference) and given.reference == context.outside_reference:
+            continue
         if why := given._unfit_for(context):
             step = None
             note = f"{given.name} was skipped for the {context.mne_type} channels: {why}."
@@ -101,7 +103,7 @@ def run_stages(
     waiting: list[int] = []
     with known_finite(given):
         if any(stage.step._across_channels for stage in stages):
-            context.bads = ~context.good_channels(x)  # first, since filters would disguise the dead
+            context.mark_dead(x)
         for place, step, prepares in stages:
             context.compute = place_of(step, compute)
             before = select(**context.compute).take(x)

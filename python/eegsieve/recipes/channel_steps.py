@@ -1,5 +1,6 @@
 """The steps that find bad channels, mend them, and change the reference."""
 
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -67,9 +68,10 @@ class FindBadChannels(Step):
             )
             return
         backend = select(**context.compute)
+        live = ~bads if context.left_out is None else ~context.left_out[item]
         with backend.running(), serial_blas():
             reasons = bad_channels.faults_of(
-                backend, x, context.sfreq, context.ch_names, ~bads, normal
+                backend, x, context.sfreq, context.ch_names, live, normal
             )
         if (found := reasons != "").any():
             bads |= found
@@ -196,7 +198,8 @@ class InterpolateBads(Step):
 class Rereference(Step):
     """Subtract a new reference, as `eegsieve.rereference` does.
 
-    Bad channels stay as they are.
+    Bad channels stay as they are. A recording's reference may also name channels that are not EEG.
+    Those pass through no step, so they are subtracted before the first.
 
     Examples
     --------
@@ -211,6 +214,7 @@ class Rereference(Step):
     name = "rereference"
     _across_channels = True
     reference: str | tuple[str, ...] = setting(referencing.checked_reference)
+    add: str | tuple[str, ...] | None = setting(referencing.checked_additions)
 
     def _unfit_for(self, context: Context) -> str | None:
         if context.mne_type == "eeg" or self.reference in referencing.STATISTICS:
@@ -223,19 +227,34 @@ class Rereference(Step):
             return self, None
         return None, "rereference was skipped: it would erase a single channel."
 
-    def _subtraction(self, good: np.ndarray, means: np.ndarray, context: Context) -> mixing.Change:
-        chosen = referencing.reference_rows(self.reference, context.ch_names, good, means)
-        return lambda backend, rows: referencing.subtract_reference(
-            backend, rows, chosen, good, self.reference == "median"
+    def _subtractions(
+        self, good: np.ndarray, means: np.ndarray, context: Context
+    ) -> list[mixing.Change]:
+        """For each item of (n_items, n_channels). The new reference is entered in the context."""
+        names, known = context.ch_names, context.with_reference(good)
+        items = zip(known, means, strict=True)
+        chosen = np.array(
+            [referencing.reference_rows(self.reference, names, *each) for each in items]
         )
+        is_statistic = self.reference in referencing.STATISTICS
+        context.new_reference = (
+            self.reference if is_statistic else tuple(context.names_in(chosen[0]))
+        )
+        context.is_reference = chosen & known & (not is_statistic and len(self.reference) == 1)
+        subtract = partial(referencing.subtract_reference, is_median=self.reference == "median")
+        return [
+            partial(subtract, chosen=own, good=live)
+            for own, live in zip(chosen, known, strict=True)
+        ]
 
     def _apply(self, x: Array, context: Context) -> Array:
-        backend, results = select(**context.compute), []
+        backend = select(**context.compute)
         with backend.running():
-            for rows, good in zip(x, context.good_channels(x), strict=True):
-                means = to_numpy(backend.summarise(rows))[:, MEAN]
-                results.append(self._subtraction(good, means, context)(backend, rows))
+            means = np.array([to_numpy(backend.summarise(rows))[:, MEAN] for rows in x])
+            changes = self._subtractions(context.good_channels(x), means, context)
+            results = [change(backend, rows) for change, rows in zip(changes, x, strict=True)]
         return backend.xp.stack(results) if results[1:] else results[0][None]
 
     def _apply_to_long(self, x: LongInput, context: Context, emit: Emit) -> None:
-        mixing.by_blocks(self._subtraction(x.good, x.means, context), x, context, emit)
+        [change] = self._subtractions(x.good[None], x.means[None], context)
+        mixing.by_blocks(change, x, context, emit)

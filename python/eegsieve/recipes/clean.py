@@ -17,12 +17,14 @@ from eegsieve._text import listed
 from eegsieve.backends import is_tensor, logger
 from eegsieve.backends.fallback import cpu_threads, on_cpu, where_it_fits
 from eegsieve.methods.positions import montage_positions
+from eegsieve.methods.referencing import with_added
 from eegsieve.methods.resampling import table_at_rate
 from eegsieve.methods.signals import as_real, is_table, signals, table_like
 from eegsieve.recipes import mne_objects
 from eegsieve.recipes.chain import place_of, run_stages, settled, stages_of
 from eegsieve.recipes.journey import clean_recordings
 from eegsieve.recipes.recipe import Recipe, RecipeLike
+from eegsieve.recipes.references import additions_of
 from eegsieve.recipes.step import Context, Note
 from eegsieve.recording import health
 from eegsieve.recording.core import Recording, with_montage
@@ -82,16 +84,22 @@ def _as_table(table: Any, rows: np.ndarray, recipe: Recipe, sfreq: float | None)
     return table_at_rate(table, rows, sfreq / rate)
 
 
-def _with_dead_marked(recording: Recording, compute: Compute) -> Recording:
+def _with_dead_marked(trials: list[Recording], compute: Compute) -> list[Recording]:
     """As reading a file does, so that the route makes no difference."""
     workspace = Workspace(n_threads=cpu_threads(compute))
-    dead = [
-        name for name in health.dead_channels(recording, workspace) if name not in recording.bads
-    ]
-    if not dead:
-        return recording
-    note = f"Flat, railed or empty channels were marked bad: {listed(dead, 256)}."
-    return replace(recording, bads=[*recording.bads, *dead], notes=[*recording.notes, note])
+    all_dead, reference = health.dead_and_reference(trials, workspace)
+    marked = []
+    for trial, found in zip(trials, all_dead, strict=True):
+        dead, notes = [name for name in found if name not in trial.bads], list(trial.notes)
+        if dead:
+            notes.append(f"Flat, railed or empty channels were marked bad: {listed(dead, 256)}.")
+        if reference:
+            notes.append(health.reference_note(reference))
+        if dead or reference or trial._header.stored_reference:
+            header = replace(trial._header, stored_reference=reference)
+            trial = replace(trial, bads=[*trial.bads, *dead], notes=notes, _header=header)
+        marked.append(trial)
+    return marked
 
 
 def _check_matches(own: tuple[float, list[list[str]]], sfreq: float | None, ch_names: Any) -> None:
@@ -158,28 +166,34 @@ def clean(
     for index, item in enumerate(items):
         if isinstance(item, Recording):
             _check_matches((item.sfreq, [item.ch_names]), sfreq, ch_names)
-            described[index] = [_with_dead_marked(with_montage(item, montage), compute)]
+            described[index] = _with_dead_marked([with_montage(item, montage)], compute)
         elif parts := mne_objects.recordings_of(item):
             _check_matches((parts[0].sfreq, [parts[0].ch_names, item.ch_names]), sfreq, ch_names)
             placed = with_montage(parts[0], montage).positions
-            described[index] = [
-                _with_dead_marked(replace(part, positions=placed), compute) for part in parts
-            ]
+            parts = [replace(part, positions=placed) for part in parts]
+            described[index] = _with_dead_marked(parts, compute)
         else:
             x = as_real(item, "data")
             names = ch_names or ([str(name) for name in item.columns] if is_table(item) else None)
+            reference_rows: tuple[int, ...] = ()
+            if additions := additions_of(recipe):
+                items[index], names, is_added = with_added(item, names, additions)
+                x, reference_rows = as_real(items[index]), tuple(np.flatnonzero(is_added))
             if is_list:  # checked alone, so that an error names its place in the list
                 with signals(x, f"data[{index}]", names, **on_cpu(compute)):
                     pass
-            arrays[tuple(x.shape), x.dtype, str(x.device), names and tuple(names)].append(
-                (index, x)
-            )
+            kind = tuple(x.shape), x.dtype, str(x.device), reference_rows, names and tuple(names)
+            arrays[kind].append((index, x))
 
-    for (*_, labels), members in arrays.items():
+    for (shape, _, _, reference_rows, labels), members in arrays.items():
         if montage is not None and labels is None:
             raise ValueError("montage finds channels by name, so pass ch_names too.")
         positions = None if montage is None else montage_positions(labels or (), montage)
         context = Context(sfreq, labels, compute, positions=positions)
+        if reference_rows:
+            n_items = len(members) * math.prod(shape[:-2])
+            is_added = np.isin(np.arange(shape[-2]), reference_rows)
+            context.is_reference = np.tile(is_added, (n_items, 1))
         batch = _clean_arrays([x for _, x in members], recipe, context)
         for (index, _), result in zip(members, batch, strict=True):
             given = items[index]

@@ -81,6 +81,8 @@ class _Outcome:
                 job.notes.append(note._replace(text=text, is_serious=is_serious))
         job.events += [e._replace(onset=e.onset + start) for i, e in context.events if i == item]
         job.n_doubtful += context.n_doubtful[item]
+        if context.new_reference:
+            job.references |= dict.fromkeys(piece.names(), context.new_reference)
         for times, masks in ((job.bad_time, context.bads), (job.mended_time, context.mended)):
             if masks is not None:
                 times[piece.rows] += masks[item] * share

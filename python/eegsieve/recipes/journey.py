@@ -10,7 +10,7 @@ from eegsieve import _caveats
 from eegsieve._options import Compute
 from eegsieve.backends.fallback import cpu_threads, on_cpu
 from eegsieve.methods.resampling import Ratio
-from eegsieve.recipes import pieces, rates
+from eegsieve.recipes import pieces, rates, references
 from eegsieve.recipes.chain import WHOLE
 from eegsieve.recipes.engine import Engine, StepsOf
 from eegsieve.recipes.mixing import threads_of
@@ -49,19 +49,22 @@ class _Legs:
         job, steps = self.job, self.recipe.steps[first:last]
         if all(isinstance(step, Crop | MarkArtifacts) for step in steps):
             return
-        leg = Cleaned(self.current, job.scores and _scores_for(self.current, len(steps)))
+        scores = job.scores and _scores_for(self.current, len(steps))
+        leg = Cleaned(self.current, scores, outside_reference=job.outside_reference)
         Engine(replace(self.recipe, steps=steps), self.compute, self.workspace).run([leg], no_steps)
         if leg.error:
             raise leg.error
         job.notes += leg.notes
         job.events += leg.events
         job.n_doubtful += leg.n_doubtful
+        job.references |= leg.references
+        job.has_missing |= leg.has_missing
         job.mended_time = np.maximum(job.mended_time, leg.mended_time)
         job.band = job.band.after(leg.band)
         job.device = job.device if leg.device == "cpu" else leg.device
         if self.sums is not None and leg.scores:
             self.sums[first:last] = leg.scores.sums[:WHOLE]
-        self.current = replace(self.current, data=leg.data, bads=leg.bads)
+        self.current = replace(self.current, data=leg.data, bads=leg.bads, _header=leg.header())
 
     def _resample(self, step: Resample) -> None:
         job, is_unchanged = self.job, self.current is self.job.source
@@ -135,6 +138,18 @@ def _note_wrong_notch(job: Cleaned, recipe: Recipe) -> None:
         )
 
 
+def _job_for(recording: Recording, recipe: Recipe, is_scored: bool) -> Cleaned:
+    """With the length and the channels that the steps will see."""
+    if isinstance(first := recipe.steps[0], Crop):
+        recording = pieces.cropped(recording, first._length(recording.sfreq))
+    try:
+        job = references.prepare(recording, recipe)
+    except ValueError as error:
+        return Cleaned(recording, None, error=error)
+    job.scores = _scores_for(job.source, len(recipe.steps)) if is_scored else None
+    return job
+
+
 def no_steps(_: Recording) -> None:
     return None
 
@@ -152,12 +167,8 @@ def clean_recordings(
     if workspace is None:
         workspace = Workspace(n_threads=cpu_threads(compute))
     rule = next((step for step in recipe.steps if isinstance(step, MarkArtifacts)), None)
-    jobs = []
-    for recording in recordings:
-        if isinstance(first := recipe.steps[0], Crop):
-            recording = pieces.cropped(recording, first._length(recording.sfreq))
-        scores = _scores_for(recording, len(recipe.steps)) if scored or rule else None
-        jobs.append(Cleaned(recording, scores))
+    all_jobs = [_job_for(recording, recipe, scored or bool(rule)) for recording in recordings]
+    jobs = [job for job in all_jobs if not job.error]
     if any(isinstance(step, Resample) for step in recipe.steps):
         for index, job in enumerate(jobs):
             try:
@@ -168,6 +179,7 @@ def clean_recordings(
     else:
         Engine(recipe, compute, workspace).run(jobs, steps_of)
     for job in jobs:
+        references.conclude(job)
         _note_remains(job, rule)
         _note_wrong_notch(job, recipe)
-    return jobs
+    return all_jobs

@@ -47,8 +47,8 @@ def _volts(results: Sequence[Recording]) -> np.ndarray:
     return rows / per_si_unit([channel.kind for channel in channels[0]])[:, None]
 
 
-def _at_new_rate(instance: Any, results: Sequence[Recording]) -> Any:
-    """A new object, as MNE has no public way to give one another length."""
+def _rebuilt(instance: Any, results: Sequence[Recording]) -> Any:
+    """A new object, as MNE has no public way to give one another length or more channels."""
     import mne
 
     first = results[0]
@@ -94,11 +94,24 @@ def _with_samples(instance: Any, results: Sequence[Recording]) -> Any:
     return copy
 
 
+def _forget_dropped_projectors(instance: Any) -> None:
+    """MNE keeps their product beside the list, and applies that when Epochs give their samples."""
+    from mne._fiff.proj import setup_proj
+
+    if getattr(instance, "_projector", None) is not None:
+        options = {"add_eeg_ref": False, "activate": False, "verbose": "error"}
+        instance._projector = setup_proj(instance.info, **options)[0]
+
+
 def with_results(instance: Any, results: Sequence[Recording], added: Sequence[Event]) -> Any:
     """A copy of the instance with other samples. A channel is bad if it is so in every result."""
     first = results[0]
     has_its_rate = first.sfreq == instance.info["sfreq"]
-    copy = (_with_samples if has_its_rate else _at_new_rate)(instance, results)
+    has_its_channels = set(first.ch_names) <= set(instance.ch_names)
+    copy = (_with_samples if has_its_rate and has_its_channels else _rebuilt)(instance, results)
+    if first._header.references:
+        exchange.set_new_reference(copy.info, first._header.references)
+        _forget_dropped_projectors(copy)
     for onset, duration, label in added if is_mne(instance, "Raw") else ():
         copy.annotations.append(onset + copy.first_time, duration, label)
     others = [name for name in instance.info["bads"] if name not in first.ch_names]

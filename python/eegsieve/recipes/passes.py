@@ -94,11 +94,14 @@ class Passage:
         is_bridging = self.has_missing and is_first
         changes = not is_last and (stages or is_bridging)
         store = workspace.store(shape, dtype=source.dtype) if changes else source
-        marked = np.zeros((1, shape[0]), bool) if self.context.bads is None else self.context.bads
+        left_out = self.context.left_out
+        marked = np.zeros((1, shape[0]), bool) if left_out is None else left_out.copy()
 
         def work(rows: slice, n_threads: int) -> Scores | None:
             compute = threads_of(self.context.compute, n_threads)
-            context = replace(self.context, compute=compute, bads=marked[:, rows])
+            context = replace(
+                self.context, compute=compute, bads=marked[:, rows], is_reference=None
+            )
             on_host = replace(context, compute=on_cpu(compute))
             x, present = source[rows][None], self._present(rows, EVERYTHING)
             x = pieces.bridged(x)[0] if is_bridging else x
@@ -126,7 +129,7 @@ class Passage:
         for rows, part in zip(groups, workspace.map(work, groups, unit_bytes), strict=True):
             if self.scores and part:
                 self.scores.add(part, rows)
-        self.current, self.context.bads = store, marked
+        self.current, self.context.bads = store, ~self.context.with_reference(~marked)
         if all(stage.prepares for stage in stages) and is_first:
             self.reference = store
 

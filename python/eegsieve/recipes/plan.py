@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 
 from eegsieve._options import Compute
+from eegsieve.methods.referencing import Reference
 from eegsieve.recipes import pieces
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.remains import Remains
@@ -15,7 +16,8 @@ from eegsieve.recipes.scores import Scores
 from eegsieve.recipes.step import Context, Note
 from eegsieve.recording.core import Recording, main_types
 from eegsieve.recording.events import Event, is_bad, outside
-from eegsieve.recording.header import Band
+from eegsieve.recording.exchange import with_references
+from eegsieve.recording.header import Band, Header
 from eegsieve.recording.samples import Matrix, Row, Rows, Stack, compact, part_of
 
 
@@ -33,6 +35,9 @@ class Cleaned:
     band: Band = field(default_factory=Band)
     remains: Remains | None = None  # if it was scored
     n_doubtful: int = 0  # frontal waves that were left
+    has_missing: bool = False
+    references: dict[str, Reference] = field(default_factory=dict)  # the new ones, by channel
+    outside_reference: Reference | None = None  # that the source has been given already
 
     def __post_init__(self) -> None:
         # For what share of the time each row was bad in the end, and was interpolated.
@@ -51,10 +56,16 @@ class Cleaned:
         """For any part of the time."""
         return list(compress(self.source.ch_names, self.mended_time.tolist()))
 
+    def header(self) -> Header:
+        """The source's, with what is now true of the reference. Bad channels keep their old one."""
+        bads = self.bads
+        changed = {name: new for name, new in self.references.items() if name not in bads}
+        return with_references(self.source._header, changed)
+
     def recording(self, recipe: Recipe) -> Recording:
         if self.error is not None or self.data is None:
             raise self.error or ValueError("The recording has not been cleaned.")
-        header = self.source._header
+        header = self.header()
         return replace(
             self.source,
             data=self.data,
@@ -118,6 +129,7 @@ def pieces_of(job: Cleaned, by_type: bool) -> list[Piece]:
     source = job.source
     spans, has_missing = pieces.continuous_spans(source)
     if has_missing:
+        job.has_missing = True
         job.notes.append(
             Note("Missing samples were bridged for cleaning and are NaN in the result.")
         )
@@ -137,7 +149,9 @@ def batches_of(
     alike: dict[Hashable, list[Piece]] = defaultdict(list)
     for piece in all_pieces:
         source = piece.owner.source
-        layout = (tuple(piece.names()), repr(source.positions)) if is_across else None
+        layout = None
+        if is_across:
+            layout = tuple(piece.names()), repr(source.positions), piece.owner.outside_reference
         kind = piece.mne_type, piece.is_paused, piece.has_missing
         alike[source.sfreq, piece.shape, source.data.dtype, kind, layout].append(piece)
     batches = []
@@ -159,6 +173,16 @@ def context_of(batch: Sequence[Piece], compute: Compute, is_across: bool) -> Con
         for piece in batch
     ]
     eog = [piece.eog() for piece in batch]
+    stored = [piece.owner.source._header.stored_reference for piece in batch]
     return Context(
-        source.sfreq, names, compute, bads, source.positions, first.mne_type, normal, eog
+        source.sfreq,
+        names,
+        compute,
+        bads,
+        source.positions,
+        first.mne_type,
+        normal,
+        eog,
+        is_reference=np.array([[name in own for name in names] for own in stored]) & ~bads,
+        outside_reference=first.owner.outside_reference,
     )

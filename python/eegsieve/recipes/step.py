@@ -14,7 +14,9 @@ from eegsieve._options import Compute
 from eegsieve._signatures import defaults_of, documented
 from eegsieve.backends import to_numpy
 from eegsieve.methods.levels import good_channels
+from eegsieve.methods.referencing import Reference
 from eegsieve.methods.signals import signals
+from eegsieve.methods.stored_reference import stored_references
 from eegsieve.recording.events import Event
 from eegsieve.recording.header import Band
 from eegsieve.recording.samples import Matrix
@@ -47,6 +49,29 @@ class Context:
     will_mend: bool = False  # a step of the recipe interpolates, and reports on the bad channels
     mended: np.ndarray | None = None  # (n_items, n_channels)
     n_doubtful: Counter[int] = field(default_factory=Counter)  # frontal waves left, by item
+    # (n_items, n_channels): the rows of zeros that are the reference. They are not among the bads.
+    is_reference: np.ndarray | None = None
+    outside_reference: Reference | None = None  # one that was subtracted before the first step
+    new_reference: Reference | None = None  # the last that a step gave, with the channels' names
+
+    @property
+    def left_out(self) -> np.ndarray | None:
+        """The mask of the channels that have no signal to learn from."""
+        if self.bads is None or self.is_reference is None:
+            return self.is_reference if self.bads is None else self.bads
+        return self.bads | self.is_reference
+
+    def with_reference(self, good: np.ndarray) -> np.ndarray:
+        """The mask (n_items, n_channels) of the channels whose potential is known."""
+        return good if self.is_reference is None else good | self.is_reference
+
+    def mark_dead(self, x: Array) -> None:
+        """Before any filter disguises them. An array's stored reference is found here too."""
+        good = self.good_channels(x)
+        if self.is_reference is None and not good.all():
+            with signals(x, **self.compute) as s:
+                self.is_reference = stored_references(s, good, self.ch_names, self.positions)
+        self.bads = ~self.with_reference(good)
 
     @property
     def sfreq(self) -> float:
@@ -61,13 +86,14 @@ class Context:
         return [str(self.ch_names[row] if self.ch_names else row) for row in rows]
 
     def good_channels(self, x: Array) -> np.ndarray:
-        """The mask (n_items, n_channels) of those that are not in `bads`, nor flat or railed."""
+        """The mask (n_items, n_channels) of those that are not left out, nor flat or railed."""
+        left_out = self.left_out
         with signals(x, **self.compute) as s:
-            good = good_channels(s, self.bads)
+            good = good_channels(s, left_out)
         for item, normal in enumerate(self.normal or ()):
             if normal is not None and normal.any() and not good[item].all():
                 with signals(to_numpy(x[item])[:, normal], **self.compute) as s:
-                    good[item] = good_channels(s, None if self.bads is None else self.bads[item])[0]
+                    good[item] = good_channels(s, None if left_out is None else left_out[item])[0]
         return good
 
 

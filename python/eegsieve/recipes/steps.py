@@ -10,6 +10,7 @@ from eegsieve._arrays import Array
 from eegsieve._checks import choice, number, odd, positive, whole
 from eegsieve.methods import adaptive, filters, levels, resampling, sphara, vmd, wavelets
 from eegsieve.methods.positions import find_positions, positions_source
+from eegsieve.methods.signals import signals
 from eegsieve.methods.vmd_choice import alpha_or_auto, count_or_auto, is_auto
 from eegsieve.recipes import mixing
 from eegsieve.recipes.step import Context, Emit, LongInput, Note, Step, flag, setting, step
@@ -191,11 +192,18 @@ class CommonAverage(Step):
             return self, None
         return None, "common_average was skipped: it would erase a single channel."
 
+    def _matrices(self, good: np.ndarray, context: Context) -> np.ndarray:
+        matrices = levels.average_matrices(context.with_reference(good))
+        context.new_reference, context.is_reference = "average", np.zeros_like(good)
+        return matrices
+
     def _apply(self, x: Array, context: Context) -> Array:
-        return levels.common_average(x, bads=context.bads, **context.compute)
+        matrices = self._matrices(context.good_channels(x), context)
+        with signals(x, **context.compute) as s:
+            return s.give(s.backend.mix(s.rows, matrices))
 
     def _apply_to_long(self, x: LongInput, context: Context, emit: Emit) -> None:
-        mixing.apply(levels.average_matrices(x.good[None])[0], x, context, emit)
+        mixing.apply(self._matrices(x.good[None], context)[0], x, context, emit)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -503,7 +511,9 @@ class Sphara(Step):
 
     def _apply(self, x: Array, context: Context) -> Array:
         settings = self._settings() | {"positions": self._positions(context)}
-        return sphara.sphara(x, context.ch_names, bads=context.bads, **settings, **context.compute)
+        return sphara.sphara(
+            x, context.ch_names, bads=context.left_out, **settings, **context.compute
+        )
 
     def _unfit_for(self, context: Context) -> str | None:
         is_surface = context.mne_type == "ecog" and self._positions(context)

@@ -12,9 +12,11 @@ from sklearn.utils import check_array
 from eegsieve._defaults import RECIPE
 from eegsieve._signatures import documented
 from eegsieve.backends import is_tensor
+from eegsieve.methods.electrodes import channels_like
 from eegsieve.methods.signals import has_masked_samples
 from eegsieve.recipes.clean import clean
 from eegsieve.recipes.recipe import Recipe, RecipeLike
+from eegsieve.recipes.references import additions_of
 from eegsieve.recording.channels import default_names
 
 
@@ -111,7 +113,7 @@ class RecipeTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         return [str(name) for name in getattr(X, "columns", (f"x{n}" for n in range(shape[1])))]
 
     def transform(self, X: Any) -> Any:
-        """Give the cleaned epochs, in the shape of X."""
+        """Give the cleaned epochs, in the shape of X unless the recipe changes that."""
         params = self.get_params(deep=False)
         if (matrix := _as_matrix(X)) is None:
             return clean(X, **params)
@@ -130,7 +132,10 @@ class RecipeTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
             if input_features is None
             else input_features
         )
-        return None if names is None else np.array(names, dtype=object)
+        if names is None:
+            return None
+        added = [n for n in additions_of(Recipe.load(self.recipe)) if not channels_like(n, names)]
+        return np.array([*names, *added], dtype=object)
 
     def set_output(self, *, transform: str | None = None) -> Self:
         """Choose the container of 2-D results. 3-D results fit in no table, and stay arrays."""

@@ -1,9 +1,11 @@
 """Between a Recording and MNE's objects."""
 
+import re
 import sys
 import threading
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -27,6 +29,7 @@ from eegsieve.recording.kinds import not_eeg, note_on
 MNE_LOCK = threading.RLock()
 # The other readers call a channel EEG whenever the file does not say what it is.
 _MODULES_WITH_TYPES = ("mne.io.fiff", "mne.io.array")
+_AVERAGE_PROJECTOR = 10  # FIF's kind
 
 
 def is_mne(item: Any, kind: str) -> bool:
@@ -141,6 +144,8 @@ def _for_channels(recording: Recording, channels: Sequence[Channel]) -> Any:
     fresh = mne.create_info(names, recording.sfreq, types, verbose="error")
     if source is None:
         fresh["subject_info"] = dict(recording._header.subject) or None
+        if recording._header.references:
+            set_new_reference(fresh, recording._header.references)
         return fresh
     info = source.copy()
     known = {
@@ -164,6 +169,49 @@ def set_band(info: Any, band: Band) -> None:
     with info._unlock():
         info["highpass"] = band.highpass or info["highpass"]
         info["lowpass"] = band.lowpass or info["lowpass"]
+
+
+def _is_average(projector: Any) -> bool:
+    is_named_so = re.fullmatch("Average .* reference", projector["desc"])
+    return projector["kind"] == _AVERAGE_PROJECTOR or bool(is_named_so)
+
+
+def projectors_on(info: Any, names: Collection[str]) -> list[Any]:
+    """Those that MNE would apply to any of these channels, other than for an average reference."""
+    touching = (each for each in info["projs"] if set(each["data"]["col_names"]) & set(names))
+    return [each for each in touching if not _is_average(each)]
+
+
+def set_new_reference(info: Any, names: Collection[str]) -> None:
+    """Says that these channels were re-referenced, so that MNE does not undo it."""
+    with info._unlock():
+        info["projs"] = [
+            each
+            for each in info["projs"]
+            if not _is_average(each) or set(each["data"]["col_names"]).isdisjoint(names)
+        ]
+        info["custom_ref_applied"] = 1
+    for channel in info["chs"]:
+        if channel["ch_name"] in names and np.isfinite(channel["loc"][3:6]).all():
+            channel["loc"][3:6] = 0  # where its reference electrode was
+
+
+def with_references(header: Header, references: Mapping[str, str | tuple[str, ...]]) -> Header:
+    """After these channels were given new ones: "average", "median" or the mean of named ones."""
+    if not references:
+        return header
+    info = header.info
+    if info is not None:
+        with MNE_LOCK:
+            set_new_reference(info := info.copy(), references)
+    texts = {
+        name: new if isinstance(new, str) else ", ".join(new) for name, new in references.items()
+    }
+    zeros = [name for name in header.stored_reference if name not in references]
+    zeros += [name for name, new in references.items() if new == (name,)]
+    return replace(
+        header, references={**header.references, **texts}, stored_reference=tuple(zeros), info=info
+    )
 
 
 def set_bads(info: Any, bads: Sequence[str]) -> None:

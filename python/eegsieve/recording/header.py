@@ -47,6 +47,9 @@ class Header:
     implied_events: frozenset[Event] = frozenset()  # in a trigger channel, and not annotated
     recorded_band: Band = field(default_factory=Band)
     cleaned_band: Band = field(default_factory=Band)
+    # By channel, the reference that eegsieve gave it: "average", "median" or names with commas.
+    references: Mapping[str, str] = field(default_factory=dict)
+    stored_reference: tuple[str, ...] = ()  # rows of zeros that are the reference, and not dead
     first_sample: int = 0  # since the measurement began
     subject: Mapping[str, Any] = field(default_factory=dict)  # as MNE's subject_info
     edf_patient: str = ""
@@ -76,7 +79,14 @@ class Header:
 
             known = {old: new for old, new in names.items() if old in info["ch_names"]}
             mne.rename_channels(info := info.copy(), known, verbose="error")
-        return replace(self, channels=channels, events=events, info=info)
+        return replace(
+            self,
+            channels=channels,
+            events=events,
+            references={names.get(name, name): text for name, text in self.references.items()},
+            stored_reference=tuple(names.get(name, name) for name in self.stored_reference),
+            info=info,
+        )
 
 
 _NO_DETAILS = ChannelDetails()

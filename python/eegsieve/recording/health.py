@@ -1,14 +1,20 @@
 """Finds dead, clipped and incomplete channels, and amplitudes that suggest a wrong unit."""
 
 import math
+import re
 from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from eegsieve._text import listed
 from eegsieve.backends.packing import survey
-from eegsieve.recording.core import Recording
+from eegsieve.methods.stored_reference import find_stored_reference
+from eegsieve.recording.channels import INTRACRANIAL_TYPES
+from eegsieve.recording.core import Recording, main_types
 from eegsieve.recording.events import is_bad, is_pause, outside
 from eegsieve.recording.workspace import Need, Workspace
 
@@ -17,6 +23,7 @@ _DEAD = ("Flat", "Railed", "Empty")
 UNIT_NOTE = "The amplitudes suggest a wrong unit"
 _CLIPPED_SHARE, _CLIPPED_COUNT = 0.002, 8  # of the samples at the extremes, at least
 _STEP_SAMPLES = 256
+_RECIPES_REFERENCE = re.compile(r"(?m)^reference = (.*)")
 _NEED = Need(copies=1, rows=2)  # a group of rows, and the masks of one
 
 
@@ -94,10 +101,55 @@ def _findings(recording: Recording, workspace: Workspace) -> list[_Finding]:
     return [finding for group in groups for finding in group]
 
 
-def dead_channels(recording: Recording, workspace: Workspace) -> list[str]:
-    """Those that are flat, railed or empty."""
-    pairs = zip(recording.ch_names, _findings(recording, workspace), strict=True)
-    return [name for name, finding in pairs if finding.state in _DEAD]
+def _statements(recording: Recording) -> list[str]:
+    """What its source says of the reference."""
+    header, settings = recording._header, recording._header.bids.get("settings", {})
+    in_sidecars = [settings.get(key, "") for key in ("EEGReference", "iEEGReference")]
+    in_sidecars += [row.get("reference", "") for row in header.bids.get("channels", {}).values()]
+    in_recipe = _RECIPES_REFERENCE.findall(recording.recipe or "")[-1:]
+    known = [*header.stored_reference, *header.references.values(), *in_recipe]
+    return list(dict.fromkeys(known or map(str, in_sidecars)))
+
+
+def _stored_reference(recording: Recording, states: Sequence[str | None]) -> tuple[str, ...]:
+    """The flat channels that stand for the reference. One that is marked bad is not asked about."""
+    if "Flat" not in states:
+        return ()
+    names, unmarked = recording.ch_names, ~np.isin(recording.ch_names, recording.bads)
+    is_flat = unmarked & [state == "Flat" for state in states]
+    live = unmarked & [state not in _DEAD for state in states]
+    is_scalp = ~np.isin(main_types(recording), INTRACRANIAL_TYPES)
+    found = find_stored_reference(
+        recording.data,
+        is_flat,
+        live & is_scalp if is_scalp.any() else live,
+        names,
+        recording.positions,
+        _statements(recording),
+        is_scalp,
+    )
+    return tuple(compress(names, found))
+
+
+def reference_note(names: Sequence[str]) -> str:
+    return (
+        f"{listed(names)} holds zeros and was taken as the reference, not as a dead channel. "
+        "If it is dead, mark it as bad."
+    )
+
+
+def dead_and_reference(
+    trials: Sequence[Recording], workspace: Workspace
+) -> tuple[list[list[str]], tuple[str, ...]]:
+    """Each one's flat, railed or empty channels, but for the stored reference that all share."""
+    states = [[finding.state for finding in _findings(each, workspace)] for each in trials]
+    shared = [own[0] if len(set(own)) == 1 else None for own in zip(*states, strict=True)]
+    whole = trials[0]
+    if trials[1:] and "Flat" in shared:
+        whole = replace(whole, data=np.hstack([each.data for each in trials]), other=[])
+    reference = _stored_reference(whole, shared)
+    dead = [compress(whole.ch_names, np.isin(own, _DEAD)) for own in np.array(states, str)]
+    return [[name for name in own if name not in reference] for own in dead], reference
 
 
 def middle_of(rows: np.ndarray) -> np.ndarray:
@@ -125,7 +177,13 @@ def examine(recording: Recording, workspace: Workspace) -> None:
     dead, scales, findings = set(recording.bads), [], _findings(recording, workspace)
     if recording.bads:
         found["Marked bad in the file"] = recording.bads
+    reference = _stored_reference(recording, [finding.state for finding in findings])
+    if reference:
+        recording._header = replace(recording._header, stored_reference=reference)
+        recording.notes.append(reference_note(reference))
     for row, (name, finding) in enumerate(zip(recording.ch_names, findings, strict=True)):
+        if name in reference:
+            continue
         if finding.n_missing and isinstance(recording.data, np.ndarray):
             recording.data[row, np.isinf(recording.data[row])] = np.nan
         if 0 < finding.n_missing < recording.n_times:

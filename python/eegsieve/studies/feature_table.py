@@ -14,6 +14,7 @@ from eegsieve.batch.manifest import FileResult
 from eegsieve.recipes.channel_steps import FindBadChannels
 from eegsieve.recipes.clean import clean
 from eegsieve.recipes.recipe import Recipe, RecipeLike
+from eegsieve.recipes.references import reaches_beyond
 from eegsieve.recipes.steps import Crop, RemoveArtifacts, Resample
 from eegsieve.recording.core import Recording
 from eegsieve.recording.epochs import EpochSet, NoEpochsError, make_epochs, without_channels
@@ -51,6 +52,7 @@ class Epoching:
         epochs = make_epochs(recording, self.window, self.events, length=self.length)
         if recipe is None:
             return epochs
+        whole = whole or reaches_beyond(recording, recipe)
         if whole or any(isinstance(step, _NEED_THE_WHOLE) for step in recipe.steps):
             cleaned = clean(recording, recipe, **compute)
             epochs = make_epochs(cleaned, self.window, self.events, length=self.length)

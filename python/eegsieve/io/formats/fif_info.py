@@ -123,6 +123,8 @@ def _plain(recording: Recording, channels: Sequence[Channel], kind: Type, remark
         out.single(Tag.LOWPASS, header.band.lowpass or recording.sfreq / 2)
         if header.line_freq:
             out.single(Tag.LINE_FREQ, header.line_freq)
+        if header.references:
+            out.integer(Tag.CUSTOM_REFERENCE, 1)
         out.integer(Tag.DATA_TYPE, kind)
         out.text(Tag.COMMENT, remark)
         if measured := storable_date(recording):
