@@ -64,3 +64,45 @@ def test_an_index_of_times_follows(as_dates, noise):
     ):
         expected = pd.DataFrame(es.resample(noise, 100, 40).T, index(1201, 40), list("abc"))
         pd.testing.assert_frame_equal(result, expected)
+
+
+TRENDS = {
+    "an offset": lambda time: 50_000 + 0 * time,
+    "a drift through zero": lambda time: 500 * (time - 10),
+    "an electrode that settles": lambda time: 8000 * np.exp(-time / 3),
+    "a slow swing": lambda time: 2000 * np.cos(0.4 * time),
+}
+
+
+@pytest.mark.parametrize("edges", ["zeros", "mean"])
+@pytest.mark.parametrize("trend", TRENDS)
+@pytest.mark.parametrize("new", [250, 128, 800])
+def test_the_step_does_not_ring_at_the_ends(new, trend, edges, eeg, backend, dtype):
+    x, step = eeg[:, 5000:15_001], es.steps.Resample(new_sfreq=new, edges=edges)
+    raw = (x + TRENDS[trend](np.arange(10_001) / 500)).astype(dtype)
+    result = es.clean(raw, step, 500, **backend)
+    assert result.dtype == dtype
+    rest = result - TRENDS[trend](np.arange(result.shape[1]) / new)
+    # The EEG goes on beyond this cut, which shows what the ends should be.
+    truth = es.resample(eeg[:, :20_000], 500, new)[:, 10 * new :][:, : result.shape[1]]
+    assert abs(rest - truth).max() < max(abs(x[:, [0, -1]]).max(), 5)
+
+
+def test_the_step_follows_a_drift_across_gaps_and_in_other_channels(noise):
+    drift = np.linspace(-5000, 5000, 3001)
+    step = es.steps.Resample(new_sfreq=125)
+
+    def resampled(x):
+        other = [es.OtherChannel("EOG", x[2], "eog")]
+        result = es.clean(es.Recording(x[:2], 250, other=other, gaps=[1001]), step)
+        return np.vstack([result.data, result.other[0].data])
+
+    assert abs(resampled(noise + drift) - resampled(noise) - drift[::2]).max() < 2
+
+
+@given(st.integers(1, 40), st.integers(1, 40), st.integers(1, 400))
+def test_the_step_keeps_a_straight_line(up, down, n_times):
+    line = 3000.0 - 7 * np.arange(n_times)
+    result = es.clean(line, es.steps.Resample(new_sfreq=up), down)
+    slope = 7 * down / up * (n_times > 1)
+    np.testing.assert_allclose(result, 3000 - slope * np.arange(len(result)), atol=1e-6)

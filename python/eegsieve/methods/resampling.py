@@ -1,5 +1,6 @@
 """Changes the sampling rate with a polyphase filter."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -13,19 +14,23 @@ from eegsieve._arrays import Array, SignalT
 from eegsieve._signatures import documented
 from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
+from eegsieve.backends.interface import MEAN, SLOPE
 from eegsieve.methods.filters import has_offset
 from eegsieve.methods.levels import adjusted_rows, means_of
 from eegsieve.methods.signals import Signals, signals, table_like
 
 EDGES = ("zeros", "mean")
-OFFSET_NOTE = (
+_OFFSET_NOTE = (
     "The signal has a large offset, so resampling distorts its ends, as resample_poly does. "
-    'Use edges="mean", or remove the offset first.'
+    'Use edges="mean", or the step Resample, which also follows a drift.'
 )
 # SciPy's design: a sinc of ten zero crossings either side, under a Kaiser window.
 _CROSSINGS, _KAISER_BETA = 10, 5.0
 _LARGEST_FACTOR = 50_000  # of up and down; 173.61 to 128 Hz needs 17,361
 _MOST_RATE_ERROR = 1e-8  # a third of a millisecond in a night
+# An end's level and its spread are measured over so many times the filter's reach.
+_LEVEL_REACHES, _SPREAD_REACHES = 2, 10
+_FAR = 6.0  # times that spread; EEG itself seldom strays so far
 
 
 @lru_cache(maxsize=8)
@@ -68,16 +73,50 @@ class Ratio:
     def length(self, n_times: int) -> int:
         return -(-n_times * self.up // self.down)
 
-    def apply(self, s: Signals, edges: str, n_out: int, lead: int = 0) -> Array:
-        """The first new sample lies `lead` / `up` old samples after the first old one."""
+    def apply(self, s: Signals, ends: np.ndarray, n_out: int, lead: int = 0) -> Array:
+        """Beyond its ends each row goes on along the line through its two levels in `ends`.
+
+        The first new sample lies `lead` / `up` old samples after the first old one.
+        """
         bank, delay = _bank(self.up, self.down)
         start = max(delay + lead, 0)
-        if edges == "zeros":
+        if not ends.any():
             return s.backend.resample(s.rows, bank, self.down, start, n_out)
-        means = means_of(s)
-        centred = adjusted_rows(s.backend, s.rows, level=means)
+        middle, slope = ends.mean(axis=1), (ends[:, 1] - ends[:, 0]) / max(s.n_times - 1, 1)
+        centred = adjusted_rows(s.backend, s.rows, middle, slope)
         result = s.backend.resample(centred, bank, self.down, start, n_out)
-        return adjusted_rows(s.backend, result, shift=means)
+        new_middle = (lead + self.down * (n_out - 1) / 2) / self.up  # in old samples
+        level = middle + slope * (new_middle - (s.n_times - 1) / 2)
+        return adjusted_rows(s.backend, result, -level, -slope * self.down / self.up)
+
+    def resting_ends(self, s: Signals, edges: str) -> np.ndarray:
+        """As `edges` says, but at an end that an offset or a drift has carried far from there.
+
+        That end takes the whole row's straight line, or if it is far from that too, its own level.
+        """
+        reach = math.ceil(_CROSSINGS * max(self.down / self.up, 1))
+        size, summary = min(_SPREAD_REACHES * reach, s.n_times), s.summary()
+        head, tail = to_numpy(s.rows[:, :size]), to_numpy(s.rows[:, s.n_times - size :])
+        inwards = np.stack([head, tail[:, ::-1]], axis=1).astype(float)
+        own, _ = _start_and_spread(inwards[..., : _LEVEL_REACHES * reach])
+        _, spread = _start_and_spread(inwards)
+        stated = stated_ends(s, edges)
+        line = summary[:, [MEAN]] + summary[:, [SLOPE]] * (s.n_times - 1) * [-0.5, 0.5]
+        is_near = [abs(own - levels) <= _FAR * spread for levels in (stated, line)]
+        return np.select(is_near, [stated, line], own)
+
+
+def _start_and_spread(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where the least-squares line along the last axis begins, and the SD about it."""
+    times, means = np.arange(x.shape[-1]) - (x.shape[-1] - 1) / 2, x.mean(axis=-1)
+    slopes = x @ times / max(times @ times, 0.5)
+    return means + slopes * times[0], (x - slopes[..., None] * times).std(axis=-1)
+
+
+def stated_ends(s: Signals, edges: str) -> np.ndarray:
+    """(n_rows, 2): the levels at which SciPy takes each row to go on."""
+    levels = means_of(s) if edges == "mean" else np.zeros(len(s.rows))
+    return np.column_stack([levels, levels])
 
 
 def table_at_rate(table: Any, rows: np.ndarray, step: float) -> Any:
@@ -145,9 +184,9 @@ def resample(
     ratio = Ratio.between(sfreq, new_sfreq)
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         if edges == "zeros" and ratio.up != ratio.down and has_offset(s.rows).any():
-            _caveats.say(OFFSET_NOTE)
+            _caveats.say(_OFFSET_NOTE)
         n_out = ratio.length(s.n_times)
-        result = s.give_each(ratio.apply(s, edges, n_out), n_out)
+        result = s.give_each(ratio.apply(s, stated_ends(s, edges), n_out), n_out)
     if s.table is None:
         return result
     return table_at_rate(s.table, to_numpy(result), ratio.down / ratio.up)

@@ -13,8 +13,7 @@ from eegsieve._options import Compute
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.fallback import on_cpu, where_it_fits
 from eegsieve.io.source import CodeRuns
-from eegsieve.methods.filters import has_offset
-from eegsieve.methods.resampling import OFFSET_NOTE, Ratio
+from eegsieve.methods.resampling import Ratio
 from eegsieve.methods.signals import signals
 from eegsieve.recipes import pieces
 from eegsieve.recipes.mixing import threads_of
@@ -98,7 +97,7 @@ class Change:
         filled = x if present.all() else pieces.bridged(x)[0]
         lead = new.start * ratio.down - old.start * ratio.up
         with signals(filled, **compute) as s:
-            y = to_numpy(ratio.apply(s, edges, new.stop - new.start, lead))
+            y = to_numpy(ratio.apply(s, ratio.resting_ends(s, edges), new.stop - new.start, lead))
         for row in np.flatnonzero(~present.all(axis=1)):
             holes = (runs(~present[row]) * ratio.up - lead) / ratio.down
             for begin, end in holes.clip(0).tolist():
@@ -115,8 +114,6 @@ class Change:
             notes: list[str] = []
             for stretch in stretches:
                 x = matrix[rows, stretch[0]]
-                if edges == "zeros" and has_offset(x).any():
-                    notes.append(OFFSET_NOTE)
                 store[rows, stretch[1]] = where_it_fits(
                     partial(self._of_stretch, x, stretch, edges),
                     threads_of(self.compute, n_threads),
@@ -126,7 +123,7 @@ class Change:
 
         need = Need(copies=3 + 2 * self.ratio.up / self.ratio.down)
         for notes in workspace.map(work, *workspace.row_groups(matrix.shape, need)):
-            for note in notes if self.ratio.up != self.ratio.down else ():
+            for note in notes:
                 _caveats.say(note)
         return store
 

@@ -72,7 +72,9 @@ class Crop(Step):
 class Resample(Step):
     """Change the rate, as `eegsieve.resample` does.
 
-    A recording's events, gaps, triggers and other channels follow.
+    Where an offset or a drift has carried an end far from what `edges` assumes, the signal is taken
+    to go on from there, so it does not ring. A recording's events, gaps, triggers and other
+    channels follow.
 
     Examples
     --------
@@ -94,7 +96,10 @@ class Resample(Step):
             return sfreq and resampling.Ratio.between(sfreq, self.new_sfreq).sfreq
 
     def _apply(self, x: Array, context: Context) -> Array:
-        return resampling.resample(x, context.sfreq, **self._settings(), **context.compute)
+        ratio = resampling.Ratio.between(context.sfreq, self.new_sfreq)
+        with signals(x, **context.compute) as s:
+            n_out = ratio.length(s.n_times)
+            return s.give_each(ratio.apply(s, ratio.resting_ends(s, self.edges), n_out), n_out)
 
 
 @step(levels.detrend)
