@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from eegsieve import _checks
-from eegsieve._text import decode, listed
+from eegsieve._text import listed
 from eegsieve.methods.electrodes import (
     EARS,
     Derivation,
@@ -19,6 +19,7 @@ from eegsieve.methods.electrodes import (
     electrode_of,
     is_bipolar,
 )
+from eegsieve.methods.montage_files import read_positions
 
 _STANDARD = "colin27_1005"
 _USUAL_CENTRE = np.array([0.0, 0.0, 0.04])  # of the head, in metres above the line between the ears
@@ -78,30 +79,6 @@ def _standard_on_head() -> dict[str, np.ndarray]:
     return {name.lower(): place for name, place in _built_in(_STANDARD).items()}
 
 
-def _cells(line: str) -> list[str]:
-    delimiter = next((mark for mark in ";\t," if mark in line), None)
-    return [cell.strip() for cell in line.split(delimiter)]
-
-
-@lru_cache(maxsize=16)
-def _read_positions(path: Path, _version: int) -> Mapping[str, Any]:
-    from mne.channels import read_custom_montage
-
-    try:
-        lines = decode(path.read_bytes())[0].replace('"', "").splitlines()
-        rows = [_cells(line.strip()) for line in lines if line.strip()]
-        if path.suffix.lower() in (".csv", ".tsv", ".txt") and rows and len(rows[-1]) >= 4:
-            has_header = [cell.lower() for cell in rows[0][1:4]] == ["x", "y", "z"]
-            known = [row for row in rows[has_header:] if row[1] != "n/a"]
-            return {row[0]: [float(cell.replace(",", ".")) for cell in row[1:4]] for row in known}
-        return read_custom_montage(path).get_positions()["ch_pos"]
-    except (OSError, ValueError, IndexError, RuntimeError) as error:
-        raise ValueError(
-            f"Cannot read positions from {path}: {error}. Give rows of name, x, y, z in a .csv or "
-            ".tsv file, or a format that mne.channels.read_custom_montage reads."
-        ) from None
-
-
 def load_montage(montage: Any) -> Mapping[str, Any]:
     """Positions by name, from one of MNE's montages, its name, a file or a mapping."""
     if isinstance(montage, Mapping):
@@ -112,7 +89,7 @@ def load_montage(montage: Any) -> Mapping[str, Any]:
         raise ValueError(f"montage must be the name of a montage or a file, got {montage!r}.")
     path = Path(montage)
     if path.is_file():
-        return _read_positions(path.resolve(), path.stat().st_mtime_ns)
+        return read_positions(path.absolute(), path.stat().st_mtime_ns)
     if _is_a_path(str(montage)):
         raise ValueError(f"positions={str(path)!r} is not a file. Check the path.")
     return _built_in(str(montage))

@@ -54,10 +54,10 @@ def _with_reference_row(recording: Recording, name: str) -> Recording:
             _header=replace(header, stored_reference=(*header.stored_reference, name)),
         )
     positions, note = dict(recording.positions), f"Added the reference {name}."
-    if (place := position_among(name, positions)) is not None:
+    types = main_types(recording)
+    if set(types) == {"eeg"} and (place := position_among(name, positions)) is not None:
         positions[name] = place
         note += " Its position is estimated from the other electrodes'."
-    types = main_types(recording)
     details = ChannelDetails("eeg" if "eeg" in types else types[0])
     zeros = np.broadcast_to(recording.data.dtype.type(0), recording.n_times)
     return replace(

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from eegsieve.io.channel_types import rescale
-from eegsieve.io.frames import in_head_frame
 from eegsieve.io.source import Hints, Source, distinct, microvolts_per, shortest_within
 from eegsieve.io.variables import records_of, text_of
+from eegsieve.methods.frames import Frame, in_head_frame
 from eegsieve.recording.channels import VOLTAGE_KINDS, kind_of, kind_of_type
 from eegsieve.recording.events import Event
 from eegsieve.recording.header import ChannelDetails, Header
@@ -80,8 +80,8 @@ def _channels(source: Source, data: dict[str, Any], hints: Hints) -> None:
         source.notes.append("It states no unit. Its amplitudes are those of volts.")
     rescale(source, np.where(scales > 0, scales, 1.0))
     if places := _by_label(elec, "chanpos") or _by_label(elec, "elecpos"):
-        frame, unit = (str(data["elec"].get(key, "")) for key in ("coordsys", "unit"))
-        source.details["positions"] = in_head_frame(places, frame, unit)
+        system, unit = (str(data["elec"].get(key, "")) for key in ("coordsys", "unit"))
+        source.details["positions"] = in_head_frame(places, Frame(system, unit))[0]
 
 
 def _listed_events(data: dict[str, Any]) -> list[dict[str, Any]]:
