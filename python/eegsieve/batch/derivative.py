@@ -10,7 +10,7 @@ from eegsieve.io.atomic import whole_file
 from eegsieve.io.bids import names, tables
 
 FILES = (names.DESCRIPTION, "participants.tsv", ".bidsignore")
-_BIDS_VERSION = "1.9.0"
+_BIDS_VERSION = "1.11.0"
 _INHERITED = ("License", "Authors", "HEDVersion")
 
 
@@ -40,10 +40,14 @@ def save(folder: Path, header: dict[str, Any], results: Iterable[manifest.FileRe
     done = [result for result in results if result.status == "done"]
     sources, is_anonymous = [Path(each.source) for each in done], "anonymize" in header["settings"]
     subjects = sorted({str(result.output).partition("/")[0] for result in done})
+    ignored = [manifest.NAME, manifest.REPORT, *header["tables"]]
+    for result in done:
+        strays = names.outside_the_standard(folder / str(result.output))
+        ignored += [path.relative_to(folder).as_posix() for path in strays]
     texts = (
         tables.json_text(_description(sources, header["command"], is_anonymous)),
         tables.table_text([{"participant_id": each} for each in subjects], "participant_id"),
-        "".join(f"/{name}\n" for name in (manifest.NAME, manifest.REPORT, *header["tables"])),
+        "".join(f"/{name}\n" for name in ignored),
     )
     for name, text in zip(FILES, texts, strict=True):
         with whole_file(folder / name, text=True) as stream:

@@ -11,6 +11,7 @@ from eegsieve._options import PathLike
 from eegsieve.batch import manifest
 from eegsieve.io import catalogue
 from eegsieve.io.bids import names as bids
+from eegsieve.io.bids.reading import is_meg_alone
 from eegsieve.io.channel_types import checked_types
 from eegsieve.io.reading import check_hints, read_quietly
 from eegsieve.io.sidecars import sidecars_of
@@ -94,6 +95,8 @@ def _companions(path: Path) -> list[Path]:
 def _is_recording(path: Path, is_in_bids: bool) -> bool:
     name = path.name.lower()
     if _SIDECAR.search(name) or (is_in_bids and not bids.entities_of(path.name)):
+        return False
+    if is_in_bids and is_meg_alone(path):
         return False
     if name.endswith(catalogue.ENDINGS):
         return True

@@ -8,7 +8,7 @@ from typing import Any
 
 from eegsieve._version import __version__
 from eegsieve.io.atomic import whole_file
-from eegsieve.io.bids.names import written_with
+from eegsieve.io.bids.names import earlier_positions, shared_frame, written_with
 
 NAME = "manifest.json"
 REPORT = "report.html"
@@ -91,13 +91,13 @@ def written_files(folder: Path, with_recordings: bool = True) -> set[Path]:
         return set()
     outputs = [file["output"] for file in document["files"] if with_recordings and file["output"]]
     names = {NAME, REPORT, *document["tables"], *document.get("extras", ()), *outputs}
-    return {part for name in names for part in with_parts(folder / name)}
+    return {file for name in names for file in with_shared_files(folder / name)}
 
 
 def with_parts(path: Path) -> list[Path]:
     """An output and its sidecars, or the files in which a long FIF continues."""
     if path.suffix == ".vhdr":
-        return [path, *written_with(path).values()]
+        return [path, *written_with(path).values(), *earlier_positions(path)]
     parts = [path]
     while (
         path.name.endswith("_raw.fif")
@@ -105,6 +105,11 @@ def with_parts(path: Path) -> list[Path]:
     ):
         parts.append(part)
     return parts
+
+
+def with_shared_files(path: Path) -> list[Path]:
+    """Its parts, and what it has in common with other outputs."""
+    return with_parts(path) + ([shared_frame(path)] if path.suffix == ".vhdr" else [])
 
 
 def size_of(output: Path) -> int:

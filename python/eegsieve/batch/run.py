@@ -174,10 +174,8 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, given: RunOptions)
         earlier = folder.earlier_run(job.folder, header, overwrite) or {"files": []}
         known = [FileResult(**file) for file in earlier["files"]]
         results = plan.assign_outputs(found.files, known, format, list(operation.tables), label)
-        outputs = (str(result.output) for result in results.values())
-        parts = [
-            str(part) for output in outputs for part in manifest.with_parts(job.folder / output)
-        ]
+        outputs = (job.folder / str(result.output) for result in results.values())
+        parts = [str(part) for output in outputs for part in manifest.with_shared_files(output)]
         names = [*operation.tables, *extras, *parts]
         folder.check_targets(job.folder, names, found, overwrite)
         if overwrite:

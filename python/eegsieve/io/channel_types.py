@@ -32,6 +32,20 @@ def rescale(source: Source, factors: np.ndarray) -> None:
         source.rows = amended(source.rows, multiply)
 
 
+def state_units(source: Source, units: Mapping[int, str]) -> None:
+    """By row, for the voltages whose unit the file itself leaves open."""
+    is_stated = np.array(np.broadcast_to(source.unit_stated, len(source.names)))
+    factors, changed = np.ones(len(is_stated)), {}
+    for row, unit in units.items():
+        scale, name = microvolts_per(unit), source.names[row]
+        if scale and not is_stated[row] and source.kinds[row] in VOLTAGE_KINDS:
+            factors[row], is_stated[row] = scale, True
+            changed[name] = source.header.of(name)._replace(unit=unit)
+    source.unit_stated = is_stated.tolist()
+    source.header = replace(source.header, channels={**source.header.channels, **changed})
+    rescale(source, factors)
+
+
 def retype(source: Source, types: Mapping[int, str], are_stated: bool) -> None:
     """`types` are MNE's, by row. Voltages are in microvolts, and other channels in their `unit`."""
     factors, changed = np.ones(len(source.names)), {}

@@ -34,6 +34,8 @@ def _beyond_fif(recording: Recording) -> Iterator[str]:
     header = recording._header
     details = [header.of(name) for name in recording.ch_names]
     others = {each.name: header.of(each.name) for each in recording.other}
+    if recording.positions and "frame" in header.bids:
+        yield "the coordinate system of the contacts, which MNE will take for the head's"
     if any(each.transducer for each in (*details, *others.values())):
         yield "transducer types"
     if any(each.prefiltering for each in (*details, *others.values())):

@@ -19,6 +19,7 @@ from eegsieve._options import Reading
 from eegsieve._signatures import documented
 from eegsieve.io import catalogue
 from eegsieve.io.bids.names import entities_of
+from eegsieve.io.bids.reading import apply_sidecars
 from eegsieve.io.channel_types import checked_types, rescale, settle_kinds
 from eegsieve.io.sidecars import rate_beside
 from eegsieve.io.source import (
@@ -182,8 +183,6 @@ def _finish(
     source.kinds = source.kinds or [kind_of(name) for name in source.names]
     sfreq = _rate(source, hints.sfreq)
     if entities_of(path.name):
-        from eegsieve.io.bids.reading import apply_sidecars
-
         apply_sidecars(path, source, sfreq)
     settle_kinds(source, ch_types, hints.n_channels)
     add_other_triggers(source, sfreq)

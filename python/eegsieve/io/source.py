@@ -67,6 +67,8 @@ class Source:
     details: dict[str, Any] = field(default_factory=dict)  # further fields of the Recording
     are_kinds_known: bool = False  # from the format itself, so that nothing need be guessed
     is_ours: bool = False  # eegsieve wrote it, with every type and event
+    trigger_events: list[Event] = field(default_factory=list)  # those that `complete` added
+    has_event_table: bool = False  # a sidecar lists the events, so trigger channels add none
     # Reads events from the channels, once these are quick to read.
     complete: Callable[["Source"], None] | None = None
 

@@ -73,6 +73,10 @@ class Header:
             each._replace(ch_names=tuple(names.get(name, name) for name in each.ch_names))
             for each in self.events
         )
+        by_channel = {
+            key: {names.get(name, name): row for name, row in self.bids[key].items()}
+            for key in self.bids.keys() & {"channels", "electrodes"}
+        }
         info = self.info
         if info is not None:
             import mne
@@ -85,6 +89,7 @@ class Header:
             events=events,
             references={names.get(name, name): text for name, text in self.references.items()},
             stored_reference=tuple(names.get(name, name) for name in self.stored_reference),
+            bids={**self.bids, **by_channel},
             info=info,
         )
 

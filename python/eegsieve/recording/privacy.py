@@ -1,5 +1,6 @@
 """Takes out of a recording what could identify its subject."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -7,6 +8,19 @@ from eegsieve.recording.core import Recording
 from eegsieve.recording.exchange import MNE_LOCK, measurement_date
 
 _DAY = {"year": 2000, "month": 1, "day": 1}  # as MNE's anonymize; EDF cannot go before 1985
+_FRAME_KEYS, _GEOMETRY = ("iEEGCoordinateSystem", "iEEGCoordinateUnits"), ("x", "y", "z", "size")
+
+
+def _impersonal(bids: Mapping[str, Any]) -> dict[str, Any]:
+    """Of the sidecars, only what gives meaning to the positions and the markers."""
+    kept = {key: bids[key] for key in bids.keys() & {"places", "markers"}}
+    if "frame" in bids:
+        kept["frame"] = {key: value for key, value in bids["frame"].items() if key in _FRAME_KEYS}
+        kept["electrodes"] = {
+            name: {key: cell for key, cell in row.items() if key in _GEOMETRY}
+            for name, row in bids["electrodes"].items()
+        }
+    return kept
 
 
 def anonymized(recording: Recording) -> Recording:
@@ -20,6 +34,8 @@ def anonymized(recording: Recording) -> Recording:
         with MNE_LOCK:
             info = mne.io.anonymize_info(info.copy(), verbose="error")
         info["subject_info"] = None  # MNE would keep the age
-    blanks: dict[str, Any] = {"subject": {}, "edf_patient": "", "edf_recording": "", "bids": {}}
-    header = replace(recording._header, **blanks, info=info)
+    blanks: dict[str, Any] = {"subject": {}, "edf_patient": "", "edf_recording": ""}
+    header = replace(
+        recording._header, **blanks, bids=_impersonal(recording._header.bids), info=info
+    )
     return replace(recording, start=start, _header=header)

@@ -10,10 +10,12 @@ from pathlib import Path, PurePosixPath
 
 DESCRIPTION = "dataset_description.json"
 NOT_RAW = ("derivatives", "sourcedata", "code", "stimuli", "phenotype")  # folders of a dataset
-_RECORDING = re.compile(r"(sub-[^\W_]+(?:_[a-z]+-[^\W_]+)*)_(?:eeg|ieeg|meg)\.[\w.]+")
+_LABEL = r"(?:[^\W_]|\+)+"
+_RECORDING = re.compile(rf"(sub-{_LABEL}(?:_[a-z]+-{_LABEL})*)_(?:eeg|ieeg|meg)\.[\w.]+")
 _ORDER = ("sub", "ses", "task", "acq", "run", "proc", "space", "recording", "desc")
+_NOT_OF_EEG = ("proc", "recording")  # entities that only other kinds of file may have
 _MOST_LEVELS = 3  # above a recording's folder: session, subject and dataset
-_OWN_SIDECARS = ("channels.tsv", "events.tsv", "events.json")
+_OWN_SIDECARS = ("channels.tsv", "channels.json", "events.tsv", "events.json")
 _POSITIONS = ("electrodes.tsv", "coordsystem.json")
 SPACE = "CapTrak"  # BIDS's name for MNE's head frame
 
@@ -67,6 +69,14 @@ def sidecars(path: Path, ending: str) -> list[Path]:
     return [entry[-1] for entry in sorted(found)]
 
 
+def space_of(sidecar: Path) -> str | None:
+    return _pairs(sidecar.name).get("space")
+
+
+def closest(path: Path, ending: str) -> Path | None:
+    return next(reversed(sidecars(path, ending)), None)
+
+
 def suffix_of(path: Path) -> str:
     return path.name.rpartition("_")[2].partition(".")[0]
 
@@ -76,13 +86,38 @@ def all_sidecars(path: Path) -> Iterator[Path]:
         yield from sidecars(path, ending)
 
 
+def _sidecar(header: Path, ending: str, *left_out: str, **added: str) -> Path:
+    entities = {k: v for k, v in entities_of(header.name).items() if k not in left_out} | added
+    return header.with_name(f"{stem_of(entities)}_{ending}")
+
+
+def _is_numbered(header: Path) -> bool:
+    """Then only `desc` tells it from another recording, which may have other positions."""
+    return any(map(str.isdigit, entities_of(header.name).get("desc", "")))
+
+
 def written_with(header: Path) -> dict[str, Path]:
     """The files of one written recording besides its .vhdr, by what they end in."""
-    stem, _, suffix = header.stem.rpartition("_")
-    placed = stem_of(_pairs(stem) | {"space": SPACE})
     files = {ending: header.with_suffix(f".{ending}") for ending in ("eeg", "vmrk", "json")}
-    files |= {ending: header.with_name(f"{stem or suffix}_{ending}") for ending in _OWN_SIDECARS}
-    return files | {ending: header.with_name(f"{placed}_{ending}") for ending in _POSITIONS}
+    files |= {ending: _sidecar(header, ending) for ending in _OWN_SIDECARS}
+    left_out = ("space",) if _is_numbered(header) else ("space", "desc")
+    return files | {"electrodes.tsv": _sidecar(header, "electrodes.tsv", *left_out)}
+
+
+def shared_frame(header: Path) -> Path:
+    """The coordsystem.json of a written recording. BIDS lets no run have one of its own."""
+    return _sidecar(header, "coordsystem.json", "space", "desc", "run")
+
+
+def earlier_positions(header: Path) -> list[Path]:
+    """Where an earlier release put a recording's positions."""
+    return [_sidecar(header, ending, space=SPACE) for ending in _POSITIONS]
+
+
+def outside_the_standard(header: Path) -> list[Path]:
+    """Those of a written recording's positions that have `desc`, which BIDS does not allow."""
+    paths = (written_with(header)["electrodes.tsv"], *earlier_positions(header))
+    return [path for path in paths if "_desc-" in path.name and path.exists()]
 
 
 def _label(text: str) -> str:
@@ -96,6 +131,7 @@ def derivative_names(name: str, source: Path, description: str) -> Iterator[str]
     if not entities:
         stem = str(PurePosixPath(name.removesuffix(".gz")).with_suffix("")).removesuffix("_raw")
         entities = {"sub": _label(stem.removeprefix("sub-")) or "unnamed", "task": "unspecified"}
+    entities = {key: label for key, label in entities.items() if key not in _NOT_OF_EEG}
     folder = "/".join(f"{key}-{entities[key]}" for key in ("sub", "ses") if key in entities)
     for number in count(1):
         own = entities.get("desc", "") + description + str(number) * (number > 1)

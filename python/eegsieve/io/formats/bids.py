@@ -5,17 +5,32 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from eegsieve._version import __version__
 from eegsieve.io.bids import names, tables
+from eegsieve.io.bids.electrodes import position_texts
+from eegsieve.io.bids.events import event_texts
 from eegsieve.io.bids.reading import OWN_KEY, VERSION
 from eegsieve.io.destination import Destination
 from eegsieve.io.formats.brainvision_writer import one_line, unit_of, write_files
-from eegsieve.recording.core import Channel, Recording, all_bads, all_channels, annotations_of
-from eegsieve.recording.exchange import details_of
+from eegsieve.recording.channels import INTRACRANIAL_TYPES
+from eegsieve.recording.core import Channel, Recording, all_bads, all_channels
 
 _COUNTED = {"EEG": "EEG", "ECOG": "ECOG", "SEEG": "SEEG", "EOG": "EOG", "ECG": "ECG", "EMG": "EMG"}
 _COUNTED |= {"TRIG": "Trigger", "MISC": "Misc"}
 _BIDS_TYPES = {mne_type: name for name, mne_type in reversed(tables.TYPES.items())}
+_CUTOFFS = ("low_cutoff", "high_cutoff")
+_STANDARD_COLUMNS = {"name", "type", "units", "description", "sampling_frequency", "reference"}
+_STANDARD_COLUMNS |= {*_CUTOFFS, "notch", "status", "status_description"}
+# These name files of the source dataset, or are worked out anew.
+_OF_THE_SOURCE_ALONE = (
+    "IntendedFor",
+    "AssociatedEmptyRoom",
+    "Sources",
+    "RawSources",
+    "EpochLength",
+)
 
 
 def _channel_rows(recording: Recording, channels: Sequence[Channel]) -> list[dict[str, Any]]:
@@ -23,16 +38,35 @@ def _channel_rows(recording: Recording, channels: Sequence[Channel]) -> list[dic
     header, bads, rows = recording._header, all_bads(recording), []
     for channel in channels:
         row: dict[str, Any] = dict(header.bids.get("channels", {}).get(channel.name, {}))
-        if tables.TYPES.get(row.get("type", "").upper(), "misc") != channel.mne_type or not row:
-            row["type"] = _BIDS_TYPES.get(channel.mne_type, "MISC")
+        row["type"] = _type_of(channel, row.get("type", "").upper())
         if channel.row is not None:
             row |= _edges(row, header.band)
+        if channel.name in header.references:
+            row["reference"] = header.references[channel.name]
         status = "bad" if channel.name in bads else "good"
         if row.get("status", "").lower() == "bad" and status == "good":
             row["status_description"] = "bad in the source; interpolated"
         row |= {"name": one_line(channel.name), "units": unit_of(recording, channel)}
         rows.append(row | {"sampling_frequency": recording.sfreq, "status": status})
     return rows
+
+
+def _type_of(channel: Channel, stated: str) -> str:
+    """The source's word, if that is still true and may say more than MNE's."""
+    own = _BIDS_TYPES.get(channel.mne_type, "MISC")
+    is_still_true = _BIDS_TYPES[tables.TYPES.get(stated, "misc")] == own
+    return stated if stated and is_still_true else own
+
+
+def _channel_texts(recording: Recording, rows: list[dict[str, Any]], suffix: str) -> dict[str, str]:
+    """BIDS allows a further column only if it is described."""
+    leading = ["name", "type", "units", *(_CUTOFFS if suffix == "ieeg" else ())]
+    standard = {*_STANDARD_COLUMNS, *(["group"] if suffix == "ieeg" else ())}
+    given = recording._header.bids.get("channel_columns", {})
+    further = {key: None for row in rows for key in row if key not in standard}
+    meanings = {key: given.get(key, {"Description": "As in the source"}) for key in further}
+    texts = {"channels.tsv": tables.table_text(rows, *leading)}
+    return texts | ({"channels.json": tables.json_text(meanings)} if meanings else {})
 
 
 def _edges(row: dict[str, Any], band: Any) -> dict[str, float]:
@@ -50,34 +84,31 @@ def _edges(row: dict[str, Any], band: Any) -> dict[str, float]:
     return found
 
 
-def _event_rows(recording: Recording) -> list[dict[str, Any]]:
-    marks, rows = annotations_of(recording), []
-    for (onset, duration, label), details in zip(marks, details_of(recording, marks), strict=True):
-        row: dict[str, Any] = {"onset": onset, "duration": duration, "trial_type": label}
-        row["sample"] = round(onset * recording.sfreq)
-        row |= {"channel": ",".join(details.ch_names)} if details.ch_names else {}
-        rows.append({**details.extras, **row})
-    return rows
+def _reference_of(recording: Recording) -> str | None:
+    """That of the scalp channels, if they and the intracranial ones were given different ones."""
+    header = recording._header
+    new = sorted(
+        header.references, key=lambda name: header.of(name).stated_type in INTRACRANIAL_TYPES
+    )
+    return header.references[new[0]] if new else None
 
 
-def _reference_of(steps: list[dict[str, Any]]) -> str | None:
-    for step in reversed(steps):
-        if step["step"] in ("rereference", "common_average"):
-            reference = step.get("reference", "average")
-            return reference if isinstance(reference, str) else ", ".join(reference)
-    return None
+def _continuity(recording: Recording, source: dict[str, Any]) -> dict[str, Any]:
+    lengths = set(np.diff([0, *recording.gaps, recording.n_times]).tolist())
+    if source.get("RecordingType") == "epoched" and len(lengths) == 1 and recording.gaps:
+        return {"RecordingType": "epoched", "EpochLength": lengths.pop() / recording.sfreq}
+    is_whole = not recording.gaps and source.get("RecordingType", "continuous") == "continuous"
+    return {"RecordingType": "continuous" if is_whole else "discontinuous"}
 
 
 def _settings(
     recording: Recording, types: list[str], entities: dict[str, str], suffix: str
 ) -> dict[str, Any]:
-    header, counts = (
-        recording._header,
-        Counter(_BIDS_TYPES[tables.TYPES.get(t.upper(), "misc")] for t in types),
-    )
+    header, source = recording._header, recording._header.bids.get("settings", {})
+    counts = Counter(_BIDS_TYPES[tables.TYPES.get(each, "misc")] for each in types)
     reference = "iEEGReference" if suffix == "ieeg" else "EEGReference"
     settings = {"TaskName": entities.get("task", tables.NOTHING), reference: tables.NOTHING}
-    settings |= header.bids.get("settings", {})
+    settings |= {key: value for key, value in source.items() if key not in _OF_THE_SOURCE_ALONE}
     steps = tomllib.loads(recording.recipe or "").get("steps", [])
     earlier = settings.get("SoftwareFilters")
     filters: dict[str, Any] = dict(earlier) if isinstance(earlier, dict) else {}
@@ -87,11 +118,10 @@ def _settings(
         for name, word in _COUNTED.items()
         if suffix == "ieeg" or name not in ("ECOG", "SEEG")
     }
-    return settings | updates | {
-        reference: _reference_of(steps) or settings[reference],
+    return settings | updates | _continuity(recording, source) | {
+        reference: _reference_of(recording) or settings[reference],
         "SamplingFrequency": recording.sfreq,
         "RecordingDuration": recording.duration,
-        "RecordingType": "discontinuous" if recording.gaps else "continuous",
         "PowerLineFrequency": header.line_freq or tables.NOTHING,
         "SoftwareFilters": filters or tables.NOTHING,
         "Description": f"Processed by eegsieve {__version__}",
@@ -99,34 +129,19 @@ def _settings(
     }  # fmt: skip
 
 
-def _positions(recording: Recording, suffix: str) -> dict[str, str]:
-    rows = [
-        {"name": one_line(name), **dict(zip("xyz", map(float, place), strict=True))}
-        for name, place in recording.positions.items()
-    ]
-    prefix = "iEEG" if suffix == "ieeg" else "EEG"
-    frame = {f"{prefix}CoordinateSystem": names.SPACE, f"{prefix}CoordinateUnits": "m"}
-    return {"electrodes.tsv": tables.table_text(rows), "coordsystem.json": tables.json_text(frame)}
-
-
 def write(recording: Recording, destination: Destination) -> list[str]:
     path, channels = destination.path, all_channels(recording)
     entities, suffix = names.entities_of(path.name), names.suffix_of(path)
     if not entities or path.suffix != ".vhdr":
         raise ValueError(f"A BIDS file is named like sub-01_task-rest_eeg.vhdr, not {path.name}.")
-    files, rows = names.written_with(path), _channel_rows(recording, channels)
+    files = names.written_with(path) | {"coordsystem.json": names.shared_frame(path)}
     write_files(recording, channels, destination, files["eeg"], files["vmrk"])
+    rows = _channel_rows(recording, channels)
     settings = _settings(recording, [row["type"] for row in rows], entities, suffix)
-    texts = {
-        "json": tables.json_text(settings),
-        "channels.tsv": tables.table_text(rows, "name", "type", "units"),
-    }
-    if events := _event_rows(recording):
-        texts["events.tsv"] = tables.table_text(events, "onset", "duration", "trial_type", "sample")
-        if meanings := recording._header.bids.get("events"):
-            texts["events.json"] = tables.json_text(meanings)
-    if recording.positions:
-        texts |= _positions(recording, suffix)
+    texts = {"json": tables.json_text(settings)}
+    texts |= _channel_texts(recording, rows, suffix) | event_texts(recording)
+    if positions := position_texts(recording, suffix):
+        texts["electrodes.tsv"], texts["coordsystem.json"] = positions
     for ending, text in texts.items():
         destination.pending.open(files[ending], text=True).write(text)
     return []

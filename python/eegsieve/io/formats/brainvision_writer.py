@@ -50,15 +50,26 @@ def _header(recording: Recording, channels: Sequence[Channel], samples: Path, ma
     return "\n".join([*lines, "\n[Comment]", ""])
 
 
+def _type_and_text(label: str) -> str:
+    """Readers join the two with a slash. A label without one is a comment."""
+    kind, slash, text = label.partition("/")
+    return f"{_cell(kind)},{_cell(text)}" if slash and kind else f"Comment,{_cell(label)}"
+
+
 def _markers(recording: Recording, samples: Path) -> str:
     start = recording.start and recording.start.astimezone(UTC).strftime("%Y%m%d%H%M%S%f")
     marks = [(0, "New Segment,", 1, f",{start}" if start else "")]
-    marks += [(gap, "New Segment,", 1, "") for gap in recording.gaps]
+    in_the_source = recording._header.bids.get("markers", {})
     for event in recording.events:
         begin, end = span_of(event, recording.sfreq)
         if 0 <= begin < recording.n_times:
             size = max(min(end, recording.n_times) - begin, 1)
-            marks.append((begin, f"Comment,{_cell(event.label)}", size, ""))
+            original = in_the_source.get((event.onset, event.label), "")
+            marks.append(
+                (begin, _type_and_text(original if "/" in original else event.label), size, "")
+            )
+    restarts = {at for at, what, _, _ in marks if what.startswith("New Segment,")}
+    marks += [(gap, "New Segment,", 1, "") for gap in recording.gaps if gap not in restarts]
     lines = [
         "Brain Vision Data Exchange Marker File, Version 1.0",
         "\n[Common Infos]",
