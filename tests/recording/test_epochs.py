@@ -29,3 +29,21 @@ def test_gaps_and_missing_samples_drop_epochs(ramp):
         es.make_epochs(ramp, (0, 1))
     with pytest.raises(ValueError, match="no events T1; its events are: a, b"):
         es.make_epochs(ramp, (0, 1), ["T1"])
+
+
+@pytest.mark.parametrize("label", ["remaining/large", "removed/eye"])
+def test_our_own_marks_are_no_events(label, ramp):
+    marked = es.Recording(ramp.data, 100, events=[(3, 4, label)])
+    assert es.make_epochs(marked, length=2).onsets.tolist() == [0, 2, 4, 6, 8]
+    assert es.make_epochs(marked, events=[label], length=2).onsets.tolist() == [3, 5]
+    marked.events.append(es.Event(1, 0, "cue"))
+    assert es.make_epochs(marked, (0, 1)).labels.tolist() == ["cue"]
+
+
+def test_a_stray_annotation_does_not_stop_the_windows(ramp):
+    resting = es.Recording(ramp.data, 100, events=[(0.1, 0.5, "impedances checked")])
+    epochs = es.make_epochs(resting, length=2)
+    np.testing.assert_array_equal(np.hstack(epochs.data), ramp.data)
+    assert epochs.notes == ["None of its events lasts 2 s, so the whole recording was cut."]
+    with pytest.raises(ValueError, match="No epoch of 2 s fits"):
+        es.make_epochs(resting, events=["impedances checked"], length=2)

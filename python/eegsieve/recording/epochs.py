@@ -12,7 +12,7 @@ from eegsieve._signatures import documented
 from eegsieve._text import listed
 from eegsieve.methods.electrodes import find_channels
 from eegsieve.recording.core import Recording
-from eegsieve.recording.events import Event, is_bad, is_break, span_of
+from eegsieve.recording.events import Event, is_a_finding, is_bad, is_break, span_of
 from eegsieve.recording.exchange import is_mne
 
 
@@ -63,9 +63,35 @@ def without_channels(recording: Recording, exclude: Sequence[str]) -> Recording:
     return recording.pick(kept) if dropped else recording
 
 
+def _users_events(recording: Recording) -> list[Event]:
+    marks = (is_a_finding, is_bad, is_break)
+    return [e for e in recording.events if not any(is_mark(e.label) for is_mark in marks)]
+
+
+def _windows(
+    recording: Recording, labels: Sequence[str] | None, length: float, notes: list[str]
+) -> list[Event]:
+    """Consecutive ones within the events. If none is that long, within the whole recording."""
+
+    def within(spans: list[Event]) -> list[Event]:
+        return [
+            Event(span.onset + number * length, length, span.label)
+            for span in spans
+            for number in range(int(span.duration / length + 1e-9))
+        ]
+
+    if labels is not None:
+        return within(_chosen(recording, labels))
+    events = sorted(_users_events(recording))
+    if windows := within(events):
+        return windows
+    if events:
+        notes.append(f"None of its events lasts {length:g} s, so the whole recording was cut.")
+    return within([Event(0, recording.duration, "")])
+
+
 def _chosen(recording: Recording, labels: Sequence[str] | None) -> list[Event]:
-    events = [e for e in recording.events if not e.label.lower().startswith(("removed/", "bad"))]
-    events = [event for event in events if not is_break(event.label)]
+    events = _users_events(recording)
     wanted = [labels] if isinstance(labels, str) else labels
     chosen = events if wanted is None else [e for e in recording.events if e.label in wanted]
     if not chosen:
@@ -101,12 +127,13 @@ def make_epochs(
         An epoch's start and end, in seconds from the event's onset. By default it is as long as
         the shortest event.
     events : sequence of str
-        The labels to use; by default all.
+        The labels to use. By default all but breaks, ``BAD_`` stretches, and the marks "removed/"
+        and "remaining/" that `clean` leaves.
     exclude : sequence of str
         Channels to leave out.
     length : float
-        In place of `window`, cuts each event, or a recording that has none, into consecutive
-        epochs of this many seconds. It suits label columns.
+        In place of `window`, cuts each event into consecutive epochs of this many seconds, which
+        suits label columns. If no event is that long, it cuts the whole recording.
 
     Returns
     -------
@@ -132,22 +159,13 @@ def make_epochs(
             f"recording must be a Recording or an MNE Raw, got {type(recording).__name__}."
         )
     recording, sfreq = without_channels(recording, exclude), recording.sfreq
+    notes: list[str] = []
     if length is None:
         chosen = _chosen(recording, events)
         start, end = (0, min(e.duration for e in chosen)) if window is None else window
     elif window is None:
         start, end = 0, _checks.positive("length", length)
-        try:
-            spans = _chosen(recording, events)
-        except NoEpochsError:
-            if events is not None:
-                raise
-            spans = [Event(0, recording.duration, "")]
-        chosen = [
-            Event(span.onset + k * end, end, span.label)
-            for span in spans
-            for k in range(int(span.duration / end + 1e-9))
-        ]
+        chosen = _windows(recording, events, end, notes)
     else:
         raise ValueError("Give window or length, not both.")
     size = round((_checks.number("window", end) - _checks.number("window", start)) * sfreq)
@@ -171,7 +189,7 @@ def make_epochs(
             dropped["into missing samples"] += 1
         else:
             kept.append((event, recording.data[:, first : first + size]))
-    notes = [f"{count} epoch(s) were dropped: they reach {why}." for why, count in dropped.items()]
+    notes += [f"{count} epoch(s) were dropped: they reach {why}." for why, count in dropped.items()]
     if not kept:
         raise ValueError(" ".join([f"No epoch of {size / sfreq:g} s fits the events.", *notes]))
     data = np.stack([samples for _, samples in kept])

@@ -50,6 +50,11 @@ def is_pause(label: str) -> bool:
     return label.upper().startswith(PAUSE_LABEL)
 
 
+def is_a_finding(label: str) -> bool:
+    """Whether it is one of eegsieve's own marks, of an artifact that was removed or remains."""
+    return label.startswith(("removed/", "remaining/"))
+
+
 def is_bad(label: str) -> bool:
     return label[:3].lower() == "bad"
 
