@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -25,6 +25,8 @@ EVENT_STATES = re.compile(
 
 _MICROVOLTS_PER = {"v": 1e6, "mv": 1e3, "uv": 1.0, "muv": 1.0, "nv": 1e-3}
 _MICROVOLTS_PER |= {"volt": 1e6, "millivolt": 1e3, "microvolt": 1.0, "nanovolt": 1e-3}
+_USUAL_RATES = (100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048)
+_NO_UNIT = ("", "n/a", "na", "none", "?", "-", "unknown", "a.u.", "au")
 
 
 class ReadError(ValueError):
@@ -50,6 +52,7 @@ class Hints:
     variable: str | None = None
     workspace: Workspace = field(default_factory=Workspace)
     unit: str | None = None
+    ch_types: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -59,6 +62,8 @@ class Source:
     names: list[str] = field(default_factory=list)
     kinds: list[str] = field(default_factory=list)  # by default from the names
     unit_stated: bool | list[bool] = True  # such rows are in microvolts already
+    stored_unit: str = "uV"  # of their numbers in the file, unless the header has each one's
+    open_unit: str = "uV"  # of the other rows, unless the user says
     rate_stated: bool = True  # if it is only inferred, the user's sfreq wins
     events: list[Event] = field(default_factory=list)
     gaps: list[int] = field(default_factory=list)
@@ -78,6 +83,11 @@ def microvolts_per(unit: str) -> float | None:
     """None if `unit` is no voltage."""
     key = unit.strip().replace("\u00b5", "u").replace("\u03bc", "u").lower()
     return _MICROVOLTS_PER.get(key.removesuffix("s"))
+
+
+def may_be_voltage(unit: str) -> bool:
+    """Whether it is one, or says nothing."""
+    return unit.lower() in _NO_UNIT or microvolts_per(unit) is not None
 
 
 def check_size(n_channels: int, n_times: int) -> None:
@@ -153,6 +163,10 @@ def shortest_within(value: float, tolerance: float) -> float:
     """The number with the fewest decimals that `value` could stand for."""
     rounded = (round(value, digits) for digits in range(12))
     return float(next((r for r in rounded if r and abs(r - value) <= tolerance), value))
+
+
+def nearest_usual_rate(rate: float) -> float:
+    return float(min(_USUAL_RATES, key=lambda each: abs(each - rate)))
 
 
 def distinct(names: list[str], notes: list[str]) -> list[str]:

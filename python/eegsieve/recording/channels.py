@@ -13,12 +13,12 @@ INTRACRANIAL_TYPES = ("seeg", "ecog", "dbs")
 
 _KIND_PATTERNS = {
     "ecg": r"(?<![a-z])e[ck]g",
-    "eog": r"eog|^(loc|roc)\b",
+    "eog": r"eog|^(loc|roc)\b|^[vh]eo[udlr+-]?$",
     "emg": r"(?<![a-z])emg|^chin",
     "stim": r"^(status|trig(ger)?s?|stim(ulus)?|sti|markers?|events?|digital)(?![a-z])",
     "misc": r"(?<![a-z])(aux|acc(el(erometer)?)?[xyz]?|gyro[xyz]?|analog|battery|resp(iration)?|"
     r"temp(erature)?|spo2|sao2|pulse|pleth|ppg|gsr|eda|photic|misc|hsi|headbandon|(raw)?cq|quality|"
-    r"interpolated|airflow|snore)(?![a-z])|^(delta|theta|alpha|beta|gamma|pow|mot)[_.]",
+    r"interpolated|airflow|snore)(?![a-z])|^(delta|theta|alpha|beta|gamma|pow|mot|eq)[_.]",
 }
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from eegsieve._text import listed
 from eegsieve.methods.electrodes import derivations_of, words_of
-from eegsieve.recording.channels import eog_rows
+from eegsieve.recording.channels import eog_rows, kind_of
 from eegsieve.recording.header import Header
 from eegsieve.recording.samples import Matrix, Row, blocks_of
 
@@ -21,7 +21,10 @@ _NAMES = {
     "stim": re.compile(r"trig|^dig\b|^ttl|(?<![a-z])(mark|mkr|sync)(?![a-z])"),
     "misc": re.compile(
         r"\$|(?<![a-z])(dc|erg|plet|bip|(air ?)?flow|nasal|thor(ax)?|abdo?(men)?|chest|effort|"
-        r"(body ?)?pos(ition)?|sound|mic|light|etco2|bursts|suppr|ibi|hr|counter)(?![a-z])"
+        r"(body ?)?pos(ition)?|sound|mic|light|etco2|bursts|suppr|ibi|hr|counter)(?![a-z])|"
+        r"time.?stamp|^n?seq$|attention|meditation|poor.?signal|signal.?(level|quality)|"
+        r"blink.?strength|^(eeg.?)?(power.?)?(low|mid|high)?.?(delta|theta|alpha|beta|gamma)"
+        r".?(low|mid|high|power|\d)?$"
     ),
 }
 _TRANSDUCERS = {
@@ -60,6 +63,14 @@ def _by_words(name: str, transducer: str) -> Verdict | None:
     return None
 
 
+def kind_by_words(text: str) -> str | None:
+    """What a name, or a type in free text, shows a channel to hold; None if it may be EEG."""
+    if (kind := kind_of(text)) != "eeg":
+        return kind
+    verdict = _by_words(text, "")
+    return verdict and verdict.kind
+
+
 def is_an_axis(name: str, names: Collection[str]) -> bool:
     """Of a gyroscope or the like. Alone, X or Y may be anything."""
     return name.lower() in ("x", "y", "z") and {"x", "y"} <= {each.lower() for each in names}
@@ -95,6 +106,16 @@ def _with_codes(
     return [row for row in asked if rests[row] and _holds_codes(Row(rows, row))]
 
 
+def _held(probes: np.ndarray, undecided: list[int], asked: list[int]) -> list[int]:
+    """Those of `asked` that are only updated now and then, beside a channel that keeps moving."""
+    changes = np.mean(probes[:, 1:] != probes[:, :-1], axis=1)
+    if not (changes[undecided] > 1 / 2).any():
+        return []
+    at_a_rail = (probes == probes.min(axis=1)[:, None]) | (probes == probes.max(axis=1)[:, None])
+    is_held = (changes < 1 - _HOLDING) & (at_a_rail.mean(axis=1) < _HOLDING)
+    return [row for row in asked if is_held[row] and np.isfinite(probes[row]).all()]
+
+
 def _in_a_series(names: Mapping[int, str]) -> set[int]:
     numbers: dict[str, dict[int, int]] = defaultdict(dict)
     for row, name in names.items():
@@ -124,19 +145,57 @@ def _strangers(probes: np.ndarray, electrodes: list[int], suspects: list[int]) -
     return [row for row, kindred in zip(suspects, is_kindred, strict=True) if not kindred]
 
 
+def _plain_words(name: str) -> list[str]:
+    return [word for word in words_of(name) if word and word != "pol"]
+
+
+def _is_numbered(name: str) -> bool:
+    return bool(_NUMBERED.fullmatch("".join(_plain_words(name))))
+
+
 def _company(names: Mapping[int, str], sites: set[int]) -> tuple[list[int], list[int]]:
     """The channels that are named as electrodes, and the suspects among the rest."""
-    words = {row: [w for w in words_of(name) if w and w != "pol"] for row, name in names.items()}
+    words = {row: _plain_words(name) for row, name in names.items()}
     electrodes = {row for row, own in words.items() if own and _FURTHER_SITES.fullmatch(own[0])}
     if len(sites) >= _FEWEST_ELECTRODES:
         electrodes |= sites
     else:
-        electrodes |= {row for row, own in words.items() if _NUMBERED.fullmatch("".join(own))}
+        electrodes |= {row for row, name in names.items() if _is_numbered(name)}
         electrodes |= {row for row, name in names.items() if name[:3].upper() == "EEG"}
     if len(electrodes) < max(_FEWEST_ELECTRODES, _LEAST_COMPANY * len(names)):
         return [], []
     rest = {row: name for row, name in names.items() if row not in electrodes}
     return sorted(electrodes), sorted(rest.keys() - _in_a_series(rest))
+
+
+def _sites_among(names: Sequence[str], rows: list[int]) -> set[int]:
+    derivations = derivations_of([names[row] for row in rows])
+    return {row for row, site in zip(rows, derivations, strict=True) if site}
+
+
+def _by_description(
+    names: Sequence[str], transducers: Sequence[str], undecided: list[int], sites: set[int]
+) -> dict[int, Verdict]:
+    found = {}
+    for row in undecided:
+        is_site = row in sites and "$" not in names[row]
+        if verdict := _by_words("" if is_site else names[row], transducers[row]):
+            found[row] = verdict
+        elif not is_site and is_an_axis(names[row], names):
+            found[row] = Verdict("misc", "its name")
+    if len(sites) >= _FEWEST_ELECTRODES:
+        eyes = eog_rows(tuple(names[row] for row in undecided))
+        found |= {undecided[place]: Verdict("eog", "its name") for place in eyes}
+    return found
+
+
+def likely_eeg(names: Sequence[str], transducers: Sequence[str], undecided: list[int]) -> list[int]:
+    """Those rows of which nothing but their samples could show that they are not EEG."""
+    sites = _sites_among(names, undecided)
+    found = _by_description(names, transducers, undecided, sites)
+    left = {row: names[row] for row in undecided if row not in found}
+    _, suspects = _company(left, sites & left.keys())
+    return [row for row in left if row not in suspects] or undecided
 
 
 def not_eeg(
@@ -147,17 +206,8 @@ def not_eeg(
     undecided = [row for row, t in enumerate(stated) if kinds[row] == "eeg" and not t]
     if len(undecided) < 2:
         return {}
-    own = tuple(names[row] for row in undecided)
-    sites = {row for row, site in zip(undecided, derivations_of(own), strict=True) if site}
-    found = {}
-    for row in undecided:
-        is_site = row in sites and "$" not in names[row]
-        if verdict := _by_words("" if is_site else names[row], header.of(names[row]).transducer):
-            found[row] = verdict
-        elif not is_site and is_an_axis(names[row], names):
-            found[row] = Verdict("misc", "its name")
-    if len(sites) >= _FEWEST_ELECTRODES:
-        found |= {undecided[place]: Verdict("eog", "its name") for place in eog_rows(own)}
+    sites = _sites_among(names, undecided)
+    found = _by_description(names, [header.of(name).transducer for name in names], undecided, sites)
     undecided = [row for row in undecided if row not in found]
     if asked := [row for row in undecided if row not in sites]:
         first = max(rows.shape[1] - _N_PROBES, 0) // 2
@@ -166,6 +216,8 @@ def not_eeg(
             for row in _with_codes(rows, probes, undecided, asked):
                 is_state = describes_another(names[row], names)
                 found[row] = Verdict("misc" if is_state else "stim", "its values")
+            named = [row for row in asked if row not in found and not _is_numbered(names[row])]
+            found |= dict.fromkeys(_held(probes, undecided, named), Verdict("misc", "its values"))
             left = {row: names[row] for row in undecided if row not in found}
             electrodes, suspects = _company(left, sites & left.keys())
             strangers = _strangers(probes, electrodes, suspects) if suspects else []

@@ -1,5 +1,6 @@
 """XDF, the format of the Lab Streaming Layer: one stream is the EEG, and others mark events."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,9 @@ from eegsieve.recording.header import ChannelDetails, Header
 
 Stream = dict[str, Any]
 _MOST_DRIFT = 0.01  # of the nominal rate, by which a sound device's own may differ
+_LONGEST_STEP = 5  # times the nominal one, that a sampled stream usually takes
+_STRAIGHT_SECONDS = 10.0
+_MARKER_TYPE = re.compile(r"(?i)marker|trigger|event")
 _KINDS = {"eeg": "eeg", "eog": "eog", "ecg": "ecg", "ekg": "ecg", "emg": "emg", "trigger": "stim"}
 _KINDS |= dict.fromkeys(("marker", "markers", "stim", "trg"), "stim")
 _UNTYPED = ("", "exg", "ref", "unknown")
@@ -32,12 +36,31 @@ def _title(stream: Stream) -> str:
     return f"{_field(info, 'name')} (id {info['stream_id']}, type {_field(info, 'type') or 'none'})"
 
 
+def _nominal_rate(stream: Stream) -> float:
+    return float(_field(stream["info"], "nominal_srate") or 0)
+
+
+def _is_sampled(stream: Stream) -> bool:
+    """Whether it keeps anywhere near its rate. Some state one, and send only their few events."""
+    steps = np.diff(stream["time_stamps"]) * _nominal_rate(stream)
+    return bool(steps.any()) and np.median(steps) < _LONGEST_STEP
+
+
 def _marks_events(stream: Stream) -> bool:
     info = stream["info"]
-    is_irregular = not float(_field(info, "nominal_srate") or 0)
-    is_marker = "marker" in _field(info, "type").lower()
-    is_single = _field(info, "channel_count") == "1"
-    return _field(info, "channel_format") == "string" or (is_irregular and (is_marker or is_single))
+    if _field(info, "channel_format") == "string" or _MARKER_TYPE.search(_field(info, "type")):
+        return True
+    is_eeg = _field(info, "type").upper() == "EEG" and _nominal_rate(stream) > 0
+    return _field(info, "channel_count") == "1" and not is_eeg and not _is_sampled(stream)
+
+
+def _markers_of(stream: Stream) -> tuple[np.ndarray, Any]:
+    """The stamps and the values. A sampled trigger line has one wherever a code begins."""
+    stamps, values = stream["time_stamps"], stream["time_series"]
+    if isinstance(values, np.ndarray) and _is_sampled(stream):
+        is_new = np.diff(values, axis=0, prepend=0).any(axis=1) & values.any(axis=1)
+        return stamps[is_new], values[is_new]
+    return stamps, values
 
 
 def _choose(signals: list[Stream], wanted: str | None) -> Stream:
@@ -61,7 +84,7 @@ def _choose(signals: list[Stream], wanted: str | None) -> Stream:
 
 def _timing(stream: Stream, notes: list[str]) -> tuple[float | None, list[int], bool]:
     """The rate, the gaps, and whether that rate is the one that the stream states."""
-    nominal = float(_field(stream["info"], "nominal_srate") or 0)
+    nominal = _nominal_rate(stream)
     measured, gaps = rate_and_gaps(stream["time_stamps"] - stream["time_stamps"][0], False)
     if nominal and (measured is None or abs(measured / nominal - 1) < _MOST_DRIFT):
         return nominal, gaps, True
@@ -70,23 +93,36 @@ def _timing(stream: Stream, notes: list[str]) -> tuple[float | None, list[int], 
     return measured, gaps, False
 
 
+def _clock(stamps: np.ndarray, gaps: list[int], sfreq: float) -> tuple[list[float], np.ndarray]:
+    """Some samples and their times, between which the clock runs straight.
+
+    A line through a few seconds of stamps evens out their jitter, and still follows a rate that
+    creeps.
+    """
+    knots, times = list[float](), list[float]()
+    for begin, end in zip([0, *gaps], [*gaps, len(stamps)], strict=True):
+        count = max(min(round((end - begin) / sfreq / _STRAIGHT_SECONDS), (end - begin) // 2), 1)
+        for samples in np.array_split(np.arange(begin, end), count):
+            middle, own = samples.mean(), stamps[samples]
+            step = np.polyfit(samples - middle, own - own[0], 1)[0] if len(own) > 1 else 1 / sfreq
+            places = [begin] * (begin in samples) + [middle] + [end] * (end - 1 in samples)
+            knots += places
+            times += [own.mean() + step * (place - middle) for place in places]
+    return knots, np.maximum.accumulate(times)
+
+
 def _events(
     markers: list[Stream], stamps: np.ndarray, gaps: list[int], sfreq: float, notes: list[str]
 ) -> list[Event]:
-    """Placed by a line through the stamps of each stretch. One in a gap goes to that gap."""
-    knots, times = [], []
-    for begin, end in zip([0, *gaps], [*gaps, len(stamps)], strict=True):
-        own = stamps[begin:end] - stamps[0]
-        line = np.polyfit(np.arange(len(own)), own, 1) if len(own) > 1 else [1 / sfreq, own[0]]
-        knots += [begin, end]
-        times += np.polyval(line, [0, len(own)]).tolist()
-    rising, events, n_outside = np.maximum.accumulate(times), [], 0
-    for stream in markers:
-        moments = stream["time_stamps"] - stamps[0]
+    """One in a gap goes to that gap."""
+    knots, rising = _clock(stamps - stamps[0], gaps, sfreq)
+    events, n_outside = [], 0
+    for own_stamps, series in map(_markers_of, markers):
+        moments = own_stamps - stamps[0]
         samples = np.interp(moments, rising, knots)
         is_inside = (moments > rising[0] - 0.5 / sfreq) & (moments < rising[-1] + 0.5 / sfreq)
         n_outside += int(np.count_nonzero(~is_inside))
-        for sample, values, inside in zip(samples, stream["time_series"], is_inside, strict=True):
+        for sample, values, inside in zip(samples, series, is_inside, strict=True):
             label = "/".join(v if isinstance(v, str) else f"{v:.15g}" for v in values)
             events += [Event(round(float(sample), 6) / sfreq, 0.0, label)] * bool(inside)
     if n_outside:
@@ -106,7 +142,8 @@ def _describe_channels(source: Source, stream: Stream) -> None:
         # Many drivers call every channel EEG, so that word alone settles nothing.
         kind = kind_of(name) if given in ("eeg", *_UNTYPED) else _KINDS.get(given, "misc")
         scale = microvolts_per(unit) if kind in VOLTAGE_KINDS else 1
-        source.rows[row] *= scale or 1
+        per_count = float(_field(channel, "scaling_factor") or 1)  # as Brain Products send it
+        source.rows[row] *= (scale or 1) * (per_count if per_count and kind != "stim" else 1)
         source.kinds.append(kind)
         stated.append(scale is not None)
         details[name] = ChannelDetails(unit=unit)
