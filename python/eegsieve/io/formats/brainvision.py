@@ -105,7 +105,44 @@ def _band(comment: str, names: Sequence[str]) -> Band:
     return Band(min(highpasses, default=None), max(lowpasses, default=None))
 
 
-def _samples(file: Path, sections: Sections, gains: np.ndarray, notes: list[str]) -> Packed:
+def _numbers_in(file: Path, layout: dict[str, str], names: Sequence[str]) -> list[np.ndarray]:
+    """Of each line. A leading cell may be a channel's name, and that may hold spaces."""
+    n_lines, n_cells = (int(_number(layout.get(k, "0"), k)) for k in ("skiplines", "skipcolumns"))
+    lines = filter(str.strip, decode(file.read_bytes())[0].splitlines()[n_lines:])
+    spaced, rows = [f"{name} " for name in names if " " in name], []
+    for number, line in enumerate(lines, start=n_lines + 1):
+        n_spaces = max((name.count(" ") - 1 for name in spaced if line.startswith(name)), default=0)
+        cells = line.replace(layout.get("decimalsymbol") or ".", ".").split()
+        try:
+            rows.append(np.array(cells[n_cells + n_spaces :], dtype=float))
+        except ValueError as error:
+            raise ValueError(f"Line {number} of {file.name} is not all numbers: {error}.") from None
+    return rows
+
+
+def _text_samples(
+    file: Path, sections: Sections, gains: np.ndarray, notes: list[str]
+) -> np.ndarray:
+    """A line has one sample of every channel, or with VECTORIZED all samples of one."""
+    common, names = sections["common infos"], _channels(sections, len(gains))[0]
+    rows, claimed = _numbers_in(file, sections["ascii infos"], names), common.get("datapoints", "")
+    is_by_channel = common.get("dataorientation", "").upper() == "VECTORIZED"
+    if not is_by_channel and rows and len(rows[-1]) < len(gains):
+        notes.append(f"The last sample of {file.name} is cut off and was dropped.")
+        rows.pop()
+    widths = set(map(len, rows))
+    if len(widths) != 1 or (len(rows) if is_by_channel else widths.pop()) != len(gains):
+        raise ValueError(
+            f"{file.name} does not hold {len(gains)} channels of one length, so it is cut off or "
+            "damaged."
+        )
+    values = np.array(rows) if is_by_channel else np.column_stack(rows)
+    if claimed.isdecimal() and int(claimed) > values.shape[1]:
+        notes.append(f"{file.name} holds {values.shape[1]} of {claimed} samples; it is cut off.")
+    return values * gains[:, None]
+
+
+def _binary_samples(file: Path, sections: Sections, gains: np.ndarray, notes: list[str]) -> Packed:
     binary, n_channels = sections["binary infos"], len(gains)
     if (name := binary.get("binaryformat", "").upper()) not in _SAMPLE_TYPES:
         raise ValueError(f"Its BinaryFormat={name} is none of {', '.join(_SAMPLE_TYPES)}.")
@@ -142,7 +179,7 @@ def _channels(sections: Sections, n_channels: int) -> tuple[list[str], list[str]
     return names, units, resolutions
 
 
-def _from_binary(path: Path, sections: Sections, comment: str, n_channels: int) -> Source:
+def _from_header(path: Path, sections: Sections, comment: str, n_channels: int) -> Source:
     common, notes = sections["common infos"], list[str]()
     interval = _number(common.get("samplinginterval", ""), "SamplingInterval")
     if interval <= 0:
@@ -169,7 +206,8 @@ def _from_binary(path: Path, sections: Sections, comment: str, n_channels: int) 
         gains.append(resolution * scale)
         channels[name] = ChannelDetails(unit="" if unit == "n/a" else unit)
 
-    samples = _samples(path.parent / common["datafile"], sections, np.array(gains), notes)
+    read_samples = _text_samples if common["dataformat"].upper() == "ASCII" else _binary_samples
+    samples = read_samples(path.parent / common["datafile"], sections, np.array(gains), notes)
     sfreq, marker_file = 1e6 / interval, _marker_file(path, common)
     marks, start = _markers(marker_file, sfreq) if marker_file else ([], None)
     inside = cut_to(marks, samples.shape[1] / sfreq)
@@ -203,9 +241,9 @@ def read(path: Path, hints: Hints) -> Source:
     ending = ".ahdr" if path.suffix.lower() == ".ahdr" else ".vhdr"
     if (form := common.get("dataformat", "").upper()) not in ("BINARY", "ASCII"):
         raise ValueError(f"Its DataFormat={form} is neither BINARY nor ASCII, so it is damaged.")
-    if form == "BINARY" and ending == ".vhdr":
-        source = _from_binary(path, sections, comment, n_channels)
-    else:  # samples as text, and V-Amp's extra channel
+    if ending == ".vhdr":
+        source = _from_header(path, sections, comment, n_channels)
+    else:  # V-Amp's has an extra channel
         with MNE_LOCK, with_ending(path, ending, companions(path)) as header:
             import mne
 
