@@ -56,7 +56,11 @@ class Reading(TypedDict, total=False):
 
     sfreq: Annotated[
         float | None,
-        Option("float", "The rate in Hz of files that do not state it. It is never guessed."),
+        Option(
+            "float",
+            "The rate in Hz of files that do not state it. It wins over time stamps, and is "
+            "never guessed.",
+        ),
     ]
     unit: Annotated[
         str | None,
@@ -93,6 +97,14 @@ class Reading(TypedDict, total=False):
             "mapping of str to str",
             'What channels hold, where that is misjudged. In ``{"X1": "eeg"}`` the type may also '
             'be "eog", "ecg", "emg", "stim", "misc", "seeg", "ecog" or "dbs".',
+        ),
+    ]
+    true_unit: Annotated[
+        str | None,
+        Option(
+            "str",
+            "V, mV, uV or nV, for files that state a wrong unit. It says what their numbers really "
+            "are, and applies to every file.",
         ),
     ]
 

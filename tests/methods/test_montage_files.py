@@ -80,3 +80,9 @@ def test_a_ced_with_a_flat_map_equals_eeglabs_locs(data, tmp_path):
     ours = load_montage(write_rows(tmp_path / "x.ced", rows, "\t"))
     theirs = mne.channels.read_custom_montage(locs).get_positions()["ch_pos"]
     assert_close(np.array(list(ours.values())), list(theirs.values()), 1e-6)
+
+
+def test_a_header_may_put_the_columns_in_any_order(tmp_path):
+    rows = [(z, name, 5, y, x) for name, (x, y, z) in zip(NAMES, POINTS, strict=True)]
+    path = write_rows(tmp_path / "x.csv", [("Z", "Name", "impedance", "Y", "X"), *rows], ";")
+    assert_close(np.array([load_montage(path)[name] for name in NAMES]), POINTS)

@@ -8,6 +8,7 @@ from eegsieve._version import __version__
 from eegsieve.batch import manifest
 from eegsieve.io.atomic import whole_file
 from eegsieve.io.bids import names, tables
+from eegsieve.io.unfetched import is_unfetched
 
 FILES = (names.DESCRIPTION, "participants.tsv", ".bidsignore")
 _BIDS_VERSION = "1.11.0"
@@ -18,6 +19,7 @@ def _description(sources: list[Path], command: str, is_anonymous: bool) -> dict[
     roots = sorted(
         {root for folder in {s.parent for s in sources} if (root := names.root_of(folder))}
     )
+    roots = [root for root in roots if not is_unfetched(root / names.DESCRIPTION)]
     originals = [tables.read_merged([root / names.DESCRIPTION]) for root in roots]
     only = originals[0] if len(originals) == 1 else {}
     description = {

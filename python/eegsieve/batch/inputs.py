@@ -40,9 +40,10 @@ class ReadOptions:
     variable: str | None = None
     montage: str | None = None
     ch_types: Mapping[str, str] | None = None
+    true_unit: str | None = None
 
     def __post_init__(self) -> None:
-        check_hints(self.sfreq, self.unit)
+        check_hints(self.sfreq, self.unit, self.true_unit)
         if self.ch_types is not None:
             object.__setattr__(self, "ch_types", checked_types(self.ch_types) or None)
         if self.montage is not None:

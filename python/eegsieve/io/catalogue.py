@@ -12,6 +12,7 @@ from eegsieve.io.unfetched import is_named
 
 EXTRA = "formats"
 _HEAD_BYTES = 4096
+_WITHOUT_A_HEADER = ("text", "spreadsheet", "parquet", "matlab", "hdf5", "numpy_files")  # readers
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Format:
 
     @property
     def may_lack_a_rate(self) -> bool:
-        return self.reader in ("text.read", "spreadsheet.read", "matlab.read", "numpy_files.read")
+        return str(self.reader).partition(".")[0] in _WITHOUT_A_HEADER
 
     def has(self, path: Path, head: bytes) -> bool:
         is_signed = self.signature is None or re.match(self.signature, head)
@@ -88,6 +89,7 @@ def _unread(title: str, *endings: str) -> Format:
 
 
 _EDF = rb"(?s)(0 {7}|\xffBIOSEMI)[^\t]{160}.{0,4}\d\d\D.\d\D\d\d|\xffBIOSEMI|0 {7}[^\r\n]{240}"
+_EDF += rb"|(\d{8}|0[\0 ]{7})[^\t\r\n]{160}\d\d\.\d\d\.\d{4}\.\d\d\.\d\d"  # Emotiv's version fields
 _MAT_4 = rb"(?s)([\0-\x34]\0\0\0.{8}[\0\1]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1])"
 _NIHON_FILES = (".pnt", ".log", ".21e", ".cn2", ".cn3", ".cmt", ".11d", ".egf", ".evt", ".bft")
 _CURRY_FILES = (".dap", ".rs3", ".cef", ".ceo", ".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo")
@@ -101,30 +103,37 @@ BCI2000 = Format(
 )  # fmt: skip
 EDF = Format(
     "EDF, EDF+, BDF", (".edf", ".bdf", ".rec"), "edf.read", _EDF,
-    remark="A unit may be spelt in ASCII, Latin-1, UTF-8 or Shift JIS. Slower voltages are "
-    "resampled to the fastest rate, and slower codes and sensors are held. A cut-off file gives "
-    "its whole records.",
+    remark="A unit may be spelt in ASCII, Latin-1, UTF-8 or Shift JIS. Channels at other rates "
+    "are [brought to the EEG's](#mixed-rates). A cut-off file gives its whole records.",
 )  # fmt: skip
 MAT = Format(
-    "MAT, EEGLAB, FieldTrip", (".mat", ".set"), "matlab.read", rb"MATLAB \d|\x89HDF\r\n",
-    beside=(".fdt",), remark="Versions 4 to 7.3. See [below](#mat-and-numpy).",
+    "MAT, EEGLAB, FieldTrip", (".mat", ".set"), "matlab.read", rb"MATLAB \d",
+    beside=(".fdt",), remark="Versions 4 to 7.3. See [below](#mat-hdf5-and-numpy).",
 )  # fmt: skip
 TEXT = Format(
     "Text", (".csv", ".tsv", ".txt", ".asc"), "text.read", claims=_is_text,
-    remark="[Tables](#tables), the Bonn files, OpenBCI's GUI and SD card, and BrainFlow.",
+    remark="[Tables](#tables), the Bonn files, OpenBCI's GUI and SD card, BrainFlow and "
+    "OpenSignals.",
 )  # fmt: skip
 # The first that fits is taken. Rows of one title are one format in several guises.
 FORMATS = (
     BCI2000,
     EDF,
     Format("FIF", (".fif",), "fif.read", rb"\0\0\0\x64\0\0\0\x1f", lister="fif.later_parts",
-           remark="Epochs are laid end to end with gaps."),
+           remark="Epochs are laid end to end with gaps. "
+           "Active shielding is accepted, with a note."),
     Format("FIF", (".fif.gz",), "fif.read", rb"\x1f\x8b", _ends(".fif.gz")),
     Format("BrainVision", (".vhdr", ".ahdr"), "brainvision.read",
-           rb"(\xef\xbb\xbf)?Brain ?Vision [^\r\n]*Header File", lister="brainvision.companions"),
+           rb"(\xef\xbb\xbf)?Brain ?Vision [^\r\n]*Header File", lister="brainvision.companions",
+           remark="Binary or text, with a channel in each column or in each row."),
     _unread("NWB", ".nwb"),
     MAT,
     Format(MAT.title, (), "matlab.read", _MAT_4, _ends(".mat")),
+    Format("HDF5", (".h5", ".hdf5", ".hdf"), "hdf5.read", rb"\x89HDF\r\n",
+           remark="Plain arrays with their attributes, and pandas's fixed layout. See "
+           "[below](#mat-hdf5-and-numpy)."),
+    Format("Parquet", (".parquet", ".pq"), "parquet.read", rb"PAR1", package="pyarrow",
+           remark="It is read as [a table](#tables)."),
     Format("NPY, NPZ", (".npy", ".npz"), "numpy_files.read", rb"\x93NUMPY",
            remark="Pickled objects are never loaded."),
     Format("NPY, NPZ", (), "numpy_files.read", claims=_archive_has(r"\.npy$")),
@@ -133,7 +142,7 @@ FORMATS = (
     Format("XDF", (".xdf",), "xdf.read", rb"XDF:", package="pyxdf", remark="See [below](#xdf)."),
     Format("XDF", (".xdfz", ".xdf.gz"), "xdf.read", rb"\x1f\x8b", _ends(".xdfz", ".xdf.gz"),
            package="pyxdf"),
-    Format("GDF", (".gdf",), "vendors.gdf", rb"GDF \d\.\d\d"),
+    Format("GDF", (".gdf",), "gdf.read", rb"GDF \d\.\d\d"),
     Format("Neuroscan's epochs and averages", (), None, rb"Version 3\.0\0", _ends(".eeg", ".avg")),
     Format("Neuroscan CNT", (".cnt",), "neuroscan.read", rb"Version 3\.0\0",
            remark="If the header does not tell 16 from 32 bits, the samples do."),
@@ -158,6 +167,8 @@ FORMATS = (
     Format("Blackrock", tuple(f".ns{n}" for n in range(1, 7)), "vendors.blackrock",
            rb"NEURALCD|BRSMPGRP|NEURALSG", beside=(".nev",),
            remark=f"The events of a `.nev` file are not read. {_UNTESTED}"),
+    Format("Neuroelectrics EASY", (".easy",), "enobio.read", claims=_ends(".easy"),
+           beside=(".info",), remark="The `.info` file gives names and the rate. " + _UNTESTED),
     _unread("Micromed", ".trc"),
     _unread("Natus", ".erd"),
     _unread("Nicolet's .e", ".e"),

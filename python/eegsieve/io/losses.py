@@ -42,7 +42,7 @@ def _beyond_fif(recording: Recording) -> Iterator[str]:
         yield "each channel's own filter settings"
     if with_unit := [n for n, d in others.items() if d.unit and not microvolts_per(d.unit)]:
         yield f"the unit of {listed(with_unit, 4)}"
-    if slower := [name for name, each in others.items() if each.per_record]:
+    if slower := [n for n, each in others.items() if each.per_record and n not in header.faster]:
         yield f"the lower rate of {listed(slower, 4)}"
     if set(header.edf_recording.split()[2:]) - _EMPTY_RECORDING_FIELD:
         yield "EDF's recording field"
@@ -55,6 +55,7 @@ def _beyond_edf(recording: Recording) -> Iterator[str]:
     present = {
         "the recipe": recording.recipe,
         "which channels are bad": all_bads(recording),
+        "the reference": header.references and header.info is None,
         "electrode positions": recording.positions,
         "the number of the first sample": header.first_sample,
         "the mains frequency": header.line_freq and header.info is None,
@@ -70,7 +71,11 @@ def _beyond_bids(recording: Recording) -> Iterator[str]:
         yield "the subject's details"
     if header.first_sample:
         yield "the number of the first sample"
-    yield from (words for words in _in_mnes_info(recording) if words != _INFO_PARTS["line_freq"])
+    kept = [
+        _INFO_PARTS["line_freq"],
+        *([_INFO_PARTS["custom_ref_applied"]] if header.references else []),
+    ]
+    yield from (words for words in _in_mnes_info(recording) if words not in kept)
 
 
 def losses(recording: Recording, format: str) -> list[str]:
@@ -78,4 +83,6 @@ def losses(recording: Recording, format: str) -> list[str]:
     finders = {"fif": _beyond_fif, "edf": _beyond_edf, "csv": _in_mnes_info, "bids": _beyond_bids}
     finder = finders.get(format)
     lost = [*(finder(recording) if finder else ()), *recording._header.unread]
+    if recording._header.faster and format != "edf":
+        lost.append(f"the higher rate of {listed(recording._header.faster, 4)}")
     return [f"Left out of the {format.upper()} file: {'; '.join(lost)}."] if lost else []

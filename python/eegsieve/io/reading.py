@@ -11,8 +11,6 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from eegsieve import _checks
 from eegsieve._machine import physical_memory
 from eegsieve._options import Reading
@@ -20,7 +18,7 @@ from eegsieve._signatures import documented
 from eegsieve.io import catalogue
 from eegsieve.io.bids.names import entities_of
 from eegsieve.io.bids.reading import apply_sidecars
-from eegsieve.io.channel_types import checked_types, rescale, settle_kinds
+from eegsieve.io.channel_types import checked_types, settle_kinds
 from eegsieve.io.sidecars import rate_beside
 from eegsieve.io.source import (
     HIGHEST_RATE,
@@ -29,12 +27,12 @@ from eegsieve.io.source import (
     Source,
     check_size,
     distinct,
-    microvolts_per,
 )
 from eegsieve.io.triggers import add_other_triggers
 from eegsieve.io.unfetched import require_fetched
+from eegsieve.io.units import apply_units, check_unit, unit_notes
 from eegsieve.recording import health
-from eegsieve.recording.channels import VOLTAGE_KINDS, default_names, kind_of
+from eegsieve.recording.channels import default_names, kind_of
 from eegsieve.recording.core import Recording, assemble, with_montage
 from eegsieve.recording.exchange import MNE_LOCK
 from eegsieve.recording.samples import Samples
@@ -151,17 +149,6 @@ def _rate(source: Source, given: float | None) -> float:
     return given
 
 
-def _apply_unit(source: Source, kinds: list[str], unit: str | None) -> None:
-    scale = microvolts_per(unit or "uV")
-    stated = np.broadcast_to(source.unit_stated, len(kinds))
-    open_rows = [row for row, kind in enumerate(kinds) if kind in VOLTAGE_KINDS and not stated[row]]
-    if scale != 1 and not open_rows:
-        source.notes.append(f"The file states its unit, so unit={unit!r} was not used.")
-    factors = np.ones(len(kinds))
-    factors[open_rows] = scale
-    rescale(source, factors)
-
-
 def _fetch(source: Source, workspace: Workspace) -> None:
     check_size(*source.rows.shape)
     if isinstance(source.rows, Samples):
@@ -176,19 +163,20 @@ def _fetch(source: Source, workspace: Workspace) -> None:
         source.complete(source)
 
 
-def _finish(
-    path: Path, source: Source, hints: Hints, ch_types: Mapping[str, str] | None
-) -> Recording:
+def _describe(path: Path, source: Source, hints: Hints) -> None:
+    """Settles the names, the rate, the types and the events."""
     source.names = distinct(source.names or default_names(len(source.rows)), source.notes)
     source.kinds = source.kinds or [kind_of(name) for name in source.names]
-    sfreq = _rate(source, hints.sfreq)
+    sfreq = source.sfreq = _rate(source, hints.sfreq)
     if entities_of(path.name):
         apply_sidecars(path, source, sfreq)
-    settle_kinds(source, ch_types, hints.n_channels)
+    settle_kinds(source, hints.ch_types, hints.n_channels)
     add_other_triggers(source, sfreq)
-    _apply_unit(source, source.kinds, hints.unit)
+
+
+def _assembled(source: Source) -> Recording:
     fields = source.details.copy()
-    fields.update(sfreq=sfreq, events=source.events, gaps=source.gaps, notes=source.notes)
+    fields.update(sfreq=source.sfreq, events=source.events, gaps=source.gaps, notes=source.notes)
     return assemble(source.rows, source.names, source.kinds, source.header, **fields)
 
 
@@ -205,11 +193,11 @@ def _renamed(recording: Recording, names: list[str]) -> Recording:
     return replace(recording, ch_names=names, bads=bads, positions=positions, _header=header)
 
 
-def check_hints(sfreq: float | None, unit: str | None) -> None:
+def check_hints(sfreq: float | None, unit: str | None, true_unit: str | None) -> None:
     if sfreq is not None:
         _checks.rate(sfreq)
-    if unit is not None and microvolts_per(str(unit)) is None:
-        raise ValueError(f"Unknown unit {unit!r}. Choose from: V, mV, uV, nV.")
+    check_unit("unit", unit)
+    check_unit("true_unit", true_unit)
 
 
 def read_quietly(
@@ -221,29 +209,34 @@ def read_quietly(
     variable: str | None = None,
     montage: Any = None,
     ch_types: Mapping[str, str] | None = None,
+    true_unit: str | None = None,
     workspace: Workspace | None = None,
 ) -> Recording:
     """`read`, with every finding left to the notes.
 
     Given a workspace with a scratch folder, the samples of a long recording stay on disk.
     """
-    check_hints(sfreq, unit)
-    workspace, ch_types = workspace or Workspace(), ch_types and checked_types(ch_types)
+    check_hints(sfreq, unit, true_unit)
+    workspace, types = workspace or Workspace(), checked_types(ch_types or {})
     names = (
         None if ch_names is None else [ch_names] if isinstance(ch_names, str) else list(ch_names)
     )
     try:
         with workspace.phase(0, 0.5):
-            hints = Hints(sfreq, None if names is None else len(names), variable, workspace, unit)
+            n_named = None if names is None else len(names)
+            hints = Hints(sfreq, n_named, variable, workspace, true_unit or unit, types)
             source = _load(path, hints)
             _fetch(source, workspace)
-        recording = _finish(path, source, hints, ch_types)
+        _describe(path, source, hints)
+        taken = apply_units(source, unit, true_unit)
+        recording = _assembled(source)
         recording = recording if names is None else _renamed(recording, names)
         recording = recording if channels is None else recording.pick(channels)
         with MNE_LOCK if montage else nullcontext():
             recording = with_montage(recording, montage)
         with workspace.phase(0.5, 1):
-            health.examine(recording, workspace)
+            sizes = health.examine(recording, workspace)
+        recording.notes += unit_notes(sizes, taken)
     except (ValueError, OSError) as error:
         raise ReadError(f"{path}: {error}") from error
     except Exception as error:  # other libraries' parsers fail in many ways on damaged files
@@ -262,6 +255,7 @@ def read(
     variable: str | None = None,
     montage: Any = None,
     ch_types: Mapping[str, str] | None = None,
+    true_unit: str | None = None,
 ) -> Recording:
     """Read a recording, in microvolts. Its content tells the format.
 
@@ -293,7 +287,7 @@ def read(
     >>> folder.cleanup()
     """
     recording = read_quietly(
-        Path(path), sfreq, unit, ch_names, channels, variable, montage, ch_types
+        Path(path), sfreq, unit, ch_names, channels, variable, montage, ch_types, true_unit
     )
     for note in recording.notes:
         if note.startswith(health.UNIT_NOTE):

@@ -1,4 +1,4 @@
-"""Finds the samples, rate and names among the variables of a MAT or NPZ file."""
+"""Finds the samples, rate and names among the variables of a MAT, HDF5 or NPZ file."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,14 @@ from eegsieve import _checks
 from eegsieve._text import listed
 from eegsieve.io import stored
 from eegsieve.io.mapped import samples_of
-from eegsieve.io.source import EVENT_STATES, Hints, Source, channels_are_rows, events_from_codes
+from eegsieve.io.source import (
+    EVENT_STATES,
+    Hints,
+    Source,
+    channels_are_rows,
+    events_from_codes,
+    microvolts_per,
+)
 from eegsieve.io.tables import clock
 from eegsieve.io.tables.columns import role_by_name
 from eegsieve.io.trials import from_trials
@@ -20,6 +27,7 @@ from eegsieve.recording.samples import channels_of, stacked
 
 _RATE = r"fs|sf|sr|sfreq|srate|fsample|samp(le|ling)?_?(rate|freq(uency)?)(_?hz)?"
 _NAMES = r"(ch|chan|channel|electrode)s?_?(names?|labels?)?|labels?|clab"
+_UNIT = r"units?"
 _DATA = r"data|eeg|eeg_?data|x|signals?|raw"
 _NOT_DATA = r"t|times?|timestamps?|y|labels?|markers?|events?|trig(gers?)?"
 _TIMES = r"t|times?|timestamps?"
@@ -42,9 +50,18 @@ def _called(pattern: str, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray
     return {k: a for k, a in arrays.items() if re.fullmatch(pattern, k.rpartition(".")[2].lower())}
 
 
-def _samples(numeric: dict[str, np.ndarray], variable: str | None) -> np.ndarray:
+def _own(pattern: str, arrays: dict[str, np.ndarray], key: str) -> list[np.ndarray]:
+    """Those of such a name on the variable `key`, or else in its group; failing that, all."""
+    found, scope = _called(pattern, arrays), key.split(".")
+    for depth in range(len(scope), 0, -1):
+        if near := [a for name, a in found.items() if name.split(".")[:-1] == scope[:depth]]:
+            return near
+    return list(found.values())
+
+
+def _key_of_the_samples(numeric: dict[str, np.ndarray], variable: str | None) -> str:
     if variable is not None:
-        return numeric[_checks.choice("variable", variable, numeric)]
+        return _checks.choice("variable", variable, numeric)
     named = _called(f"{_NOT_DATA}|{_RATE}", numeric)
     unlikely = [name for name, a in named.items() if a.size == max(a.shape, default=1)]
     arrays = {name: a for name, a in numeric.items() if a.size > 1 and name not in unlikely}
@@ -55,7 +72,7 @@ def _samples(numeric: dict[str, np.ndarray], variable: str | None) -> np.ndarray
     matrices = {name: a for name, a in large.items() if a.size > max(a.shape)}
     for candidates in (_called(_DATA, large), large, matrices):
         if len(candidates) == 1:
-            return next(iter(candidates.values()))
+            return next(iter(candidates))
     shapes = listed(f"{name} {a.shape}" for name, a in large.items())
     raise ValueError(
         f"Several arrays could be the EEG: {shapes}. Choose with variable= (--variable)."
@@ -91,9 +108,9 @@ def from_matrix(matrix: np.ndarray, n_channels: int | None, n_trials: Sequence[i
     return Source(samples_of(matrix if in_rows else matrix.T), unit_stated=False)
 
 
-def _add_trial_labels(source: Source, vectors: dict[str, np.ndarray], sfreq: float) -> None:
+def _add_trial_labels(source: Source, candidates: list[np.ndarray], sfreq: float) -> None:
     starts = [0, *source.gaps]
-    fitting = (a for a in _called(_TRIAL_LABELS, vectors).values() if len(a) == len(starts))
+    fitting = (a for a in candidates if len(a) == len(starts))
     labels = next(fitting, ["trial"] * len(starts))
     pairs = zip(starts, labels, strict=True)
     source.events = [Event(start / sfreq, 0.0, text_of(label)) for start, label in pairs]
@@ -130,8 +147,10 @@ def from_variables(variables: dict[str, Any], hints: Hints) -> Source:
         return stored.from_variables(variables)
     arrays = dict(_leaves(variables))
     numeric = {name: a for name, a in arrays.items() if a.dtype.kind in "fiu"}
-    matrix = _samples(numeric, hints.variable)
-    texts = [a.ravel() for a in _called(_NAMES, arrays).values() if a.dtype.kind in "US"]
+    key = _key_of_the_samples(numeric, hints.variable)
+    matrix = numeric[key]
+    words = {name: a.ravel() for name, a in arrays.items() if a.dtype.kind in "US"}
+    texts = [*_own(_NAMES, words, key), *_called(_NAMES, words).values()]
     names = next((a.astype(str).tolist() for a in texts if len(a) in (*matrix.shape, 1)), None)
     vectors = {
         n: a.ravel()
@@ -142,12 +161,16 @@ def from_variables(variables: dict[str, Any], hints: Hints) -> Source:
     source = from_matrix(matrix, len(names) if names else hints.n_channels, n_trials)
     if names and len(names) == len(source.rows):
         source.names = [name.strip() for name in names]
-    rates = {float(a.item()) for a in _called(_RATE, numeric).values() if a.size == 1}
+    rates = {float(a.item()) for a in _own(_RATE, numeric, key) if a.size == 1}
     if len(rates) > 1 and hints.sfreq is None:
         raise ValueError(f"It states several rates: {listed(rates)}. Pass sfreq= (--sfreq).")
     source.sfreq = rates.pop() if len(rates) == 1 else None
+    units = {unit for listing in _own(_UNIT, words, key) for unit in listing.astype(str).tolist()}
+    if len(units) == 1 and microvolts_per(*units):
+        source.open_unit = units.pop()
     if source.gaps:
-        _add_trial_labels(source, vectors, source.sfreq or hints.sfreq or 1)
+        labels = [*_own(_TRIAL_LABELS, vectors, key), *_called(_TRIAL_LABELS, vectors).values()]
+        _add_trial_labels(source, labels, source.sfreq or hints.sfreq or 1)
     else:
         _add_vectors(source, vectors, hints)
     return source

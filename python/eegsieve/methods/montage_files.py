@@ -24,13 +24,18 @@ def _rows(path: Path) -> list[list[str]]:
 
 
 def _number(cell: str) -> float:
-    return math.nan if cell.lower() in ("", "n/a", "[]") else float(cell.replace(",", "."))
+    if cell.lower() in ("", "n/a", "[]"):
+        return math.nan
+    return float(cell.replace(",", ".").replace("\u2212", "-"))
 
 
 def _from_table(rows: list[list[str]], path: Path) -> tuple[Places, Frame]:
     """Rows of name, x, y, z. Those of a BIDS dataset have their frame beside them."""
-    has_header = [cell.lower() for cell in rows[0][1:4]] == ["x", "y", "z"]
-    places = {row[0]: [_number(row[column]) for column in (1, 2, 3)] for row in rows[has_header:]}
+    header = [cell.lower() for cell in rows[0]]
+    has_header = {"x", "y", "z"} <= set(header)
+    axes = [header.index(axis) for axis in "xyz"] if has_header else [1, 2, 3]
+    name = header.index("name") if "name" in header else min({0, 1, 2, 3} - set(axes))
+    places = {row[name]: [_number(row[axis]) for axis in axes] for row in rows[has_header:]}
     beside = path.with_name(path.name.replace("electrodes.tsv", "coordsystem.json"))
     if beside == path or not beside.is_file():
         return places, Frame()
@@ -64,9 +69,11 @@ def _through_mne(path: Path) -> tuple[Places, Frame]:
 
 def _places_in(path: Path) -> tuple[Places, Frame]:
     ending, rows = path.suffix.lower(), _rows(path)
+    if not rows:
+        raise ValueError("it is empty")
     if ending == ".ced":
         return _from_ced(rows)
-    is_table = ending in (".csv", ".tsv", ".txt") and rows and len(rows[-1]) >= 4
+    is_table = ending in (".csv", ".tsv", ".txt") and len(rows[-1]) >= 4
     return _from_table(rows, path) if is_table else _through_mne(path)
 
 

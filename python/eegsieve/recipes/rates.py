@@ -12,6 +12,7 @@ from eegsieve._masks import runs
 from eegsieve._options import Compute
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.fallback import on_cpu, where_it_fits
+from eegsieve.io.codes import held_codes
 from eegsieve.io.source import CodeRuns
 from eegsieve.methods.resampling import Ratio
 from eegsieve.methods.signals import signals
@@ -25,22 +26,7 @@ from eegsieve.recording.header import Band, Header
 from eegsieve.recording.samples import Matrix, Stack, blocks_of, channels_of
 from eegsieve.recording.workspace import Need, Workspace
 
-_MOST_DELAY = 2  # new samples by which a trigger may be moved so that it is not lost
-
 Stretch = tuple[slice, slice]  # without a gap: its old samples and its new ones
-
-
-def _held_codes(codes: CodeRuns, ratio: Ratio, n_out: int) -> tuple[np.ndarray, bool]:
-    """A trigger channel at the new rate, and whether each of its runs is still there."""
-    starts = np.round(codes.starts * ratio.up / ratio.down + 1e-9).astype(int).clip(max=n_out - 1)
-    order = np.arange(len(starts))
-    apart = np.maximum.accumulate(starts - order) + order
-    is_whole = (apart - starts).max() <= _MOST_DELAY and apart[-1] < n_out
-    if is_whole or len(starts) > n_out:
-        return codes.codes.repeat(np.diff(apart if is_whole else starts, append=n_out)), is_whole
-    held = codes.codes.repeat(np.diff(starts, append=n_out))
-    held[starts[codes.codes != 0]] = codes.codes[codes.codes != 0]
-    return held, False
 
 
 def _header_at(header: Header, ratio: Ratio, keeps_triggers: bool) -> Header:
@@ -59,6 +45,7 @@ def _header_at(header: Header, ratio: Ratio, keeps_triggers: bool) -> Header:
         cleaned_band=header.cleaned_band.after(Band(None, ratio.sfreq / 2 * is_narrower or None)),
         first_sample=round(header.first_sample * ratio.up / ratio.down),
         per_record=None,
+        faster={},
         info=info,
     )
 
@@ -145,7 +132,7 @@ class Change:
         for channel in recording.other:
             if channel.kind == "stim":
                 codes = CodeRuns(np.asarray(block) for _, block in blocks_of(channel.data))
-                new[channel.name], is_whole = _held_codes(codes, self.ratio, stretches[-1][1].stop)
+                new[channel.name], is_whole = held_codes(codes, self.ratio, stretches[-1][1].stop)
                 if not is_whole:
                     _caveats.say(
                         f"{channel.name} changes too often for {self.ratio.sfreq:g} Hz, so some of "

@@ -15,7 +15,7 @@ class ChannelDetails(NamedTuple):
     prefiltering: str = ""
     # EDF's physical minimum and maximum, in `unit`, and its digital ones.
     calibration: tuple[float, ...] | None = None
-    per_record: int | None = None  # of a channel that was recorded at a lower rate
+    per_record: int | None = None  # of a channel that was recorded at another rate than the EEG
 
 
 class EventDetails(NamedTuple):
@@ -55,10 +55,15 @@ class Header:
     edf_patient: str = ""
     edf_recording: str = ""
     per_record: int | None = None  # the samples in an EDF record
+    faster: Mapping[str, Any] = field(default_factory=dict)  # channels as recorded, (1, n_times)
     line_freq: float | None = None  # of the mains, in Hz
     bids: Mapping[str, Any] = field(default_factory=dict)  # its sidecars, if it is from BIDS
     info: Any = None  # MNE's Info, if the source came through MNE
     unread: tuple[str, ...] = ()  # what the file holds and a recording has no place for
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an earlier release lacks the fields that were added since."""
+        vars(self).update(vars(Header()) | state)
 
     @property
     def band(self) -> Band:
@@ -88,6 +93,7 @@ class Header:
             channels=channels,
             events=events,
             references={names.get(name, name): text for name, text in self.references.items()},
+            faster={names.get(name, name): own for name, own in self.faster.items()},
             stored_reference=tuple(names.get(name, name) for name in self.stored_reference),
             bids={**self.bids, **by_channel},
             info=info,

@@ -1,4 +1,4 @@
-"""Finds dead, clipped and incomplete channels, and amplitudes that suggest a wrong unit."""
+"""Finds dead, clipped and incomplete channels, and how large the others are."""
 
 import math
 import re
@@ -25,6 +25,13 @@ _CLIPPED_SHARE, _CLIPPED_COUNT = 0.002, 8  # of the samples at the extremes, at 
 _STEP_SAMPLES = 256
 _RECIPES_REFERENCE = re.compile(r"(?m)^reference = (.*)")
 _NEED = Need(copies=1, rows=2)  # a group of rows, and the masks of one
+
+
+class Sizes(NamedTuple):
+    """Of the typical live channel, in microvolts."""
+
+    spread: float
+    step: float  # from sample to sample
 
 
 class _Finding(NamedTuple):
@@ -158,20 +165,7 @@ def middle_of(rows: np.ndarray) -> np.ndarray:
     return (ordered[(len(rows) - 1) // 2] + ordered[len(rows) // 2]) / 2
 
 
-def _unit_note(spread: float, step: float) -> list[str]:
-    if spread < 0.2:
-        likely = "V" if spread < 1e-3 else "mV"
-    elif step > 3000:
-        likely = "nV"
-    else:
-        return []
-    return [
-        f"{UNIT_NOTE}: the channels vary by about {spread:.2g} uV. If the file states no unit, "
-        f"try unit='{likely}' (--unit {likely})."
-    ]
-
-
-def examine(recording: Recording, workspace: Workspace) -> None:
+def examine(recording: Recording, workspace: Workspace) -> Sizes | None:
     """Adds to the recording's notes and bads. In an array, infinite samples become NaN."""
     found: dict[str, list[str]] = defaultdict(list)
     dead, scales, findings = set(recording.bads), [], _findings(recording, workspace)
@@ -201,8 +195,7 @@ def examine(recording: Recording, workspace: Workspace) -> None:
 
     recording.bads = [name for name in recording.ch_names if name in dead]
     recording.notes += [f"{state}: {listed(names, 256)}." for state, names in found.items()]
-    if scales:
-        recording.notes += _unit_note(*middle_of(np.array(scales)))
     if recording.gaps:
         times = listed(f"{gap / recording.sfreq:.3f}" for gap in recording.gaps)
         recording.notes.append(f"The recording has {len(recording.gaps)} gap(s), at {times} s.")
+    return Sizes(*middle_of(np.array(scales))) if scales else None

@@ -14,8 +14,7 @@ from eegsieve.io.bids.events import event_texts
 from eegsieve.io.bids.reading import OWN_KEY, VERSION
 from eegsieve.io.destination import Destination
 from eegsieve.io.formats.brainvision_writer import one_line, unit_of, write_files
-from eegsieve.recording.channels import INTRACRANIAL_TYPES
-from eegsieve.recording.core import Channel, Recording, all_bads, all_channels
+from eegsieve.recording.core import Channel, Recording, all_bads, all_channels, main_types
 
 _COUNTED = {"EEG": "EEG", "ECOG": "ECOG", "SEEG": "SEEG", "EOG": "EOG", "ECG": "ECG", "EMG": "EMG"}
 _COUNTED |= {"TRIG": "Trigger", "MISC": "Misc"}
@@ -84,13 +83,18 @@ def _edges(row: dict[str, Any], band: Any) -> dict[str, float]:
     return found
 
 
-def _reference_of(recording: Recording) -> str | None:
-    """That of the scalp channels, if they and the intracranial ones were given different ones."""
-    header = recording._header
-    new = sorted(
-        header.references, key=lambda name: header.of(name).stated_type in INTRACRANIAL_TYPES
-    )
-    return header.references[new[0]] if new else None
+def _reference_of(recording: Recording, steps: list[dict[str, Any]]) -> str | None:
+    """That of the scalp channels, if there are any. From a FIF file only the recipe tells it."""
+    given = recording._header.references
+    pairs = zip(recording.ch_names, main_types(recording), strict=True)
+    scalp = [name for name, mne_type in pairs if mne_type == "eeg"]
+    if given:
+        return next((given[name] for name in scalp if name in given), next(iter(given.values())))
+    for step in reversed(steps) if len(scalp) > 1 else ():
+        if step["step"] in ("rereference", "common_average"):
+            reference = step.get("reference", "average")
+            return reference if isinstance(reference, str) else ", ".join(reference)
+    return None
 
 
 def _continuity(recording: Recording, source: dict[str, Any]) -> dict[str, Any]:
@@ -119,7 +123,7 @@ def _settings(
         if suffix == "ieeg" or name not in ("ECOG", "SEEG")
     }
     return settings | updates | _continuity(recording, source) | {
-        reference: _reference_of(recording) or settings[reference],
+        reference: _reference_of(recording, steps) or settings[reference],
         "SamplingFrequency": recording.sfreq,
         "RecordingDuration": recording.duration,
         "PowerLineFrequency": header.line_freq or tables.NOTHING,

@@ -1,5 +1,6 @@
 """Reads EDF, EDF+ and BDF."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
@@ -11,16 +12,23 @@ from eegsieve.backends.packing import INT24, Packing
 from eegsieve.io.formats import edf_extras, edf_identity, edf_rates, edf_scales
 from eegsieve.io.formats.edf_annotations import read_timeline
 from eegsieve.io.formats.edf_header import EdfHeader, read_header
-from eegsieve.io.source import Hints, Source, distinct, microvolts_per
+from eegsieve.io.source import Hints, Source, distinct, may_be_voltage, microvolts_per
 from eegsieve.io.triggers import add_biosemi_restarts, add_trigger_events
-from eegsieve.recording.channels import INTRACRANIAL_TYPES, VOLTAGE_KINDS, kind_of, kind_of_type
+from eegsieve.methods.electrodes import channels_like, derivation_of
+from eegsieve.recording.channels import (
+    INTRACRANIAL_TYPES,
+    VOLTAGE_KINDS,
+    kind_of,
+    kind_of_type,
+    main_rows,
+)
 from eegsieve.recording.events import split_gaps
 from eegsieve.recording.header import ChannelDetails, Header
+from eegsieve.recording.kinds import likely_eeg
 from eegsieve.recording.packed import Packed, SharedFile
 from eegsieve.recording.samples import Amended, Matrix, Row, Samples, Stack
 from eegsieve.recording.workspace import Workspace
 
-_NO_UNIT = ("", "n/a", "na", "none", "?", "-", "unknown", "a.u.", "au")
 _STATUS_BITS = 17  # the codes and the restart flag; MNE keeps the same
 
 
@@ -37,11 +45,11 @@ class _Signal:
 def _kind(label: str, unit: str, is_slower: bool) -> str:
     """A channel without a unit that is slower than the voltages holds states, as of sleep."""
     kind, is_voltage = kind_of(label), microvolts_per(unit) is not None
-    may_be_voltage = is_voltage or (unit.lower() in _NO_UNIT and not (is_slower and kind == "eeg"))
-    return "misc" if kind in VOLTAGE_KINDS and not may_be_voltage else kind
+    holds_states = is_slower and kind == "eeg" and not is_voltage and not derivation_of(label)
+    return "misc" if kind in VOLTAGE_KINDS and (holds_states or not may_be_voltage(unit)) else kind
 
 
-def _signal(header: EdfHeader, index: int, full_count: int, voltage_count: int) -> _Signal:
+def _signal(header: EdfHeader, index: int, voltage_count: int) -> _Signal:
     label, unit = header.fields["label"][index], header.fields["unit"][index]
     transducer = header.fields["transducer"][index]
     count, prefix = header.counts[index], label.partition(" ")[0].lower()
@@ -65,7 +73,6 @@ def _signal(header: EdfHeader, index: int, full_count: int, voltage_count: int) 
         transducer="" if transducer == f"eegsieve {tagged}" else transducer,
         prefiltering=header.fields["prefiltering"][index],
         calibration=calibration,
-        per_record=count if count < full_count else None,
     )
     return _Signal(index, kind, details, gain * scale, shift * scale, is_status)
 
@@ -102,8 +109,10 @@ def _samples(
     def row_of(signal: _Signal) -> Row:
         if not signal.details.per_record:
             return next(full_rows)
-        slow, is_waveform = _packed(file, header, [signal]), signal.kind in VOLTAGE_KINDS
-        return edf_rates.raised(slow, full.shape[1], is_waveform, workspace)
+        own, n_times = _packed(file, header, [signal]), full.shape[1]
+        if own.shape[1] > n_times:
+            return edf_rates.thinned(own, n_times, signal.kind == "stim", workspace)
+        return edf_rates.raised(own, n_times, signal.kind in VOLTAGE_KINDS, workspace)
 
     return Stack([row_of(signal) for signal in signals])
 
@@ -115,12 +124,26 @@ def _signals(header: EdfHeader) -> list[_Signal]:
         header.notes.append(f"Signals without samples were left out: {listed(empty)}.")
     units = header.fields["unit"]
     voltage_count = max((header.counts[i] for i in indices if microvolts_per(units[i])), default=0)
-    full_count = max(header.counts[index] for index in indices)
-    signals = [_signal(header, index, full_count, voltage_count) for index in indices]
+    signals = [_signal(header, index, voltage_count) for index in indices]
     ranges = {header.fields["label"][s.index]: s.details.calibration for s in signals}
     if blank := [name for name, r in ranges.items() if r and (r[0] == r[1] or r[2] == r[3])]:
         header.notes.append(f"The header gives no range, and so no scale, for: {listed(blank)}.")
     return signals
+
+
+def _count_of_the_eeg(
+    header: EdfHeader, signals: list[_Signal], names: list[str], ch_types: Mapping[str, str]
+) -> int:
+    """The samples in a record of the fastest channel that will be cleaned."""
+    counts = [header.counts[each.index] for each in signals]
+    if min(counts) == max(counts):
+        return counts[0]
+    given = {own: each for name, each in ch_types.items() for own in channels_like(name, names)}
+    types = [given.get(n, each.details.stated_type) for n, each in zip(names, signals, strict=True)]
+    kinds = [kind_of_type(t) if t else each.kind for t, each in zip(types, signals, strict=True)]
+    main, transducers = main_rows(kinds), [each.details.transducer for each in signals]
+    likely = likely_eeg(names, transducers, [row for row in main if not types[row]])
+    return max(counts[row] for row in main if types[row] or row in likely)
 
 
 def _read_status(source: Source) -> None:
@@ -135,8 +158,14 @@ def read(path: Path, hints: Hints) -> Source:
     header, file = read_header(path), SharedFile.open(path)
     signals = _signals(header)
     names = distinct([header.fields["label"][each.index] for each in signals], header.notes)
-    count = max(header.counts[each.index] for each in signals)
-    sfreq, timeline = header.rate(count), read_timeline(file, header, names)
+    count = _count_of_the_eeg(header, signals, names, hints.ch_types)
+    faster = {}
+    for name, each in zip(names, signals, strict=True):
+        if (own := header.counts[each.index]) != count:
+            each.details = each.details._replace(per_record=own)
+        if own > count:
+            faster[name] = hints.workspace.settled(_packed(file, header, [each]))
+    sfreq, timeline = header.rate(count), read_timeline(file, header, names, count)
     events, gaps = split_gaps(timeline.marks, sfreq)
     start = edf_identity.start_of(header.recording, header.date, header.time)
     filtered = (each.details.prefiltering for each in signals if not each.is_status)
@@ -157,6 +186,7 @@ def read(path: Path, hints: Hints) -> Source:
             edf_patient=header.patient,
             edf_recording=header.recording,
             per_record=count,
+            faster=faster,
             unread=("how long each pause lasted",) * bool(timeline.gaps),
         ),
         details={"start": start and start + timedelta(seconds=timeline.delay)},
@@ -166,8 +196,11 @@ def read(path: Path, hints: Hints) -> Source:
     edf_extras.restore(source, sfreq)
     if timeline.n_outside:
         source.notes.append(f"{timeline.n_outside} annotation(s) outside the samples were dropped.")
-    if slower := [name for name, s in zip(names, signals, strict=True) if s.details.per_record]:
-        source.notes.append(
-            f"The file mixes sampling rates. Resampled up to {sfreq:g} Hz: {listed(slower)}."
-        )
+    slower = [
+        n for n, each in zip(names, signals, strict=True) if header.counts[each.index] < count
+    ]
+    for way, changed in (("up", slower), ("down", faster)):
+        if changed:
+            done = f"Resampled {way} to {sfreq:g} Hz: {listed(changed)}"
+            source.notes.append(f"The file mixes sampling rates. {done}.")
     return source

@@ -20,6 +20,9 @@ _NUMBER = rb"[0-9]+\.?[0-9]*"
 _STAMP = re.compile(rb"([+-]%s)[\x14\x15]" % _NUMBER)
 _LIST_WITH_TEXT = re.compile(rb"([+-]%s)(?:\x15(%s)?)?\x14+([^\x14\0][^\0]*)" % (_NUMBER, _NUMBER))
 _ROOMY_BYTES = 1024  # of annotations in each record, that are no waste to speak of
+_SLIGHT_SHARE, _SLIGHT_SECONDS = 0.1, 0.02  # of a record, or in all, that a stamp may be off
+_USUALLY, _FEWEST_OFF = 0.2, 2  # a share of the records, and a count
+_BEYOND_JITTER = 1.5
 
 
 class Timeline(NamedTuple):
@@ -56,6 +59,18 @@ def _record_starts(contents: Sequence[bytes], header: EdfHeader) -> np.ndarray:
     return (starts[0] if keeps_time else 0) + span * np.arange(header.n_records)
 
 
+def _breaks(excess: np.ndarray, span: float, count: int) -> np.ndarray:
+    """The records that follow a pause, from how much later than due each but the first begins.
+
+    Where a computer's clock stamped them as they came, most are a little off, which is no pause.
+    """
+    least = span / count / 2
+    slight = abs(excess[abs(excess) < max(_SLIGHT_SHARE * span, _SLIGHT_SECONDS)])
+    if np.count_nonzero(slight > least) > max(_USUALLY * len(excess), _FEWEST_OFF):
+        least = _BEYOND_JITTER * slight.max()
+    return np.flatnonzero(abs(excess) > least) + 1
+
+
 def _with_channels(marks: list[Event], names: Sequence[str]) -> list[tuple[Event, list[str]]]:
     """Annotations that differ only in their channel are one."""
     found: list[tuple[Event, list[str]]] = []
@@ -71,22 +86,26 @@ def _with_channels(marks: list[Event], names: Sequence[str]) -> list[tuple[Event
     return found
 
 
-def read_timeline(file: SharedFile, header: EdfHeader, names: Sequence[str]) -> Timeline:
+def read_timeline(
+    file: SharedFile, header: EdfHeader, names: Sequence[str], count: int
+) -> Timeline:
+    """`count` is the number of samples that a record will have."""
     signals = set(range(len(header.counts))) - set(header.signals)
     columns = [list(_contents(file, header, i)) for i in sorted(signals) if header.counts[i]]
     starts = _record_starts(columns[0] if columns else [], header)
-    span, count = float(header.duration), max(header.counts[i] for i in header.signals)
-    breaks = np.flatnonzero(abs(np.diff(starts) - span) > 0.5 * span / count) + 1
+    span = float(header.duration)
+    breaks = _breaks(np.diff(starts) - span, span, count)
 
     def closed(time: float) -> float:
         record = max(int(np.searchsorted(starts, time, side="right")) - 1, 0)
         return record * span + min(time - float(starts[record]), span)
 
     marks, delay = [], float(starts[0])
+    is_unsteady = abs(starts - delay - span * np.arange(len(starts))).max() > span / count / 2
     lists = _LIST_WITH_TEXT.findall(b"\0".join(map(b"\0".join, zip(*columns, strict=True))))
     for onset, duration, texts in lists:
         at, length = float(onset), float(duration or 0)
-        if len(breaks):
+        if len(breaks) or is_unsteady:
             at, length = closed(at), closed(at + length) - closed(at)
         elif delay:
             at = round(at - delay, 9)

@@ -9,7 +9,7 @@ from itertools import accumulate
 from pathlib import Path
 
 from eegsieve._text import decode
-from eegsieve.io.source import check_size, shortest_within
+from eegsieve.io.source import check_size, nearest_usual_rate, shortest_within
 
 SIGNAL_FIELDS = {
     "label": 16,
@@ -26,6 +26,7 @@ SIGNAL_FIELDS = {
 ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 _RANGES = ("physical minimum", "physical maximum", "digital minimum", "digital maximum")
 _DURATION = r"\+?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
+_MANY_DECIMALS = 4  # of a duration, which was then probably cut short
 _MICRO_IN_SHIFT_JIS = b"\x83\xca"
 
 
@@ -78,17 +79,21 @@ class EdfHeader:
     def rate(self, count: int) -> float:
         """A duration that fills its field was rounded, so the rate may be rounder than it says."""
         rate, (_, point, decimals) = count / float(self.duration), self.duration.partition(".")
+        if len(decimals) >= _MANY_DECIMALS and rate % 1:
+            usual = nearest_usual_rate(rate)
+            if abs(count / usual - float(self.duration)) < 10.0 ** -len(decimals):
+                return usual
         rounding = 0.5 * 10.0 ** -len(decimals) if point and len(self.duration) == 8 else 0
         return shortest_within(rate, rate * (rounding / float(self.duration) + 1e-12))
 
 
-def _text(field: bytes) -> str:
+def field_text(field: bytes) -> str:
     """The standard asks for ASCII padded with spaces. Real files also have NULs and micro signs."""
     content = field.lstrip(b"\0").partition(b"\0")[0].strip()
     if content.isascii():
         return content.decode()
     if content.startswith(_MICRO_IN_SHIFT_JIS):
-        return "u" + _text(content.removeprefix(_MICRO_IN_SHIFT_JIS))
+        return "u" + field_text(content.removeprefix(_MICRO_IN_SHIFT_JIS))
     return decode(content)[0].strip()
 
 
@@ -97,7 +102,7 @@ def _column(content: bytes, width: int) -> list[str]:
     if content.isascii() and b"\0" not in content:
         text = content.decode()
         return [text[start : start + width].strip() for start in starts]
-    return [_text(content[start : start + width]) for start in starts]
+    return [field_text(content[start : start + width]) for start in starts]
 
 
 @lru_cache(maxsize=4096)  # the files of a cohort repeat most of their header
@@ -149,28 +154,28 @@ def _whole_records(
 def read_header(path: Path) -> EdfHeader:
     with path.open("rb") as stream:
         fixed = stream.read(256)
-        n_signals = _integer(_text(fixed[252:256]), "number of signals")
+        n_signals = _integer(field_text(fixed[252:256]), "number of signals")
         check_size(n_signals, 1)
         fields = {
             name: _column(stream.read(width * n_signals), width)
             for name, width in SIGNAL_FIELDS.items()
         }
-    length = _integer(_text(fixed[184:192]), "header length")
+    length = _integer(field_text(fixed[184:192]), "header length")
     if length != 256 * (n_signals + 1) or length > path.stat().st_size:
         raise ValueError(f"Its header does not hold {n_signals} signals. It is cut off or damaged.")
     counts = [_integer(text, "samples per record") for text in fields["samples per record"]]
-    is_bdf, duration = fixed[0] == 255, _text(fixed[244:252])
+    is_bdf, duration = fixed[0] == 255, field_text(fixed[244:252])
     if min(counts) < 0 or not sum(counts):
         raise ValueError(f"Its header gives {min(counts)} samples per record, so it is damaged.")
-    claimed = _integer(_text(fixed[236:244]), "number of records")
+    claimed = _integer(field_text(fixed[236:244]), "number of records")
     n_records, notes = _whole_records(path, claimed, sum(counts) * (2 + is_bdf), length)
     header = EdfHeader(
         is_bdf=is_bdf,
         is_discontinuous=fixed[192:197] in (b"EDF+D", b"BDF+D"),
-        patient=_text(fixed[8:88]),
-        recording=_text(fixed[88:168]),
-        date=_text(fixed[168:176]),
-        time=_text(fixed[176:184]),
+        patient=field_text(fixed[8:88]),
+        recording=field_text(fixed[88:168]),
+        date=field_text(fixed[168:176]),
+        time=field_text(fixed[176:184]),
         length=length,
         n_records=n_records,
         duration=duration,

@@ -1,8 +1,15 @@
-"""Channels that an EDF file holds at a lower rate than the others."""
+"""Channels that an EDF file holds at another rate than the EEG."""
+
+from fractions import Fraction
 
 import numpy as np
 
-from eegsieve.recording.samples import Held, Matrix, Row
+from eegsieve.backends import to_numpy
+from eegsieve.io.codes import held_codes
+from eegsieve.io.source import CodeRuns
+from eegsieve.methods.resampling import Ratio
+from eegsieve.methods.signals import signals
+from eegsieve.recording.samples import Held, Matrix, Row, blocks_of
 from eegsieve.recording.workspace import Workspace
 
 _ROUNDING = 1e-9  # of a channel's largest value, that a round trip through the FFT may cost
@@ -28,6 +35,27 @@ def raised(slow: Matrix, n_times: int, is_waveform: bool, workspace: Workspace) 
     if is_waveform:
         return _stored(_resampled(slow[0], n_times), workspace)
     return Row(Held(slow, n_times), 0)
+
+
+def thinned(fast: Matrix, n_times: int, holds_codes: bool, workspace: Workspace) -> Row:
+    """A faster channel at the EEG's rate. Codes are held, and anything else is low-passed."""
+    ratio = Ratio(*Fraction(n_times, fast.shape[1]).as_integer_ratio(), sfreq=0)
+    if holds_codes:
+        runs = CodeRuns(block for _, block in blocks_of(Row(fast, 0)))
+        return _stored(held_codes(runs, ratio, n_times)[0], workspace)
+    with signals(fast[:], device="cpu", n_threads=1) as s:
+        return _stored(
+            to_numpy(ratio.apply(s, ratio.resting_ends(s, "mean"), n_times))[0], workspace
+        )
+
+
+def unthinned(fast: Matrix, row: np.ndarray, holds_codes: bool, workspace: Workspace) -> Row | None:
+    """The channel as it was recorded. None if `row` is no longer what `thinned` made of it."""
+    return (
+        Row(fast, 0)
+        if np.array_equal(thinned(fast, len(row), holds_codes, workspace), row)
+        else None
+    )
 
 
 def lowered(row: np.ndarray, n_times: int, is_waveform: bool, workspace: Workspace) -> Row | None:

@@ -56,8 +56,8 @@ class _Signal:
 def _choose_record(recording: Recording, n_channels: int) -> _Record:
     """One that divides the length, so that nothing is padded, unless that distorts the rate."""
     n_times, sfreq, header = recording.n_times, recording.sfreq, recording._header
-    has_slower = any(header.of(channel.name).per_record for channel in recording.other)
-    if has_slower and header.per_record and n_times % header.per_record == 0:
+    has_other_rates = any(header.of(channel.name).per_record for channel in recording.other)
+    if has_other_rates and header.per_record and n_times % header.per_record == 0:
         return _Record.of(header.per_record, sfreq)
     advised = max((_ADVISED_BYTES - _ANNOTATION_BYTES) // (2 * n_channels), 1)
 
@@ -94,14 +94,15 @@ def _at_own_rate(
     header = recording._header
     count = header.of(channel.name).per_record
     is_whole = record.count == header.per_record and recording.n_times % record.count == 0
-    if count and is_whole:
-        n_times, is_waveform = (
-            recording.n_times // record.count * count,
-            channel.kind in VOLTAGE_KINDS,
-        )
-        if slow := edf_rates.lowered(np.asarray(channel.data), n_times, is_waveform, workspace):
-            return slow, count
-    return channel.data, record.count
+    if not count or not is_whole:
+        return channel.data, record.count
+    n_times, own = recording.n_times // record.count * count, None
+    if count < record.count:
+        is_waveform = channel.kind in VOLTAGE_KINDS
+        own = edf_rates.lowered(np.asarray(channel.data), n_times, is_waveform, workspace)
+    elif (fast := header.faster.get(channel.name)) is not None and fast.shape[1] == n_times:
+        own = edf_rates.unthinned(fast, np.asarray(channel.data), channel.kind == "stim", workspace)
+    return (own, count) if own else (channel.data, record.count)
 
 
 def _by_count(counts: list[int]) -> list[list[int]]:
@@ -205,7 +206,11 @@ def _notes(recording: Recording, signals: list[_Signal], record: _Record) -> lis
         span = signal.extent.high - signal.extent.low
         return signal.channel.row is not None and span > _COARSE_MICROVOLTS
 
+    faster = recording._header.faster
     found = {
+        "The samples have changed, so the file lacks the higher rate of {}.": [
+            s.channel.name for s in signals if s.channel.name in faster and s.count == record.count
+        ],
         "EDF cannot hold NaN: in {} it is filled and annotated as BAD_NaN.": [
             s.channel.name for s in signals if s.extent.missing
         ],

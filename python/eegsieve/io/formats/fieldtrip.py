@@ -6,6 +6,7 @@ import numpy as np
 
 from eegsieve.io.channel_types import rescale
 from eegsieve.io.source import Hints, Source, distinct, microvolts_per, shortest_within
+from eegsieve.io.units import assume_volts_if_tiny
 from eegsieve.io.variables import records_of, text_of
 from eegsieve.methods.frames import Frame, in_head_frame
 from eegsieve.recording.channels import VOLTAGE_KINDS, kind_of, kind_of_type
@@ -14,7 +15,6 @@ from eegsieve.recording.header import ChannelDetails, Header
 
 _TYPES = {"trigger": "stim", "digital trigger": "stim", "analog trigger": "stim", "headloc": "misc"}
 _TYPES |= {name: name for name in ("eog", "ecg", "emg", "misc", "seeg", "ecog", "dbs")}
-_LARGEST_IN_VOLTS = 1e-3  # of the typical channel's SD; in millivolts no EEG is so small
 
 
 def is_structure(value: Any) -> bool:
@@ -67,18 +67,15 @@ def _channels(source: Source, data: dict[str, Any], hints: Hints) -> None:
             types[name] = stated
     types |= {name: "misc" for name in names if name.startswith("MEG")}
     source.kinds = [kind_of_type(types[n]) if n in types else kind_of(n) for n in names]
-    source.header = Header({name: ChannelDetails(types.get(name)) for name in names})
 
     # `elec` says volts whatever the samples are in, so only the header is believed.
     is_voltage, units = np.isin(source.kinds, VOLTAGE_KINDS), _by_label(hdr, "chanunit")
     scales = np.array([microvolts_per(units.get(name, "")) or 0 for name in names]) * is_voltage
     source.unit_stated = (scales > 0).tolist()
-    is_open = is_voltage & (scales == 0)
-    size = np.median(np.nan_to_num(source.rows[is_open]).std(axis=1)) if is_open.any() else 0
-    if hints.unit is None and 0 < size < _LARGEST_IN_VOLTS:
-        scales[is_open] = 1e6
-        source.notes.append("It states no unit. Its amplitudes are those of volts.")
+    known = {name: units[name] for name, scale in zip(names, scales, strict=True) if scale}
+    source.header = Header({n: ChannelDetails(types.get(n), unit=known.get(n, "")) for n in names})
     rescale(source, np.where(scales > 0, scales, 1.0))
+    assume_volts_if_tiny(source, hints)
     if places := _by_label(elec, "chanpos") or _by_label(elec, "elecpos"):
         system, unit = (str(data["elec"].get(key, "")) for key in ("coordsys", "unit"))
         source.details["positions"] = in_head_frame(places, Frame(system, unit))[0]
@@ -122,7 +119,7 @@ def from_structure(data: dict[str, Any], hints: Hints) -> Source:
     sfreq = float(stated[0]) if len(stated) else shortest_within(1 / np.diff(times[0]).mean(), 1e-6)
     edges = np.cumsum([0, *(trial.shape[1] for trial in trials)]).tolist()
     rows = np.hstack(trials).astype(float, order="C", copy=False)
-    source = Source(rows, sfreq, distinct(names, notes), notes=notes)
+    source = Source(rows, sfreq, distinct(names, notes), rate_stated=bool(len(stated)), notes=notes)
     source.events, source.gaps = _events(data, times, edges, sfreq), edges[1:-1]
     if trials[1:]:
         notes.append(f"The file holds {len(trials)} epochs, which were laid end to end.")

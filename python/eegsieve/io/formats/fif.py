@@ -29,6 +29,12 @@ _KINDS = {
     Type.FLOAT: ">f4",
     Type.DOUBLE: ">f8",
 }
+_DATA_BLOCKS = (Block.RAW_DATA, Block.CONTINUOUS_DATA, Block.SHIELDED_DATA)
+_OPENING: dict[str, Any] = {"allow_maxshield": "yes", "verbose": "error"}
+_SHIELDED = (
+    "It was recorded with active shielding, which does not affect the EEG. Its MEG still needs "
+    "MaxFilter, so MNE opens it, and a FIF file made from it, only with allow_maxshield=True."
+)
 _REMARK = re.compile(rf"(?s)(?:(.*)\n\n)?{WRITER_MARK}(\d+)\n(.*)")
 _SENSOR_UNITS = {1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
 
@@ -50,10 +56,7 @@ def _buffers(stream: IO[bytes]) -> Iterator[_Buffer]:
         value, end = int.from_bytes(content[HEAD.size :]), place + HEAD.size + n_bytes
         if n_bytes < 0 or end > size:
             return
-        if tag in (Tag.BLOCK_START, Tag.BLOCK_END) and value in (
-            Block.RAW_DATA,
-            Block.CONTINUOUS_DATA,
-        ):
+        if tag in (Tag.BLOCK_START, Tag.BLOCK_END) and value in _DATA_BLOCKS:
             is_raw = tag == Tag.BLOCK_START
         elif is_raw and tag == Tag.SKIP:
             n_skipped = value
@@ -129,7 +132,7 @@ def _without_raw(path: Path) -> Source:
             "It holds an Evoked, not a recording. Load it with mne.read_evokeds, and pass that to "
             "eegsieve.clean."
         )
-    return from_epochs(mne.read_epochs(path, verbose="error"))
+    return replace(from_epochs(mne.read_epochs(path, verbose="error")), stored_unit="V")
 
 
 def read(path: Path, hints: Hints) -> Source:
@@ -140,9 +143,9 @@ def read(path: Path, hints: Hints) -> Source:
         try:
             if is_compressed and path.suffix != ".gz":  # MNE would not know to unpack it
                 with gzip.open(path) as stream:
-                    raw = mne.io.read_raw_fif(stream, preload=True, verbose="error")
+                    raw = mne.io.read_raw_fif(stream, preload=True, **_OPENING)
             else:
-                raw = mne.io.read_raw_fif(path, verbose="error", on_split_missing="raise")
+                raw = mne.io.read_raw_fif(path, on_split_missing="raise", **_OPENING)
         except ValueError as error:
             if "No raw data" not in str(error):
                 raise
@@ -153,10 +156,12 @@ def read(path: Path, hints: Hints) -> Source:
     if version is not None and version > 1:
         _restore_sensor_units(description, scales)
     source = described(_samples(raw, scales, is_compressed), description)
+    source.stored_unit = "V"
     source.sfreq = float(str(np.float32(raw.info["sfreq"])))  # 173.61, not 173.61000061
     source.details["recipe"], source.is_ours = recipe, version is not None
     if version is None and (doubt := doubtful_types(source.header)):
         source.notes.append(doubt)
+    source.notes += [_SHIELDED] * bool(raw.info.get("maxshield"))
     source.complete = None if version == 1 else add_trigger_events
     if not is_compressed and not _is_closed(Path(raw.filenames[-1])):
         source.notes.append("The file does not end as FIF does, so it may be cut off.")

@@ -37,6 +37,7 @@ class Block(IntEnum):
     CHANNEL = 113
     CONTINUOUS_DATA = 112
     REFERENCE = 118
+    SHIELDED_DATA = 119  # recorded with internal active shielding
     BAD_CHANNELS = 359
     ANNOTATIONS = 3810
 

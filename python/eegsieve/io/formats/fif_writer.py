@@ -90,6 +90,14 @@ def _write_annotations(out: TagWriter, recording: Recording) -> None:
             out.text(Tag.FREE_LIST, json.dumps(extras))
 
 
+def _block_of(encoder: _Encoder) -> Block:
+    """MEG that was shielded actively must not pass for corrected."""
+    info = encoder.recording._header.info
+    has_meg = any(channel.mne_type in ("mag", "grad") for channel in encoder.channels)
+    is_shielded = has_meg and info is not None and info.get("maxshield")
+    return Block.SHIELDED_DATA if is_shielded else Block.RAW_DATA
+
+
 def _write_part(
     out: TagWriter,
     encoder: _Encoder,
@@ -106,7 +114,7 @@ def _write_part(
         out.tag(Tag.BLOCK_ID, Type.ID, _ID)
         out.stream.write(description)
         _write_annotations(out, recording)
-        with out.block(Block.RAW_DATA):
+        with out.block(_block_of(encoder)):
             out.integer(Tag.FIRST_SAMPLE, recording._header.first_sample + span.start)
             buffers = spans_of(span.stop - span.start, BLOCK_VALUES // len(encoder.channels))
             buffers = [slice(span.start + b.start, span.start + b.stop) for b in buffers]

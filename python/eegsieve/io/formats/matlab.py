@@ -1,6 +1,5 @@
 """MAT files of any version: plain arrays, the BNCI layout, FieldTrip's structures and EEGLAB's."""
 
-import math
 from pathlib import Path
 from typing import Any
 
@@ -8,20 +7,17 @@ import numpy as np
 
 from eegsieve._text import listed
 from eegsieve.io import stored
+from eegsieve.io.channel_types import retype
 from eegsieve.io.destination import Destination
 from eegsieve.io.formats import fieldtrip
+from eegsieve.io.formats.hdf5 import check_claim
 from eegsieve.io.quiet import quietly
-from eegsieve.io.source import MOST_VALUES, Hints, Source, check_size
+from eegsieve.io.source import Hints, Source, check_size
 from eegsieve.io.through_mne import from_epochs, from_raw, with_ending
 from eegsieve.io.variables import from_variables, records_of, text_of
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import Event
-
-
-def _check_claim(name: str, shape: tuple[int, ...], path: Path) -> None:
-    # Deflate packs at most 1,032 to one.
-    if math.prod(shape) > min(MOST_VALUES, 1032 * path.stat().st_size):
-        raise ValueError(f"Its variable {name} claims shape {shape}, more than the file can hold.")
+from eegsieve.recording.kinds import kind_by_words
 
 
 def _variables(path: Path) -> dict[str, Any]:
@@ -29,30 +25,32 @@ def _variables(path: Path) -> dict[str, Any]:
 
     with path.open("rb") as stream:
         head = stream.read(16)
-    if not head.startswith((b"MATLAB 7.3", b"\x89HDF")):
+    if not head.startswith(b"MATLAB 7.3"):
         with quietly():
             for name, shape, _ in io.whosmat(path, appendmat=False):
-                _check_claim(name, shape, path)
+                check_claim(name, shape, path)
             return _plain(io.loadmat(path, appendmat=False, simplify_cells=True))
 
     import h5py
     from pymatreader import read_mat
 
     with h5py.File(path, "r") as file:
-        file.visititems(lambda name, item: _check_claim(name, getattr(item, "shape", ()), path))
-        if head.startswith(b"\x89HDF"):
-            return {name: item[()] for name, item in file.items() if isinstance(item, h5py.Dataset)}
+        file.visititems(lambda name, item: check_claim(name, getattr(item, "shape", ()), path))
     with quietly():
         return read_mat(path)
 
 
 def _plain(value: Any) -> Any:
-    """Cells as lists, as pymatreader gives them."""
+    """Cells as lists, as pymatreader gives them. Function handles and objects become None."""
+    from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque
+
+    if isinstance(value, MatlabFunction | MatlabObject | MatlabOpaque):
+        return None
     if isinstance(value, dict):
         return {key: _plain(inner) for key, inner in value.items()}
-    if isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
-        return [_plain(inner) for inner in value]
-    return value
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = list(np.atleast_1d(value))
+    return list(map(_plain, value)) if isinstance(value, list) else value
 
 
 def _bnci_days(data: Any) -> list[dict[str, Any]]:
@@ -88,6 +86,20 @@ def _events_of_epochs(dataset: dict[str, Any]) -> list[Event]:
     return sorted(events)
 
 
+def _with_types(source: Source, texts: list[str]) -> Source:
+    """EEGLAB's types are free text, and MNE takes all that it does not know for EEG."""
+    pairs = (
+        enumerate(zip(source.names, texts, strict=True)) if len(texts) == len(source.names) else ()
+    )
+    kinds = {
+        row: kind_by_words(text)
+        for row, (name, text) in pairs
+        if not source.header.of(name).stated_type
+    }
+    retype(source, {row: kind for row, kind in kinds.items() if kind}, are_stated=True)
+    return source
+
+
 def _from_eeglab(path: Path, dataset: dict[str, Any], hints: Hints) -> Source:
     n_trials = int(dataset.get("trials", 1))
     n_channels, n_times = int(dataset["nbchan"]), int(dataset["pnts"]) * n_trials
@@ -102,6 +114,7 @@ def _from_eeglab(path: Path, dataset: dict[str, Any], hints: Hints) -> Source:
         if files[0].stat().st_size < 4 * n_channels * n_times:
             raise ValueError(f"{files[0].name} is cut off: it lacks some of {n_times} samples.")
     events = _events_of_epochs(dataset) if n_trials > 1 else []
+    types = [text_of(each.get("type")) for each in records_of(dataset["chanlocs"], "labels")]
     dataset.clear()
     with with_ending(path, ".set", files) as named:
         with quietly():
@@ -110,9 +123,9 @@ def _from_eeglab(path: Path, dataset: dict[str, Any], hints: Hints) -> Source:
             if n_trials > 1:
                 source = from_epochs(mne.read_epochs_eeglab(named, verbose="error"))
                 source.events = events or source.events
-                return source
+                return _with_types(source, types)
             raw = mne.io.read_raw_eeglab(named, verbose="error")
-        return from_raw(raw, hints)
+        return _with_types(from_raw(raw, hints), types)
 
 
 def read(path: Path, hints: Hints) -> Source:

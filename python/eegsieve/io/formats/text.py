@@ -1,4 +1,4 @@
-"""Text files: OpenBCI, BrainFlow, Bonn, and tables of any origin."""
+"""Text files: OpenBCI, BrainFlow, OpenSignals, Bonn, and tables of any origin."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ from eegsieve._text import decode
 from eegsieve.backends import native
 from eegsieve.io.formats import own_csv
 from eegsieve.io.source import Hints, Source
-from eegsieve.io.tables import openbci, openbci_card
+from eegsieve.io.tables import openbci, openbci_card, opensignals
 from eegsieve.io.tables.columns import from_table
 from eegsieve.io.tables.table import parse_table
 
@@ -22,6 +22,8 @@ def parse(text: str, hints: Hints) -> Source:
         return openbci.parse_gui_text(text, hints)
     if openbci_card.is_card_text(text):
         return openbci_card.parse(text)
+    if opensignals.is_opensignals(text):
+        return opensignals.parse(text)
     if source := own_csv.parse(text) or _bare_column(text):
         return source
     table = parse_table(text, hints.n_channels)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from eegsieve.io.source import shortest_within
+from eegsieve.io.source import nearest_usual_rate, shortest_within
 
 SLOWEST_RATE = 10.0
 _UNITS = {
@@ -13,8 +13,9 @@ _UNITS = {
     1e-9: r"ns|nano(s|sec(ond)?s?)?",
     1.0: r"s|secs?|seconds?",
 }
-_USUAL_RATES = (100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048)
 _RARE, _MOSTLY = 0.001, 0.8  # of an exact clock's steps: those that are short, and those that agree
+_COUNTING = 0.95  # of a counter's steps, that are 1
+_NEAR = 32  # samples between a loss and the stamp that shows it
 _RESET = 100  # steps back, beyond which the clock was set anew
 _LONG_LAG = 1000  # samples
 _LEAST_GAP = 0.75  # of a step
@@ -100,11 +101,29 @@ def _within_runs(values: np.ndarray, runs: np.ndarray) -> np.ndarray:
     return values - (np.bincount(runs, values) / np.bincount(runs))[runs]
 
 
-def _nominal(rate: float, doubt: float) -> float:
-    """The roundest rate that the measured one may stand for."""
-    tolerance = min(doubt, _MOST_DOUBT) * rate
-    usual = min(_USUAL_RATES, key=lambda each: abs(each - rate))
-    return float(usual) if abs(usual - rate) <= tolerance else shortest_within(rate, tolerance)
+def _nominal(rate: float, doubt: float, is_wall_clock: bool) -> float:
+    """The roundest rate that the measured one may stand for. A computer's clock may be slewed."""
+    tolerance, usual = min(doubt, _MOST_DOUBT) * rate, nearest_usual_rate(rate)
+    is_usual = abs(usual - rate) <= (_MOST_DOUBT * rate if is_wall_clock else tolerance)
+    return usual if is_usual else shortest_within(rate, tolerance)
+
+
+def confirmed(gaps: list[int], seconds: np.ndarray, counter: np.ndarray, sfreq: float) -> list[int]:
+    """A wall clock's gaps, given the device's own counter, which starts again every few samples.
+
+    Where that runs on, the clock was only corrected, unless whole rounds can have been lost.
+    """
+    period = np.nanmax(counter) - np.nanmin(counter) + 1
+    counted = np.diff(counter) % period
+    is_cyclic = np.count_nonzero(np.diff(counter) < 0) > 1 and np.mean(counted == 1) > _COUNTING
+    if not is_cyclic:
+        return gaps
+    is_long = abs(np.diff(seconds)) * sfreq > _MOSTLY * period
+    return [
+        gap
+        for gap in gaps
+        if is_long[gap - 1] or (counted[max(gap - _NEAR, 0) : gap + _NEAR] != 1).any()
+    ]
 
 
 def rate_and_gaps(seconds: np.ndarray, is_wall_clock: bool) -> tuple[float | None, list[int]]:
@@ -130,4 +149,4 @@ def rate_and_gaps(seconds: np.ndarray, is_wall_clock: bool) -> tuple[float | Non
     is_shredded = is_break.any() and step * np.median(sizes) < _SHORTEST_RUN
     if is_wall_clock and (doubt > _HOPELESS or is_shredded):
         return None, []  # the stamps show when bursts arrived, not when samples were taken
-    return _nominal(1 / step, doubt), samples[1:][is_break].tolist()
+    return _nominal(1 / step, doubt, is_wall_clock), samples[1:][is_break].tolist()

@@ -5,11 +5,12 @@ import re
 import numpy as np
 
 from eegsieve._text import from_text_cell, listed
-from eegsieve.io.source import Hints, Source, events_from_codes, microvolts_per
+from eegsieve.io.source import Hints, Source, distinct, events_from_codes, microvolts_per
 from eegsieve.io.tables import clock
 from eegsieve.io.tables.table import Table
-from eegsieve.recording.channels import default_names, kind_of
-from eegsieve.recording.kinds import describes_another, is_an_axis
+from eegsieve.recording.channels import VOLTAGE_KINDS, default_names, kind_of
+from eegsieve.recording.header import ChannelDetails, Header
+from eegsieve.recording.kinds import describes_another, is_an_axis, kind_by_words
 
 _ROLES = {
     "time": r"t|ms|sec(ond)?s?|.*time.*|ts|elapsed.*|date|zeit.*|temps|tiempo|tempo|t (m?s|sec)",
@@ -40,13 +41,19 @@ def role_by_name(name: str) -> str | None:
     return next((role for role, words in _ROLES.items() if re.fullmatch(words, key)), None)
 
 
+def _counts_in_rounds(steps: np.ndarray) -> bool:
+    """As 0 to 15 and again, for which too few steps are 1."""
+    rises = np.mean(steps == 1)
+    return bool(rises > 0.8 and rises + np.mean(steps == steps.min()) > 0.99)
+
+
 def _role_by_values(values: np.ndarray) -> str | None:
     """For columns whose name says nothing. EEG neither rises steadily nor holds a few levels."""
     with np.errstate(all="ignore"):
         steps = np.diff(values[np.isfinite(values)][:20_000])
         if len(steps) < 8:
             return None
-        if np.mean(steps == 1) > 0.95:
+        if np.mean(steps == 1) > 0.95 or _counts_in_rounds(steps):
             return "index"
         if np.mean(steps >= 0) > 0.999 and np.mean(steps > 0) > 0.05:
             return "time"
@@ -58,6 +65,11 @@ def _role_by_values(values: np.ndarray) -> str | None:
 def _wanders(values: np.ndarray) -> bool:
     sample = values[np.isfinite(values)][:2000]
     return len(np.unique(sample)) > 50 and bool(np.mean(sample[1:] < sample[:-1]) > 0.1)
+
+
+def _is_named_otherwise(name: str) -> bool:
+    """As a sensor or a score, which is kept as a channel whatever its values look like."""
+    return kind_of(name) != "eeg" or kind_by_words(name) == "misc"
 
 
 def _roles(table: Table, names: list[str]) -> dict[int, str]:
@@ -77,7 +89,7 @@ def _roles(table: Table, names: list[str]) -> dict[int, str]:
                 role = "time" if re.search(r"\d:\d\d", filled[0]) else role or "marker"
         elif np.isnan(values).all() and (role or not name):
             role = "index"
-        elif role is None and kind_of(name) == "eeg" and len(table.columns) > 1:
+        elif role is None and not _is_named_otherwise(name) and len(table.columns) > 1:
             role = None if _CHANNEL.fullmatch(name) else _role_by_values(values)
             role = None if role == "label" and describes_another(name, names) else role
             if role and (name or role == "label"):
@@ -86,7 +98,10 @@ def _roles(table: Table, names: list[str]) -> dict[int, str]:
     return roles
 
 
-def _timing(table: Table, names: list[str], columns: list[int]) -> tuple[float | None, list[int]]:
+def _timing(
+    table: Table, names: list[str], columns: list[int], counters: list[int], is_rate_given: bool
+) -> tuple[float | None, list[int]]:
+    """Times that seem too slow may have another unit, unless they are readings such as 12:00:01."""
     for column in columns:
         values = table.columns[column]
         seconds = clock.seconds_of(names[column], values)
@@ -96,19 +111,23 @@ def _timing(table: Table, names: list[str], columns: list[int]) -> tuple[float |
         sfreq, gaps = clock.rate_and_gaps(seconds, is_wall_clock)
         if sfreq is None:
             continue
-        if sfreq < clock.SLOWEST_RATE:
+        if sfreq < clock.SLOWEST_RATE and (values.dtype == object or not is_rate_given):
             raise ValueError(
                 f"Its time column shows it was logged at about {sfreq:.2g} Hz, so it holds no "
                 "usable EEG waveform. Record the raw signal at the device's full rate."
             )
+        for counter in (table.columns[each] for each in counters if is_wall_clock and gaps):
+            if counter.dtype != object and np.isfinite(counter).any():
+                gaps = clock.confirmed(gaps, seconds, counter, sfreq)
         return sfreq, gaps
     return None, []
 
 
-def _split_unit(name: str) -> tuple[str, float | None]:
+def _split_unit(name: str) -> tuple[str, str]:
+    """The name and its unit, if that is a voltage's."""
     match = _UNIT.fullmatch(name)
-    scale = microvolts_per(match[2] or match[3] or "") if match else None
-    return (match[1], scale) if match and scale else (name, None)
+    unit = (match[2] or match[3] or "") if match else ""
+    return (match[1], unit) if match and microvolts_per(unit) else (name, "")
 
 
 def _names(table: Table) -> list[str]:
@@ -146,7 +165,7 @@ def from_table(table: Table, hints: Hints) -> Source:
     if texts := [c for c in having("marker") if table.columns[c].dtype == object]:
         _drop_rows_of_text_alone(table, signals, texts)
     stated = stated_rate(table.layout.preamble)
-    measured, gaps = _timing(table, names, having("time"))
+    measured, gaps = _timing(table, names, having("time"), having("index"), hints.sfreq is not None)
     sfreq = stated or measured
     if sfreq is None and hints.sfreq is None and having("time"):
         raise ValueError(
@@ -160,19 +179,25 @@ def from_table(table: Table, hints: Hints) -> Source:
         idle = ["", np.inf] if roles[column] == "label" else ["", np.inf, 0, "0"]
         events += events_from_codes(np.where(codes != codes, np.inf, codes), rate, idle)
     codes_kept = [c for c in having("label", "marker") if table.columns[c].dtype != object]
-    labels, scales = zip(*(_split_unit(names[column]) for column in signals), strict=True)
+    labels, units = zip(*(_split_unit(names[column]) for column in signals), strict=True)
     rows = np.array([table.columns[column] for column in signals + codes_kept], dtype=float)
     with np.errstate(over="ignore"):
-        rows[: len(signals)] *= [[scale or 1.0] for scale in scales]
+        rows[: len(signals)] *= [[microvolts_per(unit) or 1.0] for unit in units]
+    own = [label or name for label, name in zip(labels, default_names(len(signals)), strict=True)]
+    own = distinct(own + [names[column] or roles[column] for column in codes_kept], table.notes)
+    kinds = [kind_of(label) for label in labels] + ["stim"] * len(codes_kept)
+    details = dict.fromkeys(own, ChannelDetails())
+    for name, kind, unit in zip(own, kinds, units, strict=False):
+        details[name] = ChannelDetails(unit=unit if kind in VOLTAGE_KINDS or not unit else "uV")
     return Source(
         rows,
         sfreq,
-        [label or name for label, name in zip(labels, default_names(len(signals)), strict=True)]
-        + [names[column] or roles[column] for column in codes_kept],
-        [kind_of(label) for label in labels] + ["stim"] * len(codes_kept),
-        [scale is not None for scale in scales] + [True] * len(codes_kept),
+        own,
+        kinds,
+        [*map(bool, units), *[True] * len(codes_kept)],
         rate_stated=stated is not None,
         events=sorted(events),
         gaps=gaps,
         notes=table.notes,
+        header=Header(details),
     )
