@@ -304,3 +304,11 @@ def test_an_average_that_lacks_a_channel_is_marked(step, x, cleaned):
     result = cleaned(es.Recording(x, 500, NAMES), step)
     assert result.events == [(6, 1, "BAD_incomplete reference")]
     assert np.isnan(result.data).sum(axis=1).tolist() == [500 * (name == "Cz") for name in NAMES]
+
+
+@pytest.mark.parametrize("format", ["fif", "npz"])
+def test_bids_names_a_reference_that_was_given_before_another_format(format, x, tmp_path):
+    result = es.clean(es.Recording(x, 500, NAMES), Rereference(reference=["T3", "T4"]))
+    es.write(result, tmp_path / f"x_raw.{format}")
+    es.write(es.read(tmp_path / f"x_raw.{format}"), tmp_path / "sub-1_eeg.vhdr", format="bids")
+    assert '"EEGReference": "T3, T4"' in (tmp_path / "sub-1_eeg.json").read_text()
