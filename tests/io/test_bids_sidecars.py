@@ -184,6 +184,10 @@ def test_so_does_the_one_that_a_format_has_by_name(tmp_path):
     mne.io.RawArray([X[0] * 1e-6, PULSES], info, verbose="error").save(path, verbose="error")
     write_table(tmp_path / "sub-01_task-x_events.tsv", ("onset", "trial_type"), (2.036, "seen"))
     assert es.read(path).events == [(2.036, 0, "seen")]
+    write_table(tmp_path / "sub-01_task-x_events.tsv", ("onset", "duration", "value"), (2, 0.04, 1))
+    recording = es.read(path)
+    assert recording.events == [(2, 0.04, "1")]
+    assert "1 trigger pulse(s) are not in events.tsv" in recording.notes[0]
 
 
 def test_meg_counts_only_if_it_has_eeg(stem, tmp_path):

@@ -193,6 +193,12 @@ def _renamed(recording: Recording, names: list[str]) -> Recording:
     return replace(recording, ch_names=names, bads=bads, positions=positions, _header=header)
 
 
+def _as_list(names: Sequence[str] | None) -> list[str] | None:
+    if names is None:
+        return None
+    return [names] if isinstance(names, str) else list(map(str, names))
+
+
 def check_hints(sfreq: float | None, unit: str | None, true_unit: str | None) -> None:
     if sfreq is not None:
         _checks.rate(sfreq)
@@ -218,20 +224,20 @@ def read_quietly(
     """
     check_hints(sfreq, unit, true_unit)
     workspace, types = workspace or Workspace(), checked_types(ch_types or {})
-    names = (
-        None if ch_names is None else [ch_names] if isinstance(ch_names, str) else list(ch_names)
-    )
+    names, wanted = _as_list(ch_names), _as_list(channels)
     try:
         with workspace.phase(0, 0.5):
             n_named = None if names is None else len(names)
-            hints = Hints(sfreq, n_named, variable, workspace, true_unit or unit, types)
+            hints = Hints(
+                sfreq, n_named, variable, workspace, true_unit or unit, types, wanted or ()
+            )
             source = _load(path, hints)
             _fetch(source, workspace)
         _describe(path, source, hints)
         taken = apply_units(source, unit, true_unit)
         recording = _assembled(source)
         recording = recording if names is None else _renamed(recording, names)
-        recording = recording if channels is None else recording.pick(channels)
+        recording = recording if wanted is None else recording.pick(wanted)
         with MNE_LOCK if montage else nullcontext():
             recording = with_montage(recording, montage)
         with workspace.phase(0.5, 1):

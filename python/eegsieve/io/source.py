@@ -53,6 +53,7 @@ class Hints:
     workspace: Workspace = field(default_factory=Workspace)
     unit: str | None = None
     ch_types: Mapping[str, str] = field(default_factory=dict)
+    channels: Sequence[str] = ()  # to be kept as EEG
 
 
 @dataclass
@@ -72,7 +73,7 @@ class Source:
     details: dict[str, Any] = field(default_factory=dict)  # further fields of the Recording
     are_kinds_known: bool = False  # from the format itself, so that nothing need be guessed
     is_ours: bool = False  # eegsieve wrote it, with every type and event
-    trigger_events: list[Event] = field(default_factory=list)  # those that `complete` added
+    trigger_events: list[Event] = field(default_factory=list)  # that only a trigger channel has
     has_event_table: bool = False  # a sidecar lists the events, so trigger channels add none
     # Reads events from the channels, once these are quick to read.
     complete: Callable[["Source"], None] | None = None

@@ -83,17 +83,6 @@ def _pulses(channel: Row, sfreq: float) -> list[Event] | None:
     ]
 
 
-def _leave_to_the_table(source: Source, n_further: int) -> None:
-    """A table of events may have corrected the triggers' delay, or left out false ones."""
-    from_triggers = set(source.trigger_events)
-    kept = [event for event in source.events if event not in from_triggers]
-    if n_unlisted := n_further + len(source.events) - len(kept):
-        source.notes.append(
-            f"{n_unlisted} trigger pulse(s) are not in events.tsv at their time, and gave no event."
-        )
-    source.events, source.header = kept, replace(source.header, implied_events=frozenset())
-
-
 def add_other_triggers(source: Source, sfreq: float) -> None:
     """From trigger channels of any name. A pulse at which an event begins already is that event."""
     rows = [row for row, kind in enumerate(source.kinds) if kind == "stim"]
@@ -112,7 +101,10 @@ def add_other_triggers(source: Source, sfreq: float) -> None:
         elif new := [pulse for pulse in pulses if round(pulse.onset * sfreq) not in taken]:
             found[name] = new
     if source.has_event_table:
-        _leave_to_the_table(source, sum(map(len, found.values())))
+        if count := len(source.trigger_events) + sum(map(len, found.values())):
+            source.notes.append(
+                f"{count} trigger pulse(s) are not in events.tsv at their time, and gave no event."
+            )
         return
     is_alone = len(found) == len(rows) == 1
     for name, pulses in found.items():

@@ -237,10 +237,10 @@ class Rereference(Step):
             [referencing.reference_rows(self.reference, names, *each) for each in items]
         )
         is_statistic = self.reference in referencing.STATISTICS
-        context.new_reference = (
-            self.reference if is_statistic else tuple(context.names_in(chosen[0]))
-        )
-        context.is_reference = chosen & known & (not is_statistic and len(self.reference) == 1)
+        is_one_channel = not is_statistic and len(self.reference) == 1  # which becomes zeros
+        named = tuple(context.names_in(chosen[0]))
+        context.new_reference = self.reference if is_statistic else named
+        context.is_reference = chosen & known & is_one_channel
         subtract = partial(referencing.subtract_reference, is_median=self.reference == "median")
         return [
             partial(subtract, chosen=own, good=live)

@@ -72,6 +72,8 @@ def test_fast_eeg_still_sets_the_rate(tmp_path):
     assert es.read(write_night(tmp_path / "x.edf", "Cz-M1")).sfreq == 2000
     path = write_night(tmp_path / "y.edf", "Grid")
     assert es.read(path, ch_types={"Grid": "eeg"}).sfreq == 2000
+    path = write_night(tmp_path / "z.edf", "EMG chin")
+    assert_close(es.read(path, channels="EMG chin").data[0], SNORE, 1e-4)
 
 
 def with_record_stamps(path, stamps):

@@ -89,6 +89,11 @@ def apply_events(
     events, gaps = split_gaps(events, sfreq)
     known = set(events)
     own = [marker for marker in source.events if not twins[marker] and marker not in known]
+    if rows:  # the table may have corrected the triggers' delay, or left out false ones
+        from_triggers = set(source.trigger_events)
+        source.trigger_events = [marker for marker in own if marker in from_triggers]
+        own = [marker for marker in own if marker not in from_triggers]
+        source.header = replace(source.header, implied_events=frozenset())
     source.events = sorted(events if is_complete else events + own, key=lambda event: event.onset)
     source.gaps, source.has_event_table = [*source.gaps, *gaps], bool(rows)
     filled = (each for each in details if each.ch_names or each.extras)

@@ -1,6 +1,5 @@
 """Reads EDF, EDF+ and BDF."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
@@ -132,13 +131,14 @@ def _signals(header: EdfHeader) -> list[_Signal]:
 
 
 def _count_of_the_eeg(
-    header: EdfHeader, signals: list[_Signal], names: list[str], ch_types: Mapping[str, str]
+    header: EdfHeader, signals: list[_Signal], names: list[str], hints: Hints
 ) -> int:
     """The samples in a record of the fastest channel that will be cleaned."""
     counts = [header.counts[each.index] for each in signals]
     if min(counts) == max(counts):
         return counts[0]
-    given = {own: each for name, each in ch_types.items() for own in channels_like(name, names)}
+    asked = {**hints.ch_types, **dict.fromkeys(hints.channels, "eeg")}
+    given = {own: each for name, each in asked.items() for own in channels_like(name, names)}
     types = [given.get(n, each.details.stated_type) for n, each in zip(names, signals, strict=True)]
     kinds = [kind_of_type(t) if t else each.kind for t, each in zip(types, signals, strict=True)]
     main, transducers = main_rows(kinds), [each.details.transducer for each in signals]
@@ -158,7 +158,7 @@ def read(path: Path, hints: Hints) -> Source:
     header, file = read_header(path), SharedFile.open(path)
     signals = _signals(header)
     names = distinct([header.fields["label"][each.index] for each in signals], header.notes)
-    count = _count_of_the_eeg(header, signals, names, hints.ch_types)
+    count = _count_of_the_eeg(header, signals, names, hints)
     faster = {}
     for name, each in zip(names, signals, strict=True):
         if (own := header.counts[each.index]) != count:

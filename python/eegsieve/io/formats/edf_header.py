@@ -27,6 +27,7 @@ ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 _RANGES = ("physical minimum", "physical maximum", "digital minimum", "digital maximum")
 _DURATION = r"\+?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 _MANY_DECIMALS = 4  # of a duration, which was then probably cut short
+_MOST_ROUNDING = 3e-3  # of the rate
 _MICRO_IN_SHIFT_JIS = b"\x83\xca"
 
 
@@ -81,7 +82,8 @@ class EdfHeader:
         rate, (_, point, decimals) = count / float(self.duration), self.duration.partition(".")
         if len(decimals) >= _MANY_DECIMALS and rate % 1:
             usual = nearest_usual_rate(rate)
-            if abs(count / usual - float(self.duration)) < 10.0 ** -len(decimals):
+            fits = abs(count / usual - float(self.duration)) < 10.0 ** -len(decimals)
+            if fits and abs(usual / rate - 1) < _MOST_ROUNDING:
                 return usual
         rounding = 0.5 * 10.0 ** -len(decimals) if point and len(self.duration) == 8 else 0
         return shortest_within(rate, rate * (rounding / float(self.duration) + 1e-12))

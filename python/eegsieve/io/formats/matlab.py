@@ -88,14 +88,10 @@ def _events_of_epochs(dataset: dict[str, Any]) -> list[Event]:
 
 def _with_types(source: Source, texts: list[str]) -> Source:
     """EEGLAB's types are free text, and MNE takes all that it does not know for EEG."""
-    pairs = (
-        enumerate(zip(source.names, texts, strict=True)) if len(texts) == len(source.names) else ()
-    )
-    kinds = {
-        row: kind_by_words(text)
-        for row, (name, text) in pairs
-        if not source.header.of(name).stated_type
-    }
+    if len(texts) != len(source.names):
+        return source
+    rows = [row for row, name in enumerate(source.names) if not source.header.of(name).stated_type]
+    kinds = {row: kind_by_words(texts[row]) for row in rows}
     retype(source, {row: kind for row, kind in kinds.items() if kind}, are_stated=True)
     return source
 
