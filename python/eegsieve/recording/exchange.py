@@ -219,10 +219,22 @@ def set_bads(info: Any, bads: Sequence[str]) -> None:
     info["bads"] = list(dict.fromkeys([*(name for name in info["bads"] if name in bads), *bads]))
 
 
-def info_of(recording: Recording, remark: str | None) -> Any:
-    """A new Info with all that is known. `remark` follows the source's own description."""
+def _set_positions(info: Any, positions: Mapping[str, Sequence[float]]) -> None:
+    """A new montage replaces the landmarks and the head's shape, so one more channel sets none."""
     import mne
 
+    known = positions_of(info)
+    changed = [name for name, place in positions.items() if known.get(name) != place]
+    if changed and len(changed) < len(positions) and known.keys().isdisjoint(changed):
+        for name in changed:
+            info["chs"][info["ch_names"].index(name)]["loc"][:6] = [*positions[name], 0, 0, 0]
+    elif changed:
+        montage = mne.channels.make_dig_montage(dict(positions), coord_frame="head")
+        info.set_montage(montage, on_missing="ignore", verbose="error")
+
+
+def info_of(recording: Recording, remark: str | None) -> Any:
+    """A new Info with all that is known. `remark` follows the source's own description."""
     header, info = recording._header, _for_channels(recording, all_channels(recording))
     with info._unlock():
         if not np.isclose(info["sfreq"], recording.sfreq, rtol=1e-7):
@@ -232,9 +244,7 @@ def info_of(recording: Recording, remark: str | None) -> Any:
     set_bads(info, all_bads(recording))
     set_band(info, header.band)
     info["description"] = "\n\n".join(filter(None, [info["description"], remark])) or None
-    if not recording.positions.items() <= positions_of(info).items():
-        montage = mne.channels.make_dig_montage(dict(recording.positions), coord_frame="head")
-        info.set_montage(montage, on_missing="ignore", verbose="error")
+    _set_positions(info, recording.positions)
     return info
 
 
