@@ -197,6 +197,21 @@ def test_an_added_reference_gets_a_place_among_the_others(x):
     assert np.linalg.norm(np.subtract(result.positions["Cz"], places["Cz"])) < 0.008
 
 
+def test_adding_keeps_the_digitised_points(x):
+    raw = as_raw(x).set_montage("colin27_1020")
+    result = es.clean(raw, Rereference(add="FCz"))
+    assert result.info["dig"] == raw.info["dig"]
+    expected = montage_positions(["FCz"], "colin27_1020")["FCz"]
+    assert_close(result.info["chs"][-1]["loc"][:3], expected, 1e-3)
+
+
+def test_a_reference_at_tp9_is_known(data):
+    recording = es.read(data / "motor_imagery/S007R04.edf")
+    row, names = recording.ch_names.index("T9.."), list(recording.ch_names)
+    names[row] = "TP9"
+    assert not es.find_bad_channels(recording.data - recording.data[row], 160, names).mask[row]
+
+
 def test_add_may_name_a_flat_channel_but_no_other(x):
     numbered = es.Recording(x - x[CZ], 500, bads=["Ch18"])
     assert_close(es.clean(numbered, Rereference(add="Ch18")).data, x - x.mean(axis=0))

@@ -22,7 +22,7 @@ _ZERO = 0.1  # of the channels' size; EDF's calibration leaves a zero a little o
 _FEWEST_TO_COMPARE = 6  # channels
 _LEAST_COMMON = 0.3  # of the channels' size, that their mean has against any one electrode
 # The most doubt that is accepted at the customary sites, elsewhere on the midline, and anywhere.
-_CUSTOMARY = ("cz", "fcz")
+_CUSTOMARY, _NEAR_THE_MASTOIDS = ("cz", "fcz"), ("tp9", "tp10")
 _CUSTOMARY_DOUBT, _MIDLINE_DOUBT, _OTHER_DOUBT = 0.9, 0.5, 0.3
 
 
@@ -65,7 +65,7 @@ def _fits_the_signals(
     if np.count_nonzero(is_placed) < _FEWEST_TO_COMPARE:
         return electrode in _CUSTOMARY
     limit = _MIDLINE_DOUBT if electrode.endswith("z") else _OTHER_DOUBT
-    limit = _CUSTOMARY_DOUBT if electrode in _CUSTOMARY else limit
+    limit = _CUSTOMARY_DOUBT if electrode in (*_CUSTOMARY, *_NEAR_THE_MASTOIDS) else limit
     return _doubt(steps[is_placed], distances[is_placed]) < limit
 
 
