@@ -87,9 +87,8 @@ def _contact_texts(recording: Recording) -> tuple[str, str]:
             for name, row in source["electrodes"].items()
         ]
         is_named = source["frame"].get("iEEGCoordinateSystem", "Other") != "Other"
-        frame = ({"iEEGCoordinateUnits": tables.NOTHING} if is_named else _UNKNOWN_FRAME) | source[
-            "frame"
-        ]
+        defaults = {"iEEGCoordinateUnits": tables.NOTHING} if is_named else _UNKNOWN_FRAME
+        frame = defaults | source["frame"]
     elif recording.positions:
         rows, frame = _rows_of(recording), _UNKNOWN_FRAME | {"iEEGCoordinateUnits": "m"}
     else:

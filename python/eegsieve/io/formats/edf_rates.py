@@ -44,18 +44,14 @@ def thinned(fast: Matrix, n_times: int, holds_codes: bool, workspace: Workspace)
         runs = CodeRuns(block for _, block in blocks_of(Row(fast, 0)))
         return _stored(held_codes(runs, ratio, n_times)[0], workspace)
     with signals(fast[:], device="cpu", n_threads=1) as s:
-        return _stored(
-            to_numpy(ratio.apply(s, ratio.resting_ends(s, "mean"), n_times))[0], workspace
-        )
+        slow = ratio.apply(s, ratio.resting_ends(s, "mean"), n_times)
+        return _stored(to_numpy(slow)[0], workspace)
 
 
 def unthinned(fast: Matrix, row: np.ndarray, holds_codes: bool, workspace: Workspace) -> Row | None:
     """The channel as it was recorded. None if `row` is no longer what `thinned` made of it."""
-    return (
-        Row(fast, 0)
-        if np.array_equal(thinned(fast, len(row), holds_codes, workspace), row)
-        else None
-    )
+    is_unchanged = np.array_equal(thinned(fast, len(row), holds_codes, workspace), row)
+    return Row(fast, 0) if is_unchanged else None
 
 
 def lowered(row: np.ndarray, n_times: int, is_waveform: bool, workspace: Workspace) -> Row | None:

@@ -22,10 +22,8 @@ _VOLTAGE_CODES = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}  # of ISO/IEEE 
 def _units(path: Path) -> list[str]:
     with path.open("rb") as stream:
         fixed = stream.read(_FIXED_BYTES)
-        [count], has_codes = (
-            struct.unpack_from("<H", fixed, 252),
-            float(fixed[4:8]) >= _FIRST_WITH_CODES,
-        )
+        [count] = struct.unpack_from("<H", fixed, 252)
+        has_codes = float(fixed[4:8]) >= _FIRST_WITH_CODES
         stream.seek(count * _BYTES_BEFORE_UNITS, 1)
         texts = [field_text(stream.read(6 if has_codes else 8)) for _ in range(count)]
         codes = np.frombuffer(stream.read(2 * count), "<u2").tolist() if has_codes else [0] * count
@@ -40,11 +38,8 @@ def read(path: Path, hints: Hints) -> Source:
             raw = mne.io.read_raw_gdf(named, verbose="warning")
         source = from_raw(raw, hints)
     source.notes += notes
-    units, factors, channels = (
-        _units(path),
-        np.ones(len(source.names)),
-        dict(source.header.channels),
-    )
+    units = _units(path)
+    factors, channels = np.ones(len(units)), dict(source.header.channels)
     for row, (name, unit) in enumerate(zip(source.names, units, strict=True)):
         if source.kinds[row] in VOLTAGE_KINDS:
             applied = 1e6 * raw._raw_extras[0]["units"][row]
