@@ -13,6 +13,12 @@ def runs(mask: np.ndarray) -> np.ndarray:
     return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
+def middle_span(n_times: int, size: int) -> slice:
+    """Of `size` samples around the middle, or of all if there are fewer."""
+    first = max(n_times - size, 0) // 2
+    return slice(first, first + size)
+
+
 def segment_starts(n_times: int, size: int, count: int, within: np.ndarray | None) -> list[int]:
     """Of about `count` segments spread over time, inside the mask if any run is long enough."""
     stretches = [[0, n_times]] if within is None else runs(within).tolist()

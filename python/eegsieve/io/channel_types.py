@@ -9,7 +9,8 @@ from eegsieve import _checks
 from eegsieve.io.source import Source, microvolts_per
 from eegsieve.methods.electrodes import find_channels
 from eegsieve.recording.channels import INTRACRANIAL_TYPES, KINDS, VOLTAGE_KINDS, kind_of_type
-from eegsieve.recording.kinds import not_eeg, note_on
+from eegsieve.recording.header import Header
+from eegsieve.recording.kinds import kind_by_words, not_eeg, note_on
 from eegsieve.recording.samples import amended
 
 TYPES = (*KINDS, *INTRACRANIAL_TYPES)
@@ -46,6 +47,11 @@ def state_units(source: Source, units: Mapping[int, str]) -> None:
     rescale(source, factors)
 
 
+def microvolts_per_sensor_value(header: Header, name: str) -> float:
+    """A sensor is kept in its source's unit, which is volts if that came through MNE."""
+    return microvolts_per(header.of(name).unit) or (1.0 if header.info is None else 1e6)
+
+
 def retype(source: Source, types: Mapping[int, str], are_stated: bool) -> None:
     """`types` are MNE's, by row. Voltages are in microvolts, and other channels in their `unit`."""
     factors, changed = np.ones(len(source.names)), {}
@@ -54,8 +60,7 @@ def retype(source: Source, types: Mapping[int, str], are_stated: bool) -> None:
         details = source.header.of(name)._replace(stated_type=mne_type if are_stated else None)
         was_voltage, is_voltage = source.kinds[row] in VOLTAGE_KINDS, kind in VOLTAGE_KINDS
         if is_voltage and not was_voltage:
-            is_from_mne = source.header.info is not None
-            factors[row] = microvolts_per(details.unit) or (1e6 if is_from_mne else 1)
+            factors[row] = microvolts_per_sensor_value(source.header, name)
         elif was_voltage and not is_voltage and microvolts_per(details.unit) != 1:
             has_unit = np.broadcast_to(source.unit_stated, len(factors))[row]
             details = details._replace(unit="uV" if has_unit else "", calibration=None)
@@ -63,6 +68,12 @@ def retype(source: Source, types: Mapping[int, str], are_stated: bool) -> None:
     in_order = {name: source.header.of(name) for name in source.names}
     source.header = replace(source.header, channels=in_order | changed)
     rescale(source, factors)
+
+
+def retype_by_words(source: Source, texts: Mapping[int, str]) -> None:
+    """From free text by row. A text that may mean EEG changes nothing."""
+    kinds = {row: kind_by_words(text) for row, text in texts.items()}
+    retype(source, {row: kind for row, kind in kinds.items() if kind}, are_stated=True)
 
 
 def settle_kinds(source: Source, ch_types: Mapping[str, str] | None, n_named: int | None) -> None:

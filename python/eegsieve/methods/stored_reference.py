@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from eegsieve._masks import middle_span
 from eegsieve.backends import to_numpy
 from eegsieve.methods.electrodes import EARS, derivations_of, electrode_of, is_bipolar, words_of
 from eegsieve.methods.levels import dead_rows
@@ -86,8 +87,7 @@ def find_stored_reference(
     found = np.zeros(len(is_flat), dtype=bool)
     if names is None or not is_flat.any() or not live.any():
         return found
-    first = max(x.shape[1] - _N_PROBES, 0) // 2
-    probes = np.nan_to_num(to_numpy(x[:, first : first + _N_PROBES]).astype(float))
+    probes = np.nan_to_num(to_numpy(x[:, middle_span(x.shape[1], _N_PROBES)]).astype(float))
     lag = min(_LAG, probes.shape[1] // 2)
     steps = probes[live, lag:] - probes[live, : probes.shape[1] - lag]
     size, derivations = np.median(_size(steps)), derivations_of(names)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._masks import runs
+from eegsieve._masks import middle_span, runs
 from eegsieve._text import listed
-from eegsieve.io.source import microvolts_per
+from eegsieve.io.channel_types import microvolts_per_sensor_value
 from eegsieve.methods.electrodes import channels_like, derivations_of, find_channels
 from eegsieve.methods.positions import position_among
 from eegsieve.methods.referencing import STATISTICS, Reference, require_no_signal
@@ -74,17 +74,8 @@ def _with_reference_row(recording: Recording, name: str) -> Recording:
     )
 
 
-def _microvolts_per_value(recording: Recording, channel: OtherChannel) -> float:
-    """A sensor is kept in its source's unit, which is volts if that came through MNE."""
-    header = recording._header
-    if channel.kind in VOLTAGE_KINDS:
-        return 1.0
-    return microvolts_per(header.of(channel.name).unit) or (1.0 if header.info is None else 1e6)
-
-
 def _typical_step(rows: Sequence[Any]) -> float:
-    first = max(rows[0].shape[0] - _N_PROBES, 0) // 2
-    steps = abs(np.diff(Stack(rows)[:, first : first + _N_PROBES]))
+    steps = abs(np.diff(Stack(rows)[:, middle_span(rows[0].shape[0], _N_PROBES)]))
     moving = steps[steps > 0]
     return float(np.median(moving)) if len(moving) else 0.0
 
@@ -113,7 +104,8 @@ def _against_outsiders(recording: Recording, names: Sequence[str]) -> Recording:
     for channel in recording.other:
         if channel.name in names:
             rows[channel.name] = channel.data
-            scales[channel.name] = _microvolts_per_value(recording, channel)
+            if channel.kind not in VOLTAGE_KINDS:
+                scales[channel.name] = microvolts_per_sensor_value(recording._header, channel.name)
             _check_outsider(recording, channel, scales[channel.name])
     chosen, weights = Stack([rows[name] for name in names]), np.array([*scales.values()])
     is_good = ~np.isin(recording.ch_names, recording.bads)
@@ -210,13 +202,13 @@ def _mark_incomplete(job: Cleaned, statistic: str, members: Sequence[str]) -> No
 
 
 def _follow_holes(job: Cleaned) -> None:
-    sharing, bads = defaultdict(list), job.bads
+    sharing, bads, interpolated = defaultdict(list), job.bads, job.interpolated
     for name, mne_type in zip(job.source.ch_names, main_types(job.source), strict=True):
         if name in job.references and name not in bads:
             sharing[job.references[name], mne_type].append(name)
     for (reference, _), names in sharing.items():
         parts = names if isinstance(reference, str) else reference
-        if not (members := [name for name in parts if name not in job.interpolated]):
+        if not (members := [name for name in parts if name not in interpolated]):
             continue
         if isinstance(reference, str):
             _mark_incomplete(job, reference, members)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eegsieve._masks import middle_span
 from eegsieve._text import listed
 from eegsieve.methods.electrodes import derivations_of, words_of
 from eegsieve.recording.channels import eog_rows, kind_of
@@ -210,8 +211,7 @@ def not_eeg(
     found = _by_description(names, [header.of(name).transducer for name in names], undecided, sites)
     undecided = [row for row in undecided if row not in found]
     if asked := [row for row in undecided if row not in sites]:
-        first = max(rows.shape[1] - _N_PROBES, 0) // 2
-        probes = rows[:, first : first + _N_PROBES]
+        probes = rows[:, middle_span(rows.shape[1], _N_PROBES)]
         if probes.shape[1] > 2:
             for row in _with_codes(rows, probes, undecided, asked):
                 is_state = describes_another(names[row], names)

@@ -7,7 +7,7 @@ import numpy as np
 
 from eegsieve._text import listed
 from eegsieve.io import stored
-from eegsieve.io.channel_types import retype
+from eegsieve.io.channel_types import retype_by_words
 from eegsieve.io.destination import Destination
 from eegsieve.io.formats import fieldtrip
 from eegsieve.io.formats.hdf5 import check_claim
@@ -17,7 +17,6 @@ from eegsieve.io.through_mne import from_epochs, from_raw, with_ending
 from eegsieve.io.variables import from_variables, records_of, text_of
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import Event
-from eegsieve.recording.kinds import kind_by_words
 
 
 def _variables(path: Path) -> dict[str, Any]:
@@ -91,8 +90,7 @@ def _with_types(source: Source, texts: list[str]) -> Source:
     if len(texts) != len(source.names):
         return source
     rows = [row for row, name in enumerate(source.names) if not source.header.of(name).stated_type]
-    kinds = {row: kind_by_words(texts[row]) for row in rows}
-    retype(source, {row: kind for row, kind in kinds.items() if kind}, are_stated=True)
+    retype_by_words(source, {row: texts[row] for row in rows})
     return source
 
 

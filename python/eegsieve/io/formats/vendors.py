@@ -10,14 +10,13 @@ import numpy as np
 
 from eegsieve._text import decode
 from eegsieve.io.catalogue import sibling
-from eegsieve.io.channel_types import rescale, retype
+from eegsieve.io.channel_types import rescale, retype_by_words
 from eegsieve.io.quiet import quietly
 from eegsieve.io.source import Hints, Source
 from eegsieve.io.through_mne import from_epochs, from_raw, with_ending
 from eegsieve.recording.channels import VOLTAGE_KINDS
 from eegsieve.recording.events import PAUSE_LABEL, Event, is_pause, span_of
 from eegsieve.recording.exchange import is_mne
-from eegsieve.recording.kinds import kind_by_words
 
 
 def through(
@@ -89,11 +88,9 @@ def nicolet(path: Path, hints: Hints) -> Source:
 def curry(path: Path, hints: Hints) -> Source:
     """Curry knows only EEG and "others", which their names tell apart."""
     source = through("read_raw_curry", path, path.suffix, hints)
-    others = (
-        row for row, name in enumerate(source.names) if source.header.of(name).stated_type == "misc"
-    )
-    kinds = {row: kind_by_words(source.names[row]) for row in others}
-    retype(source, {row: kind for row, kind in kinds.items() if kind}, are_stated=True)
+    named = enumerate(source.names)
+    others = {row: name for row, name in named if source.header.of(name).stated_type == "misc"}
+    retype_by_words(source, others)
     factors = np.ones(len(source.names))
     for row in np.flatnonzero(np.equal(source.kinds, "stim")):
         are_in_volts = abs(source.rows[row]).max() < 1  # Curry calls its codes microvolts
