@@ -1,5 +1,6 @@
-"""EDF files whose channels differ in rate, or whose clock is unsteady."""
+"""EDF and GDF files whose channels differ in rate, or whose clock is unsteady."""
 
+import struct
 from dataclasses import replace
 
 import edfio
@@ -39,6 +40,56 @@ def test_a_fast_sensor_comes_down_to_the_eeg(name, unit, tmp_path):
     assert_close(recording.other[0].data[20:-20], BREATH[400:-400:20], 5e-3)
     assert f"Resampled down to 100 Hz: {name}." in recording.notes[0]
     assert f"the higher rate of {name}" in es.write(recording, tmp_path / "x_raw.fif")[0]
+
+
+def write_gdf(path, version, rows, units, event_rate):
+    """30 records of a second, in steps of 0.1 of each unit, with an event at 12.5 s."""
+    count, digits = len(rows), [(10 * row).round().astype("<i2") for row in rows.values()]
+
+    def each(form, value):
+        return struct.pack(f"<{count}{form}", *[value] * count)
+
+    header = f"GDF {version}".encode().ljust(168, b"\0" if version > 2 else b" ")
+    if version > 2:
+        header += bytes(16) + struct.pack("<H", count + 1) + bytes(50)
+    else:
+        header += b"2020010112000000" + struct.pack("<q", 256 * (count + 1)) + bytes(44)
+    header += struct.pack("<qIII", 30, 1, 1, count)
+    header += b"".join(name.encode().ljust(16) for name in rows) + bytes(80 * count)
+    header += b"".join(unit.encode().ljust(6 if version > 2 else 8) for unit in units)
+    header += bytes(2 * count * (version > 2)) + each("d", -3276.8) + each("d", 3276.7)
+    form = "d" if version > 2 else "q"
+    header += each(form, -32768) + each(form, 32767) + bytes(80 * count)
+    header += struct.pack(f"<{count}I", *(len(row) // 30 for row in digits)) + each("I", 3)
+    records = np.hstack([row.reshape(30, -1) for row in digits]).tobytes()
+    if version > 2:
+        table = b"\1\1\0\0" + struct.pack("<f", event_rate)
+    else:
+        table = b"\1" + event_rate.to_bytes(3, "little") + struct.pack("<I", 1)
+    table += struct.pack("<IH", int(12.5 * event_rate) + 1, 769)
+    path.write_bytes(header + bytes(32 * count) + records + table)
+    return path
+
+
+@pytest.mark.parametrize(("version", "event_rate"), [(1.25, 2000), (1.25, 100), (2.11, 100)])
+@pytest.mark.parametrize(
+    ("name", "unit", "scale"),
+    [("Snore", "uV", 1e-6), ("Snore", "\u00b5V", 1e-6), ("EMG", "uV", 1), ("Audio", "dB", 1)],
+)
+def test_a_fast_sensor_comes_down_in_gdf_too(name, unit, scale, version, event_rate, tmp_path):
+    rows = {name: SNORE, **dict(zip(NAMES, X, strict=True))}
+    path = write_gdf(tmp_path / "x.gdf", version, rows, [unit, "uV", "uV", "uV"], event_rate)
+    recording = es.read(path)
+    assert (recording.sfreq, recording.ch_names) == (100, NAMES)
+    assert [(event.onset, event.label) for event in recording.events] == [(12.5, "769")]
+    assert_close(recording.data, X.round(1), 1e-9)
+    assert_close(recording.other[0].data[20:-20], scale * BREATH[400:-400:20], 5e-3)
+    assert f"Resampled down to 100 Hz: {name}." in recording.notes[0]
+    assert f"the higher rate of {name}" in es.write(recording, tmp_path / "x_raw.fif")[0]
+    es.clean_files(path, tmp_path / "out", "dwt", max_memory="1MB")
+    cleaned = es.read(tmp_path / "out/x_raw.fif")
+    assert cleaned.sfreq == 100
+    assert_close(cleaned.data, es.clean(recording, "dwt").data, 1e-5)
 
 
 @pytest.mark.parametrize("max_memory", [None, "1MB"])

@@ -13,17 +13,15 @@ from eegsieve.io.formats.edf_annotations import read_timeline
 from eegsieve.io.formats.edf_header import EdfHeader, read_header
 from eegsieve.io.source import Hints, Source, distinct, may_be_voltage, microvolts_per
 from eegsieve.io.triggers import add_biosemi_restarts, add_trigger_events
-from eegsieve.methods.electrodes import channels_like, derivation_of
+from eegsieve.methods.electrodes import derivation_of
 from eegsieve.recording.channels import (
     INTRACRANIAL_TYPES,
     VOLTAGE_KINDS,
     kind_of,
     kind_of_type,
-    main_rows,
 )
 from eegsieve.recording.events import split_gaps
 from eegsieve.recording.header import ChannelDetails, Header
-from eegsieve.recording.kinds import likely_eeg
 from eegsieve.recording.packed import Packed, SharedFile
 from eegsieve.recording.samples import Amended, Matrix, Row, Samples, Stack
 from eegsieve.recording.workspace import Workspace
@@ -130,22 +128,6 @@ def _signals(header: EdfHeader) -> list[_Signal]:
     return signals
 
 
-def _count_of_the_eeg(
-    header: EdfHeader, signals: list[_Signal], names: list[str], hints: Hints
-) -> int:
-    """The samples in a record of the fastest channel that will be cleaned."""
-    counts = [header.counts[each.index] for each in signals]
-    if min(counts) == max(counts):
-        return counts[0]
-    asked = {**hints.ch_types, **dict.fromkeys(hints.channels, "eeg")}
-    given = {own: each for name, each in asked.items() for own in channels_like(name, names)}
-    types = [given.get(n, each.details.stated_type) for n, each in zip(names, signals, strict=True)]
-    kinds = [kind_of_type(t) if t else each.kind for t, each in zip(types, signals, strict=True)]
-    main, transducers = main_rows(kinds), [each.details.transducer for each in signals]
-    likely = likely_eeg(names, transducers, [row for row in main if not types[row]])
-    return max(counts[row] for row in main if types[row] or row in likely)
-
-
 def _read_status(source: Source) -> None:
     add_trigger_events(source)
     add_biosemi_restarts(source)
@@ -158,10 +140,12 @@ def read(path: Path, hints: Hints) -> Source:
     header, file = read_header(path), SharedFile.open(path)
     signals = _signals(header)
     names = distinct([header.fields["label"][each.index] for each in signals], header.notes)
-    count = _count_of_the_eeg(header, signals, names, hints)
+    counts = [header.counts[each.index] for each in signals]
+    kinds, details = [each.kind for each in signals], [each.details for each in signals]
+    count = edf_rates.count_of_the_eeg(counts, names, kinds, details, hints)
     faster = {}
-    for name, each in zip(names, signals, strict=True):
-        if (own := header.counts[each.index]) != count:
+    for name, each, own in zip(names, signals, counts, strict=True):
+        if own != count:
             each.details = each.details._replace(per_record=own)
         if own > count:
             faster[name] = hints.workspace.settled(_packed(file, header, [each]))
@@ -196,11 +180,5 @@ def read(path: Path, hints: Hints) -> Source:
     edf_extras.restore(source, sfreq)
     if timeline.n_outside:
         source.notes.append(f"{timeline.n_outside} annotation(s) outside the samples were dropped.")
-    slower = [
-        n for n, each in zip(names, signals, strict=True) if header.counts[each.index] < count
-    ]
-    for way, changed in (("up", slower), ("down", faster)):
-        if changed:
-            done = f"Resampled {way} to {sfreq:g} Hz: {listed(changed)}"
-            source.notes.append(f"The file mixes sampling rates. {done}.")
+    source.notes += edf_rates.notes_on(counts, names, count, sfreq)
     return source

@@ -1,18 +1,56 @@
-"""Channels that an EDF file holds at another rate than the EEG."""
+"""Channels that an EDF or GDF file holds at another rate than the EEG."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
+from eegsieve._text import listed
 from eegsieve.backends import to_numpy
 from eegsieve.io.codes import held_codes
-from eegsieve.io.source import CodeRuns
+from eegsieve.io.source import CodeRuns, Hints
+from eegsieve.methods.electrodes import channels_like
 from eegsieve.methods.resampling import Ratio
 from eegsieve.methods.signals import signals
+from eegsieve.recording.channels import kind_of_type, main_rows
+from eegsieve.recording.header import ChannelDetails
+from eegsieve.recording.kinds import likely_eeg
 from eegsieve.recording.samples import Held, Matrix, Row, blocks_of
 from eegsieve.recording.workspace import Workspace
 
 _ROUNDING = 1e-9  # of a channel's largest value, that a round trip through the FFT may cost
+
+
+def count_of_the_eeg(
+    counts: Sequence[int],
+    names: Sequence[str],
+    kinds: Sequence[str],
+    details: Sequence[ChannelDetails],
+    hints: Hints,
+) -> int:
+    """Of the channels' samples in a record, those of the fastest that will be cleaned."""
+    if min(counts) == max(counts):
+        return counts[0]
+    asked = {**hints.ch_types, **dict.fromkeys(hints.channels, "eeg")}
+    given = {own: each for name, each in asked.items() for own in channels_like(name, names)}
+    types = [given.get(name, each.stated_type) for name, each in zip(names, details, strict=True)]
+    main = main_rows([kind_of_type(t) if t else kind for t, kind in zip(types, kinds, strict=True)])
+    transducers = [each.transducer for each in details]
+    likely = likely_eeg(names, transducers, [row for row in main if not types[row]])
+    return max(counts[row] for row in main if types[row] or row in likely)
+
+
+def notes_on(counts: Sequence[int], names: Sequence[str], count: int, sfreq: float) -> list[str]:
+    pairs = list(zip(names, counts, strict=True))
+    changed = {
+        "up": [name for name, own in pairs if own < count],
+        "down": [name for name, own in pairs if own > count],
+    }
+    return [
+        f"The file mixes sampling rates. Resampled {way} to {sfreq:g} Hz: {listed(own)}."
+        for way, own in changed.items()
+        if own
+    ]
 
 
 def _resampled(row: np.ndarray, n_times: int) -> np.ndarray:
@@ -30,10 +68,14 @@ def _stored(row: np.ndarray, workspace: Workspace) -> Row:
     return Row(store, 0)
 
 
+def resampled(row: np.ndarray, n_times: int, workspace: Workspace) -> Row:
+    return _stored(_resampled(row, n_times), workspace)
+
+
 def raised(slow: Matrix, n_times: int, is_waveform: bool, workspace: Workspace) -> Row:
     """A waveform is resampled. Any other value is held, since it may be a code."""
     if is_waveform:
-        return _stored(_resampled(slow[0], n_times), workspace)
+        return resampled(slow[0], n_times, workspace)
     return Row(Held(slow, n_times), 0)
 
 
