@@ -26,7 +26,7 @@ if(NOT MSVC)
   endif()
 endif()
 
-file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/kernels/*.cpp)
+file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/kernels/*/*.cpp)
 file(GLOB shared_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp cpp/support/*.cpp)
 
 add_library(shared OBJECT ${shared_sources})

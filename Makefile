@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 BUILD := PATH="$(abspath $(BIN)):$$PATH" $(INSTALL) --no-build-isolation -Cbuild-dir=build/dev \
 	-Ccmake.define.EEGSIEVE_WERROR=$(if $(CI),ON,OFF) --editable
-CPP := $(wildcard cpp/*/*.cpp cpp/*/*.hpp)
+CPP := $(wildcard cpp/*/*.[ch]pp cpp/kernels/*/*.[ch]pp)
 # Idle threads of parallel test processes must not spin.
 SHARE_CORES := OMP_WAIT_POLICY=PASSIVE OPENBLAS_NUM_THREADS=1
 # pip compiles nothing here, so each process would compile all that it imports again.

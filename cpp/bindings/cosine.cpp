@@ -1,6 +1,6 @@
 #include "bindings/arrays.hpp"
-#include "kernels/chirp_dct.hpp"
-#include "kernels/table_dct.hpp"
+#include "kernels/dct/chirp_dct.hpp"
+#include "kernels/dct/table_dct.hpp"
 
 namespace eegsieve {
 namespace {

@@ -1,6 +1,6 @@
 #include "bindings/arrays.hpp"
-#include "kernels/emd.hpp"
-#include "kernels/vmd.hpp"
+#include "kernels/emd/emd.hpp"
+#include "kernels/vmd/vmd.hpp"
 
 namespace eegsieve {
 namespace {

@@ -1,4 +1,4 @@
-#include "kernels/features.hpp"
+#include "kernels/features/features.hpp"
 
 #include "bindings/arrays.hpp"
 

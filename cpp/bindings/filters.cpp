@@ -1,4 +1,4 @@
-#include "kernels/filters.hpp"
+#include "kernels/filters/filters.hpp"
 
 #include "bindings/arrays.hpp"
 

@@ -1,4 +1,4 @@
-#include "kernels/packing.hpp"
+#include "kernels/rows/packing.hpp"
 
 #include "bindings/arrays.hpp"
 #include "support/strips.hpp"

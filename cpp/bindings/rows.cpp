@@ -1,7 +1,7 @@
 #include "bindings/arrays.hpp"
-#include "kernels/quantile.hpp"
-#include "kernels/rowwise.hpp"
-#include "kernels/spatial.hpp"
+#include "kernels/rows/quantile.hpp"
+#include "kernels/rows/rowwise.hpp"
+#include "kernels/rows/spatial.hpp"
 #include "support/numbers.hpp"
 
 namespace eegsieve {

@@ -1,4 +1,4 @@
-#include "kernels/vmd_choice.hpp"
+#include "kernels/vmd/vmd_choice.hpp"
 
 #include "bindings/arrays.hpp"
 

@@ -1,9 +1,9 @@
-#include "kernels/wavelets.hpp"
+#include "kernels/wavelets/wavelets.hpp"
 
 #include <array>
 
 #include "bindings/arrays.hpp"
-#include "kernels/sure.hpp"
+#include "kernels/wavelets/sure.hpp"
 
 namespace eegsieve {
 namespace {

@@ -19,7 +19,7 @@ ENERGY, SQUARED_ERROR, ABSOLUTE_ERROR, SPREAD_A, SPREAD_B, SPREAD_AB = range(6) 
 
 @dataclass(frozen=True)
 class VmdSettings:
-    """Mirrors VmdOptions in cpp/kernels/vmd.hpp."""
+    """Mirrors VmdOptions in cpp/kernels/vmd/vmd.hpp."""
 
     alpha: float
     tau: float
@@ -132,7 +132,7 @@ class Backend(ABC):
 
     @abstractmethod
     def resample(self, x: Array, bank: np.ndarray, down: int, start: int, n_out: int) -> Array:
-        """A polyphase filter, as Polyphase in cpp/kernels/filters.hpp describes it."""
+        """A polyphase filter, as Polyphase in cpp/kernels/filters/filters.hpp describes it."""
 
     @abstractmethod
     def wiener(self, x: Array, window: int, noise: float | None) -> Array: ...
@@ -154,7 +154,7 @@ class Backend(ABC):
 
     @abstractmethod
     def sure_thresholds(self, x: Array, sigmas: Array) -> Array:
-        """One for each row, as cpp/kernels/sure.hpp defines it."""
+        """One for each row, as cpp/kernels/wavelets/sure.hpp defines it."""
 
     @abstractmethod
     def wavelet_denoise(

@@ -11,7 +11,7 @@ import numpy as np
 from eegsieve.backends import native
 
 INT24 = "<i3"  # BDF's type, which NumPy lacks
-_CORE_TYPES = ("i2", "u2", "i3", "i4", "f4", "f8")  # as SampleType in cpp/kernels/packing.hpp
+_CORE_TYPES = ("i2", "u2", "i3", "i4", "f4", "f8")  # as SampleType in cpp/kernels/rows/packing.hpp
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ class EMDResult(Generic[ArrayT]):
 
 
 class Sifting(NamedTuple):
-    """Mirrors EmdOptions in cpp/kernels/emd.hpp."""
+    """Mirrors EmdOptions in cpp/kernels/emd/emd.hpp."""
 
     max_imfs: int
     tol: float

@@ -70,7 +70,7 @@ class VMDChoice(Generic[ArrayT]):
 
 @dataclass(frozen=True)
 class Search:
-    """Mirrors VmdSearch in cpp/kernels/vmd_choice.hpp."""
+    """Mirrors VmdSearch in cpp/kernels/vmd/vmd_choice.hpp."""
 
     min_modes: int
     max_modes: int
@@ -82,7 +82,7 @@ class Search:
 
 
 class _Bands(NamedTuple):
-    """As BandRows in cpp/kernels/vmd_choice.hpp."""
+    """As BandRows in cpp/kernels/vmd/vmd_choice.hpp."""
 
     energies: np.ndarray
     centroids: np.ndarray

@@ -1,4 +1,4 @@
-"""Newton's method on VMD's centres, for a batch. It takes the steps of cpp/kernels/vmd_direct.cpp.
+"""Newton's method on VMD's centres, for a batch. It takes the steps of cpp/kernels/vmd/vmd_direct.cpp.
 
 Distances and steps are in half-widths of a mode.
 """

@@ -11,7 +11,7 @@ from eegsieve.backends.interface import VmdSettings
 from eegsieve.backends.tensor.blocks import doubles
 from eegsieve.backends.tensor.node_grid import NODES, TO_SERIES
 
-# As in cpp/kernels/vmd.cpp, which explains them.
+# As in cpp/kernels/vmd/vmd.cpp, which explains them.
 NEGLIGIBLE, ENERGY_ERROR, GAIN_ERROR, TIE, SAME_LINE = 1e-20, 1e-10, 1e-8, 1e-6, 1e-12
 SWEEPS_PER_CHECK = 32
 _SWEEPS_PER_PAUSE_IN_WARM_UP = 8  # it seldom takes as many as 32

@@ -1,0 +1,253 @@
+// Runs a solver on a node grid, and again on a finer one until the grid has proved fine enough.
+#include "kernels/vmd/vmd.hpp"
+
+#include <numeric>
+
+#include "kernels/vmd/node_grid.hpp"
+#include "kernels/vmd/vmd_admm.hpp"
+#include "kernels/vmd/vmd_direct.hpp"
+#include "support/threads.hpp"
+
+namespace eegsieve {
+namespace {
+
+// These panels suffice for most EEG at this alpha. Modes narrow with the root of alpha.
+constexpr double kUsualPanels = 48;
+constexpr double kUsualAlpha = 2000;
+constexpr double kMostPanels = 48e6;
+// What a panel may get wrong, relative to a mode, for the modes to end within 1e-6 of the dense
+// sweep's. An error of the energy moves the centre, and adds up over the sweeps.
+constexpr double kEnergyError = 1e-10;
+constexpr double kGainError = 1e-8;
+constexpr double kNearlyTooCoarse = 0.01;  // such panels are split too, which saves later restarts
+constexpr size_t kSweepsPerGuard = 32;
+constexpr double kTie = 1e-6;        // this close to `tol`, grid error could move the last sweep
+constexpr double kSameLine = 1e-12;  // centres that differ by rounding alone
+// One mode's change is watched while it exceeds `tol` by the first factor. The change seldom halves
+// in a sweep, so it is not expected below the second.
+constexpr double kFarFromTol = 16;
+constexpr double kTooNearTol = 2;
+constexpr double kWorkPerBin = 1e3;  // operations; so even two short signals get two threads
+
+enum class Outcome {
+  finished,
+  grid_too_coarse,  // the panels marked in `too_coarse_` do not resolve a gain
+  tied_with_tol,    // only a finer grid can tell whether a sweep was the last
+  stop_unmeasured,  // the change fell so fast that the last sweep may have passed unseen
+};
+
+class Solver {
+ public:
+  explicit Solver(const VmdOptions& options) : options_(options) {}
+
+  void solve(Rows spectra, size_t group, VmdGroups groups) {
+    const size_t first_row = group * options_.group_size;
+    const size_t n_modes = options_.n_modes;
+    const double peak = largest_magnitude(spectra, first_row);
+    double* const centres = groups.centres + group * n_modes;
+    unit_ = peak > 0 ? peak : 1;
+    n_bins_ = spectra.length;
+    history_ =
+        groups.history ? groups.history + group * (options_.max_iter + 1) * n_modes : nullptr;
+    tie_checked_ = false;
+    measures_always_ = false;
+    lay_out_grid();
+    for (Outcome outcome = Outcome::grid_too_coarse; outcome != Outcome::finished;) {
+      grid_.fold(spectra, first_row, options_.group_size, 1 / unit_);
+      modes_.reset(nodes(), options_.alpha, centres, n_modes);
+      outcome = run_admm();
+      if (outcome == Outcome::finished && options_.max_passes > 0) outcome = run_newton();
+      prepare_restart(outcome);
+    }
+    report_centres(centres);
+    groups.n_iter[group] = n_iter_;
+    groups.converged[group] = converged_;
+  }
+
+  void write_modes(Row spectrum, Rows out, size_t first) {
+    for (size_t k = 0; k < modes_.size(); ++k)
+      grid_.apply(modes_.gains(order_[k]), spectrum, out[first + k]);
+  }
+
+  void write_sum(Row spectrum, Row out) {
+    const double varying_energy = modes_.nodes.energy - grid_.weights()[0];
+    const Buffer sum(grid_.n_nodes());
+    for (size_t k = 0; k < modes_.size(); ++k) {
+      if (modes_.centres[k] > options_.max_centre) continue;
+      if (modes_.energies[k] < options_.min_energy * varying_energy) continue;
+      for (size_t i = 0; i < grid_.n_nodes(); ++i) sum[i] += modes_.gains(k)[i];
+    }
+    grid_.apply(sum, spectrum, out);
+  }
+
+ private:
+  double largest_magnitude(Rows spectra, size_t first) const {
+    const Buffer tile(kTile);
+    Vec peak{};
+    for (size_t row = first; row < first + options_.group_size; ++row)
+      for_tiles(spectra.length, kTile, [&](size_t begin, size_t count) {
+        spectra[row].read(begin, count, tile);
+        for (size_t j = 0; j < count; j += kLanes) peak = vmax(peak, vabs(load(tile + j)));
+      });
+    return lane_max(peak);
+  }
+
+  void lay_out_grid() {
+    const double wanted = kUsualPanels * std::sqrt(options_.alpha / kUsualAlpha);
+    const size_t n_panels = size_t(std::clamp(wanted, kUsualPanels, kMostPanels));
+    const bool saves_little = n_bins_ <= 2 * n_panels * kNodes;
+    grid_.lay_out(n_bins_, options_.dense || saves_little ? 0 : n_panels);
+  }
+
+  Nodes nodes() const {
+    Nodes folded;
+    folded.frequencies = grid_.frequencies();
+    folded.weights = grid_.weights();
+    folded.count = grid_.n_nodes();
+    for (const Panel& panel : grid_.panels()) folded.energy += panel.energy;
+    return folded;
+  }
+
+  void prepare_restart(Outcome outcome) {
+    switch (outcome) {
+      case Outcome::finished:
+        break;
+      case Outcome::grid_too_coarse:
+        grid_.refine(too_coarse_);
+        break;
+      case Outcome::tied_with_tol:
+        tie_checked_ = true;
+        grid_.refine(std::vector<bool>(grid_.panels().size(), true));
+        break;
+      case Outcome::stop_unmeasured:
+        measures_always_ = true;
+        break;
+    }
+  }
+
+  Outcome run_admm() {
+    Admm admm(modes_, options_.tau, options_.dc);
+    const double tol = options_.tol;
+    const bool may_tie = !grid_.is_exact() && !tie_checked_;
+    // Far from the end, one mode's change proves that the sum exceeds `tol`, and costs less.
+    size_t watched = Admm::kAllModes;
+    n_iter_ = 0;
+    record_centres();
+    for (;;) {
+      admm.sweep(watched);
+      ++n_iter_;
+      record_centres();
+      const Change change = measure(admm);
+      if (watched != Admm::kAllModes && change.total < kTooNearTol * tol)
+        return Outcome::stop_unmeasured;
+      if (may_tie && std::abs(change.total - tol) < kTie * tol) return Outcome::tied_with_tol;
+
+      const bool is_far = n_iter_ >= kSweepsPerGuard && change.largest >= kFarFromTol * tol;
+      watched = is_far && !measures_always_ ? change.mode : Admm::kAllModes;
+      converged_ = tol > 0 && change.total <= tol;
+      const bool is_last = converged_ || n_iter_ == options_.max_iter;
+      const bool is_power_of_two = (n_iter_ & (n_iter_ - 1)) == 0;
+      if (is_last || is_power_of_two || n_iter_ % kSweepsPerGuard == 0) {
+        checkpoint();
+        if (!grid_is_fine()) return Outcome::grid_too_coarse;
+      }
+      if (is_last) return Outcome::finished;
+    }
+  }
+
+  Outcome run_newton() {
+    DescentRule rule;
+    rule.max_passes = options_.max_passes - n_iter_;
+    rule.holds_first = options_.dc;
+    rule.is_resolved = [this] { return grid_is_fine(); };
+    const Descent descent = descend(modes_, rule);
+    n_iter_ += descent.n_passes;
+    converged_ = descent.converged;
+    return grid_is_fine() ? Outcome::finished : Outcome::grid_too_coarse;
+  }
+
+  struct Change {
+    double total = 0;  // what the stopping rule compares with `tol`
+    double largest = 0;
+    size_t mode = 0;  // whose change is the largest
+  };
+
+  Change measure(const Admm& admm) const {
+    Change change;
+    for (size_t k = 0; k < modes_.size(); ++k) {
+      const double own = options_.relative ? admm.change(k) / modes_.significant_energy(k)
+                                           : admm.change(k) * unit_ * unit_ / (2 * n_bins_);
+      change.total += own;
+      if (own <= change.largest) continue;
+      change.largest = own;
+      change.mode = k;
+    }
+    if (!options_.relative) change.total += DBL_EPSILON;  // as vmdpy does
+    return change;
+  }
+
+  bool grid_is_fine() {
+    const auto& panels = grid_.panels();
+    too_coarse_.assign(panels.size(), false);
+    bool is_fine = true;
+    for (size_t p = 0; p < panels.size(); ++p)
+      for (size_t k = 0; k < modes_.size() && !panels[p].exact(); ++k) {
+        const auto [of_gain, of_square] = NodeGrid::tails(modes_.gains(k) + p * kNodes);
+        const double excess = std::max(of_square / kEnergyError, std::pow(of_gain / kGainError, 2));
+        const double error = panels[p].energy * excess;
+        if (error > modes_.significant_energy(k)) is_fine = false;
+        if (error > kNearlyTooCoarse * modes_.significant_energy(k)) too_coarse_[p] = true;
+      }
+    return is_fine;
+  }
+
+  void record_centres() {
+    if (history_)
+      std::copy_n(modes_.centres.data(), modes_.size(), history_ + n_iter_ * modes_.size());
+  }
+
+  void report_centres(double* out) {
+    const std::vector<double>& centres = modes_.centres;
+    order_.resize(centres.size());
+    std::iota(order_.begin(), order_.end(), 0);
+    std::copy(centres.begin(), centres.end(), out);
+    if (history_) return;
+    std::sort(out, out + centres.size());
+    // Modes on one line keep their order, which rounding must not decide.
+    for (size_t k = 1; k < centres.size(); ++k)
+      for (size_t i = k; i > 0 && centres[order_[i - 1]] > centres[order_[i]] + kSameLine; --i)
+        std::swap(order_[i - 1], order_[i]);
+  }
+
+  const VmdOptions& options_;
+  NodeGrid grid_;
+  Modes modes_;
+  std::vector<size_t> order_;
+  std::vector<bool> too_coarse_;
+  double* history_ = nullptr;
+  double unit_ = 1;  // the spectrum is divided by this, so that its squares cannot overflow
+  size_t n_bins_ = 0;
+  size_t n_iter_ = 0;
+  bool converged_ = false;
+  bool tie_checked_ = false;
+  bool measures_always_ = false;
+};
+
+}  // namespace
+
+void vmd(Rows spectra, const VmdOptions& options, Rows out, VmdGroups groups, int n_threads) {
+  const size_t group_size = options.group_size;
+  parallel(spectra.count / group_size, n_threads, kWorkPerBin * spectra.size(), [&](Tasks& tasks) {
+    Solver solver(options);
+    for (size_t group : tasks) {
+      solver.solve(spectra, group, groups);
+      for (size_t row = group * group_size; row < (group + 1) * group_size; ++row)
+        if (options.summed)
+          solver.write_sum(spectra[row], out[row]);
+        else
+          solver.write_modes(spectra[row], out, row * options.n_modes);
+    }
+  });
+}
+
+}  // namespace eegsieve
