@@ -1,6 +1,6 @@
 import pytest
 
-from eegsieve._machine import cgroup_limits
+from eegsieve._base.machine import cgroup_limits
 
 V1 = "sys/fs/cgroup/memory/{}/memory.limit_in_bytes"
 

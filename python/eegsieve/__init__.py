@@ -8,7 +8,10 @@ The public interface is `__all__` here and in the modules that it names. The res
 
 import lazy_loader as _lazy_loader
 
-from eegsieve import _version
+from eegsieve._base import moved as _moved
+from eegsieve._base import version as _version
+
+_moved.keep_importable()
 
 # The names in __init__.pyi load on first use, so that importing the package costs nothing.
 _load, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

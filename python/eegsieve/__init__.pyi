@@ -3,7 +3,7 @@ from . import features as features
 from . import metrics as metrics
 from . import plot as plot
 from . import steps as steps
-from ._checks import TooShortError as TooShortError
+from ._base.checks import TooShortError as TooShortError
 from .batch.manifest import FileResult as FileResult
 from .batch.run import RunResult as RunResult
 from .batch.run import clean_files as clean_files

@@ -78,7 +78,7 @@ def test_sidecars_and_failures_are_as_on_threads(format, folder, tmp_path):
 def test_an_error_in_a_worker_is_raised_in_the_parent():
     code = """
 import errno, multiprocessing
-from eegsieve._forking import as_finished
+from eegsieve._base.forking import as_finished
 
 def work(unit):
     if unit == 7:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 
-from eegsieve import _checks
+from eegsieve._base import checks
 from eegsieve.backends import native
 from eegsieve.backends.interface import Backend
 
@@ -101,10 +101,8 @@ def select(
     n_threads: int | None = None,
 ) -> Backend:
     """The backend for `x`. With no device named, the data stays where it is."""
-    _checks.choice("backend", backend, BACKENDS)
-    threads = (
-        usable_cores() if n_threads is None else _checks.whole("n_threads", n_threads, 1, 4096)
-    )
+    checks.choice("backend", backend, BACKENDS)
+    threads = usable_cores() if n_threads is None else checks.whole("n_threads", n_threads, 1, 4096)
     if device is not None and device != "auto":
         place = _checked_device(device)
     elif backend == "native":

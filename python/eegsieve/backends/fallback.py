@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
-from eegsieve._options import Compute
+from eegsieve._base.options import Compute
 from eegsieve.backends import select
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])

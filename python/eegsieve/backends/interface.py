@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from eegsieve._arrays import Array
+from eegsieve._base.arrays import Array
 
 FilterBank: TypeAlias = Sequence[Sequence[float]]  # dec_lo, dec_hi, rec_lo, rec_hi
 

@@ -7,7 +7,7 @@ from types import ModuleType
 
 import numpy as np
 
-from eegsieve._arrays import Array
+from eegsieve._base.arrays import Array
 from eegsieve.backends import native_dct, wavelet_trees
 from eegsieve.backends.interface import Backend, FilterBank, Threshold, VmdOutput, VmdSettings
 

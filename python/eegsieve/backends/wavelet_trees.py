@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eegsieve._arrays import Array
+from eegsieve._base.arrays import Array
 from eegsieve.backends.interface import ENERGY, Backend, FilterBank, Threshold
 
 _MOST_BANK_ERROR = 1e-9  # PyWavelets' exact banks stay below 1e-10

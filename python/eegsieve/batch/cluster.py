@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from eegsieve._options import Compute
+from eegsieve._base.options import Compute
 from eegsieve.backends import count_gpus, usable_cores
 from eegsieve.batch.job import Job, failure
 from eegsieve.batch.journal import Entry

@@ -6,8 +6,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from eegsieve import _checks, metrics
-from eegsieve._options import Compute
+from eegsieve import metrics
+from eegsieve._base import checks
+from eegsieve._base.options import Compute
 from eegsieve.backends import select
 from eegsieve.backends.fallback import on_cpu, where_it_fits
 from eegsieve.batch import overview
@@ -163,7 +164,7 @@ class Decomposing:
 
     def _decompose(self, source: Recording, compute: Compute, workspace: Workspace) -> Product:
         names, (spans, _) = self.method.part_names, pieces.continuous_spans(source)
-        _checks.long_enough(source.n_times, 2, "a decomposition")
+        checks.long_enough(source.n_times, 2, "a decomposition")
         data = workspace.store((len(source.data) * len(names), source.n_times))
 
         def work(rows: slice, n_threads: int) -> _Findings:

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._defaults import BAND_LEVEL, BAND_WAVELET
-from eegsieve._options import Compute
-from eegsieve._signatures import defaults_of
+from eegsieve._base import checks
+from eegsieve._base.defaults import BAND_LEVEL, BAND_WAVELET
+from eegsieve._base.options import Compute
+from eegsieve._base.signatures import defaults_of
 from eegsieve.methods.emd import emd
 from eegsieve.methods.ensembles import ceemdan, eemd
 from eegsieve.methods.vmd import check_choosing, vmd
@@ -156,7 +156,7 @@ METHODS: dict[str, type[Decomposition]] = {
 
 def checked_decomposition(method: str, given: dict[str, Any]) -> Decomposition:
     """An option of None has its default."""
-    kind = METHODS[_checks.choice("method", method, METHODS)]
+    kind = METHODS[checks.choice("method", method, METHODS)]
     given = {key: value for key, value in given.items() if value is not None}
     for key in given.keys() - kind.defaults.keys():
         takes = ", ".join(kind.defaults)

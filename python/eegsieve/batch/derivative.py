@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from eegsieve._version import __version__
+from eegsieve._base.version import __version__
 from eegsieve.batch import manifest
 from eegsieve.io.atomic import whole_file
 from eegsieve.io.bids import names, tables

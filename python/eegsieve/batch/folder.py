@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
-from eegsieve._text import as_text_cell, listed
+from eegsieve._base.text import as_text_cell, listed
 from eegsieve.batch import manifest
 from eegsieve.batch.inputs import Found
 from eegsieve.batch.journal import WORK_FOLDER, Journal

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from eegsieve._options import PathLike
+from eegsieve._base.options import PathLike
 from eegsieve.batch import manifest
 from eegsieve.io import catalogue
 from eegsieve.io.bids import names as bids

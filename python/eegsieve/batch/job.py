@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from eegsieve._options import Compute
+from eegsieve._base.options import Compute
 from eegsieve.backends import logger
 from eegsieve.backends.fallback import cpu_threads
 from eegsieve.batch.inputs import ReadOptions

@@ -8,8 +8,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from eegsieve import _forking
-from eegsieve._text import listed
+from eegsieve._base import forking
+from eegsieve._base.text import listed
 from eegsieve.backends import select
 from eegsieve.backends.blas import serial_blas
 from eegsieve.batch.job import Job, Written
@@ -41,7 +41,7 @@ def _count_processes(job: Job, tasks: Sequence[Task]) -> int:
     count = min(job.n_threads, len(tasks))
     has_room = count * (_bytes_per_worker(job, tasks) + _PROCESS_BYTES) <= job.max_memory
     is_worthwhile = count > 1 and len(tasks) >= _FEWEST_FORKED
-    return count if is_worthwhile and has_room and _forking.is_safe() else 0
+    return count if is_worthwhile and has_room and forking.is_safe() else 0
 
 
 def _in_processes(job: Job, tasks: Sequence[Task], record: Record, n_workers: int) -> None:
@@ -54,11 +54,11 @@ def _in_processes(job: Job, tasks: Sequence[Task], record: Record, n_workers: in
         return [(task, entry, pending.hand_over()) for task, entry, pending in written]
 
     try:
-        with serial_blas(), closing(_forking.as_finished(prepare, groups, n_workers)) as prepared:
+        with serial_blas(), closing(forking.as_finished(prepare, groups, n_workers)) as prepared:
             for group in prepared:
                 for task, entry, names in group:
                     record(job.commit(Written(task, entry, PendingFiles.taken_over(names))))
-    except _forking.WorkerDied as death:
+    except forking.WorkerDied as death:
         sources = listed([str(task.source) for task in death.unit], 3)
         raise ChildProcessError(
             f"{death} while it worked on {sources}. Finished files are kept. "

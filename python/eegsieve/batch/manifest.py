@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from eegsieve._version import __version__
+from eegsieve._base.version import __version__
 from eegsieve.io.atomic import whole_file
 from eegsieve.io.bids.names import earlier_positions, shared_frame, written_with
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from eegsieve._options import Compute
+from eegsieve._base.options import Compute
 from eegsieve.batch import overview, quality
 from eegsieve.batch.closeup import closeup_of
 from eegsieve.batch.journal import Entry

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._masks import segments_at
+from eegsieve._base.masks import segments_at
 from eegsieve.recipes.scores import Scores
 from eegsieve.recording.core import Recording
 from eegsieve.recording.samples import Row

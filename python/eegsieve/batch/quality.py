@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._text import listed
+from eegsieve._base.text import listed
 from eegsieve.batch.journal import Entry
 from eegsieve.batch.overview import SPECTRUM_STEP, unpacked
 from eegsieve.recipes.plan import Cleaned

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal, Unpack
 
-from eegsieve import _checks
-from eegsieve._defaults import DECOMPOSITION, RECIPE
-from eegsieve._machine import physical_memory
-from eegsieve._options import Compute, FileOptions, PathLike, RunOptions, options_of
-from eegsieve._signatures import documented
-from eegsieve._text import listed
+from eegsieve._base import checks
+from eegsieve._base.defaults import DECOMPOSITION, RECIPE
+from eegsieve._base.machine import physical_memory
+from eegsieve._base.options import Compute, FileOptions, PathLike, RunOptions, options_of
+from eegsieve._base.signatures import documented
+from eegsieve._base.text import listed
 from eegsieve.backends import BACKENDS, select
 from eegsieve.batch import cluster, derivative, folder, local, manifest, plan, upgrades
 from eegsieve.batch.inputs import Inputs, ReadOptions, find_inputs
@@ -74,9 +74,9 @@ class RunResult:
 
 def split_options(options: Any, valid: Any = FileOptions) -> tuple[ReadOptions, Compute]:
     for key in options.keys() - valid.__annotations__.keys():
-        raise TypeError(f"Unknown argument {key!r}. {_checks.suggest(key, valid.__annotations__)}")
+        raise TypeError(f"Unknown argument {key!r}. {checks.suggest(key, valid.__annotations__)}")
     reading = ReadOptions(**{f.name: options.get(f.name) for f in fields(ReadOptions)})
-    backend = _checks.choice("backend", options.get("backend", "auto"), BACKENDS)
+    backend = checks.choice("backend", options.get("backend", "auto"), BACKENDS)
     device = str(options.get("device") or "auto")
     return reading, Compute(backend=backend, device=device, n_threads=options.get("n_threads"))
 
@@ -85,7 +85,7 @@ def _bytes(size: float | str | None) -> float:
     if size is None:
         return physical_memory() / 2
     if not isinstance(size, str):
-        return _checks.number("max_memory, in bytes,", size, 1e6)
+        return checks.number("max_memory, in bytes,", size, 1e6)
     if not (match := re.fullmatch(r"(?i)(\d+\.?\d*)\s*(?:([kmgt])(i?))?b?", size.strip())):
         raise ValueError(f"max_memory must be a size such as '4GB' or '500MB', got {size!r}.")
     power = " kmgt".index((match[2] or " ").lower())
@@ -138,10 +138,10 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, given: RunOptions)
     if sum(choice is not None for choice in (client, scheduler, workers)) > 1:
         raise ValueError("Give only one of client, scheduler and workers.")
     if workers is not None:
-        _checks.whole("workers", workers)
+        checks.whole("workers", workers)
     is_remote = client is not None or scheduler is not None  # then the devices are not ours
     backend = None if is_remote else select(**operation.place(compute))
-    format = _checks.choice("format", options["format"], FORMATS)
+    format = checks.choice("format", options["format"], FORMATS)
     overwrite = options["overwrite"]
     place, notes = Path(os.path.abspath(out)), []
     if stored := None if overwrite else upgrades.recipe_to_resume(operation.recipe, place):

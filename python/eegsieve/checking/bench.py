@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eegsieve import _checks
-from eegsieve._options import Compute, Progress
-from eegsieve._signatures import documented
+from eegsieve._base import checks
+from eegsieve._base.options import Compute, Progress
+from eegsieve._base.signatures import documented
 from eegsieve.backends import select
 from eegsieve.checking.measuring import best_time, with_peak_memory
 from eegsieve.checking.workloads import Workload, places, relative_error, simulated_rows, workloads
@@ -125,10 +125,10 @@ def bench(
     compute = Compute(backend=backend, device=device, n_threads=n_threads)
     n_threads = select(**compute).n_threads
     available = workloads(SFREQ)
-    chosen = [available[_checks.choice("method", name, available)] for name in methods]
+    chosen = [available[checks.choice("method", name, available)] for name in methods]
     for n_signals, n_times in shapes:
-        _checks.whole("n_signals", n_signals)
-        if _checks.whole("n_times", n_times, 512) % 2:
+        checks.whole("n_signals", n_signals)
+        if checks.whole("n_times", n_times, 512) % 2:
             raise ValueError(f"n_times must be even, because vmdpy drops a sample; got {n_times}.")
     targets = places(compute.get("backend", "auto"), str(compute.get("device") or "auto"))
     pool = simulated_rows(max(shape[0] for shape in shapes), max(shape[1] for shape in shapes))

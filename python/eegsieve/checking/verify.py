@@ -9,9 +9,9 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from eegsieve import _checks
-from eegsieve._options import Compute, FileOptions, PathLike
-from eegsieve._signatures import documented
+from eegsieve._base import checks
+from eegsieve._base.options import Compute, FileOptions, PathLike
+from eegsieve._base.signatures import documented
 from eegsieve.backends import select
 from eegsieve.batch.overview import live_rows
 from eegsieve.batch.run import split_options
@@ -117,8 +117,8 @@ def _check_edf(path: Path, recording: Recording) -> list[Any]:
 
 
 def _check_reader(path: Path) -> list[list[Any]]:
-    checks = {catalogue.BCI2000: _check_bci2000, catalogue.EDF: _check_edf, None: None}
-    check = checks.get(catalogue.format_of(path))
+    by_format = {catalogue.BCI2000: _check_bci2000, catalogue.EDF: _check_edf, None: None}
+    check = by_format.get(catalogue.format_of(path))
     return [check(path, read_quietly(path))] if check else []
 
 
@@ -163,8 +163,8 @@ def verify(
     }
     rows = _check_reader(Path(path)) if path else []
     available = workloads(recording.sfreq, len(x)) | recipe_workloads()
-    checks = [available[_checks.choice("method", name, available)] for name in methods or available]
-    for index, work in enumerate(checks, start=1):
+    chosen = [available[checks.choice("method", name, available)] for name in methods or available]
+    for index, work in enumerate(chosen, start=1):
         rows += _check(work, x, targets)
-        progress(index, len(checks))
+        progress(index, len(chosen))
     return pd.DataFrame(rows, columns=_COLUMNS)

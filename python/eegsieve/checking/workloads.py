@@ -10,7 +10,7 @@ import numpy as np
 from scipy import signal
 
 from eegsieve import features, metrics
-from eegsieve._options import Compute
+from eegsieve._base.options import Compute
 from eegsieve.backends import count_gpus, native, to_numpy
 from eegsieve.checking import references as ref
 from eegsieve.methods import (

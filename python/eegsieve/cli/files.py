@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import eegsieve as es
-from eegsieve import _defaults as d
+from eegsieve._base import defaults as d
 from eegsieve.cli import options as o
 from eegsieve.cli.console import complain, conclude, say, show_table
 from eegsieve.cli.progress import progress_bar

@@ -9,7 +9,7 @@ from typing import Any, get_args, get_origin
 import click
 from click import option
 
-from eegsieve._options import Compute, FileOptions, Option, Reading, RunOptions, options_of
+from eegsieve._base.options import Compute, FileOptions, Option, Reading, RunOptions, options_of
 
 Decorator = Callable[[Any], Any]
 PATH = click.Path(path_type=Path, readable=False)

@@ -7,7 +7,7 @@ import os
 import sys
 from contextlib import suppress
 
-from eegsieve import _forking
+from eegsieve._base import forking
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # from malloc.h
 _LARGEST_KEPT, _MOST_IDLE = 2**27, 2**28  # bytes
@@ -27,7 +27,7 @@ def tune() -> None:
     """Call it before NumPy is imported."""
     if sys.platform == "linux":
         _keep_large_blocks()
-    _forking.allow()
+    forking.allow()
     os.environ.setdefault(
         "OPENBLAS_THREAD_TIMEOUT", "16"
     )  # its idle threads spin for 2^this cycles

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import eegsieve as es
-from eegsieve import _defaults as d
+from eegsieve._base import defaults as d
 from eegsieve.cli import options as o
 from eegsieve.cli.console import conclude, show_frame
 from eegsieve.cli.progress import progress_bar

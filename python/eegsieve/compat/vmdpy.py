@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from eegsieve import _checks
+from eegsieve._base import checks
 from eegsieve.methods.signals import as_real, is_table, signals
 from eegsieve.methods.vmd import checked_settings, random_start, solve
 from eegsieve.methods.vmd_choice import MOST_MODES
@@ -77,9 +77,9 @@ def VMD(
     x = x.T if is_table(f) else x
     if x.ndim == 0 or x.size != len(x):
         raise ValueError(f"f must be one signal, got shape {x.shape}. eegsieve.vmd takes batches.")
-    _checks.long_enough(len(x), 2, "VMD")
+    checks.long_enough(len(x), 2, "VMD")
     x = x.ravel()[: len(x) // 2 * 2]
-    n_modes = _checks.whole("K", K, 1, MOST_MODES)
+    n_modes = checks.whole("K", K, 1, MOST_MODES)
     settings = checked_settings(alpha, tau, tol, "absolute", _MOST_SWEEPS, DC)
     settings = replace(settings, traced=True)
     start = np.arange(n_modes) * (0.5 / n_modes if init == 1 else 0.0)

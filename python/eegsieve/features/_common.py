@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from eegsieve import _caveats
-from eegsieve._arrays import Array
+from eegsieve._base import caveats
+from eegsieve._base.arrays import Array
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import SPREAD_A
 from eegsieve.methods.signals import Signals
@@ -24,7 +24,7 @@ class FeatureWarning(UserWarning):
 
 
 def note(text: str) -> None:
-    _caveats.say(text, FeatureWarning, stacklevel=4)
+    caveats.say(text, FeatureWarning, stacklevel=4)
 
 
 def too_short(s: Signals, needed: int, feature: str) -> bool:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._arrays import Array, ArrayT, Values
-from eegsieve._signatures import documented
+from eegsieve._base import checks
+from eegsieve._base.arrays import Array, ArrayT, Values
+from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import ENERGY
@@ -74,7 +74,7 @@ def hurst(
     >>> float(es.features.hurst(noise.cumsum()).round(1))
     0.5
     """
-    _checks.choice("method", method, HURST_METHODS)
+    checks.choice("method", method, HURST_METHODS)
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         if too_short(s, 64, "The Hurst exponent"):
             return zeros(s)
@@ -131,8 +131,8 @@ def dfa(
     >>> float(es.features.dfa(noise).round(1))
     0.5
     """
-    _checks.whole("order", order, 0, 20)
-    sizes = sorted({_checks.whole("each of windows", size, order + 2) for size in windows})
+    checks.whole("order", order, 0, 20)
+    sizes = sorted({checks.whole("each of windows", size, order + 2) for size in windows})
     if len(sizes) < 2:
         raise ValueError(f"windows must hold at least two sizes, got {list(windows)}.")
     with native_signals(x, "dfa", backend=backend, device=device, n_threads=n_threads) as (s, core):
@@ -185,7 +185,7 @@ def correlation_dimension(
     >>> float(es.features.correlation_dimension(noise).round())
     2.0
     """
-    reach = (_checks.whole("dimension", dimension, 1, 100) - 1) * _checks.whole("lag", lag)
+    reach = (checks.whole("dimension", dimension, 1, 100) - 1) * checks.whole("lag", lag)
     with native_signals(
         x, "correlation_dimension", backend=backend, device=device, n_threads=n_threads
     ) as (s, core):

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._arrays import ArrayT, Values
-from eegsieve._signatures import documented
+from eegsieve._base import checks
+from eegsieve._base.arrays import ArrayT, Values
+from eegsieve._base.signatures import documented
 from eegsieve.features._common import note, too_short, variance, where_defined, zeros
 from eegsieve.methods.signals import Signals, native_signals
 
@@ -15,8 +15,8 @@ _TOLERANCE = 0.2
 
 
 def _radii(s: Signals, m: int, r: float) -> np.ndarray:
-    _checks.whole("m", m, 1, 100)
-    return _checks.positive("r", r) * np.sqrt(variance(s))
+    checks.whole("m", m, 1, 100)
+    return checks.positive("r", r) * np.sqrt(variance(s))
 
 
 def _sample_entropy(s: Signals, core: Any, m: int, scale: int, radii: np.ndarray) -> np.ndarray:
@@ -141,7 +141,7 @@ def multiscale_entropy(
         x, "multiscale_entropy", backend=backend, device=device, n_threads=n_threads
     ) as (s, core):
         radii = _radii(s, m, r)
-        if too_short(s, (m + 2) * _checks.whole("n_scales", n_scales), "Multiscale entropy"):
+        if too_short(s, (m + 2) * checks.whole("n_scales", n_scales), "Multiscale entropy"):
             return zeros(s)
         values = [_sample_entropy(s, core, m, scale + 1, radii) for scale in range(n_scales)]
         return where_defined(s, np.mean(values, axis=0), radii > 0, "Multiscale entropy")

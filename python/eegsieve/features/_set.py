@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve import _caveats, _checks, metrics
-from eegsieve._arrays import ArrayT, Values
-from eegsieve._options import Compute
-from eegsieve._signatures import documented
+from eegsieve import metrics
+from eegsieve._base import caveats, checks
+from eegsieve._base.arrays import ArrayT, Values
+from eegsieve._base.options import Compute
+from eegsieve._base.signatures import documented
 from eegsieve.backends.blas import serial_blas
 from eegsieve.backends.native import NativeBackend
 from eegsieve.features import _common
@@ -137,7 +138,7 @@ def band_statistics(
     >>> es.features.band_statistics(noise, 250).shape
     (5, 12, 5)
     """
-    nyquist, shape = _checks.rate(sfreq) / 2, (len(metrics.BANDS), len(_VIEWS), len(_STATISTICS))
+    nyquist, shape = checks.rate(sfreq) / 2, (len(metrics.BANDS), len(_VIEWS), len(_STATISTICS))
     with native_signals(
         x, "band_statistics", backend=backend, device=device, n_threads=n_threads
     ) as (s, core):
@@ -237,7 +238,7 @@ def extract(
         serial_blas(),
     ):
         native = Compute(backend="native", n_threads=s.backend.n_threads)
-        with _caveats.collected() as notes:
+        with caveats.collected() as notes:
             values = _full_set(s.rows, sfreq, native)
         for text in notes:
             _common.note(text)

@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from eegsieve._arrays import Array
-from eegsieve._signatures import documented
+from eegsieve._base.arrays import Array
+from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
 from eegsieve.features._set import extract, names
 from eegsieve.methods.signals import as_real

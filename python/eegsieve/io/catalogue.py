@@ -7,7 +7,7 @@ from importlib import import_module
 from itertools import count, takewhile
 from pathlib import Path
 
-from eegsieve._text import decode
+from eegsieve._base.text import decode
 from eegsieve.io.unfetched import is_named
 
 EXTRA = "formats"

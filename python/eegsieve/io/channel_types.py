@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eegsieve import _checks
+from eegsieve._base import checks
 from eegsieve.io.source import Source, microvolts_per
 from eegsieve.methods.electrodes import find_channels
 from eegsieve.recording.channels import INTRACRANIAL_TYPES, KINDS, VOLTAGE_KINDS, kind_of_type
@@ -20,7 +20,7 @@ def checked_types(ch_types: Mapping[str, str]) -> dict[str, str]:
     if not isinstance(ch_types, Mapping):
         raise ValueError(f"ch_types must map names to types, as {{'X1': 'eeg'}}; got {ch_types!r}.")
     return {
-        str(name): _checks.choice(f"type for {name}", str(kind).lower(), TYPES)
+        str(name): checks.choice(f"type for {name}", str(kind).lower(), TYPES)
         for name, kind in ch_types.items()
     }
 

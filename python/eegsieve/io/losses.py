@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from eegsieve._text import listed
+from eegsieve._base.text import listed
 from eegsieve.io.source import microvolts_per
 from eegsieve.recording.core import Recording, all_bads
 

@@ -11,10 +11,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from eegsieve import _checks
-from eegsieve._machine import physical_memory
-from eegsieve._options import Reading
-from eegsieve._signatures import documented
+from eegsieve._base import checks
+from eegsieve._base.machine import physical_memory
+from eegsieve._base.options import Reading
+from eegsieve._base.signatures import documented
 from eegsieve.io import catalogue
 from eegsieve.io.bids.names import entities_of
 from eegsieve.io.bids.reading import apply_sidecars
@@ -201,7 +201,7 @@ def _as_list(names: Sequence[str] | None) -> list[str] | None:
 
 def check_hints(sfreq: float | None, unit: str | None, true_unit: str | None) -> None:
     if sfreq is not None:
-        _checks.rate(sfreq)
+        checks.rate(sfreq)
     check_unit("unit", unit)
     check_unit("true_unit", true_unit)
 

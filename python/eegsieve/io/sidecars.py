@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from eegsieve._text import decode
+from eegsieve._base.text import decode
 from eegsieve.io.tables.columns import stated_rate
 from eegsieve.io.unfetched import is_named, require_fetched
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._text import listed
+from eegsieve._base.text import listed
 from eegsieve.recording.channels import default_names
 from eegsieve.recording.events import Event
 from eegsieve.recording.header import NO_HEADER, Header

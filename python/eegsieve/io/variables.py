@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._text import listed
+from eegsieve._base import checks
+from eegsieve._base.text import listed
 from eegsieve.io import stored
 from eegsieve.io.mapped import samples_of
 from eegsieve.io.source import (
@@ -61,7 +61,7 @@ def _own(pattern: str, arrays: dict[str, np.ndarray], key: str) -> list[np.ndarr
 
 def _key_of_the_samples(numeric: dict[str, np.ndarray], variable: str | None) -> str:
     if variable is not None:
-        return _checks.choice("variable", variable, numeric)
+        return checks.choice("variable", variable, numeric)
     named = _called(f"{_NOT_DATA}|{_RATE}", numeric)
     unlikely = [name for name, a in named.items() if a.size == max(a.shape, default=1)]
     arrays = {name: a for name, a in numeric.items() if a.size > 1 and name not in unlikely}

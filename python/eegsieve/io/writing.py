@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._signatures import documented
+from eegsieve._base import checks
+from eegsieve._base.signatures import documented
 from eegsieve.backends import usable_cores
 from eegsieve.io.atomic import PendingFiles
 from eegsieve.io.destination import Destination
@@ -90,7 +90,7 @@ def write(
     []
     """
     path = Path(path)
-    chosen = _checks.choice("format", format or path.suffix[1:].lower(), FORMATS)
+    chosen = checks.choice("format", format or path.suffix[1:].lower(), FORMATS)
     if not isinstance(recording, Recording):
         advice = " Convert it with Recording.from_mne." if is_mne(recording, "Raw") else ""
         raise ValueError(f"recording must be a Recording, got {type(recording).__name__}.{advice}")

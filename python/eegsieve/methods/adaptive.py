@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._arrays import Array, SignalT
-from eegsieve._defaults import ALPHA, SOLVER
-from eegsieve._options import Compute
-from eegsieve._signatures import documented
+from eegsieve._base import checks
+from eegsieve._base.arrays import Array, SignalT
+from eegsieve._base.defaults import ALPHA, SOLVER
+from eegsieve._base.options import Compute
+from eegsieve._base.signatures import documented
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu, on_cpu
 from eegsieve.backends.interface import SPREAD_A, SPREAD_AB, SPREAD_B, Backend
@@ -106,10 +106,10 @@ def adaptive_filter(
     True
     """
     compute = Compute(backend=backend, device=device, n_threads=n_threads)
-    _checks.choice("decomposition", decomposition, COMPONENTS)
+    checks.choice("decomposition", decomposition, COMPONENTS)
     count = COMPONENTS[decomposition] if n_components is None else n_components
-    _checks.whole("n_components", count, 2)
-    _checks.choice("solver", solver, SOLVERS)
+    checks.whole("n_components", count, 2)
+    checks.choice("solver", solver, SOLVERS)
     if decomposition == "emd":
         select(x, **compute)  # refuses a device that is not there
         compute = on_cpu(compute)

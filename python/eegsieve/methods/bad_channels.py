@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eegsieve import _caveats, _checks
-from eegsieve._arrays import Array, Values
-from eegsieve._masks import segment_starts, segments_at
-from eegsieve._signatures import documented
+from eegsieve._base import caveats, checks
+from eegsieve._base.arrays import Array, Values
+from eegsieve._base.masks import segment_starts, segments_at
+from eegsieve._base.signatures import documented
 from eegsieve.backends import is_tensor, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import MAXIMUM, MINIMUM, Backend
@@ -205,14 +205,14 @@ def find_bad_channels(
     >>> es.find_bad_channels(x, 250).reasons[:4].tolist()
     ['', '', 'noisy', '']
     """
-    sfreq = _checks.rate(sfreq)
+    sfreq = checks.rate(sfreq)
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         names, width = names_of(s, ch_names), s.n_channels
         reasons = _deaths(s)
         is_live = reasons == ""
         reasons[stored_references(s, is_live, names)] = ""
         if s.n_times < SHORTEST * sfreq:
-            _caveats.say(TOO_SHORT)
+            caveats.say(TOO_SHORT)
         else:
             items = s.rows.reshape(-1, width, s.n_times)
             for own, live, rows in zip(reasons, is_live, items, strict=True):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from eegsieve import _checks
+from eegsieve._base import checks
 
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _REFERENCE = r"ref\d*|le|re|avg?|ar|car|[am][12]|a1a2|a12|m1m2|cz|gnd"
@@ -92,6 +92,6 @@ def find_channels(wanted: Sequence[str], names: Sequence[str]) -> list[str]:
     found = []
     for name in [wanted] if isinstance(wanted, str) else wanted:
         if len(alike := channels_like(str(name), names)) != 1:
-            raise ValueError(f"There is no single channel {name!r}. {_checks.suggest(name, names)}")
+            raise ValueError(f"There is no single channel {name!r}. {checks.suggest(name, names)}")
         found += alike
     return found

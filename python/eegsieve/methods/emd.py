@@ -5,10 +5,10 @@ from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._arrays import ArrayT, Values
-from eegsieve._defaults import MAX_IMFS
-from eegsieve._signatures import documented
+from eegsieve._base import checks
+from eegsieve._base.arrays import ArrayT, Values
+from eegsieve._base.defaults import MAX_IMFS
+from eegsieve._base.signatures import documented
 from eegsieve.methods.signals import Signals, native_signals
 
 MOST_IMFS = 1000
@@ -61,9 +61,9 @@ class Sifting(NamedTuple):
 
 def checked_sifting(max_imfs: int, tol: float, max_sifts: int) -> Sifting:
     return Sifting(
-        _checks.whole("max_imfs", max_imfs, 1, MOST_IMFS),
-        _checks.number("tol", tol, 0),
-        _checks.whole("max_sifts", max_sifts),
+        checks.whole("max_imfs", max_imfs, 1, MOST_IMFS),
+        checks.number("tol", tol, 0),
+        checks.whole("max_sifts", max_sifts),
     )
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._arrays import ArrayT, Values
-from eegsieve._defaults import MAX_IMFS, N_TRIALS, NOISE, SEED
-from eegsieve._signatures import documented
+from eegsieve._base import checks
+from eegsieve._base.arrays import ArrayT, Values
+from eegsieve._base.defaults import MAX_IMFS, N_TRIALS, NOISE, SEED
+from eegsieve._base.signatures import documented
 from eegsieve.methods.emd import (
     MAX_SIFTS,
     TOL,
@@ -34,9 +34,9 @@ class _Trials:
     @classmethod
     def checked(cls, n_trials: int, noise: float, seed: int) -> "_Trials":
         return cls(
-            _checks.whole("n_trials", n_trials, 1, _MOST_TRIALS),
-            _checks.number("noise", noise, 0, _MOST_NOISE),
-            _checks.whole("seed", seed, 0),
+            checks.whole("n_trials", n_trials, 1, _MOST_TRIALS),
+            checks.number("noise", noise, 0, _MOST_NOISE),
+            checks.whole("seed", seed, 0),
         )
 
     def white_noise(self, n_times: int) -> np.ndarray:

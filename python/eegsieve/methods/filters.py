@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve import _caveats, _checks
-from eegsieve._arrays import Array, SignalT
-from eegsieve._options import Compute
-from eegsieve._signatures import documented
+from eegsieve._base import caveats, checks
+from eegsieve._base.arrays import Array, SignalT
+from eegsieve._base.options import Compute
+from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.methods import design
@@ -29,9 +29,9 @@ EDGES = ("zeros", "reflect")
 
 def _band(sfreq: float, l_freq: float | None, h_freq: float | None) -> Band:
     """The edges and the band type, as SciPy takes them."""
-    _checks.rate(sfreq)
-    low = None if l_freq is None else _checks.frequency("l_freq", l_freq, sfreq)
-    high = None if h_freq is None else _checks.frequency("h_freq", h_freq, sfreq)
+    checks.rate(sfreq)
+    low = None if l_freq is None else checks.frequency("l_freq", l_freq, sfreq)
+    high = None if h_freq is None else checks.frequency("h_freq", h_freq, sfreq)
     if low is None:
         if high is None:
             raise ValueError("l_freq and h_freq are both None. Give at least one band edge.")
@@ -54,7 +54,7 @@ def _zero_phase(
     first_order = min(np.sum(sos[:, 2] == 0), np.sum(sos[:, 5] == 0))
     pad = int(3 * (2 * len(sos) + 1 - first_order))  # SciPy's default
     with unchecked_signals(x, **compute) as s:
-        _checks.long_enough(s.n_times, pad + 1, what, "Use a longer signal or a lower order")
+        checks.long_enough(s.n_times, pad + 1, what, "Use a longer signal or a lower order")
         out = s.backend.sosfiltfilt(s.rows, sos, pad)
         # The C++ recursion carries any NaN or infinity to its row's start, which saves a pass.
         if s.backend.name != "native" or not np.isfinite(out[:, 0]).all():
@@ -112,7 +112,7 @@ def butterworth(
     """
     compute = Compute(backend=backend, device=device, n_threads=n_threads)
     band = _band(sfreq, l_freq, h_freq)
-    sos = design.butterworth_sections(_checks.whole("order", order, 1, 40), band, float(sfreq))
+    sos = design.butterworth_sections(checks.whole("order", order, 1, 40), band, float(sfreq))
     return _zero_phase(x, sos, f"a Butterworth filter of order {order}", compute)
 
 
@@ -164,10 +164,10 @@ def elliptic(
     """
     compute = Compute(backend=backend, device=device, n_threads=n_threads)
     band = _band(sfreq, l_freq, h_freq)
-    ripples = _checks.positive("ripple", ripple), _checks.positive("attenuation", attenuation)
+    ripples = checks.positive("ripple", ripple), checks.positive("attenuation", attenuation)
     if ripple >= attenuation:
         raise ValueError(f"attenuation={attenuation:g} dB must exceed ripple={ripple:g} dB.")
-    sos = design.elliptic_sections(_checks.whole("order", order, 1, 40), band, sfreq, *ripples)
+    sos = design.elliptic_sections(checks.whole("order", order, 1, 40), band, sfreq, *ripples)
     return _zero_phase(x, sos, f"an elliptic filter of order {order}", compute)
 
 
@@ -216,8 +216,8 @@ def notch(
     True
     """
     compute = Compute(backend=backend, device=device, n_threads=n_threads)
-    _checks.frequency("freq", freq, _checks.rate(sfreq))
-    sos = design.notch_section(freq, _checks.positive("quality", quality), sfreq)
+    checks.frequency("freq", freq, checks.rate(sfreq))
+    sos = design.notch_section(freq, checks.positive("quality", quality), sfreq)
     return _zero_phase(x, sos, f"a notch of quality {quality:g}", compute)
 
 
@@ -277,9 +277,9 @@ def fir(
     True
     """
     band = _band(sfreq, l_freq, h_freq)
-    reflect = _checks.choice("edges", edges, EDGES) == "reflect"
+    reflect = checks.choice("edges", edges, EDGES) == "reflect"
     count = _taps_needed(sfreq, l_freq, h_freq) if n_taps is None else n_taps
-    _checks.whole("n_taps", _checks.odd("n_taps", count), 1, 2**22)
+    checks.whole("n_taps", checks.odd("n_taps", count), 1, 2**22)
     taps = design.hamming_taps(int(count), band, float(sfreq))
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         return s.give(s.backend.convolve(s.rows, taps, reflect))
@@ -336,11 +336,11 @@ def wiener(
     >>> es.wiener([0.0, 3.0, 0.0, -3.0, 0.0], window=3, noise=100).round(9) + 0
     array([ 1.,  1.,  0., -1., -1.])
     """
-    window = _checks.whole("window", _checks.odd("window", window), 1, 2**22)
-    floor = None if noise is None else _checks.number("noise", noise, 0)
+    window = checks.whole("window", checks.odd("window", window), 1, 2**22)
+    floor = None if noise is None else checks.number("noise", noise, 0)
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         if has_offset(s.rows).any():
-            _caveats.say(WIENER_OFFSET)
+            caveats.say(WIENER_OFFSET)
         return s.give(s.backend.wiener(s.rows, window, floor))
 
 
@@ -396,10 +396,10 @@ def savgol(
     >>> es.savgol([1.0, 4.0, 9.0, 16.0, 25.0], window=5, order=2).round(9)
     array([ 1.,  4.,  9., 16., 25.])
     """
-    window = _checks.odd("window", window)
-    order = _checks.whole("order", order, 0, window - 1)
+    window = checks.odd("window", window)
+    order = checks.whole("order", order, 0, window - 1)
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
-        _checks.long_enough(s.n_times, window, f"window={window}", "Use a shorter window")
+        checks.long_enough(s.n_times, window, f"window={window}", "Use a shorter window")
         basis, half = orthonormal_polynomials(window, order), window // 2
         out = s.backend.convolve(s.rows, basis[:, half] @ basis, reflect=False)
         if half:

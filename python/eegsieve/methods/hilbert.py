@@ -6,9 +6,9 @@ from typing import Any, Generic
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._arrays import Array, ArrayT, Values
-from eegsieve._signatures import documented
+from eegsieve._base import checks
+from eegsieve._base.arrays import Array, ArrayT, Values
+from eegsieve._base.signatures import documented
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import Backend
 from eegsieve.methods.emd import EMDResult
@@ -71,9 +71,9 @@ class _Grid:
 def _checked_grid(
     n_times: int, sfreq: float, freq_step: float, time_step: float, max_freq: float | None
 ) -> _Grid:
-    freq_step = _checks.positive("freq_step", freq_step)
-    highest = sfreq / 2 if max_freq is None else _checks.positive("max_freq", max_freq, sfreq / 2)
-    frame = min(max(round(_checks.positive("time_step", time_step) * sfreq), 1), n_times)
+    freq_step = checks.positive("freq_step", freq_step)
+    highest = sfreq / 2 if max_freq is None else checks.positive("max_freq", max_freq, sfreq / 2)
+    frame = min(max(round(checks.positive("time_step", time_step) * sfreq), 1), n_times)
     n_bins = math.floor(highest / freq_step + 0.5) + 1
     if n_bins > _MOST_CELLS_PER_SAMPLE * frame:
         raise ValueError(
@@ -160,13 +160,13 @@ def hilbert_spectrum(
     >>> spectrum.frequency[:, 500].round(), spectrum.amplitude[:, 500].round()
     (array([10., 60.]), array([1., 2.]))
     """
-    sfreq = _checks.rate(sfreq)
+    sfreq = checks.rate(sfreq)
     if isinstance(components, EMDResult | VMDResult):
         components = components.imfs if isinstance(components, EMDResult) else components.modes
     with signals(
         components, "components", backend=backend, device=device, n_threads=n_threads
     ) as s:
-        _checks.long_enough(s.n_times, 2, "a Hilbert spectrum")
+        checks.long_enough(s.n_times, 2, "a Hilbert spectrum")
         xp = s.backend.xp
         grid = _checked_grid(s.n_times, sfreq, freq_step, time_step, max_freq)
         sizes = grid.frame_sizes

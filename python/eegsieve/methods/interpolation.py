@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._arrays import Array, SignalT
-from eegsieve._signatures import documented
+from eegsieve._base.arrays import Array, SignalT
+from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
 from eegsieve.backends.blas import serial_blas
 from eegsieve.backends.fallback import falls_back_to_cpu

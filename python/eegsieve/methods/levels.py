@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._arrays import Array, SignalT
-from eegsieve._signatures import documented
+from eegsieve._base import checks
+from eegsieve._base.arrays import Array, SignalT
+from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import MAXIMUM, MEAN, MINIMUM, SLOPE, Backend
@@ -70,7 +70,7 @@ def detrend(
     >>> es.detrend([1.0, 2.0, 6.0])
     array([-2., -1.,  3.])
     """
-    linear = _checks.choice("kind", kind, TRENDS) == "linear"
+    linear = checks.choice("kind", kind, TRENDS) == "linear"
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         summary = s.summary()
         return _adjusted(s, level=summary[:, MEAN], slope=summary[:, SLOPE] * linear)
@@ -113,7 +113,7 @@ def clip_percentiles(
     >>> es.clip_percentiles([-90.0, 1.0, 2.0, 3.0, 90.0], 25, 75)
     array([1., 1., 2., 3., 3.])
     """
-    _checks.number("high", high, _checks.number("low", low, 0, 100), 100)
+    checks.number("high", high, checks.number("low", low, 0, 100), 100)
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         floor, ceiling = (to_numpy(s.backend.quantiles(s.rows, p / 100)) for p in (low, high))
         return _adjusted(s, limits=(floor, ceiling))
@@ -152,7 +152,7 @@ def scale_range(
     >>> es.scale_range([10.0, 20.0, 50.0])
     array([0.  , 0.25, 1.  ])
     """
-    if _checks.number("low", low) >= _checks.number("high", high):
+    if checks.number("low", low) >= checks.number("high", high):
         raise ValueError(f"low={low:g} must lie below high={high:g}.")
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         summary = s.summary()

@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from eegsieve._text import decode
+from eegsieve._base.text import decode
 from eegsieve.methods.frames import Frame, in_head_frame
 
 Places = Mapping[str, Any]

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._text import listed
+from eegsieve._base import checks
+from eegsieve._base.text import listed
 from eegsieve.methods.electrodes import (
     EARS,
     Derivation,
@@ -69,7 +69,7 @@ def _built_in(name: str) -> dict[str, np.ndarray]:
 
     spelling, known = _spelt_as_mne(name)
     if spelling is None:
-        advice = _checks.suggest(name, known)
+        advice = checks.suggest(name, known)
         raise ValueError(f"The montage {name!r} is neither one of MNE's nor a file. {advice}")
     return _in_head_frame(make_standard_montage(spelling))
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._arrays import Array, SignalT
-from eegsieve._signatures import documented
+from eegsieve._base.arrays import Array, SignalT
+from eegsieve._base.signatures import documented
 from eegsieve.backends import is_tensor, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import Backend

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve import _caveats, _checks
-from eegsieve._arrays import Array, SignalT
-from eegsieve._signatures import documented
+from eegsieve._base import caveats, checks
+from eegsieve._base.arrays import Array, SignalT
+from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import MEAN, SLOPE
@@ -56,7 +56,7 @@ class Ratio:
     @classmethod
     def between(cls, sfreq: float, new_sfreq: float) -> "Ratio":
         """The nearest whose filter has a workable length. If that misses the rate, it says so."""
-        old, new = _checks.rate(sfreq), _checks.positive("new_sfreq", new_sfreq)
+        old, new = checks.rate(sfreq), checks.positive("new_sfreq", new_sfreq)
         slower, faster = sorted((old, new))
         if faster > _LARGEST_FACTOR * slower:
             raise ValueError(
@@ -67,7 +67,7 @@ class Ratio:
         reached = old * up / down
         if abs(reached / new - 1) <= _MOST_RATE_ERROR:
             return cls(up, down, new)
-        _caveats.say(f"The rate became {reached:.9g} Hz, which is {up}/{down} of {old:.9g} Hz.")
+        caveats.say(f"The rate became {reached:.9g} Hz, which is {up}/{down} of {old:.9g} Hz.")
         return cls(up, down, reached)
 
     def length(self, n_times: int) -> int:
@@ -180,11 +180,11 @@ def resample(
     >>> es.resample(np.zeros((2, 1000)), 500, 128).shape
     (2, 256)
     """
-    _checks.choice("edges", edges, EDGES)
+    checks.choice("edges", edges, EDGES)
     ratio = Ratio.between(sfreq, new_sfreq)
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         if edges == "zeros" and ratio.up != ratio.down and has_offset(s.rows).any():
-            _caveats.say(_OFFSET_NOTE)
+            caveats.say(_OFFSET_NOTE)
         n_out = ratio.length(s.n_times)
         result = s.give_each(ratio.apply(s, stated_ends(s, edges), n_out), n_out)
     if s.table is None:

@@ -11,9 +11,9 @@ from typing import Any, TypeGuard, Unpack
 
 import numpy as np
 
-from eegsieve import _caveats, _checks
-from eegsieve._arrays import Array, Table
-from eegsieve._options import Compute
+from eegsieve._base import caveats, checks
+from eegsieve._base.arrays import Array, Table
+from eegsieve._base.options import Compute
 from eegsieve.backends import is_tensor, native, select, to_numpy
 from eegsieve.backends.interface import Backend
 
@@ -119,7 +119,7 @@ def as_real(x: Any, name: str = "x") -> Array:
         if is_table(x):
             return _rows_of_table(x, name)
         if _is_data_frame(x):
-            _caveats.say(
+            caveats.say(
                 f"{name} has more columns than rows and no channel names, so its rows were taken "
                 "as the channels. Pass an array, or a DataFrame with a column per channel."
             )
@@ -233,7 +233,7 @@ def unchecked_signals(
     shape = tuple(x.shape)
     if not shape or 0 in shape[:-1]:
         raise ValueError(f"{name} must be (..., n_times) and hold a signal, got shape {shape}.")
-    _checks.long_enough(shape[-1], 1, name)
+    checks.long_enough(shape[-1], 1, name)
     backend = select(x, **compute)
     with backend.running():
         rows = backend.take(x).reshape(math.prod(shape[:-1]), shape[-1])

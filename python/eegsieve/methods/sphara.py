@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._arrays import SignalT
-from eegsieve._signatures import documented
+from eegsieve._base import checks
+from eegsieve._base.arrays import SignalT
+from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
 from eegsieve.backends.blas import serial_blas
 from eegsieve.backends.fallback import falls_back_to_cpu
@@ -136,7 +136,7 @@ def low_pass_matrix(
     """What `sphara` multiplies one item by. `scatter` is needed only without `n_harmonics`."""
     matrix = np.eye(len(good))
     if n_harmonics is not None:
-        _checks.whole("n_harmonics", n_harmonics, 1, len(good))
+        checks.whole("n_harmonics", n_harmonics, 1, len(good))
     if good.any():
         _require_channels(good.sum())
         basis, block = _basis(vertices[good].tobytes(), mode), np.ix_(good, good)
@@ -201,10 +201,10 @@ def sphara(
     >>> bool(np.allclose(smooth, smooth[0]))
     True
     """
-    _checks.choice("mode", mode, MODES)
-    _checks.positive("power", power, 1)
+    checks.choice("mode", mode, MODES)
+    checks.positive("power", power, 1)
     if taper is not None:
-        _checks.whole("taper", taper)
+        checks.whole("taper", taper)
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         width = s.n_channels
         vertices = find_positions(names_of(s, ch_names), positions, width)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._masks import middle_span
+from eegsieve._base.masks import middle_span
 from eegsieve.backends import to_numpy
 from eegsieve.methods.electrodes import EARS, derivations_of, electrode_of, is_bipolar, words_of
 from eegsieve.methods.levels import dead_rows

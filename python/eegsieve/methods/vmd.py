@@ -7,10 +7,10 @@ from typing import Any, Generic, Literal
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._arrays import ArrayT, SignalT, Values
-from eegsieve._defaults import ALPHA, N_MODES, SEED, SOLVER, TAU
-from eegsieve._signatures import documented
+from eegsieve._base import checks
+from eegsieve._base.arrays import ArrayT, SignalT, Values
+from eegsieve._base.defaults import ALPHA, N_MODES, SEED, SOLVER, TAU
+from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import VmdOutput, VmdSettings
@@ -69,17 +69,17 @@ class VMDResult(Generic[ArrayT]):
 def checked_settings(
     alpha: float, tau: float, tol: float, stop: str, max_iter: int, dc: bool, solver: str = SOLVER
 ) -> VmdSettings:
-    if _checks.number("tau", tau, 0) >= _DIVERGING_TAU:
+    if checks.number("tau", tau, 0) >= _DIVERGING_TAU:
         raise ValueError(f"tau must lie below 4, where the iteration diverges; got {tau!r}.")
     settings = VmdSettings(
-        alpha=_checks.positive("alpha", alpha, MOST_ALPHA),
+        alpha=checks.positive("alpha", alpha, MOST_ALPHA),
         tau=float(tau),
-        tol=_checks.number("tol", tol, 0),
-        relative=_checks.choice("stop", stop, STOPS) == "relative",
-        max_iter=_checks.whole("max_iter", max_iter),
+        tol=checks.number("tol", tol, 0),
+        relative=checks.choice("stop", stop, STOPS) == "relative",
+        max_iter=checks.whole("max_iter", max_iter),
         dc=bool(dc),
     )
-    if _checks.choice("solver", solver, SOLVERS) == "admm":
+    if checks.choice("solver", solver, SOLVERS) == "admm":
         return settings
     check_direct(tau)
     n_sweeps = min(settings.max_iter, _LONGEST_WARM_UP)
@@ -150,10 +150,10 @@ def _start(
     n_modes = shape[-1]
     if not isinstance(init, str):
         start = _given_start(init, shape, sfreq).reshape(-1, n_modes)
-    elif _checks.choice("init", init, STARTS) == "peaks":
+    elif checks.choice("init", init, STARTS) == "peaks":
         start = _peak_start(s, n_modes, rule)
     elif init == "random":  # the same for all signals, so that none depends on its batch
-        numbers = np.random.default_rng(_checks.whole("seed", seed, 0)).random(n_modes)
+        numbers = np.random.default_rng(checks.whole("seed", seed, 0)).random(n_modes)
         start = random_start(numbers, s.n_times)
     else:
         start = np.arange(n_modes) * (0.5 / n_modes if init == "uniform" else 0.0)
@@ -164,7 +164,7 @@ def _start(
 
 
 def solve(s: Signals, start: np.ndarray, settings: VmdSettings) -> VmdOutput:
-    _checks.long_enough(s.n_times, 2, "VMD")
+    checks.long_enough(s.n_times, 2, "VMD")
     output = s.backend.vmd(s.rows, start, settings)
     if not np.isfinite(to_numpy(output.centres)).all():
         raise ValueError(f"VMD overflowed. Lower tau (now {settings.tau:g}) or scale x down.")
@@ -264,8 +264,8 @@ def vmd(
             "choose_vmd gives them; vmd_denoise takes 'auto'."
         )
     settings = checked_settings(alpha, tau, tol, stop, max_iter, dc, solver)
-    n_modes = _checks.whole("n_modes", n_modes, 1, MOST_MODES)
-    scale = 1.0 if sfreq is None else _checks.rate(sfreq)
+    n_modes = checks.whole("n_modes", n_modes, 1, MOST_MODES)
+    scale = 1.0 if sfreq is None else checks.rate(sfreq)
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         settings = replace(settings, dense=dense, group_size=s.n_channels if multivariate else 1)
         groups: tuple[int, ...] = s.shape[: -2 if multivariate else -1]
@@ -347,8 +347,8 @@ def vmd_denoise(
     penalty = 1.0 if isinstance(given_alpha, str) else given_alpha
     settings = checked_settings(penalty, tau, tol, stop, max_iter, dc, solver)
     kept: dict[str, Any] = {
-        "max_centre": _checks.positive("max_freq", max_freq) / _checks.rate(sfreq),
-        "min_energy": _checks.number("min_energy", min_energy, 0, 1),
+        "max_centre": checks.positive("max_freq", max_freq) / checks.rate(sfreq),
+        "min_energy": checks.number("min_energy", min_energy, 0, 1),
     }
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         group_size = s.n_channels if multivariate else 1

@@ -7,9 +7,9 @@ from typing import Any, Generic, Literal, NamedTuple
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._arrays import Array, ArrayT, Values
-from eegsieve._signatures import documented
+from eegsieve._base import checks
+from eegsieve._base.arrays import Array, ArrayT, Values
+from eegsieve._base.signatures import documented
 from eegsieve.backends import native, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.methods.signals import Signals, signals
@@ -97,13 +97,13 @@ def is_auto(value: Any) -> bool:
 def count_or_auto(name: str, value: Any) -> int | str:
     if isinstance(value, str):
         return _word(name, value)
-    return _checks.whole(name, value, 1, MOST_MODES)
+    return checks.whole(name, value, 1, MOST_MODES)
 
 
 def alpha_or_auto(name: str, value: Any) -> float | str:
     if isinstance(value, str):
         return _word(name, value)
-    return _checks.positive(name, value, MOST_ALPHA)
+    return checks.positive(name, value, MOST_ALPHA)
 
 
 def _word(name: str, value: str) -> str:
@@ -122,7 +122,7 @@ def plan_search(
     max_modes: int = MAX_MODES,
 ) -> Search:
     """The candidates. A given `n_modes` or `alpha` is the only one of its kind."""
-    _checks.long_enough(n_times, 2, "VMD")
+    checks.long_enough(n_times, 2, "VMD")
     n_modes = count_or_auto("n_modes", n_modes)
     alpha = alpha_or_auto("alpha", alpha)
     narrowest = min(resolution / _HALF_WIDTHS_PER_RESOLUTION / sfreq, _NARROWEST_AT_MOST)
@@ -253,9 +253,9 @@ def choose_vmd(
     >>> choice.frequencies[: choice.n_modes].round()
     array([ 6., 11., 27.])
     """
-    sfreq = _checks.rate(sfreq)
-    max_modes = _checks.whole("max_modes", max_modes, 1, MOST_MODES)
-    resolution = _checks.positive("resolution", resolution)
+    sfreq = checks.rate(sfreq)
+    max_modes = checks.whole("max_modes", max_modes, 1, MOST_MODES)
+    resolution = checks.positive("resolution", resolution)
     core = native.core_for("choose_vmd")
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         search = plan_search(s.n_times, sfreq, n_modes, alpha, dc, resolution, max_modes)

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic
 
-from eegsieve import _caveats, _checks
-from eegsieve._arrays import Array, ArrayT, SignalT, Values
-from eegsieve._options import Compute
-from eegsieve._signatures import documented
+from eegsieve._base import caveats, checks
+from eegsieve._base.arrays import Array, ArrayT, SignalT, Values
+from eegsieve._base.options import Compute
+from eegsieve._base.signatures import documented
 from eegsieve.backends import wavelet_trees
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import FilterBank, Threshold
@@ -73,7 +73,7 @@ def filter_bank(wavelet: Any, normalised: bool = False) -> FilterBank:
 
     if not isinstance(wavelet, pywt.Wavelet):
         name = wavelet.lower() if isinstance(wavelet, str) else wavelet
-        wavelet = pywt.Wavelet(_checks.choice("wavelet", name, pywt.wavelist(kind="discrete")))
+        wavelet = pywt.Wavelet(checks.choice("wavelet", name, pywt.wavelist(kind="discrete")))
     gains = [0.5**0.5] * 2 + [2**0.5] * 2 if normalised else [1.0] * 4
     return [[g * tap for tap in taps] for g, taps in zip(gains, wavelet.filter_bank, strict=True)]
 
@@ -82,7 +82,7 @@ def _synthesis_bank(wavelet: Any, normalised: bool = False) -> FilterBank:
     """`filter_bank` for a method that rebuilds a signal, which not every bank can."""
     bank = filter_bank(wavelet, normalised)
     if (error := wavelet_trees.reconstruction_error(bank)) > _MOST_BANK_ERROR:
-        _caveats.say(
+        caveats.say(
             f"The wavelet {getattr(wavelet, 'name', wavelet)} does not reconstruct a signal: as in "
             f"PyWavelets, each level is off by about {error:.1%}. Choose another, such as sym20.",
             stacklevel=4,
@@ -93,7 +93,7 @@ def _synthesis_bank(wavelet: Any, normalised: bool = False) -> FilterBank:
 def _checked_level(level: Any, n_times: int, transform: str) -> int:
     """Padding and packets grow as 2**level, so those two transforms have a tighter limit."""
     doubling = transform in ("swt", "wpt")
-    return _checks.whole("level", level, 1, max(16, n_times.bit_length()) if doubling else 36)
+    return checks.whole("level", level, 1, max(16, n_times.bit_length()) if doubling else 36)
 
 
 def _forward(
@@ -443,7 +443,7 @@ def wavelet_bands(
     array([[ 2.,  2.,  7.,  7.],
            [-1.,  1., -2.,  2.]])
     """
-    _checks.choice("transform", transform, ("modwt", "swt", "dwt"))
+    checks.choice("transform", transform, ("modwt", "swt", "dwt"))
     bank = _synthesis_bank(wavelet)
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         level = _checked_level(level, s.n_times, transform)
@@ -463,8 +463,8 @@ def wavelet_bands(
 
 def threshold_or_rule(name: str, value: Any) -> str | float:
     if isinstance(value, str):
-        return _checks.choice(name, value, THRESHOLDS)
-    return _checks.number(name, value, 0)
+        return checks.choice(name, value, THRESHOLDS)
+    return checks.number(name, value, 0)
 
 
 def _rule(threshold: str | float, n_times: int, hard: bool) -> Threshold:
@@ -539,8 +539,8 @@ def wavelet_denoise(
     >>> bool(es.metrics.snr(slow, kept) > es.metrics.snr(slow, noisy) + 6)
     True
     """
-    _checks.choice("transform", transform, TRANSFORMS)
-    hard = _checks.choice("mode", mode, MODES) == "hard"
+    checks.choice("transform", transform, TRANSFORMS)
+    hard = checks.choice("mode", mode, MODES) == "hard"
     bank = _synthesis_bank(wavelet)
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         rule = _rule(threshold_or_rule("threshold", threshold), s.n_times, hard)

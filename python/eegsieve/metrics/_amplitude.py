@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._arrays import Array, ArrayT, Values
-from eegsieve._options import Compute
-from eegsieve._signatures import documented
+from eegsieve._base.arrays import Array, ArrayT, Values
+from eegsieve._base.options import Compute
+from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import (

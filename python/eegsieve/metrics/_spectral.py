@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._arrays import Array, ArrayT, Values
-from eegsieve._options import Compute
-from eegsieve._signatures import documented
+from eegsieve._base import checks
+from eegsieve._base.arrays import Array, ArrayT, Values
+from eegsieve._base.options import Compute
+from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.methods.signals import Signals, signals
@@ -29,8 +29,8 @@ BANDS: Mapping[str, tuple[float, float]] = MappingProxyType(
 
 
 def _density(s: Signals, sfreq: float, n_per_segment: int) -> tuple[np.ndarray, np.ndarray]:
-    _checks.long_enough(s.n_times, 2, "a spectrum")
-    size = min(_checks.whole("n_per_segment", n_per_segment, 2), s.n_times)
+    checks.long_enough(s.n_times, 2, "a spectrum")
+    size = min(checks.whole("n_per_segment", n_per_segment, 2), s.n_times)
     window = np.hanning(size + 1)[:-1]
     power = to_numpy(s.backend.segment_power(s.rows, window, size - size // 2))
     power[:, 1 : (size + 1) // 2] *= 2
@@ -82,7 +82,7 @@ def welch(
     10.0
     """
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
-        frequencies, density = _density(s, _checks.rate(sfreq), n_per_segment)
+        frequencies, density = _density(s, checks.rate(sfreq), n_per_segment)
         return s.give(frequencies, [-1]), s.give_each(density, len(frequencies))
 
 
@@ -126,7 +126,7 @@ def band_power(
     >>> es.metrics.band_power(4 * slow, 250).round(6)
     array([0., 0., 8., 0., 0.])
     """
-    sfreq = _checks.rate(sfreq)
+    sfreq = checks.rate(sfreq)
     if not bands or not all(0 <= low < high for low, high in bands.values()):
         raise ValueError(f"bands must map names to (low, high) in Hz, got {dict(bands)!r}.")
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:

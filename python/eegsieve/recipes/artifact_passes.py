@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._arrays import Array
-from eegsieve._masks import runs
+from eegsieve._base import checks
+from eegsieve._base.arrays import Array
+from eegsieve._base.masks import runs
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.blas import serial_blas
 from eegsieve.backends.interface import Backend
@@ -245,7 +245,7 @@ def apply_to_long(
     context: Context,
     emit: Emit,
 ) -> None:
-    _checks.number("sfreq", context.sfreq, _LOWEST_RATE)
+    checks.number("sfreq", context.sfreq, _LOWEST_RATE)
     normal = context.normal_of(0)
     known = context.with_reference(x.good[None])[0]
     remover = _Remover(
@@ -267,7 +267,7 @@ def apply(
     x: Array, wanted: Mapping[str, bool], drift_edge: float | None, context: Context
 ) -> Array:
     """Cleans each item of `x` (n_items, n_channels, n_times), several at once."""
-    _checks.number("sfreq", context.sfreq, _LOWEST_RATE)
+    checks.number("sfreq", context.sfreq, _LOWEST_RATE)
     items, good = to_numpy(x), context.good_channels(x)
     known, out = context.with_reference(good), np.empty_like(items)
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from eegsieve import _caveats
-from eegsieve._arrays import Array
-from eegsieve._options import Compute
+from eegsieve._base import caveats
+from eegsieve._base.arrays import Array
+from eegsieve._base.options import Compute
 from eegsieve.backends import select
 from eegsieve.backends.fallback import on_cpu
 from eegsieve.methods.signals import known_finite
@@ -107,9 +107,9 @@ def run_stages(
         for place, step, prepares in stages:
             context.compute = place_of(step, compute)
             before = select(**context.compute).take(x)
-            with _caveats.collected() as caveats:
+            with caveats.collected() as said:
                 result = step._apply(before, context)
-            context.notes.extend(map(Note, caveats))
+            context.notes.extend(map(Note, said))
             context.given_sfreq = step._rate_after(context.given_sfreq)
             if result is before:
                 continue

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from eegsieve._arrays import Array
-from eegsieve._checks import number, whole
-from eegsieve._text import listed
+from eegsieve._base.arrays import Array
+from eegsieve._base.checks import number, whole
+from eegsieve._base.text import listed
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.blas import serial_blas
 from eegsieve.backends.interface import MEAN, Backend

@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from eegsieve._defaults import RECIPE
-from eegsieve._options import Compute
-from eegsieve._signatures import documented
-from eegsieve._text import listed
+from eegsieve._base.defaults import RECIPE
+from eegsieve._base.options import Compute
+from eegsieve._base.signatures import documented
+from eegsieve._base.text import listed
 from eegsieve.backends import is_tensor, logger
 from eegsieve.backends.fallback import cpu_threads, on_cpu, where_it_fits
 from eegsieve.methods.positions import montage_positions

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from eegsieve._checks import TooShortError
-from eegsieve._options import Compute
+from eegsieve._base.checks import TooShortError
+from eegsieve._base.options import Compute
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.fallback import (
     is_gpu_failure,

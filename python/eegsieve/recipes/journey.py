@@ -6,8 +6,8 @@ from itertools import takewhile
 
 import numpy as np
 
-from eegsieve import _caveats
-from eegsieve._options import Compute
+from eegsieve._base import caveats
+from eegsieve._base.options import Compute
 from eegsieve.backends.fallback import cpu_threads, on_cpu
 from eegsieve.methods.resampling import Ratio
 from eegsieve.recipes import pieces, rates, references
@@ -68,11 +68,11 @@ class _Legs:
 
     def _resample(self, step: Resample) -> None:
         job, is_unchanged = self.job, self.current is self.job.source
-        with _caveats.collected() as caveats:
+        with caveats.collected() as said:
             ratio = Ratio.between(self.current.sfreq, step.new_sfreq)
             change = rates.Change(ratio, step.edges, self.compute, self.workspace)
             before, self.current = self.current, change.of_recording(self.current)
-        job.notes += map(Note, caveats)
+        job.notes += map(Note, said)
         if is_unchanged or not job.scores:
             job.source = self.current
         else:  # the source has its offsets, whatever the steps have done to them

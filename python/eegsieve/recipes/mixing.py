@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eegsieve._arrays import Array
-from eegsieve._options import Compute
+from eegsieve._base.arrays import Array
+from eegsieve._base.options import Compute
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.interface import Backend
 from eegsieve.recipes.step import Context, Emit, LongInput

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from eegsieve._masks import runs
+from eegsieve._base.masks import runs
 from eegsieve.backends.packing import survey
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import is_pause, outside

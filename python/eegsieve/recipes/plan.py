@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from eegsieve._options import Compute
+from eegsieve._base.options import Compute
 from eegsieve.methods.referencing import Reference
 from eegsieve.recipes import pieces
 from eegsieve.recipes.recipe import Recipe

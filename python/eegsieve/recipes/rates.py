@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve import _caveats
-from eegsieve._masks import runs
-from eegsieve._options import Compute
+from eegsieve._base import caveats
+from eegsieve._base.masks import runs
+from eegsieve._base.options import Compute
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.fallback import on_cpu, where_it_fits
 from eegsieve.io.codes import held_codes
@@ -111,7 +111,7 @@ class Change:
         need = Need(copies=3 + 2 * self.ratio.up / self.ratio.down)
         for notes in workspace.map(work, *workspace.row_groups(matrix.shape, need)):
             for note in notes:
-                _caveats.say(note)
+                caveats.say(note)
         return store
 
     def of_samples(self, recording: Recording) -> Matrix:
@@ -134,7 +134,7 @@ class Change:
                 codes = CodeRuns(np.asarray(block) for _, block in blocks_of(channel.data))
                 new[channel.name], is_whole = held_codes(codes, self.ratio, stretches[-1][1].stop)
                 if not is_whole:
-                    _caveats.say(
+                    caveats.say(
                         f"{channel.name} changes too often for {self.ratio.sfreq:g} Hz, so some of "
                         "its codes were lost. The events keep their times."
                     )

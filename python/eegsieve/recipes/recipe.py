@@ -10,9 +10,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from eegsieve import _checks
-from eegsieve._signatures import documented
-from eegsieve._text import decode
+from eegsieve._base import checks
+from eegsieve._base.signatures import documented
+from eegsieve._base.text import decode
 from eegsieve.methods.positions import is_montage_name
 from eegsieve.recipes import channel_steps  # noqa: F401 (its import registers its steps)
 from eegsieve.recipes import steps as step_module
@@ -25,7 +25,7 @@ _BUILT_IN = Path(__file__).with_name("builtin")
 def _check_keys(keys: Any, valid: Sequence[str], where: str) -> None:
     for key in keys:
         if key not in valid:
-            advice = _checks.suggest(key, valid) if valid else "It takes none."
+            advice = checks.suggest(key, valid) if valid else "It takes none."
             raise ValueError(f"Unknown key {key!r} in {where}. {advice}")
 
 
@@ -38,7 +38,7 @@ def _step_of_table(table: Any) -> Step:
     if not isinstance(table, dict) or "step" not in table:
         raise ValueError('Each [[steps]] table needs a line such as: step = "butterworth"')
     settings = dict(table)
-    return _step(STEPS[_checks.choice("step", settings.pop("step"), STEPS)], settings)
+    return _step(STEPS[checks.choice("step", settings.pop("step"), STEPS)], settings)
 
 
 def _toml(value: Any) -> str:
@@ -132,7 +132,7 @@ class Recipe:
             return cls(list(source) if isinstance(source, list | tuple) else [source])  # type: ignore[list-item]
         path = _BUILT_IN / f"{source}.toml" if source in cls.names() else Path(source)
         if not path.is_file():
-            advice = _checks.suggest(path.stem, cls.names())
+            advice = checks.suggest(path.stem, cls.names())
             raise ValueError(f"Recipe {str(source)!r} is neither built in nor a file. {advice}")
         try:
             return cls.from_toml(decode(path.read_bytes())[0], name=path.stem, folder=path.parent)
@@ -231,7 +231,7 @@ class Recipe:
         changes: dict[str, dict[str, Any]] = {step.name: {} for step in self.steps}
         for path, value in settings.items():
             name, _, key = path.partition(".")
-            changes[_checks.choice(f"step of recipe {self.name}", name, changes)][key] = value
+            changes[checks.choice(f"step of recipe {self.name}", name, changes)][key] = value
         changed = [_step(type(s), s._settings() | changes[s.name]) for s in self.steps]
         return replace(self, steps=changed)
 

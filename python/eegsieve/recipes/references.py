@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._masks import middle_span, runs
-from eegsieve._text import listed
+from eegsieve._base.masks import middle_span, runs
+from eegsieve._base.text import listed
 from eegsieve.io.channel_types import microvolts_per_sensor_value
 from eegsieve.methods.electrodes import channels_like, derivations_of, find_channels
 from eegsieve.methods.positions import position_among

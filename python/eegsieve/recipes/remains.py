@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegsieve._masks import runs
+from eegsieve._base.masks import runs
 from eegsieve.recipes.scores import Scores
 from eegsieve.recipes.steps import MarkArtifacts
 from eegsieve.recording.events import Event

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from eegsieve._arrays import Array
-from eegsieve._options import Compute
+from eegsieve._base.arrays import Array
+from eegsieve._base.options import Compute
 from eegsieve.backends import select, to_numpy
 from eegsieve.recipes.chain import WHOLE
 from eegsieve.recording.samples import EVERYTHING, Rows

@@ -8,10 +8,10 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeVar, dataclass_transform
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._arrays import Array
-from eegsieve._options import Compute
-from eegsieve._signatures import defaults_of, documented
+from eegsieve._base import checks
+from eegsieve._base.arrays import Array
+from eegsieve._base.options import Compute
+from eegsieve._base.signatures import defaults_of, documented
 from eegsieve.backends import to_numpy
 from eegsieve.methods.levels import good_channels
 from eegsieve.methods.referencing import Reference
@@ -75,7 +75,7 @@ class Context:
 
     @property
     def sfreq(self) -> float:
-        return _checks.rate(self.given_sfreq)
+        return checks.rate(self.given_sfreq)
 
     def normal_of(self, item: int) -> np.ndarray | None:
         return self.normal[item] if self.normal else None

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from eegsieve import _caveats
-from eegsieve._arrays import Array
-from eegsieve._checks import choice, number, odd, positive, whole
+from eegsieve._base import caveats
+from eegsieve._base.arrays import Array
+from eegsieve._base.checks import choice, number, odd, positive, whole
 from eegsieve.methods import adaptive, filters, levels, resampling, sphara, vmd, wavelets
 from eegsieve.methods.positions import find_positions, positions_source
 from eegsieve.methods.signals import signals
@@ -92,7 +92,7 @@ class Resample(Step):
     edges: str = setting(choice, resampling.EDGES)
 
     def _rate_after(self, sfreq: float | None) -> float | None:
-        with _caveats.collected():  # they are said when it runs
+        with caveats.collected():  # they are said when it runs
             return sfreq and resampling.Ratio.between(sfreq, self.new_sfreq).sfreq
 
     def _apply(self, x: Array, context: Context) -> Array:
@@ -344,7 +344,7 @@ class Wiener(Step):
     def _apply(self, x: Array, context: Context) -> Array:
         offset = np.flatnonzero(filters.has_offset(x).any(axis=1))
         context.notes += [Note(filters.WIENER_OFFSET, int(item)) for item in offset]
-        with _caveats.collected():  # that would blame every item of the batch
+        with caveats.collected():  # that would blame every item of the batch
             return filters.wiener(x, **self._settings(), **context.compute)
 
 

@@ -9,8 +9,8 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import check_array
 
-from eegsieve._defaults import RECIPE
-from eegsieve._signatures import documented
+from eegsieve._base.defaults import RECIPE
+from eegsieve._base.signatures import documented
 from eegsieve.backends import is_tensor
 from eegsieve.methods.electrodes import channels_like
 from eegsieve.methods.signals import has_masked_samples

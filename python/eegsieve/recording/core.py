@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._signatures import documented
-from eegsieve._text import listed
+from eegsieve._base import checks
+from eegsieve._base.signatures import documented
+from eegsieve._base.text import listed
 from eegsieve.backends import to_numpy
 from eegsieve.methods.electrodes import find_channels
 from eegsieve.methods.positions import montage_positions
@@ -90,7 +90,7 @@ class Recording:
             self.data = np.atleast_2d(to_numpy(as_real(self.data, "data")))
         if self.data.ndim != 2 or 0 in self.data.shape:
             raise ValueError(f"data must be (n_channels, n_times), got shape {self.data.shape}.")
-        self.sfreq = _checks.rate(self.sfreq)
+        self.sfreq = checks.rate(self.sfreq)
         self._check_channels()
         self.events = [Event(float(at), float(span), str(label)) for at, span, label in self.events]
         gaps = {*map(int, self.gaps), *gaps_of(self.events, self.sfreq)}
@@ -111,7 +111,7 @@ class Recording:
             repeated = sorted({name for name in names if names.count(name) > 1})
             raise ValueError(f"Channel names must differ, but these repeat: {listed(repeated)}.")
         for channel in self.other:
-            _checks.choice("channel kind", channel.kind, KINDS[1:])
+            checks.choice("channel kind", channel.kind, KINDS[1:])
             if np.shape(channel.data) != (self.n_times,):
                 raise ValueError(f"Channel {channel.name} must have {self.n_times} samples.")
             if has_masked_samples(channel.data):

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._signatures import documented
-from eegsieve._text import listed
+from eegsieve._base import checks
+from eegsieve._base.signatures import documented
+from eegsieve._base.text import listed
 from eegsieve.methods.electrodes import find_channels
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import Event, is_a_finding, is_bad, is_break, span_of
@@ -164,11 +164,11 @@ def make_epochs(
         chosen = _chosen(recording, events)
         start, end = (0, min(e.duration for e in chosen)) if window is None else window
     elif window is None:
-        start, end = 0, _checks.positive("length", length)
+        start, end = 0, checks.positive("length", length)
         chosen = _windows(recording, events, end, notes)
     else:
         raise ValueError("Give window or length, not both.")
-    size = round((_checks.number("window", end) - _checks.number("window", start)) * sfreq)
+    size = round((checks.number("window", end) - checks.number("window", start)) * sfreq)
     if size < 1:
         raise ValueError(
             f"The window from {start:g} to {end:g} s holds no sample. Pass window= (--window START "

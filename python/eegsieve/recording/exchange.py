@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._text import listed
+from eegsieve._base.text import listed
 from eegsieve.recording.channels import kind_of, kind_of_type, per_si_unit
 from eegsieve.recording.core import (
     Channel,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegsieve._text import listed
+from eegsieve._base.text import listed
 from eegsieve.backends.packing import survey
 from eegsieve.methods.stored_reference import find_stored_reference
 from eegsieve.recording.channels import INTRACRANIAL_TYPES

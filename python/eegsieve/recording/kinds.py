@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegsieve._masks import middle_span
-from eegsieve._text import listed
+from eegsieve._base.masks import middle_span
+from eegsieve._base.text import listed
 from eegsieve.methods.electrodes import derivations_of, words_of
 from eegsieve.recording.channels import eog_rows, kind_of
 from eegsieve.recording.header import Header

@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from eegsieve._text import listed
+from eegsieve._base.text import listed
 from eegsieve.batch import manifest
 from eegsieve.io.atomic import whole_file
 from eegsieve.report.parts import Section, counted

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from eegsieve import _checks, metrics
-from eegsieve._arrays import Array
-from eegsieve._signatures import documented
+from eegsieve import metrics
+from eegsieve._base import checks
+from eegsieve._base.arrays import Array
+from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
 from eegsieve.methods.hilbert import HilbertSpectrum
 from eegsieve.methods.signals import as_real, is_table
@@ -66,8 +67,8 @@ def traces(
     >>> len(figure.axes[0].lines)
     4
     """
-    first = round(_checks.number("start", start, 0) * _checks.rate(sfreq))
-    span = slice(first, first + round(_checks.positive("seconds", seconds) * sfreq))
+    first = round(checks.number("start", start, 0) * checks.rate(sfreq))
+    span = slice(first, first + round(checks.positive("seconds", seconds) * sfreq))
     layers = {label: x[:, span] for label, x in _rows(signals).items()}
     if ch_names is None and is_table(table := next(iter(signals.values()))):
         ch_names = [str(label) for label in table.columns]
@@ -99,7 +100,7 @@ def spectra(signals: Mapping[str, Array], sfreq: float) -> Figure:
     """
     curves = {}
     for label, x in _rows(signals).items():
-        frequencies, density = metrics.welch(x, sfreq, n_per_segment=round(2 * _checks.rate(sfreq)))
+        frequencies, density = metrics.welch(x, sfreq, n_per_segment=round(2 * checks.rate(sfreq)))
         curves[label] = frequencies, 10 * np.log10(density.mean(axis=0) + 1e-30)
     figure, [axes] = drawing.new_figure(3.6)
     drawing.spectra(axes, curves)
@@ -330,7 +331,7 @@ def accuracy(scores: "pd.DataFrame", classifier: str = "svm") -> Figure:
     'Accuracy (%)'
     """
     repeated = scores[scores["protocol"] == "repeated"]
-    _checks.choice("classifier", classifier, repeated["classifier"].unique())
+    checks.choice("classifier", classifier, repeated["classifier"].unique())
     shown = repeated[repeated["classifier"].isin([classifier, "csp-lda"])]
     values = {
         str(name): 100 * part["accuracy"].to_numpy()

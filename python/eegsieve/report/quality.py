@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._text import listed
+from eegsieve._base.text import listed
 from eegsieve.batch.closeup import as_rows, as_text, pooled
 from eegsieve.batch.journal import Journal
 from eegsieve.batch.quality import Quality

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eegsieve._text import from_text_cell
+from eegsieve._base.text import from_text_cell
 from eegsieve.metrics import BANDS
 from eegsieve.report import drawing, plot
 from eegsieve.report.parts import Section, counted

@@ -11,10 +11,10 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from eegsieve import _checks
-from eegsieve._defaults import N_REPEATS, SEED
-from eegsieve._options import FileOptions, PathLike
-from eegsieve._signatures import documented
+from eegsieve._base import checks
+from eegsieve._base.defaults import N_REPEATS, SEED
+from eegsieve._base.options import FileOptions, PathLike
+from eegsieve._base.signatures import documented
 from eegsieve.backends.blas import serial_blas
 from eegsieve.batch.manifest import FileResult
 from eegsieve.recipes.recipe import Recipe, RecipeLike
@@ -173,9 +173,9 @@ def classify(
     array([1.])
     """
     named, epoching = named_recipes(recipes, BASELINE), Epoching(window, events, exclude, length)
-    names = [_checks.choice("classifier", name, models.CLASSIFIERS) for name in classifiers]
-    _checks.whole("n_repeats", n_repeats)
-    _checks.whole("seed", seed, 0, 2**32 - 1)
+    names = [checks.choice("classifier", name, models.CLASSIFIERS) for name in classifiers]
+    checks.whole("n_repeats", n_repeats)
+    checks.whole("seed", seed, 0, 2**32 - 1)
     try:
         pattern = None if subject is None else re.compile(subject)
     except re.error as error:

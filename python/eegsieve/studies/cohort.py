@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from eegsieve._options import FileOptions, PathLike
+from eegsieve._base.options import FileOptions, PathLike
 from eegsieve.backends import select
 from eegsieve.batch import folder, manifest
 from eegsieve.batch.inputs import Found, Inputs, find_inputs

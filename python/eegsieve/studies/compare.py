@@ -10,9 +10,10 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from eegsieve import _checks, metrics
-from eegsieve._options import Compute, FileOptions, PathLike
-from eegsieve._signatures import documented
+from eegsieve import metrics
+from eegsieve._base import checks
+from eegsieve._base.options import Compute, FileOptions, PathLike
+from eegsieve._base.signatures import documented
 from eegsieve.batch import overview
 from eegsieve.batch.manifest import FileResult
 from eegsieve.batch.operations import FIDELITY, fidelity, scores_of, stage_rows
@@ -78,7 +79,7 @@ def recipes_of(study: str | None) -> Sequence[RecipeLike]:
     """The year may follow the name."""
     if study is None:
         return []
-    return STUDIES[_checks.choice("study", str(study).lower().rstrip("0123456789-"), STUDIES)]()
+    return STUDIES[checks.choice("study", str(study).lower().rstrip("0123456789-"), STUDIES)]()
 
 
 def _run(recording: Recording, recipe: Recipe, compute: Compute) -> tuple[Cleaned, Recording]:

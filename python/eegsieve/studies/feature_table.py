@@ -7,9 +7,10 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from eegsieve import _caveats, _checks, features
-from eegsieve._options import Compute, FileOptions, PathLike
-from eegsieve._signatures import documented
+from eegsieve import features
+from eegsieve._base import caveats, checks
+from eegsieve._base.options import Compute, FileOptions, PathLike
+from eegsieve._base.signatures import documented
 from eegsieve.batch.manifest import FileResult
 from eegsieve.recipes.channel_steps import FindBadChannels
 from eegsieve.recipes.clean import clean
@@ -42,7 +43,7 @@ class Epoching:
         ):
             raise ValueError(f"window must be a start and a later end, got {self.window!r}.")
         if self.length is not None:
-            _checks.positive("length", self.length)
+            checks.positive("length", self.length)
 
     def cut(
         self, recording: Recording, recipe: Recipe | None, compute: Compute, whole: bool = False
@@ -66,7 +67,7 @@ class Epoching:
 
 def features_of(epochs: EpochSet, file: FileResult, compute: Compute) -> np.ndarray:
     """(n_epochs, 313 * n_channels). What is worth noting goes to the file's notes."""
-    with _caveats.collected() as notes:
+    with caveats.collected() as notes:
         values = features.extract(epochs.data, epochs.sfreq, n_threads=compute.get("n_threads"))
     file.notes += epochs.notes + notes
     return values.reshape(len(values), -1)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from eegsieve import metrics
-from eegsieve._options import Compute
+from eegsieve._base.options import Compute
 from eegsieve.batch.overview import live_rows
 from eegsieve.methods.artifacts.masks import smooth, widened
 from eegsieve.methods.filters import butterworth

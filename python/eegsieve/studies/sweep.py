@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from eegsieve import _checks
+from eegsieve._base import checks
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.studies.ground_truth import COLUMNS, UNTOUCHED
 
@@ -29,7 +29,7 @@ def _values(setting: str, given: Any) -> list[Any]:
 def _having(recipes: Mapping[str, Recipe], setting: str) -> dict[str, Recipe]:
     steps = {name: [step.name for step in recipe.steps] for name, recipe in recipes.items()}
     every_step = dict.fromkeys(step for own in steps.values() for step in own)
-    step = _checks.choice("step to vary", setting.partition(".")[0], every_step)
+    step = checks.choice("step to vary", setting.partition(".")[0], every_step)
     return {name: recipe for name, recipe in recipes.items() if step in steps[name]}
 
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import numpy as np
 import torch
 
-from eegsieve._arrays import Array
+from eegsieve._base.arrays import Array
 from eegsieve.backends import wavelet_trees
 from eegsieve.backends.interface import Backend, FilterBank, Threshold
 from eegsieve.backends.tensor import dct as cosine

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from eegsieve._arrays import Array
+from eegsieve._base.arrays import Array
 from eegsieve.backends.interface import rows_at_once
 from eegsieve.backends.wavelet_trees import mirrored_indices
 

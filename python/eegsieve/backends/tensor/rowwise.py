@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from eegsieve._arrays import Array
+from eegsieve._base.arrays import Array
 from eegsieve.backends.tensor.blocks import doubles, in_blocks
 
 

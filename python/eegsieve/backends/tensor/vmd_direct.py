@@ -1,6 +1,6 @@
-"""Newton's method on VMD's centres, for a batch. It takes the steps of cpp/kernels/vmd/vmd_direct.cpp.
+"""Newton's method on VMD's centres, for a batch.
 
-Distances and steps are in half-widths of a mode.
+It takes the steps of cpp/kernels/vmd/vmd_direct.cpp, in half-widths of a mode.
 """
 
 import math

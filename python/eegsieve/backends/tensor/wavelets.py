@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn.functional import conv1d, conv_transpose1d
 from torch.nn.functional import pad as zero_pad
 
-from eegsieve._arrays import Array
+from eegsieve._base.arrays import Array
 from eegsieve.backends.interface import FilterBank
 from eegsieve.backends.tensor.blocks import doubles, mirror
 

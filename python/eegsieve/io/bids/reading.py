@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from eegsieve._text import listed
+from eegsieve._base.text import listed
 from eegsieve.io.bids import names, tables
 from eegsieve.io.bids.electrodes import apply_electrodes
 from eegsieve.io.bids.events import apply_events

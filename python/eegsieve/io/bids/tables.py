@@ -11,7 +11,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from eegsieve._text import decode
+from eegsieve._base.text import decode
 from eegsieve.io.unfetched import require_fetched
 
 NOTHING = "n/a"

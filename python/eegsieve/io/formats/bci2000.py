@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from eegsieve._text import decode, listed
+from eegsieve._base.text import decode, listed
 from eegsieve.io.source import (
     EVENT_STATES,
     CodeRuns,

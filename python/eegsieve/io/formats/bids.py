@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._version import __version__
+from eegsieve._base.version import __version__
 from eegsieve.io.bids import names, tables
 from eegsieve.io.bids.electrodes import position_texts
 from eegsieve.io.bids.events import event_texts

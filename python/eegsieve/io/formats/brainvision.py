@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegsieve._text import decode
+from eegsieve._base.text import decode
 from eegsieve.io.source import Hints, Source, check_size, distinct, microvolts_per
 from eegsieve.io.through_mne import from_raw, with_ending
 from eegsieve.recording.channels import VOLTAGE_KINDS, kind_of

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegsieve._text import listed
+from eegsieve._base.text import listed
 from eegsieve.backends.packing import INT24, Packing
 from eegsieve.io.formats import edf_extras, edf_identity, edf_rates, edf_scales
 from eegsieve.io.formats.edf_annotations import read_timeline

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegsieve._text import decode
+from eegsieve._base.text import decode
 from eegsieve.io.formats.edf_header import EdfHeader
 from eegsieve.recording.events import Event, cut_to
 from eegsieve.recording.header import EventDetails

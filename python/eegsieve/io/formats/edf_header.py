@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 from itertools import accumulate
 from pathlib import Path
 
-from eegsieve._text import decode
+from eegsieve._base.text import decode
 from eegsieve.io.source import check_size, nearest_usual_rate, shortest_within
 
 SIGNAL_FIELDS = {

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from eegsieve._text import listed
+from eegsieve._base.text import listed
 from eegsieve.backends import to_numpy
 from eegsieve.io.codes import held_codes
 from eegsieve.io.source import CodeRuns, Hints

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._masks import runs
+from eegsieve._base.masks import runs
 from eegsieve.backends.packing import survey
 from eegsieve.io.source import microvolts_per
 from eegsieve.recording.channels import VOLTAGE_KINDS

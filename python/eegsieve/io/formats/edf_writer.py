@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._text import listed
+from eegsieve._base.text import listed
 from eegsieve.io.destination import Destination
 from eegsieve.io.formats import edf_extras, edf_identity, edf_rates, edf_scales
 from eegsieve.io.formats.edf_annotations import AnnotationSignal, ticks_of

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegsieve._text import decode
+from eegsieve._base.text import decode
 from eegsieve.io.catalogue import sibling
 from eegsieve.io.source import Hints, Source, distinct, events_from_codes
 from eegsieve.io.tables import clock

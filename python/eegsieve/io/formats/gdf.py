@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._text import listed
+from eegsieve._base.text import listed
 from eegsieve.io.channel_types import rescale
 from eegsieve.io.formats import edf_rates
 from eegsieve.io.formats.edf_header import field_text

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve import _checks
-from eegsieve._text import listed
+from eegsieve._base import checks
+from eegsieve._base.text import listed
 from eegsieve.io.source import MOST_VALUES, Hints, Source
 from eegsieve.io.tables.typed import from_columns
 from eegsieve.io.variables import from_variables
@@ -95,7 +95,7 @@ def read(path: Path, hints: Hints) -> Source:
         raise ValueError(
             f"It holds several tables: {listed(tables)}. Choose with variable= (--variable)."
         )
-    key = _checks.choice("variable", wanted or next(iter(tables)), tables)
+    key = checks.choice("variable", wanted or next(iter(tables)), tables)
     if tables[key] == "records":
         columns = [(name, arrays[key][name]) for name in arrays[key].dtype.names or ()]
     elif tables[key] == "frame":

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._text import listed
+from eegsieve._base.text import listed
 from eegsieve.io import stored
 from eegsieve.io.channel_types import retype_by_words
 from eegsieve.io.destination import Destination

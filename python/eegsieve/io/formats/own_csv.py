@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._text import as_text_cell
+from eegsieve._base.text import as_text_cell
 from eegsieve.io import stored
 from eegsieve.io.destination import Destination
 from eegsieve.io.source import Source

@@ -4,8 +4,8 @@ import csv
 import io
 from pathlib import Path
 
-from eegsieve import _checks
-from eegsieve._text import listed
+from eegsieve._base import checks
+from eegsieve._base.text import listed
 from eegsieve.io.formats import text
 from eegsieve.io.source import Hints, Source
 
@@ -23,7 +23,7 @@ def read(path: Path, hints: Hints) -> Source:
         book = CalamineWorkbook.from_filelike(stream)
     names = book.sheet_names
     if hints.variable is not None:
-        names = [_checks.choice("sheet", hints.variable, names)]
+        names = [checks.choice("sheet", hints.variable, names)]
     sheets = {name: book.get_sheet_by_name(name) for name in names}
     sizes = {name: sheet.height * sheet.width for name, sheet in sheets.items()}
     large = [name for name, size in sizes.items() if 10 * size > max(sizes.values())]

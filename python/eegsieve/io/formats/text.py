@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from eegsieve._text import decode
+from eegsieve._base.text import decode
 from eegsieve.backends import native
 from eegsieve.io.formats import own_csv
 from eegsieve.io.source import Hints, Source

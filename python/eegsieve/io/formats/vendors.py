@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._text import decode
+from eegsieve._base.text import decode
 from eegsieve.io.catalogue import sibling
 from eegsieve.io.channel_types import rescale, retype_by_words
 from eegsieve.io.quiet import quietly

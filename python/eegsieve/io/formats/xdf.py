@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._text import listed
+from eegsieve._base.text import listed
 from eegsieve.io.quiet import quietly
 from eegsieve.io.source import Hints, Source, check_size, distinct, microvolts_per
 from eegsieve.io.tables.clock import rate_and_gaps

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from eegsieve._text import from_text_cell, listed
+from eegsieve._base.text import from_text_cell, listed
 from eegsieve.io.source import Hints, Source, distinct, events_from_codes, microvolts_per
 from eegsieve.io.tables import clock
 from eegsieve.io.tables.table import Table

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from eegsieve._masks import runs, segments_at
+from eegsieve._base.masks import runs, segments_at
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Backend
 from eegsieve.methods.artifacts.masks import TINY, smooth, spread

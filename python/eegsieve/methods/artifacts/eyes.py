@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegsieve._masks import runs
+from eegsieve._base.masks import runs
 from eegsieve.methods.artifacts.block import Block, roots
 from eegsieve.methods.artifacts.evidence import Evidence
 from eegsieve.methods.artifacts.masks import TINY, grown, smooth, spread, widened

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from eegsieve._masks import runs
+from eegsieve._base.masks import runs
 
 _SPREAD_SAMPLES = 1500  # they give a spread to about 4%
 _SPREAD_QUANTILE = 0.4  # of the magnitudes

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from eegsieve._masks import runs
+from eegsieve._base.masks import runs
 from eegsieve.methods.artifacts.block import Block, roots
 from eegsieve.methods.artifacts.masks import fading, grown, smooth, widened
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from eegsieve._masks import runs
+from eegsieve._base.masks import runs
 from eegsieve.methods.artifacts.block import Block, roots
 from eegsieve.methods.artifacts.masks import grown, smooth, spread, widened
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._arrays import Array
-from eegsieve._masks import segment_starts, segments_at
+from eegsieve._base.arrays import Array
+from eegsieve._base.masks import segment_starts, segments_at
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Backend
 from eegsieve.methods.design import butterworth_sections, notch_section

@@ -9,7 +9,7 @@ from functools import cache
 from inspect import Parameter
 from typing import Any, TypeVar, Unpack, get_args, get_origin, is_typeddict
 
-from eegsieve._options import Compute, Option, options_of
+from eegsieve._base.options import Compute, Option, options_of
 
 _Documented = TypeVar("_Documented", bound=Callable[..., Any])
 
