@@ -12,7 +12,7 @@ import numpy as np
 from scipy import signal
 
 import eegsieve as es
-from eegsieve.methods.electrodes import electrode_of
+from eegsieve.methods.spatial.electrodes import electrode_of
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support import DATA, load_module

@@ -11,7 +11,7 @@ from eegsieve.backends.interface import Threshold, VmdSettings
 from eegsieve.backends.tensor import TorchBackend, dct, vmd
 from eegsieve.backends.tensor.node_grid import NodeGrid
 from eegsieve.backends.tensor.vmd_sweeps import Sweeper
-from eegsieve.methods.wavelets import filter_bank
+from eegsieve.methods.decompositions.wavelets import filter_bank
 from support import assert_close
 
 META = TorchBackend("meta", 1)

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import eegsieve as es
 from bids_support import add_recording, write_json, write_table
-from eegsieve.methods.positions import montage_positions
+from eegsieve.methods.spatial.positions import montage_positions
 from eegsieve.studies import simulation
 from support import assert_close
 

@@ -11,7 +11,7 @@ import pytest
 
 import eegsieve as es
 from bids_support import add_recording, validator_errors, write_json, write_table
-from eegsieve.methods.positions import montage_positions
+from eegsieve.methods.spatial.positions import montage_positions
 from eegsieve.studies import simulation
 from support import cli
 

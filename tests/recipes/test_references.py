@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import eegsieve as es
-from eegsieve.methods.positions import montage_positions
+from eegsieve.methods.spatial.positions import montage_positions
 from eegsieve.steps import Butterworth, CommonAverage, FindBadChannels, Rereference, Resample
 from support import NAMES, assert_close, cli
 

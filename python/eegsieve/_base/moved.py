@@ -13,6 +13,20 @@ MOVED = {
     "_checks": "_base.checks",
     "_epochs": "recording.epochs",
     "_recording": "",
+    "methods.adaptive": "methods.decompositions.adaptive",
+    "methods.bad_channels": "methods.spatial.bad_channels",
+    "methods.emd": "methods.decompositions.emd",
+    "methods.ensembles": "methods.decompositions.ensembles",
+    "methods.filters": "methods.filters.temporal",
+    "methods.hilbert": "methods.decompositions.hilbert",
+    "methods.interpolation": "methods.spatial.interpolation",
+    "methods.levels": "methods.filters.levels",
+    "methods.referencing": "methods.spatial.referencing",
+    "methods.resampling": "methods.filters.resampling",
+    "methods.sphara": "methods.spatial.sphara",
+    "methods.vmd": "methods.decompositions.vmd",
+    "methods.vmd_choice": "methods.decompositions.vmd_choice",
+    "methods.wavelets": "methods.decompositions.wavelets",
 }
 
 

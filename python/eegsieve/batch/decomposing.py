@@ -15,7 +15,7 @@ from eegsieve.batch import overview
 from eegsieve.batch.decompositions import RESIDUAL, Decomposition, Split
 from eegsieve.batch.journal import Entry
 from eegsieve.batch.operations import Product
-from eegsieve.methods.hilbert import HilbertSpectrum, hilbert_spectrum
+from eegsieve.methods.decompositions.hilbert import HilbertSpectrum, hilbert_spectrum
 from eegsieve.recipes import pieces
 from eegsieve.recipes.engine import StepsOf
 from eegsieve.recipes.journey import clean_recordings

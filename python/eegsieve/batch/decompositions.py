@@ -10,11 +10,11 @@ from eegsieve._base import checks
 from eegsieve._base.defaults import BAND_LEVEL, BAND_WAVELET
 from eegsieve._base.options import Compute
 from eegsieve._base.signatures import defaults_of
-from eegsieve.methods.emd import emd
-from eegsieve.methods.ensembles import ceemdan, eemd
-from eegsieve.methods.vmd import check_choosing, vmd
-from eegsieve.methods.vmd_choice import MAX_MODES, choose_vmd, is_auto
-from eegsieve.methods.wavelets import wavelet_bands
+from eegsieve.methods.decompositions.emd import emd
+from eegsieve.methods.decompositions.ensembles import ceemdan, eemd
+from eegsieve.methods.decompositions.vmd import check_choosing, vmd
+from eegsieve.methods.decompositions.vmd_choice import MAX_MODES, choose_vmd, is_auto
+from eegsieve.methods.decompositions.wavelets import wavelet_bands
 
 RESIDUAL = "residual"
 

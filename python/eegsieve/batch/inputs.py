@@ -16,7 +16,7 @@ from eegsieve.io.channel_types import checked_types
 from eegsieve.io.reading import check_hints, read_quietly
 from eegsieve.io.sidecars import sidecars_of
 from eegsieve.io.unfetched import is_unfetched
-from eegsieve.methods.positions import load_montage, positions_source
+from eegsieve.methods.spatial.positions import load_montage, positions_source
 from eegsieve.recording.core import Recording
 from eegsieve.recording.workspace import Workspace
 

@@ -9,8 +9,8 @@ from scipy import signal
 
 from eegsieve.checking import references as ref
 from eegsieve.checking.workloads import Workload
-from eegsieve.methods.emd import emd
-from eegsieve.methods.sphara import sphara_mesh
+from eegsieve.methods.decompositions.emd import emd
+from eegsieve.methods.spatial.sphara import sphara_mesh
 from eegsieve.recipes.clean import clean
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.studies import simulation

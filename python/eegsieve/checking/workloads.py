@@ -13,20 +13,11 @@ from eegsieve import features, metrics
 from eegsieve._base.options import Compute
 from eegsieve.backends import count_gpus, native, to_numpy
 from eegsieve.checking import references as ref
-from eegsieve.methods import (
-    adaptive,
-    emd,
-    ensembles,
-    filters,
-    levels,
-    referencing,
-    resampling,
-    sphara,
-    vmd,
-    wavelets,
-)
-from eegsieve.methods.hilbert import hilbert_spectrum
-from eegsieve.methods.interpolation import interpolate_bads
+from eegsieve.methods.decompositions import adaptive, emd, ensembles, vmd, wavelets
+from eegsieve.methods.decompositions.hilbert import hilbert_spectrum
+from eegsieve.methods.filters import levels, resampling, temporal
+from eegsieve.methods.spatial import referencing, sphara
+from eegsieve.methods.spatial.interpolation import interpolate_bads
 from eegsieve.studies import simulation
 
 # With tol=0 vmdpy runs 499 sweeps and returns the 498th.
@@ -141,12 +132,12 @@ def _scipy_workloads(sfreq: float) -> list[Workload]:
         )
 
     return [
-        pair("butterworth", filters.butterworth, ref.butterworth, sfreq, 0.5, top),
-        pair("elliptic", filters.elliptic, ref.elliptic, sfreq, 1, top),
-        pair("notch", filters.notch, ref.notch, sfreq, mains),
-        pair("fir", filters.fir, ref.fir, sfreq, 0.5, top, 801),
-        pair("wiener", filters.wiener, ref.wiener, 15),
-        pair("savgol", filters.savgol, signal.savgol_filter, 47, 4),
+        pair("butterworth", temporal.butterworth, ref.butterworth, sfreq, 0.5, top),
+        pair("elliptic", temporal.elliptic, ref.elliptic, sfreq, 1, top),
+        pair("notch", temporal.notch, ref.notch, sfreq, mains),
+        pair("fir", temporal.fir, ref.fir, sfreq, 0.5, top, 801),
+        pair("wiener", temporal.wiener, ref.wiener, 15),
+        pair("savgol", temporal.savgol, signal.savgol_filter, 47, 4),
         Workload(
             "resample",
             "SciPy",

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import fft
 
 from eegsieve._base import checks
+from eegsieve.methods.decompositions.vmd import checked_settings, random_start, solve
+from eegsieve.methods.decompositions.vmd_choice import MOST_MODES
 from eegsieve.methods.signals import as_real, is_table, signals
-from eegsieve.methods.vmd import checked_settings, random_start, solve
-from eegsieve.methods.vmd_choice import MOST_MODES
 
 __all__ = ["VMD"]
 

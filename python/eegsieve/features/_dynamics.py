@@ -12,9 +12,9 @@ from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import ENERGY
 from eegsieve.features._common import log_slope, note, too_short, variance, where_defined, zeros
-from eegsieve.methods.filters import orthonormal_polynomials
+from eegsieve.methods.decompositions.wavelets import filter_bank
+from eegsieve.methods.filters.temporal import orthonormal_polynomials
 from eegsieve.methods.signals import Signals, native_signals, signals
-from eegsieve.methods.wavelets import filter_bank
 
 HURST_METHODS = ("differences", "wavelet", "regression")
 _RADII = 0.1 * 1.03 ** np.arange(55)  # up to half the SD

@@ -15,11 +15,11 @@ from eegsieve.backends.native import NativeBackend
 from eegsieve.features import _common
 from eegsieve.features._dynamics import HURST_METHODS, correlation_dimension, dfa, hjorth, hurst
 from eegsieve.features._entropy import approximate_entropy, multiscale_entropy, sample_entropy
-from eegsieve.methods.emd import emd
-from eegsieve.methods.filters import elliptic
-from eegsieve.methods.levels import scale_range
+from eegsieve.methods.decompositions.emd import emd
+from eegsieve.methods.decompositions.wavelets import dwt
+from eegsieve.methods.filters.levels import scale_range
+from eegsieve.methods.filters.temporal import elliptic
 from eegsieve.methods.signals import native_signals
-from eegsieve.methods.wavelets import dwt
 
 _N_IMFS = 5
 _DFA_ORDERS = (2, 3, 4)

@@ -7,7 +7,7 @@ import numpy as np
 
 from eegsieve._base import checks
 from eegsieve.io.source import Source, microvolts_per
-from eegsieve.methods.electrodes import find_channels
+from eegsieve.methods.spatial.electrodes import find_channels
 from eegsieve.recording.channels import INTRACRANIAL_TYPES, KINDS, VOLTAGE_KINDS, kind_of_type
 from eegsieve.recording.header import Header
 from eegsieve.recording.kinds import kind_by_words, not_eeg, note_on

@@ -3,7 +3,7 @@
 import numpy as np
 
 from eegsieve.io.source import CodeRuns
-from eegsieve.methods.resampling import Ratio
+from eegsieve.methods.filters.resampling import Ratio
 
 _MOST_DELAY = 2  # new samples by which a trigger may be moved so that it is not lost
 

@@ -19,7 +19,7 @@ from eegsieve.backends.interface import (
     SPREAD_A,
     SQUARED_ERROR,
 )
-from eegsieve.methods.adaptive import correlation_of
+from eegsieve.methods.decompositions.adaptive import correlation_of
 from eegsieve.methods.signals import Signals, as_real, signals
 
 

@@ -19,7 +19,7 @@ from eegsieve.methods.artifacts import steady
 from eegsieve.methods.artifacts.block import Block
 from eegsieve.methods.artifacts.masks import fading
 from eegsieve.methods.artifacts.sites import Sites, sites_for
-from eegsieve.methods.positions import sites_of
+from eegsieve.methods.spatial.positions import sites_of
 from eegsieve.recipes.mixing import threads_of
 from eegsieve.recipes.step import Context, Emit, LongInput, Note
 from eegsieve.recording.channels import INTRACRANIAL_TYPES, eog_rows

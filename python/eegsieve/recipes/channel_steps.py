@@ -11,9 +11,9 @@ from eegsieve._base.text import listed
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.blas import serial_blas
 from eegsieve.backends.interface import MEAN, Backend
-from eegsieve.methods import bad_channels, interpolation, referencing
-from eegsieve.methods.electrodes import derivations_of, is_bipolar
-from eegsieve.methods.positions import known_positions, positions_source, shows_a_sphere
+from eegsieve.methods.spatial import bad_channels, interpolation, referencing
+from eegsieve.methods.spatial.electrodes import derivations_of, is_bipolar
+from eegsieve.methods.spatial.positions import known_positions, positions_source, shows_a_sphere
 from eegsieve.recipes import mixing
 from eegsieve.recipes.step import (
     Context,

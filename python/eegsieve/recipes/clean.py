@@ -16,10 +16,10 @@ from eegsieve._base.signatures import documented
 from eegsieve._base.text import listed
 from eegsieve.backends import is_tensor, logger
 from eegsieve.backends.fallback import cpu_threads, on_cpu, where_it_fits
-from eegsieve.methods.positions import montage_positions
-from eegsieve.methods.referencing import with_added
-from eegsieve.methods.resampling import table_at_rate
+from eegsieve.methods.filters.resampling import table_at_rate
 from eegsieve.methods.signals import as_real, is_table, signals, table_like
+from eegsieve.methods.spatial.positions import montage_positions
+from eegsieve.methods.spatial.referencing import with_added
 from eegsieve.recipes import mne_objects
 from eegsieve.recipes.chain import place_of, run_stages, settled, stages_of
 from eegsieve.recipes.journey import clean_recordings

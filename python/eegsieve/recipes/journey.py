@@ -9,7 +9,7 @@ import numpy as np
 from eegsieve._base import caveats
 from eegsieve._base.options import Compute
 from eegsieve.backends.fallback import cpu_threads, on_cpu
-from eegsieve.methods.resampling import Ratio
+from eegsieve.methods.filters.resampling import Ratio
 from eegsieve.recipes import pieces, rates, references
 from eegsieve.recipes.chain import WHOLE
 from eegsieve.recipes.engine import Engine, StepsOf

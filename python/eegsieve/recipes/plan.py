@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 
 from eegsieve._base.options import Compute
-from eegsieve.methods.referencing import Reference
+from eegsieve.methods.spatial.referencing import Reference
 from eegsieve.recipes import pieces
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.remains import Remains

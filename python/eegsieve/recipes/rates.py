@@ -14,7 +14,7 @@ from eegsieve.backends import select, to_numpy
 from eegsieve.backends.fallback import on_cpu, where_it_fits
 from eegsieve.io.codes import held_codes
 from eegsieve.io.source import CodeRuns
-from eegsieve.methods.resampling import Ratio
+from eegsieve.methods.filters.resampling import Ratio
 from eegsieve.methods.signals import signals
 from eegsieve.recipes import pieces
 from eegsieve.recipes.mixing import threads_of

@@ -13,7 +13,7 @@ from typing import Any
 from eegsieve._base import checks
 from eegsieve._base.signatures import documented
 from eegsieve._base.text import decode
-from eegsieve.methods.positions import is_montage_name
+from eegsieve.methods.spatial.positions import is_montage_name
 from eegsieve.recipes import channel_steps  # noqa: F401 (its import registers its steps)
 from eegsieve.recipes import steps as step_module
 from eegsieve.recipes.step import STEPS, Step

@@ -10,9 +10,9 @@ import numpy as np
 from eegsieve._base.masks import middle_span, runs
 from eegsieve._base.text import listed
 from eegsieve.io.channel_types import microvolts_per_sensor_value
-from eegsieve.methods.electrodes import channels_like, derivations_of, find_channels
-from eegsieve.methods.positions import position_among
-from eegsieve.methods.referencing import STATISTICS, Reference, require_no_signal
+from eegsieve.methods.spatial.electrodes import channels_like, derivations_of, find_channels
+from eegsieve.methods.spatial.positions import position_among
+from eegsieve.methods.spatial.referencing import STATISTICS, Reference, require_no_signal
 from eegsieve.recipes.channel_steps import Rereference
 from eegsieve.recipes.plan import Cleaned
 from eegsieve.recipes.recipe import Recipe

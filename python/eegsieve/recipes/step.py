@@ -13,10 +13,10 @@ from eegsieve._base.arrays import Array
 from eegsieve._base.options import Compute
 from eegsieve._base.signatures import defaults_of, documented
 from eegsieve.backends import to_numpy
-from eegsieve.methods.levels import good_channels
-from eegsieve.methods.referencing import Reference
+from eegsieve.methods.filters.levels import good_channels
 from eegsieve.methods.signals import signals
-from eegsieve.methods.stored_reference import stored_references
+from eegsieve.methods.spatial.referencing import Reference
+from eegsieve.methods.spatial.stored_reference import stored_references
 from eegsieve.recording.events import Event
 from eegsieve.recording.header import Band
 from eegsieve.recording.samples import Matrix

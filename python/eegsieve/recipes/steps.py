@@ -8,10 +8,12 @@ import numpy as np
 from eegsieve._base import caveats
 from eegsieve._base.arrays import Array
 from eegsieve._base.checks import choice, number, odd, positive, whole
-from eegsieve.methods import adaptive, filters, levels, resampling, sphara, vmd, wavelets
-from eegsieve.methods.positions import find_positions, positions_source
+from eegsieve.methods.decompositions import adaptive, vmd, wavelets
+from eegsieve.methods.decompositions.vmd_choice import alpha_or_auto, count_or_auto, is_auto
+from eegsieve.methods.filters import levels, resampling, temporal
 from eegsieve.methods.signals import signals
-from eegsieve.methods.vmd_choice import alpha_or_auto, count_or_auto, is_auto
+from eegsieve.methods.spatial import sphara
+from eegsieve.methods.spatial.positions import find_positions, positions_source
 from eegsieve.recipes import mixing
 from eegsieve.recipes.step import Context, Emit, LongInput, Note, Step, flag, setting, step
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
@@ -236,10 +238,10 @@ class _Band(Step):
         )
 
     def _apply(self, x: Array, context: Context) -> Array:
-        return getattr(filters, self.name)(x, context.sfreq, **self._settings(), **context.compute)
+        return getattr(temporal, self.name)(x, context.sfreq, **self._settings(), **context.compute)
 
 
-@step(filters.butterworth)
+@step(temporal.butterworth)
 class Butterworth(_Band):
     """Filter without a delay, as `eegsieve.butterworth` does.
 
@@ -257,7 +259,7 @@ class Butterworth(_Band):
     order: int = setting(whole, 1, 40)
 
 
-@step(filters.elliptic)
+@step(temporal.elliptic)
 class Elliptic(_Band):
     """Filter with steep edges, as `eegsieve.elliptic` does.
 
@@ -277,7 +279,7 @@ class Elliptic(_Band):
     attenuation: float = setting(positive)
 
 
-@step(filters.fir)
+@step(temporal.fir)
 class Fir(_Band):
     """Filter with a Hamming-window FIR filter, as `eegsieve.fir` does.
 
@@ -293,10 +295,10 @@ class Fir(_Band):
 
     name = "fir"
     n_taps: int | None = setting(odd)
-    edges: str = setting(choice, filters.EDGES)
+    edges: str = setting(choice, temporal.EDGES)
 
 
-@step(filters.notch)
+@step(temporal.notch)
 class Notch(Step):
     """Take out one frequency, as `eegsieve.notch` does.
 
@@ -320,10 +322,10 @@ class Notch(Step):
         return None, f"The {self.freq:g} Hz notch was dropped to fit the rate of {sfreq:g} Hz."
 
     def _apply(self, x: Array, context: Context) -> Array:
-        return filters.notch(x, context.sfreq, **self._settings(), **context.compute)
+        return temporal.notch(x, context.sfreq, **self._settings(), **context.compute)
 
 
-@step(filters.wiener)
+@step(temporal.wiener)
 class Wiener(Step):
     """Smooth where the signal is quiet, as `eegsieve.wiener` does.
 
@@ -342,13 +344,13 @@ class Wiener(Step):
     noise: float | None = setting(number, 0)
 
     def _apply(self, x: Array, context: Context) -> Array:
-        offset = np.flatnonzero(filters.has_offset(x).any(axis=1))
-        context.notes += [Note(filters.WIENER_OFFSET, int(item)) for item in offset]
+        offset = np.flatnonzero(temporal.has_offset(x).any(axis=1))
+        context.notes += [Note(temporal.WIENER_OFFSET, int(item)) for item in offset]
         with caveats.collected():  # that would blame every item of the batch
-            return filters.wiener(x, **self._settings(), **context.compute)
+            return temporal.wiener(x, **self._settings(), **context.compute)
 
 
-@step(filters.savgol)
+@step(temporal.savgol)
 class Savgol(Step):
     """Smooth with local polynomials, as `eegsieve.savgol` does.
 
@@ -371,7 +373,7 @@ class Savgol(Step):
         _check_order(self, "order", "window")
 
     def _apply(self, x: Array, context: Context) -> Array:
-        return filters.savgol(x, self.window, self.order, **context.compute)
+        return temporal.savgol(x, self.window, self.order, **context.compute)
 
 
 @step(wavelets.wavelet_denoise)

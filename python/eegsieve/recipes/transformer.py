@@ -12,8 +12,8 @@ from sklearn.utils import check_array
 from eegsieve._base.defaults import RECIPE
 from eegsieve._base.signatures import documented
 from eegsieve.backends import is_tensor
-from eegsieve.methods.electrodes import channels_like
 from eegsieve.methods.signals import has_masked_samples
+from eegsieve.methods.spatial.electrodes import channels_like
 from eegsieve.recipes.clean import clean
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 from eegsieve.recipes.references import additions_of

@@ -11,9 +11,9 @@ from eegsieve._base import checks
 from eegsieve._base.signatures import documented
 from eegsieve._base.text import listed
 from eegsieve.backends import to_numpy
-from eegsieve.methods.electrodes import find_channels
-from eegsieve.methods.positions import montage_positions
 from eegsieve.methods.signals import as_real, has_masked_samples, is_table
+from eegsieve.methods.spatial.electrodes import find_channels
+from eegsieve.methods.spatial.positions import montage_positions
 from eegsieve.recording.channels import (
     KINDS,
     OtherChannel,

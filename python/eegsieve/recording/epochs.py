@@ -10,7 +10,7 @@ import numpy as np
 from eegsieve._base import checks
 from eegsieve._base.signatures import documented
 from eegsieve._base.text import listed
-from eegsieve.methods.electrodes import find_channels
+from eegsieve.methods.spatial.electrodes import find_channels
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import Event, is_a_finding, is_bad, is_break, span_of
 from eegsieve.recording.exchange import is_mne

@@ -12,7 +12,7 @@ import numpy as np
 
 from eegsieve._base.text import listed
 from eegsieve.backends.packing import survey
-from eegsieve.methods.stored_reference import find_stored_reference
+from eegsieve.methods.spatial.stored_reference import find_stored_reference
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
 from eegsieve.recording.core import Recording, main_types
 from eegsieve.recording.events import is_bad, is_pause, outside

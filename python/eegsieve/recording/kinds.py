@@ -12,7 +12,7 @@ import numpy as np
 
 from eegsieve._base.masks import middle_span
 from eegsieve._base.text import listed
-from eegsieve.methods.electrodes import derivations_of, words_of
+from eegsieve.methods.spatial.electrodes import derivations_of, words_of
 from eegsieve.recording.channels import eog_rows, kind_of
 from eegsieve.recording.header import Header
 from eegsieve.recording.samples import Matrix, Row, blocks_of

@@ -11,7 +11,7 @@ from eegsieve._base import checks
 from eegsieve._base.arrays import Array
 from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
-from eegsieve.methods.hilbert import HilbertSpectrum
+from eegsieve.methods.decompositions.hilbert import HilbertSpectrum
 from eegsieve.methods.signals import as_real, is_table
 from eegsieve.recording.channels import default_names
 from eegsieve.report import drawing

@@ -12,8 +12,8 @@ from eegsieve import metrics
 from eegsieve._base.options import Compute
 from eegsieve.batch.overview import live_rows
 from eegsieve.methods.artifacts.masks import smooth, widened
-from eegsieve.methods.filters import butterworth
-from eegsieve.methods.resampling import resample
+from eegsieve.methods.filters.resampling import resample
+from eegsieve.methods.filters.temporal import butterworth
 from eegsieve.recipes import pieces
 from eegsieve.recipes.clean import clean
 from eegsieve.recipes.recipe import Recipe

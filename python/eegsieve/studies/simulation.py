@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from eegsieve.io.writing import write
-from eegsieve.methods.electrodes import derivations_of
-from eegsieve.methods.positions import standard_positions
+from eegsieve.methods.spatial.electrodes import derivations_of
+from eegsieve.methods.spatial.positions import standard_positions
 from eegsieve.recording.channels import OtherChannel
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import Event

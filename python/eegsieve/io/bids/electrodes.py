@@ -7,7 +7,7 @@ from typing import Any
 from eegsieve.io.bids import names, tables
 from eegsieve.io.formats.brainvision_writer import one_line
 from eegsieve.io.source import Source
-from eegsieve.methods.frames import METRES_PER, Frame, in_head_frame
+from eegsieve.methods.spatial.frames import METRES_PER, Frame, in_head_frame
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
 from eegsieve.recording.core import Recording
 

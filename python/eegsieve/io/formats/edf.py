@@ -13,7 +13,7 @@ from eegsieve.io.formats.edf_annotations import read_timeline
 from eegsieve.io.formats.edf_header import EdfHeader, read_header
 from eegsieve.io.source import Hints, Source, distinct, may_be_voltage, microvolts_per
 from eegsieve.io.triggers import add_biosemi_restarts, add_trigger_events
-from eegsieve.methods.electrodes import derivation_of
+from eegsieve.methods.spatial.electrodes import derivation_of
 from eegsieve.recording.channels import (
     INTRACRANIAL_TYPES,
     VOLTAGE_KINDS,

@@ -9,9 +9,9 @@ from eegsieve._base.text import listed
 from eegsieve.backends import to_numpy
 from eegsieve.io.codes import held_codes
 from eegsieve.io.source import CodeRuns, Hints
-from eegsieve.methods.electrodes import channels_like
-from eegsieve.methods.resampling import Ratio
+from eegsieve.methods.filters.resampling import Ratio
 from eegsieve.methods.signals import signals
+from eegsieve.methods.spatial.electrodes import channels_like
 from eegsieve.recording.channels import kind_of_type, main_rows
 from eegsieve.recording.header import ChannelDetails
 from eegsieve.recording.kinds import likely_eeg

@@ -8,7 +8,7 @@ from eegsieve.io.channel_types import rescale
 from eegsieve.io.source import Hints, Source, distinct, microvolts_per, shortest_within
 from eegsieve.io.units import assume_volts_if_tiny
 from eegsieve.io.variables import records_of, text_of
-from eegsieve.methods.frames import Frame, in_head_frame
+from eegsieve.methods.spatial.frames import Frame, in_head_frame
 from eegsieve.recording.channels import VOLTAGE_KINDS, kind_of, kind_of_type
 from eegsieve.recording.events import Event
 from eegsieve.recording.header import ChannelDetails, Header

@@ -9,7 +9,7 @@ from eegsieve._base.masks import runs, segments_at
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Backend
 from eegsieve.methods.artifacts.masks import TINY, smooth, spread
-from eegsieve.methods.design import butterworth_sections
+from eegsieve.methods.filters.design import butterworth_sections
 
 _EDGES = (1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0)  # Hz
 _LOADING = 2e-3  # of the mean variance, so that no direction counts as free of noise

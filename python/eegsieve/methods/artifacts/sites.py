@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegsieve.methods.electrodes import Derivation, row_and_number
+from eegsieve.methods.spatial.electrodes import Derivation, row_and_number
 
 _COMMON = ""  # the reference of the channels that name none
 _LATERAL = 7  # the 10-05 number from which a site lies at the side of the head

@@ -8,7 +8,7 @@ from eegsieve._base.arrays import Array
 from eegsieve._base.masks import segment_starts, segments_at
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Backend
-from eegsieve.methods.design import butterworth_sections, notch_section
+from eegsieve.methods.filters.design import butterworth_sections, notch_section
 
 _NOMINAL = (50.0, 60.0)  # Hz
 _SEGMENT_SECONDS = 2.0

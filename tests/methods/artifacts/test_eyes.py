@@ -8,7 +8,7 @@ import pytest
 from scipy.signal import resample_poly
 
 import eegsieve as es
-from eegsieve.methods.electrodes import Derivation, derivation_of, derivations_of
+from eegsieve.methods.spatial.electrodes import Derivation, derivation_of, derivations_of
 from eegsieve.studies import simulation
 from support import NAMES
 

@@ -11,14 +11,14 @@ from eegsieve.backends import to_numpy
 from eegsieve.backends.blas import serial_blas
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import Backend
-from eegsieve.methods.levels import mask_of
-from eegsieve.methods.positions import (
+from eegsieve.methods.filters.levels import mask_of
+from eegsieve.methods.signals import as_real, is_table, signals, table_like
+from eegsieve.methods.spatial.positions import (
     directions,
     known_positions,
     require_positions,
     sphere_centre,
 )
-from eegsieve.methods.signals import as_real, is_table, signals, table_like
 
 FEWEST_SOURCES = 3
 # MNE's choices: the spline's order, the terms of its series, and what steadies the solution.

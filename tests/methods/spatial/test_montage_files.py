@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import eegsieve as es
-from eegsieve.methods.positions import load_montage, montage_positions
+from eegsieve.methods.spatial.positions import load_montage, montage_positions
 from support import NAMES, assert_close
 
 POINTS = np.array(list(montage_positions(NAMES, "colin27_1020").values()))

@@ -16,10 +16,10 @@ from eegsieve._base.signatures import documented
 from eegsieve.backends import is_tensor, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import MAXIMUM, MINIMUM, Backend
-from eegsieve.methods.electrodes import EARS, derivations_of, is_bipolar, row_and_number
-from eegsieve.methods.levels import dead_rows
+from eegsieve.methods.filters.levels import dead_rows
 from eegsieve.methods.signals import Signals, names_of, signals
-from eegsieve.methods.stored_reference import stored_references
+from eegsieve.methods.spatial.electrodes import EARS, derivations_of, is_bipolar, row_and_number
+from eegsieve.methods.spatial.stored_reference import stored_references
 
 SHORTEST = 8.0  # seconds; in less, one blink or bite would condemn a channel
 TOO_SHORT = f"Only flat and railed channels were looked for: the rest needs {SHORTEST:g} s."

@@ -11,8 +11,8 @@ from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import MAXIMUM, MEAN, MINIMUM, SLOPE, Backend
-from eegsieve.methods.electrodes import find_channels
 from eegsieve.methods.signals import Signals, signals
+from eegsieve.methods.spatial.electrodes import find_channels
 
 TRENDS = ("constant", "linear")
 _RAIL_PROBES, _FEWEST_FOR_RAILS = 512, 32  # samples

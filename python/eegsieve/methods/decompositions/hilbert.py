@@ -11,9 +11,9 @@ from eegsieve._base.arrays import Array, ArrayT, Values
 from eegsieve._base.signatures import documented
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import Backend
-from eegsieve.methods.emd import EMDResult
+from eegsieve.methods.decompositions.emd import EMDResult
+from eegsieve.methods.decompositions.vmd import VMDResult
 from eegsieve.methods.signals import signals
-from eegsieve.methods.vmd import VMDResult
 
 _MOST_CELLS_PER_SAMPLE = 1000  # beyond it, the steps were surely given in another unit
 

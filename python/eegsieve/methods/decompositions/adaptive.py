@@ -13,10 +13,10 @@ from eegsieve._base.signatures import documented
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu, on_cpu
 from eegsieve.backends.interface import SPREAD_A, SPREAD_AB, SPREAD_B, Backend
-from eegsieve.methods.emd import emd
+from eegsieve.methods.decompositions.emd import emd
+from eegsieve.methods.decompositions.vmd import SOLVERS, vmd
+from eegsieve.methods.decompositions.wavelets import wavelet_bands
 from eegsieve.methods.signals import signals
-from eegsieve.methods.vmd import SOLVERS, vmd
-from eegsieve.methods.wavelets import wavelet_bands
 
 COMPONENTS = {"vmd": 9, "emd": 5, "wavelet": 10}
 

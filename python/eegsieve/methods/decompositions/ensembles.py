@@ -10,7 +10,7 @@ from eegsieve._base import checks
 from eegsieve._base.arrays import ArrayT, Values
 from eegsieve._base.defaults import MAX_IMFS, N_TRIALS, NOISE, SEED
 from eegsieve._base.signatures import documented
-from eegsieve.methods.emd import (
+from eegsieve.methods.decompositions.emd import (
     MAX_SIFTS,
     TOL,
     EMDResult,

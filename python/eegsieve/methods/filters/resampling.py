@@ -15,8 +15,8 @@ from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import MEAN, SLOPE
-from eegsieve.methods.filters import has_offset
-from eegsieve.methods.levels import adjusted_rows, means_of
+from eegsieve.methods.filters.levels import adjusted_rows, means_of
+from eegsieve.methods.filters.temporal import has_offset
 from eegsieve.methods.signals import Signals, signals, table_like
 
 EDGES = ("zeros", "mean")

@@ -14,9 +14,9 @@ from eegsieve.backends import to_numpy
 from eegsieve.backends.blas import serial_blas
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import MEAN
-from eegsieve.methods.levels import good_channels
-from eegsieve.methods.positions import find_positions
+from eegsieve.methods.filters.levels import good_channels
 from eegsieve.methods.signals import names_of, signals
+from eegsieve.methods.spatial.positions import find_positions
 
 FEWEST_CHANNELS = 4
 MODES = ("fem", "unit", "inv_euclidean")

@@ -11,7 +11,7 @@ import numpy as np
 
 from eegsieve._base import checks
 from eegsieve._base.text import listed
-from eegsieve.methods.electrodes import (
+from eegsieve.methods.spatial.electrodes import (
     EARS,
     Derivation,
     derivation_of,
@@ -19,7 +19,7 @@ from eegsieve.methods.electrodes import (
     electrode_of,
     is_bipolar,
 )
-from eegsieve.methods.montage_files import read_positions
+from eegsieve.methods.spatial.montage_files import read_positions
 
 _STANDARD = "colin27_1005"
 _USUAL_CENTRE = np.array([0.0, 0.0, 0.04])  # of the head, in metres above the line between the ears

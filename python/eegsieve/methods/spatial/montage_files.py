@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from eegsieve._base.text import decode
-from eegsieve.methods.frames import Frame, in_head_frame
+from eegsieve.methods.spatial.frames import Frame, in_head_frame
 
 Places = Mapping[str, Any]
 

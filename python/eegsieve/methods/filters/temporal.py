@@ -13,8 +13,8 @@ from eegsieve._base.options import Compute
 from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
-from eegsieve.methods import design
-from eegsieve.methods.design import Band
+from eegsieve.methods.filters import design
+from eegsieve.methods.filters.design import Band
 from eegsieve.methods.signals import signals, unchecked_signals
 
 WIENER_OFFSET = (

@@ -14,9 +14,9 @@ from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import VmdOutput, VmdSettings
-from eegsieve.methods import vmd_choice
+from eegsieve.methods.decompositions import vmd_choice
+from eegsieve.methods.decompositions.vmd_choice import MOST_ALPHA, MOST_MODES, is_auto
 from eegsieve.methods.signals import Signals, signals
-from eegsieve.methods.vmd_choice import MOST_ALPHA, MOST_MODES, is_auto
 
 TOL = 1e-7
 STOP = "relative"

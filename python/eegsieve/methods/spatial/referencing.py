@@ -12,10 +12,10 @@ from eegsieve._base.signatures import documented
 from eegsieve.backends import is_tensor, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import Backend
-from eegsieve.methods.electrodes import channels_like, find_channels
-from eegsieve.methods.levels import good_channels, mask_of, means_of
+from eegsieve.methods.filters.levels import good_channels, mask_of, means_of
 from eegsieve.methods.signals import as_real, is_table, names_of, signals, with_columns
-from eegsieve.methods.stored_reference import stored_references
+from eegsieve.methods.spatial.electrodes import channels_like, find_channels
+from eegsieve.methods.spatial.stored_reference import stored_references
 
 STATISTICS = ("average", "median")
 Reference = str | tuple[str, ...]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import eegsieve as es
-from eegsieve.methods import design
+from eegsieve.methods.filters import design
 from support import assert_close
 
 LOW, HIGH = st.floats(0.1, 20), st.floats(21, 120)

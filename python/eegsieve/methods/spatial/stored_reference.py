@@ -12,10 +12,16 @@ import numpy as np
 
 from eegsieve._base.masks import middle_span
 from eegsieve.backends import to_numpy
-from eegsieve.methods.electrodes import EARS, derivations_of, electrode_of, is_bipolar, words_of
-from eegsieve.methods.levels import dead_rows
-from eegsieve.methods.positions import known_positions, sites_of
+from eegsieve.methods.filters.levels import dead_rows
 from eegsieve.methods.signals import Signals
+from eegsieve.methods.spatial.electrodes import (
+    EARS,
+    derivations_of,
+    electrode_of,
+    is_bipolar,
+    words_of,
+)
+from eegsieve.methods.spatial.positions import known_positions, sites_of
 
 _NAMED_SO = re.compile(r"(?i)(?<![a-z])v?ref(erence)?\d*$")
 _N_PROBES, _LAG = 2**14, 8  # samples; differences over this lag leave out offset and drift

@@ -1,0 +1,1 @@
+"""What splits a signal into components."""

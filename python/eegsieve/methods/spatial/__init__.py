@@ -1,0 +1,1 @@
+"""What works across channels, and where the electrodes are."""
