@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import eegsieve as es
-from eegsieve.batch.lock import locked
+from eegsieve.batch.output.lock import locked
 from support import assert_close, run_python
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import eegsieve as es
-from eegsieve.batch.inputs import find_inputs
+from eegsieve.batch.finding.inputs import find_inputs
 from eegsieve.io.formats import fif_writer
 from support import assert_close
 

@@ -27,6 +27,7 @@ MOVED = {
     "methods.vmd": "methods.decompositions.vmd",
     "methods.vmd_choice": "methods.decompositions.vmd_choice",
     "methods.wavelets": "methods.decompositions.wavelets",
+    "batch.manifest": "batch.output.manifest",
 }
 
 

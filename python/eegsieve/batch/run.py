@@ -14,14 +14,16 @@ from eegsieve._base.options import Compute, FileOptions, PathLike, RunOptions, o
 from eegsieve._base.signatures import documented
 from eegsieve._base.text import listed
 from eegsieve.backends import BACKENDS, select
-from eegsieve.batch import cluster, derivative, folder, local, manifest, plan, upgrades
-from eegsieve.batch.inputs import Inputs, ReadOptions, find_inputs
-from eegsieve.batch.job import Job
-from eegsieve.batch.journal import Entry
-from eegsieve.batch.ledger import Ledger
-from eegsieve.batch.lock import locked
-from eegsieve.batch.manifest import FileResult
-from eegsieve.batch.operations import Cleaning, Operation
+from eegsieve.batch.finding import upgrades, work_list
+from eegsieve.batch.finding.inputs import Inputs, ReadOptions, find_inputs
+from eegsieve.batch.output import derivative, folder, manifest
+from eegsieve.batch.output.done_log import Entry
+from eegsieve.batch.output.lock import locked
+from eegsieve.batch.output.manifest import FileResult
+from eegsieve.batch.output.run_state import Ledger
+from eegsieve.batch.running import cluster, local
+from eegsieve.batch.running.job import Job
+from eegsieve.batch.running.operations import Cleaning, Operation
 from eegsieve.io.writing import FORMATS
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 
@@ -93,12 +95,12 @@ def _bytes(size: float | str | None) -> float:
 
 
 def _execute(
-    ledger: Ledger, tasks: list[plan.Task], total: int, client: Any, options: RunOptions
+    ledger: Ledger, tasks: list[work_list.Task], total: int, client: Any, options: RunOptions
 ) -> None:
     job, n_done = ledger.job, total - len(tasks)
     progress = options.get("progress") or (lambda *_: None)
 
-    def within_file(task: plan.Task, share: float) -> None:
+    def within_file(task: work_list.Task, share: float) -> None:
         if tell := options.get("file_progress"):
             tell(ledger.results[str(task.source)].name, float(share))
 
@@ -173,7 +175,9 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, given: RunOptions)
     def assigned() -> dict[str, FileResult]:
         earlier = folder.earlier_run(job.folder, header, overwrite) or {"files": []}
         known = [FileResult(**file) for file in earlier["files"]]
-        results = plan.assign_outputs(found.files, known, format, list(operation.tables), label)
+        results = work_list.assign_outputs(
+            found.files, known, format, list(operation.tables), label
+        )
         outputs = (job.folder / str(result.output) for result in results.values())
         parts = [str(part) for output in outputs for part in manifest.with_shared_files(output)]
         names = [*operation.tables, *extras, *parts]
@@ -318,8 +322,8 @@ def decompose_files(
     ['C3/mode1', 'C3/mode2', 'C3/residual']
     >>> folder.cleanup()
     """
-    from eegsieve.batch.decomposing import Decomposing
-    from eegsieve.batch.decompositions import checked_decomposition
+    from eegsieve.batch.running.component_methods import checked_decomposition
+    from eegsieve.batch.running.decomposing import Decomposing
 
     given: dict[str, Any] = {"n_modes": n_modes, "alpha": alpha, "tau": tau, "solver": solver}
     given |= {"max_imfs": max_imfs, "n_trials": n_trials, "noise": noise, "seed": seed}

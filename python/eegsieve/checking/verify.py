@@ -13,7 +13,7 @@ from eegsieve._base import checks
 from eegsieve._base.options import Compute, FileOptions, PathLike
 from eegsieve._base.signatures import documented
 from eegsieve.backends import select
-from eegsieve.batch.overview import live_rows
+from eegsieve.batch.output.overview import live_rows
 from eegsieve.batch.run import split_options
 from eegsieve.checking.whole_recipes import recipe_workloads
 from eegsieve.checking.workloads import Workload, places, relative_error, workloads

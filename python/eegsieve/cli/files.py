@@ -48,7 +48,7 @@ def _describe(recording: "es.Recording") -> None:
 @o.together(o.inputs, o.reading)
 def info(inputs: list[Path], **options: Any) -> int:
     """Show channels, rate, length, unit and the problems found."""
-    from eegsieve.batch.inputs import ReadOptions, find_inputs
+    from eegsieve.batch.finding.inputs import ReadOptions, find_inputs
 
     reading, n_failed = ReadOptions(**options), 0
     for file in find_inputs(inputs).files:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from eegsieve._base.text import listed
-from eegsieve.batch import manifest
+from eegsieve.batch.output import manifest
 from eegsieve.io.atomic import whole_file
 from eegsieve.report.parts import Section, counted
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from eegsieve._base.text import listed
-from eegsieve.batch.closeup import as_rows, as_text, pooled
-from eegsieve.batch.journal import Journal
-from eegsieve.batch.quality import Quality
+from eegsieve.batch.output.closeup import as_rows, as_text, pooled
+from eegsieve.batch.output.done_log import Journal
+from eegsieve.batch.output.quality import Quality
 from eegsieve.io.bids.names import entities_of
 from eegsieve.report.parts import FileTable, Section, counted
 

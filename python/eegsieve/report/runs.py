@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve.batch.journal import Journal
-from eegsieve.batch.overview import unpacked
-from eegsieve.batch.quality import Quality
+from eegsieve.batch.output.done_log import Journal
+from eegsieve.batch.output.overview import unpacked
+from eegsieve.batch.output.quality import Quality
 from eegsieve.metrics import BANDS
 from eegsieve.metrics._spectral import sum_bands
 from eegsieve.report import drawing

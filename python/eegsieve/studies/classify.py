@@ -16,7 +16,7 @@ from eegsieve._base.defaults import N_REPEATS, SEED
 from eegsieve._base.options import FileOptions, PathLike
 from eegsieve._base.signatures import documented
 from eegsieve.backends.blas import serial_blas
-from eegsieve.batch.manifest import FileResult
+from eegsieve.batch.output.manifest import FileResult
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 from eegsieve.recipes.steps import Butterworth
 from eegsieve.recording.core import Recording

@@ -11,10 +11,10 @@ import pandas as pd
 
 from eegsieve._base.options import FileOptions, PathLike
 from eegsieve.backends import select
-from eegsieve.batch import folder, manifest
-from eegsieve.batch.inputs import Found, Inputs, find_inputs
-from eegsieve.batch.lock import locked
-from eegsieve.batch.manifest import FileResult
+from eegsieve.batch.finding.inputs import Found, Inputs, find_inputs
+from eegsieve.batch.output import folder, manifest
+from eegsieve.batch.output.lock import locked
+from eegsieve.batch.output.manifest import FileResult
 from eegsieve.batch.run import split_options
 from eegsieve.io.bids.names import entities_of
 from eegsieve.recipes.recipe import Recipe, RecipeLike

@@ -14,9 +14,9 @@ from eegsieve import metrics
 from eegsieve._base import checks
 from eegsieve._base.options import Compute, FileOptions, PathLike
 from eegsieve._base.signatures import documented
-from eegsieve.batch import overview
-from eegsieve.batch.manifest import FileResult
-from eegsieve.batch.operations import FIDELITY, fidelity, scores_of, stage_rows
+from eegsieve.batch.output import overview
+from eegsieve.batch.output.manifest import FileResult
+from eegsieve.batch.running.operations import FIDELITY, fidelity, scores_of, stage_rows
 from eegsieve.recipes import pieces
 from eegsieve.recipes.journey import clean_recordings
 from eegsieve.recipes.plan import Cleaned

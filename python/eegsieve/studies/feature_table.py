@@ -11,7 +11,7 @@ from eegsieve import features
 from eegsieve._base import caveats, checks
 from eegsieve._base.options import Compute, FileOptions, PathLike
 from eegsieve._base.signatures import documented
-from eegsieve.batch.manifest import FileResult
+from eegsieve.batch.output.manifest import FileResult
 from eegsieve.recipes.channel_steps import FindBadChannels
 from eegsieve.recipes.clean import clean
 from eegsieve.recipes.recipe import Recipe, RecipeLike

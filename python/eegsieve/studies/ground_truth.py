@@ -10,7 +10,7 @@ import pandas as pd
 
 from eegsieve import metrics
 from eegsieve._base.options import Compute
-from eegsieve.batch.overview import live_rows
+from eegsieve.batch.output.overview import live_rows
 from eegsieve.methods.artifacts.masks import smooth, widened
 from eegsieve.methods.filters.resampling import resample
 from eegsieve.methods.filters.temporal import butterworth

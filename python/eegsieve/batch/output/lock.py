@@ -9,7 +9,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO
 
-from eegsieve.batch.journal import WORK_FOLDER
+from eegsieve.batch.output.done_log import WORK_FOLDER
 
 # Lustre mounted without flock gives the first, NFS without its lock service the second.
 _NO_LOCKS_HERE = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from eegsieve._base.text import as_text_cell, listed
-from eegsieve.batch import manifest
-from eegsieve.batch.inputs import Found
-from eegsieve.batch.journal import WORK_FOLDER, Journal
+from eegsieve.batch.finding.inputs import Found
+from eegsieve.batch.output import manifest
+from eegsieve.batch.output.done_log import WORK_FOLDER, Journal
 from eegsieve.io.atomic import PARTIAL_ENDING, whole_file
 
 _OUTDATED = "outdated"  # within the work folder
@@ -56,7 +56,7 @@ def _meaning(settings: dict[str, Any]) -> dict[str, Any]:
 
 def _redoes_a_study(old: dict[str, str] | None, new: dict[str, str] | None) -> bool:
     """A study replaces all its tables, so it may as well do so with today's auto."""
-    from eegsieve.batch.upgrades import is_earlier_form
+    from eegsieve.batch.finding.upgrades import is_earlier_form
     from eegsieve.recipes.recipe import Recipe
 
     if not old or not new or old.keys() != new.keys():

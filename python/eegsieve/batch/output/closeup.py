@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve.batch.overview import TRACE_SECONDS, excerpts, trace_start
+from eegsieve.batch.output.overview import TRACE_SECONDS, excerpts, trace_start
 from eegsieve.recipes.plan import Cleaned
 from eegsieve.recipes.remains import Remains
 from eegsieve.recording.core import Recording

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from eegsieve.batch import manifest
+from eegsieve.batch.output import manifest
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.steps import RemoveArtifacts
 

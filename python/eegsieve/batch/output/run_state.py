@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
-from eegsieve.batch import derivative, folder, manifest, plan, quality
-from eegsieve.batch.inputs import Found, InputFile
-from eegsieve.batch.job import Job
-from eegsieve.batch.journal import Entry, Journal
-from eegsieve.batch.manifest import FileResult
+from eegsieve.batch.finding import work_list
+from eegsieve.batch.finding.inputs import Found, InputFile
+from eegsieve.batch.output import derivative, folder, manifest, quality
+from eegsieve.batch.output.done_log import Entry, Journal
+from eegsieve.batch.output.manifest import FileResult
+from eegsieve.batch.running.job import Job
 from eegsieve.io.atomic import PendingFiles
 
 _MOST_KEPT_CHARACTERS = 2**23  # of table lines; the rest are made from the journal at the end
@@ -37,7 +38,7 @@ class Ledger:
         result.notes, result.device = entry.get("notes", []), entry.get("device")
         self.fingerprints[result.source] = entry.get("fingerprint", [])
 
-    def open_tasks(self, found: Found) -> Iterator[plan.Task]:
+    def open_tasks(self, found: Found) -> Iterator[work_list.Task]:
         """An earlier result stays where it is until its successor is on disk."""
         for file in found.files:
             result, fingerprint = self.results[str(file.path)], file.fingerprint()
@@ -47,7 +48,7 @@ class Ledger:
             if result.status == "done":
                 self._done_before.add(result.source)
             result.status, result.error, result.notes = "pending", None, []
-            yield plan.Task(file.path, str(result.output), fingerprint)
+            yield work_list.Task(file.path, str(result.output), fingerprint)
 
     def _is_only_absent(self, file: InputFile) -> bool:
         """Whether files have gone or lost their content, and none has changed."""

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from eegsieve.batch.lock import locked
+from eegsieve.batch.output.lock import locked
 
 fcntl = pytest.importorskip("fcntl")
 

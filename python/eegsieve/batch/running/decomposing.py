@@ -11,10 +11,10 @@ from eegsieve._base import checks
 from eegsieve._base.options import Compute
 from eegsieve.backends import select
 from eegsieve.backends.fallback import on_cpu, where_it_fits
-from eegsieve.batch import overview
-from eegsieve.batch.decompositions import RESIDUAL, Decomposition, Split
-from eegsieve.batch.journal import Entry
-from eegsieve.batch.operations import Product
+from eegsieve.batch.output import overview
+from eegsieve.batch.output.done_log import Entry
+from eegsieve.batch.running.component_methods import RESIDUAL, Decomposition, Split
+from eegsieve.batch.running.operations import Product
 from eegsieve.methods.decompositions.hilbert import HilbertSpectrum, hilbert_spectrum
 from eegsieve.recipes import pieces
 from eegsieve.recipes.engine import StepsOf

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from eegsieve._base.options import PathLike
-from eegsieve.batch import manifest
+from eegsieve.batch.output import manifest
 from eegsieve.io import catalogue
 from eegsieve.io.bids import names as bids
 from eegsieve.io.bids.reading import is_meg_alone

@@ -12,10 +12,10 @@ from eegsieve._base import forking
 from eegsieve._base.text import listed
 from eegsieve.backends import select
 from eegsieve.backends.blas import serial_blas
-from eegsieve.batch.job import Job, Written
-from eegsieve.batch.journal import Entry
-from eegsieve.batch.operations import Product
-from eegsieve.batch.plan import Task, batches
+from eegsieve.batch.finding.work_list import Task, batches
+from eegsieve.batch.output.done_log import Entry
+from eegsieve.batch.running.job import Job, Written
+from eegsieve.batch.running.operations import Product
 from eegsieve.io.atomic import PendingFiles
 from eegsieve.recording.workspace import in_order
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from eegsieve._base.text import listed
-from eegsieve.batch.journal import Entry
-from eegsieve.batch.overview import SPECTRUM_STEP, unpacked
+from eegsieve.batch.output.done_log import Entry
+from eegsieve.batch.output.overview import SPECTRUM_STEP, unpacked
 from eegsieve.recipes.plan import Cleaned
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.steps import RemoveArtifacts

@@ -17,9 +17,9 @@ import psutil
 import pytest
 
 import eegsieve as es
-from eegsieve.batch import cluster
-from eegsieve.batch.cluster import seats_of, share_of
-from eegsieve.batch.job import Job
+from eegsieve.batch.running import cluster
+from eegsieve.batch.running.cluster import seats_of, share_of
+from eegsieve.batch.running.job import Job
 from support import cli, command
 
 N_FILES = 130  # three batches
@@ -254,7 +254,7 @@ def test_each_worker_gets_its_own_gpu_and_share_of_the_cores():
 # Runs in each worker as it starts. It makes one file deadly.
 DEADLY = """
 import os
-from eegsieve.batch.job import Job
+from eegsieve.batch.running.job import Job
 
 def dask_setup(worker):
     original = Job.run_batch

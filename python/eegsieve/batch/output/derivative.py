@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from eegsieve._base.version import __version__
-from eegsieve.batch import manifest
+from eegsieve.batch.output import manifest
 from eegsieve.io.atomic import whole_file
 from eegsieve.io.bids import names, tables
 from eegsieve.io.unfetched import is_unfetched

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from eegsieve.batch.inputs import InputFile
-from eegsieve.batch.manifest import FileResult
+from eegsieve.batch.finding.inputs import InputFile
+from eegsieve.batch.output.manifest import FileResult
 from eegsieve.io.bids.names import derivative_names
 
 _MOST_FILES_PER_BATCH = 64

@@ -11,11 +11,11 @@ from typing import NamedTuple
 from eegsieve._base.options import Compute
 from eegsieve.backends import logger
 from eegsieve.backends.fallback import cpu_threads
-from eegsieve.batch.inputs import ReadOptions
-from eegsieve.batch.journal import WORK_FOLDER, Entry
-from eegsieve.batch.manifest import size_of, with_parts
-from eegsieve.batch.operations import Operation, Product
-from eegsieve.batch.plan import Task
+from eegsieve.batch.finding.inputs import ReadOptions
+from eegsieve.batch.finding.work_list import Task
+from eegsieve.batch.output.done_log import WORK_FOLDER, Entry
+from eegsieve.batch.output.manifest import size_of, with_parts
+from eegsieve.batch.running.operations import Operation, Product
 from eegsieve.io.atomic import PendingFiles
 from eegsieve.io.destination import Destination
 from eegsieve.io.source import ReadError

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from eegsieve._base.options import Compute
-from eegsieve.batch import overview, quality
-from eegsieve.batch.closeup import closeup_of
-from eegsieve.batch.journal import Entry
+from eegsieve.batch.output import overview, quality
+from eegsieve.batch.output.closeup import closeup_of
+from eegsieve.batch.output.done_log import Entry
 from eegsieve.metrics._amplitude import decibels
 from eegsieve.recipes.chain import settled
 from eegsieve.recipes.channel_steps import InterpolateBads

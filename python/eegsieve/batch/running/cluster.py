@@ -9,9 +9,9 @@ from typing import Any
 
 from eegsieve._base.options import Compute
 from eegsieve.backends import count_gpus, usable_cores
-from eegsieve.batch.job import Job, failure
-from eegsieve.batch.journal import Entry
-from eegsieve.batch.plan import Task, batches
+from eegsieve.batch.finding.work_list import Task, batches
+from eegsieve.batch.output.done_log import Entry
+from eegsieve.batch.running.job import Job, failure
 
 Seat = tuple[int, int]  # a worker's rank on its host, and how many tasks that host runs at once
 _KILLS_WORKERS = (

@@ -1,0 +1,1 @@
+"""What is done to each file, and where."""
