@@ -2,11 +2,11 @@
 
 import typing as _typing
 
-from eegsieve.recipes.step import Step as Step
+from eegsieve.recipes.steps.base import Step as Step
 
 if _typing.TYPE_CHECKING:
-    from eegsieve.recipes.channel_steps import *  # noqa: F403
-    from eegsieve.recipes.steps import *  # noqa: F403
+    from eegsieve.recipes.steps.channels import *  # noqa: F403
+    from eegsieve.recipes.steps.filters import *  # noqa: F403
 else:
     from eegsieve.recipes.recipe import STEPS as _STEPS
 

@@ -28,6 +28,9 @@ MOVED = {
     "methods.vmd_choice": "methods.decompositions.vmd_choice",
     "methods.wavelets": "methods.decompositions.wavelets",
     "batch.manifest": "batch.output.manifest",
+    "recipes.channel_steps": "steps",
+    "recipes.step": "steps",
+    "recipes.steps": "steps",
 }
 
 

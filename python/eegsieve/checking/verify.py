@@ -20,7 +20,7 @@ from eegsieve.checking.workloads import Workload, places, relative_error, worklo
 from eegsieve.io import catalogue
 from eegsieve.io.reading import read_quietly
 from eegsieve.io.source import microvolts_per
-from eegsieve.recipes import pieces
+from eegsieve.recipes.engine import gaps
 from eegsieve.recording.core import Recording, all_channels
 from eegsieve.studies import simulation
 
@@ -33,8 +33,8 @@ _BDF_MARK = 0xFF  # its first byte
 
 def _excerpt(recording: Recording) -> np.ndarray:
     """Of even length for vmdpy, and without offsets, on which the references lose digits."""
-    span = pieces.longest_span(recording)
-    x = pieces.bridged(recording.data[live_rows(recording), span][:, :_N_TIMES])[0]
+    span = gaps.longest_span(recording)
+    x = gaps.bridged(recording.data[live_rows(recording), span][:, :_N_TIMES])[0]
     x = x[np.ptp(x, axis=1) > 0][:_N_CHANNELS, : x.shape[1] // 2 * 2]
     if not len(x) or x.shape[1] < _FEWEST_SAMPLES:
         raise ValueError(f"Verifying needs a live channel with {_FEWEST_SAMPLES} samples in a row.")

@@ -21,11 +21,11 @@ from eegsieve.methods.signals import as_real, is_table, signals, table_like
 from eegsieve.methods.spatial.positions import montage_positions
 from eegsieve.methods.spatial.referencing import with_added
 from eegsieve.recipes import mne_objects
-from eegsieve.recipes.chain import place_of, run_stages, settled, stages_of
-from eegsieve.recipes.journey import clean_recordings
+from eegsieve.recipes.engine.loop import place_of, run_stages, settled, stages_of
+from eegsieve.recipes.engine.recordings import clean_recordings
+from eegsieve.recipes.engine.references import additions_of
 from eegsieve.recipes.recipe import Recipe, RecipeLike
-from eegsieve.recipes.references import additions_of
-from eegsieve.recipes.step import Context, Note
+from eegsieve.recipes.steps.base import Context, Note
 from eegsieve.recording import health
 from eegsieve.recording.core import Recording, with_montage
 from eegsieve.recording.workspace import Workspace

@@ -14,9 +14,9 @@ from eegsieve._base import checks
 from eegsieve._base.signatures import documented
 from eegsieve._base.text import decode
 from eegsieve.methods.spatial.positions import is_montage_name
-from eegsieve.recipes import channel_steps  # noqa: F401 (its import registers its steps)
 from eegsieve.recipes import steps as step_module
-from eegsieve.recipes.step import STEPS, Step
+from eegsieve.recipes.steps import channels  # noqa: F401 (its import registers its steps)
+from eegsieve.recipes.steps.base import STEPS, Step
 
 VERSION = 1
 _BUILT_IN = Path(__file__).with_name("builtin")

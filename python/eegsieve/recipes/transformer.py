@@ -15,8 +15,8 @@ from eegsieve.backends import is_tensor
 from eegsieve.methods.signals import has_masked_samples
 from eegsieve.methods.spatial.electrodes import channels_like
 from eegsieve.recipes.clean import clean
+from eegsieve.recipes.engine.references import additions_of
 from eegsieve.recipes.recipe import Recipe, RecipeLike
-from eegsieve.recipes.references import additions_of
 from eegsieve.recording.channels import default_names
 
 

@@ -18,7 +18,7 @@ from eegsieve._base.signatures import documented
 from eegsieve.backends.blas import serial_blas
 from eegsieve.batch.output.manifest import FileResult
 from eegsieve.recipes.recipe import Recipe, RecipeLike
-from eegsieve.recipes.steps import Butterworth
+from eegsieve.recipes.steps.filters import Butterworth
 from eegsieve.recording.core import Recording
 from eegsieve.recording.epochs import NoEpochsError, make_epochs
 from eegsieve.studies import classifiers as models

@@ -17,11 +17,11 @@ from eegsieve._base.signatures import documented
 from eegsieve.batch.output import overview
 from eegsieve.batch.output.manifest import FileResult
 from eegsieve.batch.running.operations import FIDELITY, fidelity, scores_of, stage_rows
-from eegsieve.recipes import pieces
-from eegsieve.recipes.journey import clean_recordings
-from eegsieve.recipes.plan import Cleaned
+from eegsieve.recipes.engine import gaps
+from eegsieve.recipes.engine.pieces import Cleaned
+from eegsieve.recipes.engine.recordings import clean_recordings
 from eegsieve.recipes.recipe import Recipe, RecipeLike
-from eegsieve.recipes.steps import WaveletDenoise
+from eegsieve.recipes.steps.filters import WaveletDenoise
 from eegsieve.recording.core import Recording
 from eegsieve.studies import ground_truth as truth
 from eegsieve.studies import statistics
@@ -95,7 +95,7 @@ def _measures(job: Cleaned, result: Recording, recipe: Recipe, compute: Compute)
     )
     if n_preparing:
         reference = _run(job.source, replace(recipe, steps=recipe.steps[:n_preparing]), compute)[1]
-    before, after = (pieces.bridged(each.data)[0] for each in (reference, result))
+    before, after = (gaps.bridged(each.data)[0] for each in (reference, result))
     scores = fidelity(scores_of(job).sums)
     last = max(np.flatnonzero(scores_of(job).sums[:-1, :, 0].any(axis=1)), default=-1)
     columns = [
@@ -156,7 +156,7 @@ def _warmed_up(
     def run(file: FileResult, recording: Recording) -> Any:
         nonlocal is_warm
         if not is_warm:
-            work(replace(file, notes=[]), pieces.cropped(recording, round(30 * recording.sfreq)))
+            work(replace(file, notes=[]), gaps.cropped(recording, round(30 * recording.sfreq)))
             is_warm = True
         return work(file, recording)
 

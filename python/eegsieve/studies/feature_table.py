@@ -12,11 +12,11 @@ from eegsieve._base import caveats, checks
 from eegsieve._base.options import Compute, FileOptions, PathLike
 from eegsieve._base.signatures import documented
 from eegsieve.batch.output.manifest import FileResult
-from eegsieve.recipes.channel_steps import FindBadChannels
 from eegsieve.recipes.clean import clean
+from eegsieve.recipes.engine.references import reaches_beyond
 from eegsieve.recipes.recipe import Recipe, RecipeLike
-from eegsieve.recipes.references import reaches_beyond
-from eegsieve.recipes.steps import Crop, RemoveArtifacts, Resample
+from eegsieve.recipes.steps.channels import FindBadChannels
+from eegsieve.recipes.steps.filters import Crop, RemoveArtifacts, Resample
 from eegsieve.recording.core import Recording
 from eegsieve.recording.epochs import EpochSet, NoEpochsError, make_epochs, without_channels
 from eegsieve.studies.cohort import Cohort, Members, StudyResult

@@ -14,10 +14,10 @@ from eegsieve.batch.output.overview import live_rows
 from eegsieve.methods.artifacts.masks import smooth, widened
 from eegsieve.methods.filters.resampling import resample
 from eegsieve.methods.filters.temporal import butterworth
-from eegsieve.recipes import pieces
 from eegsieve.recipes.clean import clean
+from eegsieve.recipes.engine import gaps
 from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.steps import Crop, ScaleRange
+from eegsieve.recipes.steps.filters import Crop, ScaleRange
 from eegsieve.recording.core import Recording
 from eegsieve.studies import simulation
 
@@ -28,11 +28,11 @@ _LONGEST = 300.0  # seconds of each recording
 
 def _stretch(recording: Recording, recipes: Mapping[str, Recipe]) -> Recording:
     """The start of the longest stretch without a gap, as long as every recipe keeps."""
-    span = pieces.longest_span(recording)
+    span = gaps.longest_span(recording)
     seconds = min(
         [_LONGEST, *(r.steps[0].seconds for r in recipes.values() if isinstance(r.steps[0], Crop))]
     )
-    data = pieces.bridged(recording.data[:, span][:, : round(seconds * recording.sfreq)])[0]
+    data = gaps.bridged(recording.data[:, span][:, : round(seconds * recording.sfreq)])[0]
     return Recording(
         data,
         recording.sfreq,

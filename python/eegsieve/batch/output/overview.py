@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from eegsieve._base.masks import segments_at
-from eegsieve.recipes.scores import Scores
+from eegsieve.recipes.engine.scores import Scores
 from eegsieve.recording.core import Recording
 from eegsieve.recording.samples import Row
 

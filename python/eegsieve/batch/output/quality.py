@@ -10,9 +10,9 @@ import numpy as np
 from eegsieve._base.text import listed
 from eegsieve.batch.output.done_log import Entry
 from eegsieve.batch.output.overview import SPECTRUM_STEP, unpacked
-from eegsieve.recipes.plan import Cleaned
+from eegsieve.recipes.engine.pieces import Cleaned
 from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.steps import RemoveArtifacts
+from eegsieve.recipes.steps.filters import RemoveArtifacts
 from eegsieve.recording.health import UNIT_NOTE
 
 TABLE = "quality.csv"

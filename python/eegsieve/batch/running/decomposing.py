@@ -16,10 +16,10 @@ from eegsieve.batch.output.done_log import Entry
 from eegsieve.batch.running.component_methods import RESIDUAL, Decomposition, Split
 from eegsieve.batch.running.operations import Product
 from eegsieve.methods.decompositions.hilbert import HilbertSpectrum, hilbert_spectrum
-from eegsieve.recipes import pieces
-from eegsieve.recipes.engine import StepsOf
-from eegsieve.recipes.journey import clean_recordings
-from eegsieve.recipes.mixing import threads_of
+from eegsieve.recipes.engine import gaps
+from eegsieve.recipes.engine.batches import StepsOf
+from eegsieve.recipes.engine.mixing import threads_of
+from eegsieve.recipes.engine.recordings import clean_recordings
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recording.core import Recording
 from eegsieve.recording.samples import Matrix, Row, spans_of
@@ -109,7 +109,7 @@ class Decomposing:
 
     def _split(self, x: np.ndarray, sfreq: float, compute: Compute) -> Split:
         count = x.shape[1]
-        split = self.method.split(pieces.mirrored_to(x, max(count, 2)), sfreq, compute)
+        split = self.method.split(gaps.mirrored_to(x, max(count, 2)), sfreq, compute)
         return split._replace(parts=split.parts[..., :count])
 
     def _marginal_rows(
@@ -127,7 +127,7 @@ class Decomposing:
         samples, channels, sfreq = source.data[rows], source.ch_names[rows], source.sfreq
         x = np.empty(samples.shape)
         for span in spans:
-            x[:, span] = pieces.bridged(samples[:, span])[0]
+            x[:, span] = gaps.bridged(samples[:, span])[0]
         splits = [self._split(x[:, span], sfreq, compute) for span in spans]
         is_whole = len(splits) == 1
         parts = splits[0].parts if is_whole else np.concatenate([s.parts for s in splits], axis=2)
@@ -163,7 +163,7 @@ class Decomposing:
         return spans_of(len(source.data), count), need.n_bytes(count, source.n_times)
 
     def _decompose(self, source: Recording, compute: Compute, workspace: Workspace) -> Product:
-        names, (spans, _) = self.method.part_names, pieces.continuous_spans(source)
+        names, (spans, _) = self.method.part_names, gaps.continuous_spans(source)
         checks.long_enough(source.n_times, 2, "a decomposition")
         data = workspace.store((len(source.data) * len(names), source.n_times))
 

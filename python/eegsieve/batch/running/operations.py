@@ -12,13 +12,13 @@ from eegsieve.batch.output import overview, quality
 from eegsieve.batch.output.closeup import closeup_of
 from eegsieve.batch.output.done_log import Entry
 from eegsieve.metrics._amplitude import decibels
-from eegsieve.recipes.chain import settled
-from eegsieve.recipes.channel_steps import InterpolateBads
-from eegsieve.recipes.engine import StepsOf
-from eegsieve.recipes.journey import clean_recordings
-from eegsieve.recipes.plan import Cleaned
+from eegsieve.recipes.engine.batches import StepsOf
+from eegsieve.recipes.engine.loop import settled
+from eegsieve.recipes.engine.pieces import Cleaned
+from eegsieve.recipes.engine.recordings import clean_recordings
+from eegsieve.recipes.engine.scores import Scores
 from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.scores import Scores
+from eegsieve.recipes.steps.channels import InterpolateBads
 from eegsieve.recording.core import Recording
 from eegsieve.recording.workspace import Workspace
 

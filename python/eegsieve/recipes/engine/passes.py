@@ -15,12 +15,12 @@ import numpy as np
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.fallback import on_cpu
 from eegsieve.backends.interface import MEAN, Backend
-from eegsieve.recipes import pieces
-from eegsieve.recipes.chain import WHOLE, Stage, place_of, run_stages
-from eegsieve.recipes.channel_steps import InterpolateBads
-from eegsieve.recipes.mixing import threads_of
-from eegsieve.recipes.scores import Scores
-from eegsieve.recipes.step import Context, LongInput, Step
+from eegsieve.recipes.engine import gaps
+from eegsieve.recipes.engine.loop import WHOLE, Stage, place_of, run_stages
+from eegsieve.recipes.engine.mixing import threads_of
+from eegsieve.recipes.engine.scores import Scores
+from eegsieve.recipes.steps.base import Context, LongInput, Step
+from eegsieve.recipes.steps.channels import InterpolateBads
 from eegsieve.recording.samples import EVERYTHING, Matrix
 from eegsieve.recording.workspace import Need
 
@@ -66,7 +66,7 @@ class Passage:
     has_missing: bool
     context: Context
     scores: Scores | None
-    put: pieces.Put
+    put: gaps.Put
 
     def __post_init__(self) -> None:
         self.current = self.reference = self.source
@@ -104,7 +104,7 @@ class Passage:
             )
             on_host = replace(context, compute=on_cpu(compute))
             x, present = source[rows][None], self._present(rows, EVERYTHING)
-            x = pieces.bridged(x)[0] if is_bridging else x
+            x = gaps.bridged(x)[0] if is_bridging else x
             if is_first:  # filters would disguise a dead channel
                 marked[:, rows] = ~on_host.good_channels(x)
             part = self.scores and self.scores.blank(x.shape[1])

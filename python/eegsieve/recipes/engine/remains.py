@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eegsieve._base.masks import runs
-from eegsieve.recipes.scores import Scores
-from eegsieve.recipes.steps import MarkArtifacts
+from eegsieve.recipes.engine.scores import Scores
+from eegsieve.recipes.steps.filters import MarkArtifacts
 from eegsieve.recording.events import Event
 
 LABEL = "remaining/large"

@@ -16,20 +16,20 @@ from eegsieve.backends.fallback import (
     note_for,
     on_cpu,
 )
-from eegsieve.recipes import pieces, plan
-from eegsieve.recipes.chain import (
+from eegsieve.recipes.engine import gaps, pieces
+from eegsieve.recipes.engine.loop import (
     band_of,
     run_stages,
     settled,
     stages_of,
     works_across_channels,
 )
-from eegsieve.recipes.mixing import threads_of
-from eegsieve.recipes.passes import Passage, need_of
-from eegsieve.recipes.plan import Cleaned, Piece
+from eegsieve.recipes.engine.mixing import threads_of
+from eegsieve.recipes.engine.passes import Passage, need_of
+from eegsieve.recipes.engine.pieces import Cleaned, Piece
+from eegsieve.recipes.engine.scores import Scores
 from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.scores import Scores
-from eegsieve.recipes.step import Context, Note
+from eegsieve.recipes.steps.base import Context, Note
 from eegsieve.recording.core import Recording
 from eegsieve.recording.header import Band
 from eegsieve.recording.samples import EVERYTHING
@@ -135,13 +135,13 @@ class Engine:
             return _Outcome(batch)
         n_times, present = x.shape[2], None
         if any(piece.has_missing for piece in batch):
-            x, present = pieces.bridged(x)
-        context = plan.context_of(batch, threads_of(self.compute, n_threads), self.is_across)
+            x, present = gaps.bridged(x)
+        context = pieces.context_of(batch, threads_of(self.compute, n_threads), self.is_across)
         context.workspace, counted = self.workspace.within_unit(n_threads), present
         if at_least:
             counted = np.ones(x.shape, dtype=bool) if present is None else present
             counted = np.pad(counted, ((0, 0), (0, 0), (0, at_least - n_times)))
-            x, context.normal = pieces.mirrored_to(x, at_least), None
+            x, context.normal = gaps.mirrored_to(x, at_least), None
             context.notes.append(Note("Stretches too short to filter were extended by mirroring."))
         stages, scores = stages_of(self.recipe, context, x.shape[1]), batch[0].owner.scores
         scores = scores and scores.blank(len(x) * x.shape[1])
@@ -165,7 +165,7 @@ class Engine:
 
     def _in_passes(self, batch: list[Piece], n_threads: int) -> _Outcome:
         [piece] = batch
-        context = plan.context_of(batch, self.compute, self.is_across)
+        context = pieces.context_of(batch, self.compute, self.is_across)
         context.workspace = self.workspace
         stages = stages_of(self.recipe, context, len(piece.rows))
         scores = piece.owner.scores and piece.owner.scores.blank(*piece.shape)
@@ -215,7 +215,7 @@ class Engine:
 
     def _cut(self, job: Cleaned, steps_of: StepsOf) -> list[Piece]:
         """A result that comes in one piece needs no room made for it."""
-        whole = plan.pieces_of(job, by_type=self.is_across)
+        whole = pieces.pieces_of(job, by_type=self.is_across)
         if len(whole) > 1 or self._is_long(whole[0]) or len(self._parts(whole[0])) > 1:
             self._make_room(job, steps_of(job.source))
         return [part for piece in whole for part in self._parts(piece)]
@@ -228,7 +228,7 @@ class Engine:
                     (long if job.data is not None and self._is_long(piece) else short).append(piece)
             except ValueError as error:
                 job.error = error
-        batches = plan.batches_of(short, self.is_across, self._most_rows)
+        batches = pieces.batches_of(short, self.is_across, self._most_rows)
         sizes = [len(batch) * math.prod(batch[0].shape) for batch in batches]
         needs = (self._need(b[0]).n_bytes(len(b) * len(b[0].rows), b[0].shape[1]) for b in batches)
         unit_bytes = max(needs, default=0)

@@ -20,8 +20,8 @@ from eegsieve.methods.artifacts.block import Block
 from eegsieve.methods.artifacts.masks import fading
 from eegsieve.methods.artifacts.sites import Sites, sites_for
 from eegsieve.methods.spatial.positions import sites_of
-from eegsieve.recipes.mixing import threads_of
-from eegsieve.recipes.step import Context, Emit, LongInput, Note
+from eegsieve.recipes.engine.mixing import threads_of
+from eegsieve.recipes.steps.base import Context, Emit, LongInput, Note
 from eegsieve.recording.channels import INTRACRANIAL_TYPES, eog_rows
 from eegsieve.recording.events import Event
 from eegsieve.recording.samples import BLOCK_VALUES, Matrix, compact, spans_of

@@ -13,11 +13,11 @@ from eegsieve.io.channel_types import microvolts_per_sensor_value
 from eegsieve.methods.spatial.electrodes import channels_like, derivations_of, find_channels
 from eegsieve.methods.spatial.positions import position_among
 from eegsieve.methods.spatial.referencing import STATISTICS, Reference, require_no_signal
-from eegsieve.recipes.channel_steps import Rereference
-from eegsieve.recipes.plan import Cleaned
+from eegsieve.recipes.engine.pieces import Cleaned
 from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.step import Note
-from eegsieve.recipes.steps import CommonAverage
+from eegsieve.recipes.steps.base import Note
+from eegsieve.recipes.steps.channels import Rereference
+from eegsieve.recipes.steps.filters import CommonAverage
 from eegsieve.recording.channels import VOLTAGE_KINDS, OtherChannel
 from eegsieve.recording.core import Recording, all_bads, main_types
 from eegsieve.recording.events import Event

@@ -9,11 +9,11 @@ import numpy as np
 
 from eegsieve._base.options import Compute
 from eegsieve.methods.spatial.referencing import Reference
-from eegsieve.recipes import pieces
+from eegsieve.recipes.engine import gaps
+from eegsieve.recipes.engine.remains import Remains
+from eegsieve.recipes.engine.scores import Scores
 from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.remains import Remains
-from eegsieve.recipes.scores import Scores
-from eegsieve.recipes.step import Context, Note
+from eegsieve.recipes.steps.base import Context, Note
 from eegsieve.recording.core import Recording, main_types
 from eegsieve.recording.events import Event, is_bad, outside
 from eegsieve.recording.exchange import with_references
@@ -127,7 +127,7 @@ class Piece:
 
 def pieces_of(job: Cleaned, by_type: bool) -> list[Piece]:
     source = job.source
-    spans, has_missing = pieces.continuous_spans(source)
+    spans, has_missing = gaps.continuous_spans(source)
     if has_missing:
         job.has_missing = True
         job.notes.append(
@@ -137,7 +137,7 @@ def pieces_of(job: Cleaned, by_type: bool) -> list[Piece]:
     groups = {kind: np.flatnonzero(np.equal(types, kind)) for kind in dict.fromkeys(types)}
     return [
         Piece(job, rows, span, has_missing, mne_type, is_paused)
-        for span, is_paused in zip(spans, pieces.paused(source, spans), strict=True)
+        for span, is_paused in zip(spans, gaps.paused(source, spans), strict=True)
         for mne_type, rows in groups.items()
     ]
 

@@ -14,8 +14,8 @@ from eegsieve.backends.interface import MEAN, Backend
 from eegsieve.methods.spatial import bad_channels, interpolation, referencing
 from eegsieve.methods.spatial.electrodes import derivations_of, is_bipolar
 from eegsieve.methods.spatial.positions import known_positions, positions_source, shows_a_sphere
-from eegsieve.recipes import mixing
-from eegsieve.recipes.step import (
+from eegsieve.recipes.engine import mixing
+from eegsieve.recipes.steps.base import (
     Context,
     Emit,
     LongInput,

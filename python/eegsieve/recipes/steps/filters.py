@@ -14,8 +14,8 @@ from eegsieve.methods.filters import levels, resampling, temporal
 from eegsieve.methods.signals import signals
 from eegsieve.methods.spatial import sphara
 from eegsieve.methods.spatial.positions import find_positions, positions_source
-from eegsieve.recipes import mixing
-from eegsieve.recipes.step import Context, Emit, LongInput, Note, Step, flag, setting, step
+from eegsieve.recipes.engine import mixing
+from eegsieve.recipes.steps.base import Context, Emit, LongInput, Note, Step, flag, setting, step
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
 from eegsieve.recording.header import Band
 from eegsieve.recording.workspace import Need, fft_rows
@@ -585,14 +585,14 @@ class RemoveArtifacts(Step):
         return Need(copies=6)
 
     def _apply(self, x: Array, context: Context) -> Array:
-        from eegsieve.recipes import artifact_passes  # its import of SciPy takes a while
+        from eegsieve.recipes.steps import artifact_removal  # its import of SciPy takes a while
 
-        return artifact_passes.apply(x, self._settings(), self._band.highpass, context)
+        return artifact_removal.apply(x, self._settings(), self._band.highpass, context)
 
     def _apply_to_long(self, x: LongInput, context: Context, emit: Emit) -> None:
-        from eegsieve.recipes import artifact_passes
+        from eegsieve.recipes.steps import artifact_removal
 
-        artifact_passes.apply_to_long(x, self._settings(), self._band.highpass, context, emit)
+        artifact_removal.apply_to_long(x, self._settings(), self._band.highpass, context, emit)
 
 
 @step()

@@ -10,16 +10,16 @@ from eegsieve._base import caveats
 from eegsieve._base.options import Compute
 from eegsieve.backends.fallback import cpu_threads, on_cpu
 from eegsieve.methods.filters.resampling import Ratio
-from eegsieve.recipes import pieces, rates, references
-from eegsieve.recipes.chain import WHOLE
-from eegsieve.recipes.engine import Engine, StepsOf
-from eegsieve.recipes.mixing import threads_of
-from eegsieve.recipes.plan import Cleaned
+from eegsieve.recipes.engine import gaps, rates, references
+from eegsieve.recipes.engine.batches import Engine, StepsOf
+from eegsieve.recipes.engine.loop import WHOLE
+from eegsieve.recipes.engine.mixing import threads_of
+from eegsieve.recipes.engine.pieces import Cleaned
+from eegsieve.recipes.engine.remains import find_remains
+from eegsieve.recipes.engine.scores import Scores
 from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.remains import find_remains
-from eegsieve.recipes.scores import Scores
-from eegsieve.recipes.step import Note
-from eegsieve.recipes.steps import Crop, MarkArtifacts, Notch, Resample
+from eegsieve.recipes.steps.base import Note
+from eegsieve.recipes.steps.filters import Crop, MarkArtifacts, Notch, Resample
 from eegsieve.recording.core import Recording
 from eegsieve.recording.workspace import Need, Workspace
 
@@ -141,7 +141,7 @@ def _note_wrong_notch(job: Cleaned, recipe: Recipe) -> None:
 def _job_for(recording: Recording, recipe: Recipe, is_scored: bool) -> Cleaned:
     """With the length and the channels that the steps will see."""
     if isinstance(first := recipe.steps[0], Crop):
-        recording = pieces.cropped(recording, first._length(recording.sfreq))
+        recording = gaps.cropped(recording, first._length(recording.sfreq))
     try:
         job = references.prepare(recording, recipe)
     except ValueError as error:

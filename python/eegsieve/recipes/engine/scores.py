@@ -5,7 +5,7 @@ import numpy as np
 from eegsieve._base.arrays import Array
 from eegsieve._base.options import Compute
 from eegsieve.backends import select, to_numpy
-from eegsieve.recipes.chain import WHOLE
+from eegsieve.recipes.engine.loop import WHOLE
 from eegsieve.recording.samples import EVERYTHING, Rows
 
 _WINDOW_SECONDS = 1.0

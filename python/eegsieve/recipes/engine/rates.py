@@ -16,8 +16,8 @@ from eegsieve.io.codes import held_codes
 from eegsieve.io.source import CodeRuns
 from eegsieve.methods.filters.resampling import Ratio
 from eegsieve.methods.signals import signals
-from eegsieve.recipes import pieces
-from eegsieve.recipes.mixing import threads_of
+from eegsieve.recipes.engine import gaps
+from eegsieve.recipes.engine.mixing import threads_of
 from eegsieve.recording.channels import OtherChannel
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import gaps_of, nearest_sample
@@ -81,7 +81,7 @@ class Change:
         """A new sample is missing if the nearest old one is, or any that only it stands for."""
         (old, new), ratio = stretch, self.ratio
         present = np.isfinite(x)
-        filled = x if present.all() else pieces.bridged(x)[0]
+        filled = x if present.all() else gaps.bridged(x)[0]
         lead = new.start * ratio.down - old.start * ratio.up
         with signals(filled, **compute) as s:
             y = to_numpy(ratio.apply(s, ratio.resting_ends(s, edges), new.stop - new.start, lead))
@@ -116,7 +116,7 @@ class Change:
 
     def of_samples(self, recording: Recording) -> Matrix:
         """Its `data` alone. No filter reaches across a gap."""
-        spans = pieces.continuous_spans(recording)[0]
+        spans = gaps.continuous_spans(recording)[0]
         stretches = self._stretches(recording, [0, *(span.stop for span in spans)])
         return self._of_matrix(recording.data, stretches, self.edges)
 

@@ -9,10 +9,10 @@ from eegsieve._base.options import Compute
 from eegsieve.backends import select
 from eegsieve.backends.fallback import on_cpu
 from eegsieve.methods.signals import known_finite
-from eegsieve.recipes.channel_steps import InterpolateBads, Rereference
 from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.step import Context, Note, Step
-from eegsieve.recipes.steps import MarkArtifacts
+from eegsieve.recipes.steps.base import Context, Note, Step
+from eegsieve.recipes.steps.channels import InterpolateBads, Rereference
+from eegsieve.recipes.steps.filters import MarkArtifacts
 from eegsieve.recording.header import Band
 
 WHOLE = -1  # stands for the whole recipe where a step's index is expected

@@ -8,7 +8,7 @@ from eegsieve._base.arrays import Array
 from eegsieve._base.options import Compute
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.interface import Backend
-from eegsieve.recipes.step import Context, Emit, LongInput
+from eegsieve.recipes.steps.base import Context, Emit, LongInput
 from eegsieve.recording.workspace import UNIT_VALUES
 
 # From all channels over some time to new ones. It treats every moment alike.

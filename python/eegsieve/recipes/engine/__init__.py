@@ -1,0 +1,1 @@
+"""Takes signals through steps, in memory or from disk."""
