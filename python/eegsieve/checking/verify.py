@@ -21,7 +21,8 @@ from eegsieve.io import catalogue
 from eegsieve.io.reading import read_quietly
 from eegsieve.io.source import microvolts_per
 from eegsieve.recipes.engine import gaps
-from eegsieve.recording.core import Recording, all_channels
+from eegsieve.recording.core import Recording
+from eegsieve.recording.listing import all_channels
 from eegsieve.studies import simulation
 
 _COLUMNS = ["method", "reference", "backend", "precision", "error", "tolerance", "status"]

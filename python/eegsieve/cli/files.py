@@ -28,7 +28,7 @@ def demo(out: Path, no_report: bool, quiet: bool, **options: Any) -> None:
 
 
 def _describe(recording: "es.Recording") -> None:
-    from eegsieve.recording.core import all_channels
+    from eegsieve.recording.listing import all_channels
 
     say(f"  {len(recording.data)} channels: {', '.join(recording.ch_names)}")
     if others := [each for each in all_channels(recording) if each.row is None]:

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from eegsieve._base.text import listed
 from eegsieve.io.source import microvolts_per
-from eegsieve.recording.core import Recording, all_bads
+from eegsieve.recording.core import Recording
+from eegsieve.recording.listing import all_bads
 
 _INFO_PARTS = {
     "projs": "projectors",

@@ -9,9 +9,10 @@ import numpy as np
 
 from eegsieve.io.mapped import samples_of
 from eegsieve.io.source import Source
-from eegsieve.recording.core import Channel, Recording, all_channels
+from eegsieve.recording.core import Recording
 from eegsieve.recording.events import Event
 from eegsieve.recording.header import NO_HEADER, Band, ChannelDetails, EventDetails, Header
+from eegsieve.recording.listing import Channel, all_channels
 from eegsieve.recording.samples import Matrix, Stack, channels_of
 
 KEY = "eegsieve"

@@ -10,9 +10,10 @@ import numpy as np
 from eegsieve.methods.signals import as_real, signals
 from eegsieve.recording import exchange
 from eegsieve.recording.channels import main_rows, per_si_unit
-from eegsieve.recording.core import Recording, all_channels, assemble
+from eegsieve.recording.core import Recording, assemble
 from eegsieve.recording.events import Event
 from eegsieve.recording.exchange import is_mne
+from eegsieve.recording.listing import all_channels
 
 
 def _of_trials(instance: Any) -> list[Recording]:
@@ -28,7 +29,7 @@ def _of_trials(instance: Any) -> list[Recording]:
 def recordings_of(item: Any) -> list[Recording]:
     """Empty if `item` is none of these three."""
     if is_mne(item, "Raw"):
-        recordings = [exchange.from_raw(item)]
+        recordings = [Recording.from_mne(item)]
     elif is_mne(item, "Epochs") or is_mne(item, "Evoked"):
         recordings = _of_trials(item)
     else:

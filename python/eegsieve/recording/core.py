@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,15 +14,16 @@ from eegsieve.backends import to_numpy
 from eegsieve.methods.signals import as_real, has_masked_samples, is_table
 from eegsieve.methods.spatial.electrodes import find_channels
 from eegsieve.methods.spatial.positions import montage_positions
+from eegsieve.recording import exchange
 from eegsieve.recording.channels import (
     KINDS,
     OtherChannel,
     default_names,
-    kind_of_type,
     main_rows,
 )
-from eegsieve.recording.events import Event, gaps_of, with_gaps
+from eegsieve.recording.events import Event, gaps_of
 from eegsieve.recording.header import NO_HEADER, Header
+from eegsieve.recording.listing import all_bads
 from eegsieve.recording.samples import Matrix, Samples, channels_of, compact, part_of, stacked
 
 
@@ -176,8 +177,6 @@ class Recording:
         >>> es.Recording([[1e6, 2e6]], 250).to_mne().get_data()
         array([[1., 2.]])
         """
-        from eegsieve.recording import exchange
-
         return exchange.to_raw(self)
 
     @classmethod
@@ -201,51 +200,7 @@ class Recording:
         >>> es.Recording.from_mne(raw).data.round(9)
         array([[10., 20.]])
         """
-        from eegsieve.recording import exchange
-
-        return exchange.from_raw(raw)
-
-
-class Channel(NamedTuple):
-    name: str
-    kind: str  # one of KINDS, which tells the unit
-    mne_type: str
-    data: Any  # an array or a Row
-    row: int | None  # in the recording's `data`, if it is there
-
-
-def main_types(recording: Recording) -> list[str]:
-    """MNE's type for each row of `data`."""
-    return [recording._header.of(name).stated_type or "eeg" for name in recording.ch_names]
-
-
-def all_channels(recording: Recording) -> list[Channel]:
-    """Every channel, in the source's order unless the EEG has been renamed or reordered since."""
-    header = recording._header
-    main = zip(recording.ch_names, main_types(recording), channels_of(recording.data), strict=True)
-    channels = [
-        Channel(name, kind_of_type(mne_type), mne_type, data, row)
-        for row, (name, mne_type, data) in enumerate(main)
-    ]
-    for other in recording.other:
-        stated = header.of(other.name).stated_type
-        mne_type = stated if stated and kind_of_type(stated) == other.kind else other.kind
-        channels.append(Channel(other.name, other.kind, mne_type, other.data, None))
-
-    places = {name: place for place, name in enumerate(header.channels)}
-    main_places = [places.get(name, -1) for name in recording.ch_names]
-    if min(main_places) < 0 or main_places != sorted(main_places):
-        return channels
-    return sorted(channels, key=lambda channel: places.get(channel.name, len(places)))
-
-
-def all_bads(recording: Recording) -> list[str]:
-    others = [each.name for each in recording.other if recording._header.of(each.name).is_bad]
-    return [*recording.bads, *others]
-
-
-def annotations_of(recording: Recording) -> list[Event]:
-    return with_gaps(recording.events, recording.gaps, recording.sfreq)
+        return assemble(**exchange.contents_of(raw))
 
 
 def assemble(

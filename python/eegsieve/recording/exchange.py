@@ -7,23 +7,19 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from eegsieve._base.text import listed
 from eegsieve.recording.channels import kind_of, kind_of_type, per_si_unit
-from eegsieve.recording.core import (
-    Channel,
-    Recording,
-    all_bads,
-    all_channels,
-    annotations_of,
-    assemble,
-)
 from eegsieve.recording.events import Event, split_gaps
 from eegsieve.recording.header import Band, ChannelDetails, EventDetails, Header
 from eegsieve.recording.kinds import not_eeg, note_on
+from eegsieve.recording.listing import Channel, all_bads, all_channels, annotations_of
+
+if TYPE_CHECKING:
+    from eegsieve.recording.core import Recording
 
 # MNE quietens itself through a global setting, so the threads of a run take turns with it.
 MNE_LOCK = threading.RLock()
@@ -108,7 +104,8 @@ def description_of(instance: Any, info: Any = None) -> dict[str, Any]:
     }
 
 
-def from_raw(raw: Any) -> Recording:
+def contents_of(raw: Any) -> dict[str, Any]:
+    """The arguments of `assemble`."""
     if not is_mne(raw, "Raw"):
         raise ValueError(
             f"from_mne takes an MNE Raw, got {type(raw).__name__}. Epochs and an Evoked go to "
@@ -121,10 +118,10 @@ def from_raw(raw: Any) -> Recording:
         kinds[row] = verdict.kind
     rows *= per_si_unit(kinds)[:, None]
     notes = [note_on(verdicts, names, "use set_channel_types")] if verdicts else []
-    return assemble(rows, **description, notes=notes)
+    return description | {"rows": rows, "notes": notes}
 
 
-def measurement_date(recording: Recording) -> datetime | None:
+def measurement_date(recording: "Recording") -> datetime | None:
     """When sample 0 of the measurement was taken, which may be before the recording starts."""
     if recording.start is None:
         return None
@@ -133,7 +130,7 @@ def measurement_date(recording: Recording) -> datetime | None:
     return recording.start.astimezone(UTC) - timedelta(seconds=offset / sfreq)
 
 
-def _for_channels(recording: Recording, channels: Sequence[Channel]) -> Any:
+def _for_channels(recording: "Recording", channels: Sequence[Channel]) -> Any:
     """A new Info with the source's description of these channels, where it has one."""
     import mne
 
@@ -233,7 +230,7 @@ def _set_positions(info: Any, positions: Mapping[str, Sequence[float]]) -> None:
         info.set_montage(montage, on_missing="ignore", verbose="error")
 
 
-def info_of(recording: Recording, remark: str | None) -> Any:
+def info_of(recording: "Recording", remark: str | None) -> Any:
     """A new Info with all that is known. `remark` follows the source's own description."""
     header, info = recording._header, _for_channels(recording, all_channels(recording))
     with info._unlock():
@@ -248,7 +245,7 @@ def info_of(recording: Recording, remark: str | None) -> Any:
     return info
 
 
-def details_of(recording: Recording, marks: Sequence[Event]) -> list[EventDetails]:
+def details_of(recording: "Recording", marks: Sequence[Event]) -> list[EventDetails]:
     """For each mark. Channels that the recording no longer has are left out."""
     waiting = defaultdict(list)
     for details in reversed(recording._header.events):
@@ -262,14 +259,14 @@ def details_of(recording: Recording, marks: Sequence[Event]) -> list[EventDetail
     return found
 
 
-def stated_annotations(recording: Recording) -> list[Event]:
+def stated_annotations(recording: "Recording") -> list[Event]:
     """Without the events that a trigger channel holds and that the source did not annotate."""
     implied = recording._header.implied_events
     has_triggers = any(channel.kind == "stim" for channel in recording.other)
     return [mark for mark in annotations_of(recording) if not (has_triggers and mark in implied)]
 
 
-def to_raw(recording: Recording) -> Any:
+def to_raw(recording: "Recording") -> Any:
     import mne
 
     channels = all_channels(recording)

@@ -14,8 +14,9 @@ from eegsieve._base.text import listed
 from eegsieve.backends.packing import survey
 from eegsieve.methods.spatial.stored_reference import find_stored_reference
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
-from eegsieve.recording.core import Recording, main_types
+from eegsieve.recording.core import Recording
 from eegsieve.recording.events import is_bad, is_pause, outside
+from eegsieve.recording.listing import main_types
 from eegsieve.recording.workspace import Need, Workspace
 
 _ADS1299_RAILS = 4.5e6 / np.array([1, 2, 4, 6, 8, 12, 24])  # microvolts, at each gain

@@ -10,10 +10,11 @@ from typing import Any
 
 from eegsieve.io.bids import tables
 from eegsieve.io.source import Source
-from eegsieve.recording.core import Recording, annotations_of
+from eegsieve.recording.core import Recording
 from eegsieve.recording.events import Event, cut_to, is_break, split_gaps
 from eegsieve.recording.exchange import details_of
 from eegsieve.recording.header import EventDetails
+from eegsieve.recording.listing import annotations_of
 
 _LABELS = ("trial_type", "stim_type", "event_type", "value")  # the first that a row has names it
 _NOT_EXTRAS = ("onset", "duration", "sample", "trial_type", "description", "ch_names", "channel")

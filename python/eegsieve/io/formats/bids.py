@@ -14,7 +14,8 @@ from eegsieve.io.bids.events import event_texts
 from eegsieve.io.bids.reading import OWN_KEY, VERSION
 from eegsieve.io.destination import Destination
 from eegsieve.io.formats.brainvision_writer import one_line, unit_of, write_files
-from eegsieve.recording.core import Channel, Recording, all_bads, all_channels, main_types
+from eegsieve.recording.core import Recording
+from eegsieve.recording.listing import Channel, all_bads, all_channels, main_types
 
 _COUNTED = {"EEG": "EEG", "ECOG": "ECOG", "SEEG": "SEEG", "EOG": "EOG", "ECG": "ECG", "EMG": "EMG"}
 _COUNTED |= {"TRIG": "Trigger", "MISC": "Misc"}

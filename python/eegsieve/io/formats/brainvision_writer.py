@@ -9,8 +9,9 @@ import numpy as np
 
 from eegsieve.io.destination import Destination
 from eegsieve.recording.channels import VOLTAGE_KINDS
-from eegsieve.recording.core import Channel, Recording
+from eegsieve.recording.core import Recording
 from eegsieve.recording.events import span_of
+from eegsieve.recording.listing import Channel
 from eegsieve.recording.samples import BLOCK_VALUES, Stack, spans_of
 
 MICROVOLTS = "\u00b5V"

@@ -16,9 +16,10 @@ from eegsieve.io.formats.edf_header import ANNOTATION_LABELS, SIGNAL_FIELDS
 from eegsieve.io.formats.edf_identity import in_ascii
 from eegsieve.io.formats.edf_scales import Extent, Scale, number_text, within_field
 from eegsieve.recording.channels import VOLTAGE_KINDS
-from eegsieve.recording.core import Channel, Recording, all_channels, annotations_of
+from eegsieve.recording.core import Recording
 from eegsieve.recording.events import Event
 from eegsieve.recording.exchange import details_of
+from eegsieve.recording.listing import Channel, all_channels, annotations_of
 from eegsieve.recording.samples import BLOCK_VALUES, Row, Stack, spans_of
 from eegsieve.recording.workspace import Workspace
 

@@ -26,8 +26,9 @@ from eegsieve.io.formats.fif_tags import (
 )
 from eegsieve.io.source import microvolts_per
 from eegsieve.recording.channels import VOLTAGE_KINDS
-from eegsieve.recording.core import Channel, Recording, all_bads
+from eegsieve.recording.core import Recording
 from eegsieve.recording.exchange import MNE_LOCK, info_of, measurement_date
+from eegsieve.recording.listing import Channel, all_bads
 
 # FIF's channel kind and coil for the types that need nothing else.
 _PLAIN_TYPES = {

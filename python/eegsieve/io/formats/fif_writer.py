@@ -12,8 +12,9 @@ from eegsieve.backends.packing import interleave
 from eegsieve.io.destination import Destination
 from eegsieve.io.formats import fif_info
 from eegsieve.io.formats.fif_tags import HEAD, Block, Tag, TagWriter, Type
-from eegsieve.recording.core import Channel, Recording, all_channels
+from eegsieve.recording.core import Recording
 from eegsieve.recording.exchange import details_of, stated_annotations
+from eegsieve.recording.listing import Channel, all_channels
 from eegsieve.recording.samples import BLOCK_VALUES, Stack, spans_of
 
 PART_BYTES = 2_000_000_000  # FIF offsets are 32-bit, so longer recordings continue in parts

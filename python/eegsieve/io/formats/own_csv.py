@@ -12,7 +12,8 @@ from eegsieve._base.text import as_text_cell
 from eegsieve.io import stored
 from eegsieve.io.destination import Destination
 from eegsieve.io.source import Source
-from eegsieve.recording.core import Recording, all_channels
+from eegsieve.recording.core import Recording
+from eegsieve.recording.listing import all_channels
 from eegsieve.recording.samples import BLOCK_VALUES, Stack, spans_of
 
 _FIRST_EXACT_PANDAS = (3, 1)  # it reads every digit unasked, and deprecates the asking

@@ -14,10 +14,11 @@ from eegsieve.recipes.engine.remains import Remains
 from eegsieve.recipes.engine.scores import Scores
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.steps.base import Context, Note
-from eegsieve.recording.core import Recording, main_types
+from eegsieve.recording.core import Recording
 from eegsieve.recording.events import Event, is_bad, outside
 from eegsieve.recording.exchange import with_references
 from eegsieve.recording.header import Band, Header
+from eegsieve.recording.listing import main_types
 from eegsieve.recording.samples import Matrix, Row, Rows, Stack, compact, part_of
 
 

@@ -19,10 +19,11 @@ from eegsieve.recipes.steps.base import Note
 from eegsieve.recipes.steps.channels import Rereference
 from eegsieve.recipes.steps.filters import CommonAverage
 from eegsieve.recording.channels import VOLTAGE_KINDS, OtherChannel
-from eegsieve.recording.core import Recording, all_bads, main_types
+from eegsieve.recording.core import Recording
 from eegsieve.recording.events import Event
 from eegsieve.recording.exchange import projectors_on, with_references
 from eegsieve.recording.header import ChannelDetails
+from eegsieve.recording.listing import all_bads, main_types
 from eegsieve.recording.samples import (
     BLOCK_VALUES,
     Stack,
