@@ -25,6 +25,7 @@ from .methods.decompositions.vmd import vmd as vmd
 from .methods.decompositions.vmd import vmd_denoise as vmd_denoise
 from .methods.decompositions.vmd_choice import VMDChoice as VMDChoice
 from .methods.decompositions.vmd_choice import choose_vmd as choose_vmd
+from .methods.decompositions.wavelet_denoising import wavelet_denoise as wavelet_denoise
 from .methods.decompositions.wavelets import WaveletCoefficients as WaveletCoefficients
 from .methods.decompositions.wavelets import dwt as dwt
 from .methods.decompositions.wavelets import idwt as idwt
@@ -34,7 +35,6 @@ from .methods.decompositions.wavelets import iwpt as iwpt
 from .methods.decompositions.wavelets import modwt as modwt
 from .methods.decompositions.wavelets import swt as swt
 from .methods.decompositions.wavelets import wavelet_bands as wavelet_bands
-from .methods.decompositions.wavelets import wavelet_denoise as wavelet_denoise
 from .methods.decompositions.wavelets import wpt as wpt
 from .methods.filters.levels import clip_percentiles as clip_percentiles
 from .methods.filters.levels import common_average as common_average

@@ -26,7 +26,7 @@ MOVED = {
     "methods.sphara": "methods.spatial.sphara",
     "methods.vmd": "methods.decompositions.vmd",
     "methods.vmd_choice": "methods.decompositions.vmd_choice",
-    "methods.wavelets": "methods.decompositions.wavelets",
+    "methods.wavelets": "",
     "batch.manifest": "batch.output.manifest",
     "recipes.channel_steps": "steps",
     "recipes.step": "steps",

@@ -12,7 +12,7 @@ from eegsieve.checking.workloads import Workload
 from eegsieve.methods.decompositions.emd import emd
 from eegsieve.methods.spatial.sphara import sphara_mesh
 from eegsieve.recipes.clean import clean
-from eegsieve.recipes.recipe import Recipe
+from eegsieve.recipes.recipe import Recipe, program_of
 from eegsieve.studies import simulation
 
 # The rows are taken as sampled at this rate, at which every built-in recipe runs as written.
@@ -153,7 +153,7 @@ def _workload(recipe: Recipe) -> Workload:
         partial(_by_references, recipe),
         tolerance=1e-6 if iterates else 1e-9,
         tolerance_single=1e-3 if iterates else 1e-4,
-        native_only=any(step._on_host for step in recipe.steps),
+        native_only=any(each.on_host for each in program_of(recipe).traits),
         prepare=rows,
     )
 

@@ -15,6 +15,7 @@ from eegsieve.backends import count_gpus, native, to_numpy
 from eegsieve.checking import references as ref
 from eegsieve.methods.decompositions import adaptive, emd, ensembles, vmd, wavelets
 from eegsieve.methods.decompositions.hilbert import hilbert_spectrum
+from eegsieve.methods.decompositions.wavelet_denoising import wavelet_denoise
 from eegsieve.methods.filters import levels, resampling, temporal
 from eegsieve.methods.spatial import referencing, sphara
 from eegsieve.methods.spatial.interpolation import interpolate_bads
@@ -175,7 +176,7 @@ def _wavelet_workloads() -> list[Workload]:
         *(
             make(
                 f"{kind} denoise",
-                ours=partial(wavelets.wavelet_denoise, transform=kind),
+                ours=partial(wavelet_denoise, transform=kind),
                 reference=partial(ref.wavelet_denoise, transform=kind),
             )
             for kind in ("swt", "dwt", "wpt")
@@ -183,7 +184,7 @@ def _wavelet_workloads() -> list[Workload]:
         *(
             make(
                 f"{rule} threshold",
-                ours=partial(wavelets.wavelet_denoise, threshold=rule),
+                ours=partial(wavelet_denoise, threshold=rule),
                 reference=partial(ref.wavelet_denoise, threshold=rule),
             )
             for rule in ("sure", "bayes", "minimax")

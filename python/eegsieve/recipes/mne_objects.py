@@ -35,9 +35,9 @@ def recordings_of(item: Any) -> list[Recording]:
     else:
         return []
     if doubt := exchange.doubtful_types(recordings[0]._header):
-        warnings.warn(doubt, stacklevel=3)
+        warnings.warn(doubt, stacklevel=5)
     for note in recordings[0].notes:
-        warnings.warn(note, stacklevel=3)
+        warnings.warn(note, stacklevel=5)
     return recordings
 
 

@@ -14,9 +14,20 @@ from eegsieve._base import checks
 from eegsieve._base.signatures import documented
 from eegsieve._base.text import decode
 from eegsieve.methods.spatial.positions import is_montage_name
-from eegsieve.recipes import steps as step_module
-from eegsieve.recipes.steps import channels  # noqa: F401 (its import registers its steps)
-from eegsieve.recipes.steps.base import STEPS, Step
+from eegsieve.recipes.engine.program import Program
+from eegsieve.recipes.engine.step import STEPS, Step, settings_of, traits_of
+
+# Importing them enters the built-in steps in STEPS.
+from eegsieve.recipes.steps import (  # noqa: F401
+    artifacts,
+    bad_channels,
+    decompositions,
+    filters,
+    levels,
+    marks,
+    spatial,
+    times,
+)
 
 VERSION = 1
 _BUILT_IN = Path(__file__).with_name("builtin")
@@ -83,7 +94,7 @@ class Recipe:
         object.__setattr__(self, "steps", tuple(self.steps))
         if not self.steps or not all(isinstance(step, Step) for step in self.steps):
             raise ValueError(f"A recipe needs one or more steps, got {list(self.steps)!r}.")
-        if any(isinstance(step, step_module.Crop) for step in self.steps[1:]):
+        if any(traits_of(step).seconds for step in self.steps[1:]):
             raise ValueError("crop can only be a recipe's first step. Move it there.")
         for key, kind in (("name", str), ("description", str), ("fit_to_data", bool)):
             if not isinstance(value := getattr(self, key), kind):
@@ -205,7 +216,7 @@ class Recipe:
     @cached_property
     def _text(self) -> str:
         head = {"version": VERSION} | {f.name: getattr(self, f.name) for f in fields(self)[1:]}
-        tables = [head, *({"step": step.name} | step._settings() for step in self.steps)]
+        tables = [head, *({"step": step.name} | settings_of(step) for step in self.steps)]
         texts = ("".join(f"{key} = {_toml(value)}\n" for key, value in t.items()) for t in tables)
         return "\n[[steps]]\n".join(texts)
 
@@ -232,8 +243,12 @@ class Recipe:
         for path, value in settings.items():
             name, _, key = path.partition(".")
             changes[checks.choice(f"step of recipe {self.name}", name, changes)][key] = value
-        changed = [_step(type(s), s._settings() | changes[s.name]) for s in self.steps]
+        changed = [_step(type(s), settings_of(s) | changes[s.name]) for s in self.steps]
         return replace(self, steps=changed)
 
 
 RecipeLike = Recipe | str | os.PathLike[str] | Step | Sequence[Step]
+
+
+def program_of(recipe: Recipe) -> Program:
+    return Program(recipe.steps, recipe.fit_to_data)

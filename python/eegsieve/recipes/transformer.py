@@ -15,8 +15,8 @@ from eegsieve.backends import is_tensor
 from eegsieve.methods.signals import has_masked_samples
 from eegsieve.methods.spatial.electrodes import channels_like
 from eegsieve.recipes.clean import clean
-from eegsieve.recipes.engine.references import additions_of
-from eegsieve.recipes.recipe import Recipe, RecipeLike
+from eegsieve.recipes.engine.step import settings_of
+from eegsieve.recipes.recipe import Recipe, RecipeLike, program_of
 from eegsieve.recording.channels import default_names
 
 
@@ -83,7 +83,7 @@ class RecipeTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         except ValueError:  # scikit-learn leaves validation to `fit`
             steps = ()
         for step in steps:
-            params |= {f"recipe__{step.name}__{k}": v for k, v in step._settings().items()}
+            params |= {f"recipe__{step.name}__{k}": v for k, v in settings_of(step).items()}
         return params
 
     def set_params(self, **params: Any) -> Self:
@@ -134,7 +134,8 @@ class RecipeTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         )
         if names is None:
             return None
-        added = [n for n in additions_of(Recipe.load(self.recipe)) if not channels_like(n, names)]
+        additions = program_of(Recipe.load(self.recipe)).additions
+        added = [name for name in additions if not channels_like(name, names)]
         return np.array([*names, *added], dtype=object)
 
     def set_output(self, *, transform: str | None = None) -> Self:

@@ -64,9 +64,15 @@ class Workspace:
 
     def serial(self) -> "Workspace":
         """One unit at a time, for a backend that has threads of its own."""
-        one = replace(self, n_threads=1)
-        one._held, one._phase, one.shortfalls = self._held, self._phase, self.shortfalls
-        return one
+        return self._sharing(replace(self, n_threads=1))
+
+    def silent(self) -> "Workspace":
+        """For work that does not count as progress."""
+        return self._sharing(replace(self, progress=None))
+
+    def _sharing(self, other: "Workspace") -> "Workspace":
+        other._held, other._phase, other.shortfalls = self._held, self._phase, self.shortfalls
+        return other
 
     def _spare(self, budget: float) -> float:
         return min(budget, self.limit) - sum(self._held)

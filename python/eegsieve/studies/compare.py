@@ -18,10 +18,10 @@ from eegsieve.batch.output import overview
 from eegsieve.batch.output.manifest import FileResult
 from eegsieve.batch.running.operations import FIDELITY, fidelity, scores_of, stage_rows
 from eegsieve.recipes.engine import gaps
-from eegsieve.recipes.engine.pieces import Cleaned
+from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recipes.engine.recordings import clean_recordings
-from eegsieve.recipes.recipe import Recipe, RecipeLike
-from eegsieve.recipes.steps.filters import WaveletDenoise
+from eegsieve.recipes.recipe import Recipe, RecipeLike, program_of
+from eegsieve.recipes.steps.decompositions import WaveletDenoise
 from eegsieve.recording.core import Recording
 from eegsieve.studies import ground_truth as truth
 from eegsieve.studies import statistics
@@ -83,16 +83,14 @@ def recipes_of(study: str | None) -> Sequence[RecipeLike]:
 
 
 def _run(recording: Recording, recipe: Recipe, compute: Compute) -> tuple[Cleaned, Recording]:
-    job = clean_recordings([recording], recipe, compute, scored=True)[0]
-    return job, job.recording(recipe)
+    job = clean_recordings([recording], program_of(recipe), compute, scored=True)[0]
+    return job, job.recording(recipe.to_toml())
 
 
 def _measures(job: Cleaned, result: Recording, recipe: Recipe, compute: Compute) -> np.ndarray:
     """(n_channels, len(_MEASURES)). Before means after any cropping and scaling."""
     reference = job.source
-    n_preparing = next(
-        (i for i, step in enumerate(recipe.steps) if not step._prepares), len(recipe.steps)
-    )
+    n_preparing = program_of(recipe).n_preparing
     if n_preparing:
         reference = _run(job.source, replace(recipe, steps=recipe.steps[:n_preparing]), compute)[1]
     before, after = (gaps.bridged(each.data)[0] for each in (reference, result))

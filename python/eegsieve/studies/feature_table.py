@@ -14,9 +14,10 @@ from eegsieve._base.signatures import documented
 from eegsieve.batch.output.manifest import FileResult
 from eegsieve.recipes.clean import clean
 from eegsieve.recipes.engine.references import reaches_beyond
-from eegsieve.recipes.recipe import Recipe, RecipeLike
-from eegsieve.recipes.steps.channels import FindBadChannels
-from eegsieve.recipes.steps.filters import Crop, RemoveArtifacts, Resample
+from eegsieve.recipes.recipe import Recipe, RecipeLike, program_of
+from eegsieve.recipes.steps.artifacts import RemoveArtifacts
+from eegsieve.recipes.steps.bad_channels import FindBadChannels
+from eegsieve.recipes.steps.times import Crop, Resample
 from eegsieve.recording.core import Recording
 from eegsieve.recording.epochs import EpochSet, NoEpochsError, make_epochs, without_channels
 from eegsieve.studies.cohort import Cohort, Members, StudyResult
@@ -53,7 +54,7 @@ class Epoching:
         epochs = make_epochs(recording, self.window, self.events, length=self.length)
         if recipe is None:
             return epochs
-        whole = whole or reaches_beyond(recording, recipe)
+        whole = whole or reaches_beyond(recording, program_of(recipe))
         if whole or any(isinstance(step, _NEED_THE_WHOLE) for step in recipe.steps):
             cleaned = clean(recording, recipe, **compute)
             epochs = make_epochs(cleaned, self.window, self.events, length=self.length)

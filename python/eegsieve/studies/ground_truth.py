@@ -17,7 +17,8 @@ from eegsieve.methods.filters.temporal import butterworth
 from eegsieve.recipes.clean import clean
 from eegsieve.recipes.engine import gaps
 from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.steps.filters import Crop, ScaleRange
+from eegsieve.recipes.steps.levels import ScaleRange
+from eegsieve.recipes.steps.times import Crop
 from eegsieve.recording.core import Recording
 from eegsieve.studies import simulation
 

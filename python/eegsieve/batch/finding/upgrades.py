@@ -5,7 +5,7 @@ from pathlib import Path
 
 from eegsieve.batch.output import manifest
 from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.steps.filters import RemoveArtifacts
+from eegsieve.recipes.steps.artifacts import RemoveArtifacts
 
 KEPT_RECIPE = (
     "This folder was begun with an earlier auto, which neither looks for noisy channels nor "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from eegsieve.batch.output.overview import TRACE_SECONDS, excerpts, trace_start
-from eegsieve.recipes.engine.pieces import Cleaned
+from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recipes.engine.remains import Remains
 from eegsieve.recording.core import Recording
 from eegsieve.recording.samples import Row

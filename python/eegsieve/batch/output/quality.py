@@ -10,9 +10,9 @@ import numpy as np
 from eegsieve._base.text import listed
 from eegsieve.batch.output.done_log import Entry
 from eegsieve.batch.output.overview import SPECTRUM_STEP, unpacked
-from eegsieve.recipes.engine.pieces import Cleaned
+from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.steps.filters import RemoveArtifacts
+from eegsieve.recipes.steps.artifacts import RemoveArtifacts
 from eegsieve.recording.health import UNIT_NOTE
 
 TABLE = "quality.csv"
@@ -109,7 +109,7 @@ class Quality:
             interpolated,
             changed=_covered(job.events, source.duration) if has_episodes else None,
             remaining=job.remains and job.remains.share,
-            n_doubtful=job.n_doubtful if has_episodes else None,
+            n_doubtful=job.counts["doubtful"] if has_episodes else None,
             skipped=list(dict.fromkeys(note.skipped for note in skips)),
             unusual_skips=list(dict.fromkeys(n.skipped for n in skips if n.is_serious)),
             has_odd_unit=any(note.startswith(UNIT_NOTE) for note in source.notes),

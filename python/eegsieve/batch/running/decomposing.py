@@ -18,9 +18,9 @@ from eegsieve.batch.running.operations import Product
 from eegsieve.methods.decompositions.hilbert import HilbertSpectrum, hilbert_spectrum
 from eegsieve.recipes.engine import gaps
 from eegsieve.recipes.engine.batches import StepsOf
-from eegsieve.recipes.engine.mixing import threads_of
 from eegsieve.recipes.engine.recordings import clean_recordings
-from eegsieve.recipes.recipe import Recipe
+from eegsieve.recipes.engine.signal import threads_of
+from eegsieve.recipes.recipe import Recipe, program_of
 from eegsieve.recording.core import Recording
 from eegsieve.recording.samples import Matrix, Row, spans_of
 from eegsieve.recording.workspace import Need, Workspace, fft_rows
@@ -225,12 +225,14 @@ class Decomposing:
         share = 0.3 if self.recipe else 0
         with workspace.phase(0, share):
             jobs = (
-                clean_recordings(recordings, self.recipe, compute, workspace) if self.recipe else []
+                clean_recordings(recordings, program_of(self.recipe), compute, workspace)
+                if self.recipe
+                else []
             )
         products: list[Product | Exception] = []
         for index, recording in enumerate(recordings):
             try:
-                source = jobs[index].recording(self.recipe) if self.recipe else recording
+                source = jobs[index].recording(self.recipe.to_toml()) if self.recipe else recording
                 with workspace.phase(share, 1):
                     products.append(self._placed(source, compute, workspace))
             except (ValueError, MemoryError) as error:

@@ -13,12 +13,10 @@ from eegsieve.batch.output.closeup import closeup_of
 from eegsieve.batch.output.done_log import Entry
 from eegsieve.metrics._amplitude import decibels
 from eegsieve.recipes.engine.batches import StepsOf
-from eegsieve.recipes.engine.loop import settled
-from eegsieve.recipes.engine.pieces import Cleaned
+from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recipes.engine.recordings import clean_recordings
 from eegsieve.recipes.engine.scores import Scores
-from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.steps.channels import InterpolateBads
+from eegsieve.recipes.recipe import Recipe, program_of
 from eegsieve.recording.core import Recording
 from eegsieve.recording.workspace import Workspace
 
@@ -75,12 +73,11 @@ def scores_of(job: Cleaned) -> Scores:
 def stage_rows(job: Cleaned, recipe: Recipe, scores: np.ndarray) -> list[list[Any]]:
     """Channel, stage, step and fidelity to the step's own input, from `fidelity`."""
     values, has_run = scores.tolist(), scores_of(job).sums[..., 0].sum(axis=1) > 0
-    has_mended = bool(job.interpolated)  # or else only its neighbours in a batch needed that step
     return [
         [name, stage + 1, step.name, *values[stage][row]]
         for row, name in enumerate(job.source.ch_names)
         for stage, step in enumerate(recipe.steps)
-        if has_run[stage] and (has_mended or not isinstance(step, InterpolateBads))
+        if has_run[stage]
     ]
 
 
@@ -99,7 +96,7 @@ class Cleaning:
         return {"recipe": self.recipe.to_toml()}
 
     def place(self, compute: Compute) -> Compute:
-        return settled(self.recipe, compute)
+        return program_of(self.recipe).pinned(compute)
 
     def apply(
         self,
@@ -109,7 +106,7 @@ class Cleaning:
         steps_of: StepsOf,
     ) -> list[Product | Exception]:
         jobs = clean_recordings(
-            recordings, self.recipe, compute, workspace, scored=True, steps_of=steps_of
+            recordings, program_of(self.recipe), compute, workspace, scored=True, steps_of=steps_of
         )
         return [job.error or self._product(job) for job in jobs]
 
@@ -117,7 +114,7 @@ class Cleaning:
         return entry["rows"] | {quality.TABLE: [quality.Quality.of_entry(entry).row()]}
 
     def _product(self, job: Cleaned) -> Product:
-        source, result, remains = job.source, job.recording(self.recipe), job.remains
+        source, result, remains = job.source, job.recording(self.recipe.to_toml()), job.remains
         assert remains is not None, "the engine finds them in whatever it scores"
         scores, live = fidelity(scores_of(job).sums), overview.live_rows(result)
         spectra = overview.spectra([source, result], live)

@@ -1,14 +1,18 @@
 """The artifact remover of the `auto` recipe; docs/artifacts.md explains it.
 
-These functions see one block of a recording. recipes/artifact_passes.py takes them through all.
+These functions see one block of a recording. The engine takes them through all.
 """
 
 from collections.abc import Collection
+from dataclasses import dataclass
 
 import numpy as np
 
 from eegsieve.methods.artifacts import eyes, muscle, pops
 from eegsieve.methods.artifacts.block import Block
+from eegsieve.methods.artifacts.eyes import KnownEyes
+from eegsieve.methods.artifacts.muscle import KnownMuscle
+from eegsieve.methods.artifacts.pops import KnownPops
 from eegsieve.methods.artifacts.sites import Sites
 
 SHORTEST = 8.0  # seconds from which to learn what is normal
@@ -50,16 +54,40 @@ def obstacles(
     return found
 
 
+@dataclass(frozen=True, eq=False)
+class Known:
+    """What a calibration has taught. A kind of artifact that it lacked is None."""
+
+    unit: float
+    pops: KnownPops | None
+    muscle: KnownMuscle | None
+    eyes: KnownEyes | None
+
+
+def learn(block: Block, sites: Sites, eog: np.ndarray, stages: Collection[str]) -> Known:
+    """Each stage learns from what the earlier ones leave, so the block is changed."""
+    of_pops = pops.remove(block)[1] if "pops" in stages else None
+    if of_muscle := muscle.learn(block) if "muscle" in stages else None:
+        muscle.remove(block, of_muscle)
+    of_eyes = eyes.learn(block, sites, eog) if "eyes" in stages else None
+    return Known(block.unit, of_pops, of_muscle, of_eyes)
+
+
 def remove_transients(
-    block: Block, sites: Sites, eog: np.ndarray, stages: Collection[str]
+    block: Block, sites: Sites, eog: np.ndarray, stages: Collection[str], known: Known | None
 ) -> tuple[dict[str, np.ndarray], int]:
-    """Changes the block. Returns where each kind of episode was, and how many waves were left."""
+    """Changes the block. Returns where each kind of episode was, and how many waves were left.
+
+    Unless they are given what is `known`, the stages learn from the block itself.
+    """
     found = {}
     n_doubtful = 0
     if "pops" in stages:
-        found["pop"] = pops.remove(block)
+        found["pop"] = pops.remove(block, known.pops if known else None)[0]
     if "muscle" in stages:
-        found["muscle"] = muscle.remove(block)
-    if "eyes" in stages:
+        found["muscle"] = muscle.remove(block, known.muscle if known else None)
+    if "eyes" in stages and known and known.eyes:
+        found["eye"], n_doubtful = eyes.remove_known(block, sites, eog, known.eyes)
+    elif "eyes" in stages:
         found["eye"], n_doubtful = eyes.remove(block, sites, eog)
     return found, n_doubtful

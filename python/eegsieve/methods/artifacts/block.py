@@ -43,14 +43,20 @@ def roots(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Block:
-    """`x` is scaled to a typical amplitude of 1, and the stages change it in place.
+    """`x` is scaled by `unit`, by default to a typical amplitude of 1, and
+    the stages change it in place.
 
     Only the `normal` samples, or all if that is None, teach the stages what is usual. A short
     stretch outside them, such as a blink marked BAD_, is still cleaned. A long one is `ignored`.
     """
 
     def __init__(
-        self, backend: Backend, samples: np.ndarray, sfreq: float, normal: np.ndarray | None
+        self,
+        backend: Backend,
+        samples: np.ndarray,
+        sfreq: float,
+        normal: np.ndarray | None,
+        unit: float | None = None,
     ) -> None:
         self.backend = backend
         self.sfreq = sfreq
@@ -59,16 +65,16 @@ class Block:
         self.ignored = np.zeros(self.n_times, dtype=bool)
         for begin, end in () if normal is None else runs(~normal):
             self.ignored[begin:end] = end - begin > _LONGEST_EPISODE * sfreq
-        self.unit = float(np.median(spread(samples, normal)))
+        self.unit = unit or float(np.median(spread(samples, normal)))
         self.x = np.divide(samples, self.unit, dtype=np.float32)
         edges = [edge for edge in _EDGES if edge < _HIGHEST_EDGE * sfreq]
         self.lows = np.array([0.0, *edges])
         self.highs = np.array([*edges, sfreq / 2])
 
-    def change(self, samples: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """What the stages did to `samples`, weighted: exactly 0 where they did nothing."""
+    def change(self, samples: np.ndarray) -> np.ndarray:
+        """What the stages did to `samples`: exactly 0 where they did nothing."""
         self.x -= np.divide(samples, self.unit, dtype=np.float32)
-        self.x *= (weights * self.unit).astype(np.float32)
+        self.x *= np.float32(self.unit)
         return self.x
 
     def filtered(self, x: np.ndarray, edge: float, kind: str, step: int = 1) -> np.ndarray:

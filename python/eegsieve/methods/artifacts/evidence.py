@@ -32,11 +32,14 @@ _EOG_IN_PHASE = 0.3
 
 _LEAST_SHARE = 0.25  # of a source's deflections that must be the eyes' on their own evidence
 _LEAST_SHARE_OF_SUDDEN = 0.4  # epileptic discharges begin as blinks do, but seldom end so
+_COMPANY_SECONDS = 10.0  # either side of a deflection
+_WAVE_SECONDS = 1.0
 
 
 class Shapes(NamedTuple):
     is_sudden: np.ndarray  # it begins as the blinks among them do
     is_blink: np.ndarray  # and it also ends as one
+    are_positive: bool  # the blinks, at the front
 
 
 class Deflections(NamedTuple):
@@ -61,6 +64,16 @@ class Deflections(NamedTuple):
         is_likely = self.shapes.is_sudden & (self.fields.is_possible | is_certain)
         return self.evident() | self._with_eog(is_likely & ~is_by_brain_wave)
 
+    def of_known_source(self, sfreq: float) -> np.ndarray:
+        """Those of a source that was the eyes' at another time, in another state of the brain.
+
+        The deflections around each take the place of the whole search: they must be convincing.
+        """
+        distances = abs(self.peaks[:, None] - self.peaks) / sfreq
+        is_by_brain_wave = ((distances <= _WAVE_SECONDS) & ~self.fields.is_possible).any(axis=1)
+        is_in_company = [self.are_convincing(near) for near in distances <= _COMPANY_SECONDS]
+        return self.of_source(False, is_by_brain_wave) & is_in_company
+
     def are_convincing(self, counted: np.ndarray) -> bool:
         """Whether enough of those in the mask are evident, since a few may look so by chance."""
         n_sudden = np.count_nonzero(counted & self.shapes.is_sudden)
@@ -78,7 +91,9 @@ class Evidence:
         sites: Sites,
         usual_checks: np.ndarray,
         sfreq: float,
+        are_positive: bool | None = None,
     ) -> None:
+        self.are_positive = are_positive  # the blinks at the front; by default as most here are
         self.views = views
         self.eog = eog
         self.sites = sites
@@ -124,10 +139,12 @@ class Evidence:
         is_blink = is_sudden & (widths < np.where(is_positive, *_WIDEST))
         is_blink &= -shapes.min(axis=1) < _MOST_OPPOSITE * heights
 
-        are_positive = 2 * np.count_nonzero(is_blink & is_positive) >= is_blink.sum()
+        are_positive = self.are_positive
+        if are_positive is None:
+            are_positive = bool(2 * np.count_nonzero(is_blink & is_positive) >= is_blink.sum())
         has_polarity = is_positive == are_positive
         is_sudden |= widths < min(_WIDEST)
-        return Shapes(is_sudden & has_polarity, is_blink & has_polarity)
+        return Shapes(is_sudden & has_polarity, is_blink & has_polarity, are_positive)
 
     def _from_eog(
         self, scores: np.ndarray, peaks: np.ndarray, front: np.ndarray

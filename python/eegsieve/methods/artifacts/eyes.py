@@ -1,6 +1,7 @@
 """Blinks and eye movements: slow, large, and strongest next to the eyes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,8 @@ _MARGIN = 0.1  # seconds added at either end
 _SAME_EPISODE = 0.25  # seconds either side; a blink and its overshoot count as one
 _WAVE_SECONDS = 1.0  # either side of its peak, that a slow wave lasts
 _GATE_CYCLES = 0.5  # of a band's upper edge, by which that band spreads a blink out in time
+_SHUT = 1e-6  # a gate below this is rounding
+_CONTEXT_SECONDS = 1.0  # either side of an episode, that the slowest band needs
 
 _STRENGTH = 2.0  # of a source's variance during episodes to that outside, beyond chance
 _SECOND_STRENGTH = 1.25  # the same, for a further field of episodes that are known already
@@ -49,6 +52,20 @@ _MOST_OF_THE_TIME = 0.9  # that episodes may fill; the rest must teach what is u
 _USUAL_RANGE = 3.0  # times its mean, that the power of ordinary activity may reach
 _MISFIT_SECONDS = 0.2  # about a blink's width
 _MOST_LEFT = 0.5  # of the power across channels, once the eyes' share is taken out
+
+
+@dataclass(frozen=True, eq=False)
+class KnownEyes:
+    """All that the search has learnt. What has a first axis of 2 is for each view."""
+
+    patterns: np.ndarray  # (n_channels, n_patterns)
+    whiteners: np.ndarray  # of the quiet covariance in each band
+    detectors: np.ndarray  # (n_sources, 2, n_channels): they give a source over its usual size
+    whiten: np.ndarray  # of the quicker view, between the episodes
+    without_eyes: np.ndarray  # what takes the sources out of that view
+    usual: np.ndarray  # each channel's amplitude in it
+    usual_checks: np.ndarray
+    are_positive: bool  # blinks, at the front
 
 
 class Outcome(NamedTuple):
@@ -89,10 +106,12 @@ class _View:
         return np.linalg.pinv(whiten @ patterns) @ whiten
 
 
-class _Search:
-    """Finds the eyes' sources one by one."""
+class _Scene:
+    """A block's slow waves, and the evidence on each."""
 
-    def __init__(self, block: Block, sites: Sites, eog: np.ndarray) -> None:
+    def __init__(
+        self, block: Block, sites: Sites, eog: np.ndarray, known: KnownEyes | None = None
+    ) -> None:
         self.step = max(1, int(block.sfreq / _SEARCH_RATE))
         self.sfreq = block.sfreq / self.step
         self.sites = sites
@@ -101,21 +120,20 @@ class _Search:
         self.normal = None if block.normal is None else block.normal[:: self.step]
         normal = np.ones(slow.shape[1], dtype=bool) if self.normal is None else self.normal
         self.views = [_View(x, normal, block.ignored[:: self.step]) for x in (quicker, slow)]
-        self.usual = spread(self.views[0].x, self.normal)
-        usual_checks = spread(sites.checks @ self.views[0].x, self.normal)
+        quicker = self.views[0].x
+        if known:
+            self.usual, self.usual_checks = known.usual, known.usual_checks
+        else:
+            self.usual = spread(quicker, self.normal)
+            self.usual_checks = spread(sites.checks @ quicker, self.normal)
         self.evidence = Evidence(
             [view.x for view in self.views],
             self._eog_views(block, eog),
             sites,
-            usual_checks,
+            self.usual_checks,
             self.sfreq,
+            known.are_positive if known else None,
         )
-        self.patterns = np.zeros((block.n_channels, 0))
-        self.during = np.zeros(slow.shape[1], dtype=bool)
-        self.huge = np.zeros_like(self.during)  # in the present lead, whatever their source
-        self.suspects = np.zeros(0, dtype=int)  # the large deflections of the first lead
-        self.brain_waves = np.zeros_like(self.during)  # around those that no eye can have made
-        self.without_known = [np.eye(block.n_channels)] * 2
 
     def _slow_part(self, block: Block, x: np.ndarray) -> np.ndarray:
         top = min(_SEARCH_TOP, _HIGHEST_TOP * block.sfreq)
@@ -130,6 +148,49 @@ class _Search:
         views = [block.filtered(slow, edge, "highpass", self.step) for edge in (_QUICK, _DRIFT)]
         ratios = spread(views[0], self.normal) / np.median(self.usual)
         return [view[(ratios < _EOG_SCALE) & (ratios > 1 / _EOG_SCALE)] for view in views]
+
+    def project(self, filters: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+        return np.array([row @ view.x for row, view in zip(filters, self.views, strict=True)])
+
+    def without_misfits(
+        self, during: np.ndarray, patterns: np.ndarray, whiten: np.ndarray, without: np.ndarray
+    ) -> np.ndarray:
+        """Gives up the moments in which more happens outside the eyes' patterns than within.
+
+        Whitened, a slight movement of the head outweighs a blink. So the channels as they are
+        must show it too.
+        """
+        x = self.views[0].x
+        reach = _MISFIT_SECONDS * self.sfreq
+        white = whiten @ x
+        ocular = np.square(np.linalg.qr(whiten @ patterns)[0].T @ white).sum(axis=0)
+        other = np.einsum("ct,ct->t", white, white) - ocular - _USUAL_RANGE * len(white)
+        is_misfit = smooth(other - ocular, reach) > 0
+        if not (is_misfit & during).any():
+            return during
+        is_misfit &= smooth((without @ x).var(axis=0) - _MOST_LEFT * x.var(axis=0), reach) > 0
+        return during & ~widened(is_misfit, reach)
+
+    def gates(self, block: Block, during: np.ndarray) -> np.ndarray:
+        """(n_bands, 1, n_times), of the bands in which a blink has power."""
+        reaches = _GATE_CYCLES * self.sfreq / block.highs[block.lows < _TOP]
+        gates = np.array([smooth(widened(during, reach), reach) for reach in reaches], np.float32)
+        return gates.repeat(self.step, axis=1)[:, None, : block.n_times]
+
+
+class _Search(_Scene):
+    """Finds the eyes' sources one by one."""
+
+    def __init__(self, block: Block, sites: Sites, eog: np.ndarray) -> None:
+        super().__init__(block, sites, eog)
+        self.detectors: list[np.ndarray] = []
+        self.are_positive = True
+        self.patterns = np.zeros((block.n_channels, 0))
+        self.during = np.zeros(self.views[0].x.shape[1], dtype=bool)
+        self.huge = np.zeros_like(self.during)  # in the present lead, whatever their source
+        self.suspects = np.zeros(0, dtype=int)  # the large deflections of the first lead
+        self.brain_waves = np.zeros_like(self.during)  # around those that no eye can have made
+        self.without_known = [np.eye(block.n_channels)] * 2
 
     def _is_ocular(self, pattern: np.ndarray) -> bool:
         is_possible = self.sites.judge(pattern[:, None]).is_possible[0]
@@ -155,9 +216,6 @@ class _Search:
         """Whether too little would be left to learn from."""
         return bool((during | self.during)[self.views[0].normal].mean() > _MOST_OF_THE_TIME)
 
-    def _project(self, filters: list[np.ndarray]) -> np.ndarray:
-        return np.array([row @ view.x for row, view in zip(filters, self.views, strict=True)])
-
     def _beyond_the_brain(self, lead: np.ndarray) -> np.ndarray:
         """The lead less what the channels away from the eyes predict of it."""
         view = self.views[0]
@@ -175,7 +233,7 @@ class _Search:
     def _first_episodes(self, lead: np.ndarray) -> np.ndarray:
         """Where the lead, beside the known sources, shows what may well be the eyes."""
         plain = [lead @ matrix for matrix in self.without_known]
-        scores = self._scores(np.vstack([self._project(plain), self._beyond_the_brain(plain[0])]))
+        scores = self._scores(np.vstack([self.project(plain), self._beyond_the_brain(plain[0])]))
         during = _episodes(scores, self.sfreq, _HINT)
         self.huge = _episodes(scores[:2], self.sfreq, _HUGE)
         if not during.any():
@@ -212,7 +270,7 @@ class _Search:
             pattern = strongest
             patterns = np.column_stack([self.patterns, pattern])
             filters = [view.estimators(patterns, during | self.during) for view in self.views]
-            courses = self._project([rows[-1] for rows in filters])
+            courses = self.project([rows[-1] for rows in filters])
             scores = self._scores(courses)
             during = _episodes(scores, self.sfreq, _ONSET)
             if not during.any():
@@ -227,6 +285,10 @@ class _Search:
         is_plain = bool((found.shapes.is_blink & found.fields.is_certain).any())
         is_believed = self._is_believed(pattern, courses[0], during, is_plain)
         if is_believed and not self._fills_the_time(during):
+            if not self.detectors:
+                self.are_positive = found.shapes.are_positive
+            rows = np.array([each[-1] for each in filters])
+            self.detectors.append(rows / spread(courses, self.normal)[:, None])
             self.patterns = patterns
             self.during = self.during | during
             self.without_known = [np.eye(len(patterns)) - patterns @ rows for rows in filters]
@@ -238,48 +300,74 @@ class _Search:
         if second is not None:
             self.patterns = np.column_stack([self.patterns, second])
 
-    def drop_misfits(self) -> None:
-        """Gives up the moments in which more happens outside the eyes' patterns than within.
+    def run(self) -> int:
+        """Returns how many large deflections it leaves."""
+        for lead in self.sites.leads:
+            self.follow(lead)
+        if self.during.any():
+            self.whiten = self.views[0].between(self.during)[0]
+            rule = self.patterns, self.whiten, self.without_known[0]
+            self.during = self.without_misfits(self.during, *rule)
+        n_doubtful = int(np.count_nonzero(~self.during[self.suspects]))
+        # Where the brain makes such waves too, the second field would be theirs.
+        if self.during.any() and n_doubtful <= _MOST_DOUBTFUL * len(self.suspects):
+            self.complete()
+        return n_doubtful
 
-        Whitened, a slight movement of the head outweighs a blink. So the channels as they are
-        must show it too.
-        """
-        x = self.views[0].x
-        reach = _MISFIT_SECONDS * self.sfreq
-        whiten = self.views[0].between(self.during)[0]
-        white = whiten @ x
-        ocular = np.square(np.linalg.qr(whiten @ self.patterns)[0].T @ white).sum(axis=0)
-        other = np.einsum("ct,ct->t", white, white) - ocular - _USUAL_RANGE * len(white)
-        is_misfit = smooth(other - ocular, reach) > 0
-        if (is_misfit & self.during).any():
-            rest = self.without_known[0] @ x
-            is_misfit &= smooth(rest.var(axis=0) - _MOST_LEFT * x.var(axis=0), reach) > 0
-            self.during &= ~widened(is_misfit, reach)
+    def known(self, block: Block) -> KnownEyes:
+        quiet = ~self.during.repeat(self.step)[: block.n_times]
+        return KnownEyes(
+            self.patterns,
+            roots(block.backgrounds(quiet)[block.lows < _TOP])[0],
+            np.array(self.detectors),
+            self.whiten,
+            self.without_known[0],
+            self.usual,
+            self.usual_checks,
+            self.are_positive,
+        )
+
+
+def _subtract(block: Block, span: slice, known: KnownEyes, gates: np.ndarray) -> None:
+    def rule(_: np.ndarray, excess: np.ndarray) -> np.ndarray:
+        return excess / (excess + 1) * gates[..., span]
+
+    block.subtract(span, known.patterns, known.whiteners, rule)
+
+
+def learn(block: Block, sites: Sites, eog: np.ndarray) -> KnownEyes | None:
+    """None if the eyes do not move in it."""
+    search = _Search(block, sites, eog)
+    search.run()
+    return search.known(block) if search.during.any() else None
 
 
 def remove(block: Block, sites: Sites, eog: np.ndarray) -> Outcome:
     """`eog` has the EOG channels over the same time, if there are any."""
     search = _Search(block, sites, eog)
-    for lead in sites.leads:
-        search.follow(lead)
+    n_doubtful = search.run()
     if search.during.any():
-        search.drop_misfits()
-    n_doubtful = int(np.count_nonzero(~search.during[search.suspects]))
-    # Where the brain makes such waves too, the second field would be theirs.
-    if search.during.any() and n_doubtful <= _MOST_DOUBTFUL * len(search.suspects):
-        search.complete()
-    during = search.during.repeat(search.step)[: block.n_times]
-    if not during.any():
-        return Outcome(during, n_doubtful)
-    n_bands = np.sum(block.lows < _TOP)
-    reaches = _GATE_CYCLES * search.sfreq / block.highs[:n_bands]
-    gates = np.array(
-        [smooth(widened(search.during, reach), reach) for reach in reaches], np.float32
-    )
+        _subtract(block, slice(None), search.known(block), search.gates(block, search.during))
+    return Outcome(search.during.repeat(search.step)[: block.n_times], n_doubtful)
 
-    def rule(_: np.ndarray, excess: np.ndarray) -> np.ndarray:
-        return excess / (excess + 1) * gates.repeat(search.step, axis=1)[:, None, : block.n_times]
 
-    whiteners = roots(block.backgrounds(~during)[:n_bands])[0]
-    block.subtract(slice(None), search.patterns, whiteners, rule)
-    return Outcome(during, n_doubtful)
+def remove_known(block: Block, sites: Sites, eog: np.ndarray, known: KnownEyes) -> Outcome:
+    """That the eyes once made this pattern proves nothing now, so each deflection is judged."""
+    scene = _Scene(block, sites, eog, known)
+    during = np.zeros(scene.views[0].x.shape[1], dtype=bool)
+    suspects = np.zeros(0, dtype=int)
+    for index, detector in enumerate(known.detectors):
+        scores = scene.project(detector)
+        if (large := _episodes(scores, scene.sfreq, _ONSET)).any():
+            found = scene.evidence.weigh(scores, large)
+            during |= large & scene.evidence.extent(found, found.of_known_source(scene.sfreq))
+            suspects = suspects if index else found.peaks
+    if during.any():
+        during = scene.without_misfits(during, known.patterns, known.whiten, known.without_eyes)
+        gates = scene.gates(block, during)
+        for begin, end in runs(
+            widened(gates[0, 0] > _SHUT, _CONTEXT_SECONDS * block.sfreq)
+        ).tolist():
+            _subtract(block, slice(begin, end), known, gates)
+    n_doubtful = int(np.count_nonzero(~during[suspects]))
+    return Outcome(during.repeat(scene.step)[: block.n_times], n_doubtful)

@@ -1,5 +1,6 @@
 """Muscle bursts: found by their power above 24 Hz, where the brain is quiet."""
 
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +13,7 @@ LOWEST_RATE = 100.0  # Hz; below it too little lies above _FAST
 _FAST = 24.0  # Hz
 _FASTEST = 150.0  # Hz; the scalp's muscle has little power beyond it
 _FRAME_SECONDS = 0.05  # shorter than any contraction
+_FEWEST_FRAMES = 3  # in which a burst can be told from a spike
 _MIDDLE = 8.0  # Hz; slower waves hardly vary within a frame
 _USUAL_QUANTILE = 0.35  # of the frames, so that bursts may fill more than half of the time
 _USUAL_STEP = 4  # frames; neighbours tell the same
@@ -31,6 +33,20 @@ _STRENGTH = 2.0  # of a pattern's variance over what chance allows
 _ENVELOPE_SECONDS = 0.12
 _SLOW_LIMIT = 1.5  # times its fast density, that a burst may have in a slower band
 _FADE_SECONDS = 0.06
+
+
+@dataclass(frozen=True, eq=False)
+class KnownMuscle:
+    """What is usual, and the directions in which bursts are looked for."""
+
+    usual: np.ndarray  # (2, n_channels, 1), as `_find` gives it
+    whiteners: np.ndarray  # of the quiet covariance in each band
+    patterns: np.ndarray  # (n_channels, n_directions)
+    filters: np.ndarray  # they give those sources in the fast band, with a quiet variance of 1
+
+
+def _fast_width(block: Block) -> float:
+    return min(block.sfreq / 2, _FASTEST) - _FAST
 
 
 def _frames(x: np.ndarray, size: int) -> np.ndarray:
@@ -57,75 +73,97 @@ def _usual(power: np.ndarray, normal: np.ndarray | None) -> np.ndarray:
     return np.partition(sample, rank)[:, rank, None]
 
 
-def _find(block: Block, fast: np.ndarray, fast_width: float) -> np.ndarray:
+def _find(
+    block: Block, fast: np.ndarray, known: KnownMuscle | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where there are bursts, and each channel's usual power in the fast and the middle band."""
     size = round(_FRAME_SECONDS * block.sfreq)
     power = _lasting(_power(_frames(fast, size)))
     slow = _frames(block.x - fast, size)
     means = slow @ np.full(size, 1 / size, dtype=slow.dtype)
     middle = _lasting(_power(slow) - means**2)
     normal = None if block.normal is None else _frames(block.normal[None], size)[0, :, size // 2]
-    usual = np.maximum(_usual(power, normal), _LEAST_USUAL)
-    usual_middle = _usual(middle, normal)
-    fast_density = (power - usual) / fast_width
+    if known:
+        usual, usual_middle = known.usual
+    else:
+        usual, usual_middle = (
+            np.maximum(_usual(power, normal), _LEAST_USUAL),
+            _usual(middle, normal),
+        )
+    fast_density = (power - usual) / _fast_width(block)
     middle_density = (middle - _USUAL_RANGE * usual_middle) / (_FAST - _MIDDLE)
     is_flat = fast_density > _FLATNESS * middle_density
     ratio = power / usual * is_flat
     seeds = (ratio > _ONSET) & (power > _WORTHWHILE * np.median(usual_middle + usual))
     frames = grown(seeds.any(axis=0), widened((ratio > _OFFSET).any(axis=0), 1))
-    return np.pad(frames.repeat(size), (0, block.n_times % size), mode="edge") & ~block.ignored
+    found = np.pad(frames.repeat(size), (0, block.n_times % size), mode="edge") & ~block.ignored
+    return found, np.stack([usual, usual_middle])
 
 
-class _Bursts:
-    def __init__(
-        self, block: Block, fast: np.ndarray, fast_width: float, quiet: np.ndarray
-    ) -> None:
-        self.block = block
-        self.fast = fast
-        self.fast_width = fast_width
-        self.whiteners = roots(block.backgrounds(quiet))[0]
-        step = max(1, quiet.sum() // _BACKGROUND_SAMPLES)
-        sample = fast[:, np.flatnonzero(quiet)[::step]].astype(float)
-        self.whiten, self.colour = roots(sample @ sample.T / sample.shape[1])
-
-    def remove(self, span: slice, weights: np.ndarray) -> None:
-        block = self.block
-        white = self.whiten @ self.fast[:, span]
-        strengths, directions = np.linalg.eigh(white @ white.T / white.shape[1])
-        # Chance alone lifts eigenvalues to this edge (Marchenko and Pastur).
-        n_independent = 2 * min(self.fast_width, _INDEPENDENT_WIDTH) * white.shape[1] / block.sfreq
-        chance = (1 + (block.n_channels / n_independent) ** 0.5) ** 2
-        kept = directions[:, strengths > _STRENGTH * chance]
-        if not kept.size:
-            return
-        patterns = self.colour @ kept
-        envelopes = smooth((kept.T @ white) ** 2, _ENVELOPE_SECONDS * block.sfreq)
-        slow = block.lows < _FAST
-        shares = _SLOW_LIMIT * (block.highs - block.lows)[slow, None, None] / self.fast_width
-
-        def rule(filters: np.ndarray, excess: np.ndarray) -> np.ndarray:
-            # Alpha and slow waves must not be taken for muscle.
-            excess[slow] = np.minimum(
-                excess[slow], shares * (filters[slow] @ patterns) ** 2 @ envelopes
-            )
-            return weights * excess / (excess + 1)
-
-        block.subtract(span, patterns, self.whiteners, rule)
+def _learnt(block: Block, fast: np.ndarray, found: np.ndarray, usual: np.ndarray) -> KnownMuscle:
+    """With every direction."""
+    quiet, normal = block.among_normal(~found), block.among_normal(np.ones_like(found))
+    quiet = quiet if quiet.sum() > _LEAST_QUIET * normal.sum() else normal
+    step = max(1, quiet.sum() // _BACKGROUND_SAMPLES)
+    sample = fast[:, np.flatnonzero(quiet)[::step]].astype(float)
+    whiten, colour = roots(sample @ sample.T / sample.shape[1])
+    return KnownMuscle(usual, roots(block.backgrounds(quiet))[0], colour, whiten)
 
 
-def remove(block: Block) -> np.ndarray:
-    """Returns where there were bursts."""
+def _strong_directions(block: Block, white: np.ndarray) -> np.ndarray:
+    """Those in which whitened fast activity is beyond chance, the strongest last."""
+    strengths, directions = np.linalg.eigh(white @ white.T / white.shape[1])
+    # Chance alone lifts eigenvalues to this edge (Marchenko and Pastur).
+    n_independent = 2 * min(_fast_width(block), _INDEPENDENT_WIDTH) * white.shape[1] / block.sfreq
+    chance = (1 + (len(white) / n_independent) ** 0.5) ** 2
+    return directions[:, strengths > _STRENGTH * chance]
+
+
+def _remove_burst(
+    block: Block, fast: np.ndarray, known: KnownMuscle, span: slice, weights: np.ndarray
+) -> None:
+    white = known.filters @ fast[:, span]
+    if not (kept := _strong_directions(block, white)).size:
+        return
+    patterns = known.patterns @ kept
+    envelopes = smooth((kept.T @ white) ** 2, _ENVELOPE_SECONDS * block.sfreq)
+    slow = block.lows < _FAST
+    shares = _SLOW_LIMIT * (block.highs - block.lows)[slow, None, None] / _fast_width(block)
+
+    def rule(filters: np.ndarray, excess: np.ndarray) -> np.ndarray:
+        # Alpha and slow waves must not be taken for muscle.
+        excess[slow] = np.minimum(
+            excess[slow], shares * (filters[slow] @ patterns) ** 2 @ envelopes
+        )
+        return weights * excess / (excess + 1)
+
+    block.subtract(span, patterns, known.whiteners, rule)
+
+
+def learn(block: Block) -> KnownMuscle | None:
+    """With only the directions that its bursts have. None if it has no burst."""
     fast = block.filtered(block.x, _FAST, "highpass")
-    fast_width = min(block.sfreq / 2, _FASTEST) - _FAST
-    found = _find(block, fast, fast_width)
+    found, usual = _find(block, fast, None)
+    if not found.any():
+        return None
+    known = _learnt(block, fast, found, usual)
+    kept = _strong_directions(block, known.filters @ fast[:, found])[:, ::-1]
+    narrowed = replace(known, patterns=known.patterns @ kept, filters=kept.T @ known.filters)
+    return narrowed if kept.size else None
+
+
+def remove(block: Block, known: KnownMuscle | None = None) -> np.ndarray:
+    """Returns where there were bursts. Unless given what is `known`, it learns from the block."""
+    if block.n_times < _FEWEST_FRAMES * round(_FRAME_SECONDS * block.sfreq):
+        return np.zeros(block.n_times, dtype=bool)
+    fast = block.filtered(block.x, _FAST, "highpass")
+    found, usual = _find(block, fast, known)
     fade = round(_FADE_SECONDS * block.sfreq)
     if not found.any():
         return found
-    quiet = block.among_normal(~found)
-    normal = block.among_normal(np.ones_like(found))
-    has_enough_quiet = quiet.sum() > _LEAST_QUIET * normal.sum()
-    bursts = _Bursts(block, fast, fast_width, quiet if has_enough_quiet else normal)
+    known = known or _learnt(block, fast, found, usual)
     for begin, end in runs(widened(found, fade)):
         cuts = np.linspace(begin, end, max(round((end - begin) / (_LONGEST * block.sfreq)), 1) + 1)
         for first, last in pairwise(cuts):
-            bursts.remove(*fading(first, last, fade, block.n_times))
+            _remove_burst(block, fast, known, *fading(first, last, fade, block.n_times))
     return found

@@ -1,5 +1,6 @@
 """Electrode pops: one channel jumps, and the others do not."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -31,13 +32,27 @@ _BRIDGED_CYCLES = 0.3  # of a band's upper edge, so that a zero crossing does no
 _FADE_SECONDS = 0.05
 
 
-def _jumps(block: Block) -> list[tuple[int, int]]:
+@dataclass(frozen=True, eq=False)
+class KnownPops:
+    """What is usual. A pop's pattern needs no learning, since it is one channel."""
+
+    change: np.ndarray  # of each channel, over a pop's rise
+    level: np.ndarray
+    whiteners: np.ndarray
+
+
+def _changes(block: Block) -> tuple[np.ndarray, int]:
+    """Their sizes, and over how many samples they are taken."""
+    lag = max(1, round(_RISE_SECONDS * block.sfreq))
+    size = block.x[:, lag:] - block.x[:, :-lag]
+    return np.abs(size, out=size), lag
+
+
+def _jumps(
+    block: Block, size: np.ndarray, lag: int, usual: np.ndarray, level: np.ndarray
+) -> list[tuple[int, int]]:
     """Channel and sample of each jump that is abrupt, lasts, and is alone."""
     x = block.x
-    lag = max(1, round(_RISE_SECONDS * block.sfreq))
-    size = x[:, lag:] - x[:, :-lag]
-    usual = spread(np.abs(size, out=size), block.normal)
-    level = spread(x, block.normal)
     reach = _LEVEL_RISES * lag
     found = []
     for begin, end in runs(widened((size > _JUMP * usual[:, None]).any(axis=0), lag)):
@@ -69,18 +84,29 @@ def _while_it_lasts(
     return gains
 
 
-def remove(block: Block) -> np.ndarray:
-    """Replaces the popped stretch by what the other channels predict. Returns where."""
+def remove(block: Block, known: KnownPops | None = None) -> tuple[np.ndarray, KnownPops | None]:
+    """Replaces each popped stretch by what the other channels predict. Returns where.
+
+    Unless it is given what is `known`, it learns that from the block, if that has a pop.
+    """
+    size, lag = _changes(block)
+    if known:
+        usual = known.change, known.level
+    else:
+        usual = spread(size, block.normal), spread(block.x, block.normal)
+    jumps = _jumps(block, size, lag, *usual)
+    del size
     found = np.zeros(block.n_times, dtype=bool)
-    jumps = _jumps(block)
     reach = round(_LONGEST * block.sfreq)
     if not jumps:
-        return found
+        return found, known
     found[[at for _, at in jumps]] = True
-    whiteners = roots(block.backgrounds(~widened(found, _DISTURBED_SECONDS * block.sfreq)))[0]
+    if not known:
+        quiet = ~widened(found, _DISTURBED_SECONDS * block.sfreq)
+        known = KnownPops(*usual, roots(block.backgrounds(quiet))[0])
     for channel, at in jumps:
         span = slice(max(at - reach, 0), min(at + reach, block.n_times))
         seed = abs(np.arange(span.start, span.stop) - at) < _SEED_SECONDS * block.sfreq
         rule = partial(_while_it_lasts, block, seed, found[span])
-        block.subtract(span, np.eye(block.n_channels)[:, [channel]], whiteners, rule)
-    return found
+        block.subtract(span, np.eye(block.n_channels)[:, [channel]], known.whiteners, rule)
+    return found, known

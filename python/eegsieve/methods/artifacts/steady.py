@@ -1,5 +1,6 @@
 """Drift and mains, which last the whole recording."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -64,13 +65,19 @@ class _Spectra:
 
 
 def find_mains(
-    backend: Backend, x: Any, counted: np.ndarray, sfreq: float, normal: np.ndarray | None
+    backend: Backend,
+    x: Any,
+    counted: np.ndarray,
+    sfreq: float,
+    normal: np.ndarray | None,
+    longest: int,
 ) -> list[float]:
     """The frequencies at which 50 or 60 Hz mains and its harmonics stand out, aliases included.
 
     Only some short segments `x[:, span]` are read, and only the rows in the mask `counted` count.
+    A segment has at most `longest` samples.
     """
-    size = min(round(_SEGMENT_SECONDS * sfreq), x.shape[1])
+    size = min(round(_SEGMENT_SECONDS * sfreq), longest)
     if size < sfreq / 2:
         return []
     starts = segment_starts(x.shape[1], size, _MAINS_SEGMENTS, normal)
@@ -95,7 +102,7 @@ def find_mains(
     return sorted(lines)
 
 
-def _lead_in(edge: np.ndarray, count: int, sfreq: float, lines: list[float]) -> np.ndarray:
+def _lead_in(edge: np.ndarray, count: int, sfreq: float, lines: Sequence[float]) -> np.ndarray:
     """`count` samples to put before `edge`: its mirror image, with trend and mains continued."""
     time = np.arange(-count, count + 1) / sfreq
     phases = 2 * np.pi * np.outer(lines, time)
@@ -112,7 +119,7 @@ def _lead_in(edge: np.ndarray, count: int, sfreq: float, lines: list[float]) -> 
 
 
 def remove(
-    backend: Backend, x: Array, sfreq: float, lines: list[float], drift_edge: float | None
+    backend: Backend, x: Array, sfreq: float, lines: Sequence[float], drift_edge: float | None
 ) -> Array:
     """A new array. The ends are extended first, so that the filters have settled on arrival."""
     sections = [notch_section(f, f / _NOTCH_WIDTH, sfreq) for f in lines]

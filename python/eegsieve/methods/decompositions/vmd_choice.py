@@ -173,9 +173,18 @@ def _sum_into_bands(s: Signals, spectra: Array, group_size: int, search: Search)
     return _Bands(energies, (starts + within) / (2 * n_bins), sizes, size / (2 * n_bins))
 
 
+def average_gains(
+    s: Signals, spectra: Array, group_size: int, search: Search
+) -> tuple[np.ndarray, float]:
+    """At the edges of equal bands, and their width in cycles per sample. The mean must be 0."""
+    bands = _sum_into_bands(s, spectra, group_size, search)
+    core = native.core_for("Choosing VMD's settings")
+    return core.average_vmd_gains(*bands, search, s.backend.n_threads), bands.width
+
+
 def denoise(s: Signals, group_size: int, search: Search) -> Array:
     """The rows times the gain that the search's settings give on average. The mean is kept."""
-    backend, core = s.backend, native.core_for("Choosing VMD's settings")
+    backend = s.backend
     out = backend.xp.empty_like(s.rows)
     size = _bins_per_band(s.n_times, search)
     along = np.arange(size) / size
@@ -184,8 +193,7 @@ def denoise(s: Signals, group_size: int, search: Search) -> Array:
         spectra = backend.dct(s.rows[rows])
         offsets = spectra[:, 0] * 1  # a copy
         spectra[:, 0] = 0
-        bands = _sum_into_bands(s, spectra, group_size, search)
-        at_edges = core.average_vmd_gains(*bands, search, backend.n_threads)
+        at_edges = average_gains(s, spectra, group_size, search)[0]
         pairs = backend.take(np.stack([at_edges[:, :-1], at_edges[:, 1:]], axis=2))
         gains = (pairs.reshape(-1, 2) @ interpolation).reshape(len(pairs), 1, -1)
         groups = spectra.reshape(-1, group_size, s.n_times)

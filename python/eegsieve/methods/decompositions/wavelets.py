@@ -1,30 +1,22 @@
-"""Wavelet transforms, bands and denoising, aligned as in PyWavelets."""
+"""Wavelet transforms and bands, aligned as in PyWavelets."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Generic
 
 from eegsieve._base import caveats, checks
-from eegsieve._base.arrays import Array, ArrayT, SignalT, Values
+from eegsieve._base.arrays import Array, ArrayT, Values
 from eegsieve._base.options import Compute
 from eegsieve._base.signatures import documented
 from eegsieve.backends import wavelet_trees
 from eegsieve.backends.fallback import falls_back_to_cpu
-from eegsieve.backends.interface import FilterBank, Threshold
+from eegsieve.backends.interface import FilterBank
 from eegsieve.methods.signals import signals
 
 WAVELET = "db4"
 LEVEL = 6
 
 TRANSFORMS = ("swt", "dwt", "wpt", "modwt")
-MODES = ("soft", "hard")
-THRESHOLDS = ("universal", "minimax", "sure", "bayes")
-_MAD_PER_SIGMA = 0.6745  # as Donoho and Johnstone round it
-_EXACT_MAD_PER_SIGMA = 0.6744897501960817  # the normal quartile, which scikit-image takes
-# The line through their table of minimax thresholds, in sigmas over the length's log2.
-_MINIMAX_INTERCEPT, _MINIMAX_SLOPE = 0.3936, 0.1829
-_LONGEST_UNSHRUNK = 32  # samples; that table begins beyond it
 _MOST_BANK_ERROR = 1e-6  # PyWavelets' exact banks stay below 1e-10
 
 
@@ -78,7 +70,7 @@ def filter_bank(wavelet: Any, normalised: bool = False) -> FilterBank:
     return [[g * tap for tap in taps] for g, taps in zip(gains, wavelet.filter_bank, strict=True)]
 
 
-def _synthesis_bank(wavelet: Any, normalised: bool = False) -> FilterBank:
+def synthesis_bank(wavelet: Any, normalised: bool = False) -> FilterBank:
     """`filter_bank` for a method that rebuilds a signal, which not every bank can."""
     bank = filter_bank(wavelet, normalised)
     if (error := wavelet_trees.reconstruction_error(bank)) > _MOST_BANK_ERROR:
@@ -90,7 +82,7 @@ def _synthesis_bank(wavelet: Any, normalised: bool = False) -> FilterBank:
     return bank
 
 
-def _checked_level(level: Any, n_times: int, transform: str) -> int:
+def checked_level(level: Any, n_times: int, transform: str) -> int:
     """Padding and packets grow as 2**level, so those two transforms have a tighter limit."""
     doubling = transform in ("swt", "wpt")
     return checks.whole("level", level, 1, max(16, n_times.bit_length()) if doubling else 36)
@@ -101,7 +93,7 @@ def _forward(
 ) -> WaveletCoefficients:
     bank = filter_bank(wavelet, normalised=transform == "modwt")
     with signals(x, **compute) as s:
-        level = _checked_level(level, s.n_times, transform)
+        level = checked_level(level, s.n_times, transform)
         nodes = wavelet_trees.forward(s.backend, s.rows, bank, level, transform)
         coeffs = [s.give_each(node, node.shape[1]) for node in nodes]
         return WaveletCoefficients(coeffs, wavelet, transform, s.n_times)
@@ -111,7 +103,7 @@ def _inverse(given: WaveletCoefficients, transform: str, compute: Compute) -> Ar
     if not isinstance(given, WaveletCoefficients) or given.transform != transform:
         found = getattr(given, "transform", type(given).__name__)
         raise ValueError(f"i{transform} takes the result of {transform}, got that of {found}.")
-    bank = _synthesis_bank(given.wavelet, normalised=transform == "modwt")
+    bank = synthesis_bank(given.wavelet, normalised=transform == "modwt")
     level = len(given).bit_length() - 1 if transform == "wpt" else len(given) - 1
     lengths = wavelet_trees.level_lengths(given.n_times, bank, level, transform)
     wanted = [lengths[-1]] * 2**level if transform == "wpt" else [lengths[-1], *lengths[:0:-1]]
@@ -444,9 +436,9 @@ def wavelet_bands(
            [-1.,  1., -2.,  2.]])
     """
     checks.choice("transform", transform, ("modwt", "swt", "dwt"))
-    bank = _synthesis_bank(wavelet)
+    bank = synthesis_bank(wavelet)
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
-        level = _checked_level(level, s.n_times, transform)
+        level = checked_level(level, s.n_times, transform)
         shape = (len(s.rows), level + 1, s.n_times)
         bands = s.backend.xp.empty(shape, dtype=s.rows.dtype, device=s.rows.device)
         n_rows = max(s.backend.rows_at_once(s.n_times), s.backend.n_threads)
@@ -459,90 +451,3 @@ def wavelet_bands(
                     s.backend, alone, bank, transform, s.n_times
                 )
         return s.give_each(bands, level + 1, s.n_times)
-
-
-def threshold_or_rule(name: str, value: Any) -> str | float:
-    if isinstance(value, str):
-        return checks.choice(name, value, THRESHOLDS)
-    return checks.number(name, value, 0)
-
-
-def _rule(threshold: str | float, n_times: int, hard: bool) -> Threshold:
-    if not isinstance(threshold, str):
-        return Threshold(threshold, relative=False, hard=hard)
-    if threshold in ("sure", "bayes"):
-        return Threshold(1 / _EXACT_MAD_PER_SIGMA, relative=True, hard=hard, per_node=threshold)
-    if threshold == "universal":
-        in_sigmas = math.sqrt(2 * math.log(n_times))
-    elif n_times > _LONGEST_UNSHRUNK:
-        in_sigmas = _MINIMAX_INTERCEPT + _MINIMAX_SLOPE * math.log2(n_times)
-    else:
-        in_sigmas = 0
-    return Threshold(in_sigmas / _MAD_PER_SIGMA, relative=True, hard=hard)
-
-
-@documented(dwt)
-@falls_back_to_cpu
-def wavelet_denoise(
-    x: SignalT | Sequence[Any],
-    wavelet: Any = WAVELET,
-    level: int = LEVEL,
-    transform: str = "swt",
-    threshold: str | float = "universal",
-    mode: str = "soft",
-    *,
-    backend: str = "auto",
-    device: Any = None,
-    n_threads: int | None = None,
-) -> SignalT:
-    """Shrink the details of a wavelet transform, and keep its approximation.
-
-    Parameters
-    ----------
-    level : int
-        The number of levels. What lies below about ``sfreq / 2**(level + 1)`` stays as it is.
-    transform : {"swt", "dwt", "wpt", "modwt"}
-        Here "modwt" is "swt" without the padding.
-    threshold : {"universal", "minimax", "sure", "bayes"} or float
-        A rule, or a number in the unit of `x`. The last two rules take the least of the brain's
-        signal.
-    mode : {"soft", "hard"}
-        Whether coefficients above the threshold shrink by it, or stay whole.
-
-    Returns
-    -------
-    array or tensor, shape (..., n_times)
-        The denoised signals.
-
-    Notes
-    -----
-    The noise's sigma is each signal's median absolute finest detail over 0.6745. With n samples:
-
-    - "universal" is ``sigma * sqrt(2 ln n)``.
-    - "minimax" is ``sigma * (0.3936 + 0.1829 log2 n)``, and 0 up to 32 samples.
-    - "sure" is, for each node of m coefficients d, the t up to ``sigma * sqrt(2 ln m)`` that
-      minimises ``sum(min(d**2, t**2)) - 2 * sigma**2 * count(abs(d) <= t)``.
-    - "bayes" is, for each node, ``sigma**2 / sqrt(mean(d**2) - sigma**2)``. A node with no more
-      than noise is erased. With "dwt" that is scikit-image's BayesShrink, except that details of
-      exactly 0 count in the median.
-
-    The first three are Donoho and Johnstone's (1994, 1995), the last is Chang et al.'s (2000).
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import eegsieve as es
-    >>> t = np.arange(1000) / 250
-    >>> slow, fast = np.sin(2 * np.pi * 10 * t), np.sin(2 * np.pi * 60 * t)
-    >>> noisy = slow + np.random.default_rng(0).normal(0, 0.5, 1000)
-    >>> kept = es.wavelet_denoise(noisy, threshold="sure")
-    >>> bool(es.metrics.snr(slow, kept) > es.metrics.snr(slow, noisy) + 6)
-    True
-    """
-    checks.choice("transform", transform, TRANSFORMS)
-    hard = checks.choice("mode", mode, MODES) == "hard"
-    bank = _synthesis_bank(wavelet)
-    with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
-        rule = _rule(threshold_or_rule("threshold", threshold), s.n_times, hard)
-        level = _checked_level(level, s.n_times, transform)
-        return s.give(s.backend.wavelet_denoise(s.rows, bank, level, transform, rule))

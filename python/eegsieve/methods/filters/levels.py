@@ -162,9 +162,9 @@ def scale_range(
         return _adjusted(s, summary[:, MINIMUM], gain=gain, shift=shift, limits=(low, high))
 
 
-def dead_rows(s: Signals) -> tuple[np.ndarray, np.ndarray]:
+def dead_rows(s: Signals, summary: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
     """The masks of the rows that never change, and of those that are mostly at a limit."""
-    summary = s.summary()
+    summary = s.summary() if summary is None else summary
     low, high = summary[:, MINIMUM, None], summary[:, MAXIMUM, None]
     sample = to_numpy(s.rows[:, :: max(1, s.n_times // _RAIL_PROBES)])
     at_limit = ((sample == low) | (sample == high)) & (sample != 0)

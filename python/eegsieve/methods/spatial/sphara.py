@@ -116,7 +116,7 @@ def _count_for_power(basis: _Basis, scatter: np.ndarray, share: float) -> int:
     return len(power) if share == 1 else int(np.searchsorted(power, share * power[-1])) + 1
 
 
-def _low_pass(basis: _Basis, count: int, taper: int | None) -> np.ndarray:
+def _filter_of(basis: _Basis, count: int, taper: int | None) -> np.ndarray:
     gains = (np.arange(len(basis.eigenvalues)) < count).astype(float)
     if taper is not None and 1 < count < len(gains):
         gains = (1 + (basis.eigenvalues / basis.eigenvalues[count - 1]) ** taper) ** -0.5
@@ -124,7 +124,7 @@ def _low_pass(basis: _Basis, count: int, taper: int | None) -> np.ndarray:
 
 
 @serial_blas()
-def low_pass_matrix(
+def low_pass(
     vertices: np.ndarray,
     good: np.ndarray,
     scatter: Any,
@@ -132,17 +132,20 @@ def low_pass_matrix(
     power: float,
     n_harmonics: int | None,
     taper: int | None,
-) -> np.ndarray:
-    """What `sphara` multiplies one item by. `scatter` is needed only without `n_harmonics`."""
-    matrix = np.eye(len(good))
+) -> tuple[np.ndarray, int]:
+    """What `sphara` multiplies one item by, and how many harmonics that keeps.
+
+    `scatter` is needed only without `n_harmonics`.
+    """
+    matrix, count = np.eye(len(good)), 0
     if n_harmonics is not None:
         checks.whole("n_harmonics", n_harmonics, 1, len(good))
     if good.any():
         _require_channels(good.sum())
         basis, block = _basis(vertices[good].tobytes(), mode), np.ix_(good, good)
         count = n_harmonics or _count_for_power(basis, scatter[block], power)
-        matrix[block] = _low_pass(basis, count, taper)
-    return matrix
+        matrix[block] = _filter_of(basis, count, taper)
+    return matrix, count
 
 
 @documented()
@@ -214,7 +217,7 @@ def sphara(
             scatters = list(to_numpy(s.backend.scatter(s.rows, width, means)))
         with serial_blas():  # or each item would set the limit and lift it again
             matrices = [
-                low_pass_matrix(vertices, good, scatter, mode, power, n_harmonics, taper)
+                low_pass(vertices, good, scatter, mode, power, n_harmonics, taper)[0]
                 for good, scatter in zip(good_channels(s, bads), scatters, strict=True)
             ]
         return s.give(s.backend.mix(s.rows, np.array(matrices)))

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
 from eegsieve._base.checks import TooShortError
 from eegsieve._base.options import Compute
-from eegsieve.backends import select, to_numpy
+from eegsieve.backends import select
 from eegsieve.backends.fallback import (
     is_gpu_failure,
     is_out_of_memory,
@@ -17,28 +16,24 @@ from eegsieve.backends.fallback import (
     on_cpu,
 )
 from eegsieve.recipes.engine import gaps, pieces
-from eegsieve.recipes.engine.loop import (
-    band_of,
-    run_stages,
-    settled,
-    stages_of,
-    works_across_channels,
-)
-from eegsieve.recipes.engine.mixing import threads_of
-from eegsieve.recipes.engine.passes import Passage, need_of
-from eegsieve.recipes.engine.pieces import Cleaned, Piece
+from eegsieve.recipes.engine.facts import Facts
+from eegsieve.recipes.engine.findings import Findings, Note
+from eegsieve.recipes.engine.flow import Flow
+from eegsieve.recipes.engine.loop import run_steps
+from eegsieve.recipes.engine.one_pass import Write
+from eegsieve.recipes.engine.outcome import Cleaned
+from eegsieve.recipes.engine.pieces import Piece
+from eegsieve.recipes.engine.program import Program
 from eegsieve.recipes.engine.scores import Scores
-from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.steps.base import Context, Note
+from eegsieve.recipes.engine.signal import threads_of
 from eegsieve.recording.core import Recording
-from eegsieve.recording.header import Band
-from eegsieve.recording.samples import EVERYTHING
+from eegsieve.recording.samples import EVERYTHING, compact
 from eegsieve.recording.workspace import UNIT_VALUES, Need, Workspace
 
 GPU_VALUES = 2**25  # in a batch; a GPU gains by launching few kernels
-_NOTABLE_SHARE = 0.05  # of a recording
 _GPU_COPIES = 16  # of a batch, that the torch kernels may hold
 _MOST_ACROSS = 2 * UNIT_VALUES  # a larger piece is quicker in passes, which all threads share
+_MIRRORED = Note("Stretches too short to filter were extended by mirroring.")
 
 # If the result will be rounded to float32 multiples of a step for each row, those steps.
 StepsOf = Callable[[Recording], np.ndarray | None]
@@ -49,56 +44,52 @@ class _Outcome:
     """Of one batch. Threads make them, and one thread enters them in order."""
 
     batch: list[Piece]
-    context: Context | None = None
+    reports: Sequence[tuple[Findings, Facts]] = ()  # for each piece, if it went through the steps
     scores: Scores | None = None
-    band: Band = field(default_factory=Band)
+    device: str = "cpu"
     notes: list[Note] = field(default_factory=list)
     error: Exception | None = None
 
     def enter(self) -> None:
         for item, piece in enumerate(self.batch):
             job, n_rows = piece.owner, len(piece.rows)
-            job.error, job.band = job.error or self.error, job.band.after(self.band)
+            job.error = job.error or self.error
+            job.device = job.device if self.device == "cpu" else self.device
             job.notes += self.notes
-            if self.context is not None:
-                self._enter_context(self.context, item, piece)
+            if self.reports:
+                piece.report(*self.reports[item])
             if job.scores and self.scores:
                 own = slice(item * n_rows, (item + 1) * n_rows)
                 job.scores.add(self.scores, piece.rows, piece.span.start, own)
 
-    @staticmethod
-    def _enter_context(context: Context, item: int, piece: Piece) -> None:
-        job, start = piece.owner, piece.span.start / context.sfreq
-        places = [f"From {start:.1f} s"] if piece.shape[1] < job.source.n_times else []
-        places += [f"In the {piece.mne_type} channels"] * (piece.mne_type != "eeg")
-        share = piece.shape[1] / job.source.n_times
-        for note in context.notes:
-            if note.item in (None, item):
-                where = places[-1:] * (piece.mne_type != "eeg") if note.is_warning else places
-                text = ": ".join([*where, note.text])
-                # A skip in a scrap between two gaps is no reason to look at the file.
-                is_serious = note.is_serious and share > _NOTABLE_SHARE
-                job.notes.append(note._replace(text=text, is_serious=is_serious))
-        job.events += [e._replace(onset=e.onset + start) for i, e in context.events if i == item]
-        job.n_doubtful += context.n_doubtful[item]
-        if context.new_reference:
-            job.references |= dict.fromkeys(piece.names(), context.new_reference)
-        for times, masks in ((job.bad_time, context.bads), (job.mended_time, context.mended)):
-            if masks is not None:
-                times[piece.rows] += masks[item] * share
-        if (device := context.compute["device"]) != "cpu":
-            job.device = device
+
+def _writer(batch: list[Piece], flow: Flow) -> Write:
+    """A missing sample is missing in the result, unless its channel was interpolated."""
+    n_rows, n_times = batch[0].shape
+
+    def write(rows: slice, span: slice, y: np.ndarray) -> None:
+        y = y[:, :n_times]
+        for item, piece in enumerate(batch):
+            own, block = (EVERYTHING, y[item * n_rows :][:n_rows]) if batch[1:] else (rows, y)
+            if piece.has_missing:
+                is_kept = np.isfinite(piece.unread()[own, span])
+                if (mended := flow.findings(item).mended) is not None:
+                    is_kept |= mended[own, None]
+                block = np.where(is_kept, block, np.nan)
+            piece.put(own, span, block)
+
+    return write
 
 
 class Engine:
-    def __init__(self, recipe: Recipe, compute: Compute, workspace: Workspace) -> None:
-        self.recipe, self.is_across = recipe, works_across_channels(recipe)
-        self.asked, self.compute = compute, settled(recipe, compute)
+    def __init__(self, program: Program, compute: Compute, workspace: Workspace) -> None:
+        self.program, self.is_across = program, program.is_across
+        self.asked, self.compute = compute, program.pinned(compute)
         self.backend = select(**self.compute)
         self.workspace = workspace if self.backend.name == "native" else workspace.serial()
 
     def _need(self, piece: Piece) -> Need:
-        return need_of(self.recipe.steps, piece.shape[1], piece.has_missing, self.backend)
+        return self.program.need(piece.shape[1], piece.has_missing, self.backend)
 
     def _most_rows(self, piece: Piece) -> int:
         """In one batch of pieces like this."""
@@ -123,64 +114,53 @@ class Engine:
             else piece.split(self._most_rows(piece))
         )
 
-    def _in_memory(self, batch: list[Piece], n_threads: int, at_least: int = 0) -> _Outcome:
-        x = (
-            np.stack([piece.samples() for piece in batch])
-            if batch[1:]
-            else batch[0].samples()[None]
+    def _flow(self, batch: list[Piece], n_threads: int, is_long: bool, at_least: int) -> Flow:
+        """With `at_least`, the samples are extended to so many by mirroring."""
+        first, n_times = batch[0], batch[0].shape[1]
+        if is_long:
+            x, compute, workspace = first.unread(), self.compute, self.workspace
+        else:
+            x = np.vstack([piece.samples() for piece in batch]) if batch[1:] else first.samples()
+            compute = threads_of(self.compute, n_threads)
+            workspace = self.workspace.within_unit(n_threads)
+        counted = (
+            np.pad(x, ((0, 0), (0, at_least - n_times)), constant_values=np.nan) if at_least else x
         )
+        x = gaps.mirrored_to(x, at_least) if at_least else x
+        scores = first.owner.scores and first.owner.scores.blank(*x.shape)
+        flow = Flow(x, len(batch), len(self.program.steps), compute, workspace, not is_long, scores)
+        if first.has_missing or at_least:
+            flow.present = lambda rows, span: np.isfinite(counted[rows, span])
+        if first.has_missing:
+            flow.bridge_holes()
+        return flow
+
+    def _cleaned(
+        self, batch: list[Piece], n_threads: int, is_long: bool, at_least: int = 0
+    ) -> _Outcome:
         if batch[0].is_paused:
-            for piece, samples in zip(batch, x, strict=True):
-                piece.put(EVERYTHING, EVERYTHING, samples.copy())
+            for piece in batch:
+                piece.put(EVERYTHING, EVERYTHING, piece.samples().copy())
             return _Outcome(batch)
-        n_times, present = x.shape[2], None
-        if any(piece.has_missing for piece in batch):
-            x, present = gaps.bridged(x)
-        context = pieces.context_of(batch, threads_of(self.compute, n_threads), self.is_across)
-        context.workspace, counted = self.workspace.within_unit(n_threads), present
-        if at_least:
-            counted = np.ones(x.shape, dtype=bool) if present is None else present
-            counted = np.pad(counted, ((0, 0), (0, 0), (0, at_least - n_times)))
-            x, context.normal = gaps.mirrored_to(x, at_least), None
-            context.notes.append(Note("Stretches too short to filter were extended by mirroring."))
-        stages, scores = stages_of(self.recipe, context, x.shape[1]), batch[0].owner.scores
-        scores = scores and scores.blank(len(x) * x.shape[1])
-        observe = (
-            partial(scores.measure, compute=context.compute, present=counted) if scores else None
-        )
+        flow = self._flow(batch, n_threads, is_long, at_least)
+        given = [piece.facts(self.is_across) for piece in batch]
         try:
-            with self.backend.running():
-                y = to_numpy(run_stages(x, stages, context, observe))[..., :n_times]
+            facts = run_steps(
+                self.program, flow, [replace(f, normal=None) for f in given] if at_least else given
+            )
+            flow.finish(_writer(batch, flow))
         except TooShortError as error:
             if not at_least < error.needed <= min(piece.owner.source.n_times for piece in batch):
                 raise
-            return self._in_memory(batch, n_threads, error.needed)
-        if present is not None and context.mended is not None:
-            present = present | context.mended[..., None]
-        for piece, result in zip(
-            batch, y if present is None else np.where(present, y, np.nan), strict=True
-        ):
-            piece.put(EVERYTHING, EVERYTHING, result)
-        return _Outcome(batch, context, scores, band_of(stages))
-
-    def _in_passes(self, batch: list[Piece], n_threads: int) -> _Outcome:
-        [piece] = batch
-        context = pieces.context_of(batch, self.compute, self.is_across)
-        context.workspace = self.workspace
-        stages = stages_of(self.recipe, context, len(piece.rows))
-        scores = piece.owner.scores and piece.owner.scores.blank(*piece.shape)
-        if not stages:
-            return self._in_memory(batch, n_threads)
-        try:
-            Passage(piece.unread(), piece.has_missing, context, scores, piece.put).run(stages)
-        except TooShortError:  # then it is short enough to hold
-            return self._in_memory(batch, n_threads)
-        return _Outcome(batch, context, scores, band_of(stages))
+            outcome = self._cleaned(batch, n_threads, False, error.needed)
+            return replace(outcome, notes=[_MIRRORED])
+        reports = [(flow.findings(item), own) for item, own in enumerate(facts)]
+        return _Outcome(batch, reports, flow.scores, self.backend.device)
 
     def _guarded(self, batch: list[Piece], n_threads: int, is_long: bool = False) -> list[_Outcome]:
         """A batch that fails is halved, until the cause is one piece or is gone."""
         try:
-            return [(self._in_passes if is_long else self._in_memory)(batch, n_threads)]
+            return [self._cleaned(batch, n_threads, is_long)]
         except Exception as error:
             is_short_of_memory = is_out_of_memory(error)
             if not (is_short_of_memory or is_gpu_failure(error) or isinstance(error, ValueError)):
@@ -205,7 +185,7 @@ class Engine:
             note = Note(note_for(problem, self.asked))
         except (MemoryError, ValueError) as error:
             return [_Outcome([piece], error=error)]
-        engine = Engine(self.recipe, on_cpu(self.asked), self.workspace)
+        engine = Engine(self.program, on_cpu(self.asked), self.workspace)
         outcomes = engine._guarded([piece], engine.backend.n_threads, is_long)
         return [_Outcome([piece], notes=[note]), *outcomes]
 
@@ -215,8 +195,10 @@ class Engine:
 
     def _cut(self, job: Cleaned, steps_of: StepsOf) -> list[Piece]:
         """A result that comes in one piece needs no room made for it."""
-        whole = pieces.pieces_of(job, by_type=self.is_across)
-        if len(whole) > 1 or self._is_long(whole[0]) or len(self._parts(whole[0])) > 1:
+        whole = pieces.pieces_of(job, self.program)
+        first = whole[0]
+        is_in_order = isinstance(compact(first.rows), slice)
+        if whole[1:] or not is_in_order or self._is_long(first) or self._parts(first)[1:]:
             self._make_room(job, steps_of(job.source))
         return [part for piece in whole for part in self._parts(piece)]
 

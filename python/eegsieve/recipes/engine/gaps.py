@@ -1,6 +1,5 @@
 """Cuts a recording into pieces that can be processed: no gap inside, and no missing sample."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,12 +9,13 @@ from eegsieve._base.masks import runs
 from eegsieve.backends.packing import survey
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import is_pause, outside
-from eegsieve.recording.samples import BLOCK_VALUES, Rows, part_of, spans_of, start_of
-
-# Takes the block of a result that has these rows and this span.
-Put = Callable[[Rows, slice, np.ndarray], None]
+from eegsieve.recording.samples import BLOCK_VALUES, part_of, spans_of, start_of
 
 _LONGEST_BRIDGE = 0.1  # seconds in which all channels are missing; any longer is a gap
+
+
+def samples_in(seconds: float, sfreq: float) -> int:
+    return max(1, round(seconds * sfreq))
 
 
 def cropped(recording: Recording, n_times: int) -> Recording:

@@ -1,129 +1,92 @@
-"""Takes one batch of equal-shaped signals through a recipe's steps, in memory."""
+"""The one loop: each step learns from what the earlier ones leave, and its operators queue up."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from eegsieve._base import caveats
-from eegsieve._base.arrays import Array
-from eegsieve._base.options import Compute
 from eegsieve.backends import select
-from eegsieve.backends.fallback import on_cpu
-from eegsieve.methods.signals import known_finite
-from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.steps.base import Context, Note, Step
-from eegsieve.recipes.steps.channels import InterpolateBads, Rereference
-from eegsieve.recipes.steps.filters import MarkArtifacts
-from eegsieve.recording.header import Band
-
-WHOLE = -1  # stands for the whole recipe where a step's index is expected
-
-# Called with the indices that one comparison serves, and with what went in and came out.
-Observer = Callable[[list[int], Array, Array], None]
+from eegsieve.backends.blas import serial_blas
+from eegsieve.methods.spatial.stored_reference import find_stored_reference
+from eegsieve.recipes.engine.facts import Facts
+from eegsieve.recipes.engine.findings import NOTHING, Findings, combined
+from eegsieve.recipes.engine.flow import Flow
+from eegsieve.recipes.engine.program import Program, place_of, rate_after
+from eegsieve.recipes.engine.signal import Circumstances, Signal
+from eegsieve.recipes.engine.step import Operator, Step, Traits
 
 
-class Stage(NamedTuple):
-    """A step as it will run, and its place in the recipe."""
-
-    place: int
-    step: Step
-    prepares: bool  # it comes before the point against which the result is scored
+def circumstances_of(program: Program) -> Circumstances:
+    return Circumstances(program.may_adjust, any(each.mends for each in program.traits))
 
 
-def works_across_channels(recipe: Recipe) -> bool:
-    return any(step._across_channels for step in recipe.steps)
+def with_dead_marked(signal: Signal) -> Facts:
+    """An array's stored reference is found here too."""
+    facts, good = signal.facts, signal.good
+    if good.all():
+        return facts
+    if facts.is_reference is None:
+        found = find_stored_reference(
+            signal.samples, signal.is_flat, good, facts.ch_names, facts.positions
+        )
+        facts = replace(facts, is_reference=found)
+    return replace(facts, bads=~facts.with_reference(good))
 
 
-def settled(recipe: Recipe, asked: Compute, x: Array = None) -> Compute:
-    """Pins the device. The backend "auto" stays, so that a step without a torch kernel can run."""
-    stays_home = all(step._on_host for step in recipe.steps)
-    if stays_home and asked.get("device") == "auto":
-        asked = on_cpu(asked)  # looking for a GPU takes seconds
-    backend = select(x, **asked)
-    return Compute(
-        backend=asked.get("backend", "auto"),
-        device="cpu" if stays_home else backend.device,
-        n_threads=backend.n_threads,
-    )
+def lesson_of(step: Step, traits: Traits, signal: Signal) -> tuple[list[Operator], Findings]:
+    """What the step learns, in one form."""
+    if traits.reference and traits.reference == signal.facts.outside_reference:
+        return [], NOTHING
+    with caveats.collected() as said:
+        lesson = step.learn(signal, signal.facts)
+    if not (isinstance(lesson, tuple) and len(lesson) == 2 and isinstance(lesson[1], Findings)):
+        raise TypeError(f"{type(step).__name__}.learn must return an operator and Findings.")
+    learnt, findings = lesson
+    operators = [] if learnt is None else [learnt] if isinstance(learnt, Operator) else list(learnt)
+    if traits.is_foreign:
+        _check_masks(step, findings, len(signal.facts.bads))
+    return operators, combined([Findings(said), findings]) if said else findings
 
 
-def place_of(step: Step, compute: Compute) -> Compute:
-    return on_cpu(compute) if step._on_host else compute
+def _check_masks(step: Step, findings: Findings, n_channels: int) -> None:
+    for mask in (findings.bads, findings.mended):
+        is_mask = isinstance(mask, np.ndarray) and mask.dtype == bool
+        if mask is not None and not (is_mask and mask.shape == (n_channels,)):
+            raise ValueError(
+                f"{step.name} must mark channels by a boolean array of {n_channels}, got {mask!r}."
+            )
 
 
-def stages_of(recipe: Recipe, context: Context, n_channels: int) -> list[Stage]:
-    """The steps that can run on such data. What had to change goes to the context's notes."""
-    stages: list[Stage] = []
-    sfreq = context.given_sfreq
-    for place, given in enumerate(recipe.steps):
-        step: Step | None = given
-        note = None
-        if isinstance(given, MarkArtifacts):  # the engine does that, from the scores
-            continue
-        if isinstance(given, Rereference) and given.reference == context.outside_reference:
-            continue
-        if why := given._unfit_for(context):
-            step = None
-            note = f"{given.name} was skipped for the {context.mne_type} channels: {why}."
-        elif recipe.fit_to_data or (given._across_channels and context.mne_type != "eeg"):
-            step, note = given._fitted(sfreq, n_channels)
-        if note:
-            context.notes.append(Note(note, skipped="" if step else given.name))
-        if step is not None:
-            prepares = step._prepares and all(stage.prepares for stage in stages)
-            stages.append(Stage(place, step, prepares))
-            sfreq = step._rate_after(sfreq)
-    context.will_mend = any(isinstance(stage.step, InterpolateBads) for stage in stages)
-    return stages
+def facts_after(facts: Facts, traits: Traits, findings: Findings) -> Facts:
+    if traits.resampling and (sfreq := rate_after([traits], facts.given_sfreq)):
+        facts = facts.at_rate(sfreq)
+    return facts.after(findings)
 
 
-def band_of(stages: Sequence[Stage]) -> Band:
-    band = Band()
-    for stage in stages:
-        band = band.after(stage.step._band)
-    return band
+def run_steps(program: Program, flow: Flow, facts: Sequence[Facts]) -> Sequence[Facts]:
+    """Gives each item's facts as the last step leaves them. `flow.finish` gives the samples."""
+    circumstances = circumstances_of(program)
 
+    def signals(traits: Traits, count: int) -> list[Signal]:
+        examine, compute = partial(flow.survey, facts), place_of(traits, flow.compute)
+        rest = compute, flow.quiet_workspace, circumstances
+        return [Signal(partial(flow.item, n), examine, n, facts[n], *rest) for n in range(count)]
 
-def run_stages(
-    x: Array,
-    stages: Sequence[Stage],
-    context: Context,
-    observe: Observer | None = None,
-    is_whole: bool = True,
-) -> Array:
-    """`x` is (n_items, n_channels, n_times), and finite. It moves only to where a step runs.
-
-    With `is_whole` the stages are all of a recipe, and that is observed too.
-    """
-    compute = context.compute
-    if stages:
-        context.compute = place_of(stages[0].step, compute)
-        x = select(**context.compute).take(x)
-    given = reference = x
-    # The first change may be the only one. Then one comparison serves it and the whole recipe.
-    waiting: list[int] = []
-    with known_finite(given):
-        if any(stage.step._across_channels for stage in stages):
-            context.mark_dead(x)
-        for place, step, prepares in stages:
-            context.compute = place_of(step, compute)
-            before = select(**context.compute).take(x)
-            with caveats.collected() as said:
-                result = step._apply(before, context)
-            context.notes.extend(map(Note, said))
-            context.given_sfreq = step._rate_after(context.given_sfreq)
-            if result is before:
-                continue
-            if prepares:
-                reference = result
-            elif observe and x is reference:
-                waiting = [place]
-            elif observe:
-                if waiting:
-                    observe(waiting, reference, x)
-                waiting = []
-                observe([place], before, result)
-            x = result
-    if observe and (places := waiting + [WHOLE] * is_whole):
-        observe(places, reference, x)
-    context.compute = compute
-    return x * 1 if x is given else x  # never the caller's own array
+    with select(**flow.compute).running():
+        flow.move_to(program.traits[0])
+        if any(each.across_channels for each in program.traits):  # before a filter disguises them
+            facts = [with_dead_marked(each) for each in signals(program.traits[0], len(facts))]
+        for place, (step, traits) in enumerate(zip(program.steps, program.traits, strict=True)):
+            if traits.across_channels:
+                with serial_blas():
+                    lessons = [lesson_of(step, traits, s) for s in signals(traits, len(facts))]
+            else:  # it learns no more than its design, which the items share
+                lessons = [lesson_of(step, traits, *signals(traits, 1))] * len(facts)
+            flow.add(place, traits, lessons, facts, is_scored=place >= program.n_preparing)
+            pairs = zip(facts, lessons, strict=True)
+            facts = [facts_after(own, traits, findings) for own, (_, findings) in pairs]
+            if place + 1 == program.n_preparing:
+                flow.score_from_here()
+    return facts

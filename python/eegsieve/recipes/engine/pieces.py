@@ -1,82 +1,23 @@
 """Cuts recordings into pieces, and gathers the pieces into units of work."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import compress
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eegsieve._base.options import Compute
-from eegsieve.methods.spatial.referencing import Reference
 from eegsieve.recipes.engine import gaps
-from eegsieve.recipes.engine.remains import Remains
-from eegsieve.recipes.engine.scores import Scores
-from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.steps.base import Context, Note
+from eegsieve.recipes.engine.facts import Facts
+from eegsieve.recipes.engine.findings import Findings, Note
+from eegsieve.recipes.engine.outcome import Cleaned
+from eegsieve.recipes.engine.program import Program
 from eegsieve.recording.core import Recording
-from eegsieve.recording.events import Event, is_bad, outside
-from eegsieve.recording.exchange import with_references
-from eegsieve.recording.header import Band, Header
+from eegsieve.recording.events import is_bad, outside
+from eegsieve.recording.header import Band
 from eegsieve.recording.listing import main_types
 from eegsieve.recording.samples import Matrix, Row, Rows, Stack, compact, part_of
 
-
-@dataclass(eq=False)
-class Cleaned:
-    """One recording's passage through a recipe."""
-
-    source: Recording
-    scores: Scores | None
-    data: Matrix = None
-    notes: list[Note] = field(default_factory=list)
-    events: list[Event] = field(default_factory=list)
-    error: Exception | None = None
-    device: str = "cpu"
-    band: Band = field(default_factory=Band)
-    remains: Remains | None = None  # if it was scored
-    n_doubtful: int = 0  # frontal waves that were left
-    has_missing: bool = False
-    references: dict[str, Reference] = field(default_factory=dict)  # the new ones, by channel
-    outside_reference: Reference | None = None  # that the source has been given already
-
-    def __post_init__(self) -> None:
-        # For what share of the time each row was bad in the end, and was interpolated.
-        self.bad_time, self.mended_time = np.zeros((2, len(self.source.data)))
-
-    @property
-    def bads(self) -> list[str]:
-        """Those that steps found bad most of the time, and the source's that were not mended."""
-        is_bad, is_mended = self.bad_time > 1 / 2, self.mended_time > self.bad_time
-        rows = zip(self.source.ch_names, is_bad.tolist(), is_mended.tolist(), strict=True)
-        marked = set(self.source.bads)
-        return [name for name, bad, mended in rows if bad or (name in marked and not mended)]
-
-    @property
-    def interpolated(self) -> list[str]:
-        """For any part of the time."""
-        return list(compress(self.source.ch_names, self.mended_time.tolist()))
-
-    def header(self) -> Header:
-        """The source's, with what is now true of the reference. Bad channels keep their old one."""
-        bads = self.bads
-        changed = {name: new for name, new in self.references.items() if name not in bads}
-        return with_references(self.source._header, changed)
-
-    def recording(self, recipe: Recipe) -> Recording:
-        if self.error is not None or self.data is None:
-            raise self.error or ValueError("The recording has not been cleaned.")
-        header = self.header()
-        return replace(
-            self.source,
-            data=self.data,
-            notes=list(dict.fromkeys([*self.source.notes, *(note.text for note in self.notes)])),
-            events=sorted(self.source.events + self.events, key=lambda event: event.onset),
-            other=list(self.source.other),
-            bads=self.bads,
-            recipe=recipe.to_toml(),
-            _header=replace(header, cleaned_band=header.cleaned_band.after(self.band)),
-        )
+_NOTABLE_SHARE = 0.05  # of a recording
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +44,7 @@ class Piece:
 
     def put(self, rows: Rows, span: slice, block: np.ndarray) -> None:
         """`rows` and `span` count within the piece."""
-        if self.owner.data is None:
+        if self.owner.data is None:  # then this piece is all of it
             self.owner.data = block
             return
         begin, end, _ = span.indices(self.shape[1])
@@ -114,19 +55,59 @@ class Piece:
         starts = range(0, len(self.rows), count)
         return [replace(self, rows=self.rows[first : first + count]) for first in starts]
 
-    def eog(self) -> list[Row]:
-        """The recording's EOG channels over the same time, unread."""
-        source = self.owner.source
-        usable = [
-            c for c in source.other if c.kind == "eog" and not source._header.of(c.name).is_bad
-        ]
-        return [Row(Stack([channel.data], self.span), 0) for channel in usable]
-
     def names(self) -> list[str]:
         return [self.owner.source.ch_names[row] for row in self.rows.tolist()]
 
+    def facts(self, is_across: bool = True) -> Facts:
+        source, header = self.owner.source, self.owner.source._header
+        if not is_across:
+            return Facts(source.sfreq, None, np.zeros(len(self.rows), dtype=bool))
+        names = self.names()
+        bads = np.array([name in source.bads for name in names])
+        eog = [c for c in source.other if c.kind == "eog" and not header.of(c.name).is_bad]
+        return Facts(
+            source.sfreq,
+            names,
+            bads,
+            np.array([name in header.stored_reference for name in names]) & ~bads,
+            source.positions,
+            self.mne_type,
+            outside((e for e in source.events if is_bad(e.label)), source.sfreq, self.span),
+            [Row(Stack([channel.data], self.span), 0) for channel in eog],
+            self.owner.outside_reference,
+        )
 
-def pieces_of(job: Cleaned, by_type: bool) -> list[Piece]:
+    def report(self, findings: Findings, facts: Facts) -> None:
+        """Enters in its owner what the steps found, and the facts as they left them."""
+        job, start = self.owner, self.span.start / self.owner.source.sfreq
+        share = self.shape[1] / job.source.n_times
+        kind = [f"In the {self.mne_type} channels"] * (self.mne_type != "eeg")
+        for note in findings.notes:
+            time = [f"From {start:.1f} s"] * (share < 1 and not note.is_warning)
+            # A skip in a scrap between two gaps is no reason to look at the file.
+            is_serious = note.is_serious and share > _NOTABLE_SHARE
+            text = ": ".join([*time, *kind, note.text])
+            job.notes.append(note._replace(text=text, is_serious=is_serious))
+        job.events += [event._replace(onset=event.onset + start) for event in findings.events]
+        job.counts.update(findings.counts)
+        job.band = job.band.after(Band(*findings.band))
+        if (new := findings.reference) is not None:
+            named = new if isinstance(new, str) else tuple(facts.names_in(new))
+            job.references |= dict.fromkeys(self.names(), named)
+        job.bad_time[self.rows] += facts.bads * share
+        if findings.mended is not None:
+            job.mended_time[self.rows] += findings.mended * share
+
+
+def groups_of(recording: Recording, program: Program) -> Mapping[str, np.ndarray]:
+    """The rows that go through the steps together, by their type."""
+    if program.layout:
+        return program.layout.groups(recording.ch_names, len(recording.data))
+    types = main_types(recording) if program.is_across else ["eeg"] * len(recording.data)
+    return {kind: np.flatnonzero(np.equal(types, kind)) for kind in dict.fromkeys(types)}
+
+
+def pieces_of(job: Cleaned, program: Program) -> list[Piece]:
     source = job.source
     spans, has_missing = gaps.continuous_spans(source)
     if has_missing:
@@ -134,8 +115,7 @@ def pieces_of(job: Cleaned, by_type: bool) -> list[Piece]:
         job.notes.append(
             Note("Missing samples were bridged for cleaning and are NaN in the result.")
         )
-    types = main_types(source) if by_type else ["eeg"] * len(source.data)
-    groups = {kind: np.flatnonzero(np.equal(types, kind)) for kind in dict.fromkeys(types)}
+    groups = groups_of(source, program)
     return [
         Piece(job, rows, span, has_missing, mne_type, is_paused)
         for span, is_paused in zip(spans, gaps.paused(source, spans), strict=True)
@@ -160,30 +140,3 @@ def batches_of(
         count = max(1, most_rows(group[0]) // len(group[0].rows))
         batches += [group[first : first + count] for first in range(0, len(group), count)]
     return batches
-
-
-def context_of(batch: Sequence[Piece], compute: Compute, is_across: bool) -> Context:
-    first = batch[0]
-    source = first.owner.source
-    if not is_across:
-        return Context(source.sfreq, None, compute)
-    names = first.names()
-    bads = np.array([[name in piece.owner.source.bads for name in names] for piece in batch])
-    normal = [
-        outside((e for e in piece.owner.source.events if is_bad(e.label)), source.sfreq, piece.span)
-        for piece in batch
-    ]
-    eog = [piece.eog() for piece in batch]
-    stored = [piece.owner.source._header.stored_reference for piece in batch]
-    return Context(
-        source.sfreq,
-        names,
-        compute,
-        bads,
-        source.positions,
-        first.mne_type,
-        normal,
-        eog,
-        is_reference=np.array([[name in own for name in names] for own in stored]) & ~bads,
-        outside_reference=first.owner.outside_reference,
-    )

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import takewhile
 
 import numpy as np
 
@@ -12,19 +11,16 @@ from eegsieve.backends.fallback import cpu_threads, on_cpu
 from eegsieve.methods.filters.resampling import Ratio
 from eegsieve.recipes.engine import gaps, rates, references
 from eegsieve.recipes.engine.batches import Engine, StepsOf
-from eegsieve.recipes.engine.loop import WHOLE
-from eegsieve.recipes.engine.mixing import threads_of
-from eegsieve.recipes.engine.pieces import Cleaned
-from eegsieve.recipes.engine.remains import find_remains
-from eegsieve.recipes.engine.scores import Scores
-from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.steps.base import Note
-from eegsieve.recipes.steps.filters import Crop, MarkArtifacts, Notch, Resample
+from eegsieve.recipes.engine.findings import Note
+from eegsieve.recipes.engine.outcome import Cleaned
+from eegsieve.recipes.engine.program import Program
+from eegsieve.recipes.engine.remains import USUAL_LIMITS, Limits, find_remains
+from eegsieve.recipes.engine.scores import WHOLE, Scores
+from eegsieve.recipes.engine.signal import threads_of
 from eegsieve.recording.core import Recording
 from eegsieve.recording.workspace import Need, Workspace
 
 _SCORING_NEED = Need(copies=5)
-_USUAL_RULE = MarkArtifacts()
 
 
 def _scores_for(recording: Recording, n_steps: int) -> Scores:
@@ -38,25 +34,27 @@ class _Legs:
     """
 
     def __init__(
-        self, job: Cleaned, recipe: Recipe, compute: Compute, workspace: Workspace
+        self, job: Cleaned, program: Program, compute: Compute, workspace: Workspace
     ) -> None:
-        self.job, self.recipe, self.compute, self.workspace = job, recipe, compute, workspace
+        self.job, self.program, self.compute, self.workspace = job, program, compute, workspace
         self.current = job.source
         self.sums = None if job.scores is None else job.scores.sums
 
     def _run(self, first: int, last: int) -> None:
         """The steps in this range, which keep the rate."""
-        job, steps = self.job, self.recipe.steps[first:last]
-        if all(isinstance(step, Crop | MarkArtifacts) for step in steps):
+        job, steps = self.job, self.program.steps[first:last]
+        if all(each.seconds or each.marks for each in self.program.traits[first:last]):
             return
         scores = job.scores and _scores_for(self.current, len(steps))
         leg = Cleaned(self.current, scores, outside_reference=job.outside_reference)
-        Engine(replace(self.recipe, steps=steps), self.compute, self.workspace).run([leg], no_steps)
+        Engine(replace(self.program, steps=steps), self.compute, self.workspace).run(
+            [leg], no_steps
+        )
         if leg.error:
             raise leg.error
         job.notes += leg.notes
         job.events += leg.events
-        job.n_doubtful += leg.n_doubtful
+        job.counts += leg.counts
         job.references |= leg.references
         job.has_missing |= leg.has_missing
         job.mended_time = np.maximum(job.mended_time, leg.mended_time)
@@ -66,11 +64,11 @@ class _Legs:
             self.sums[first:last] = leg.scores.sums[:WHOLE]
         self.current = replace(self.current, data=leg.data, bads=leg.bads, _header=leg.header())
 
-    def _resample(self, step: Resample) -> None:
+    def _resample(self, new_sfreq: float, edges: str) -> None:
         job, is_unchanged = self.job, self.current is self.job.source
         with caveats.collected() as said:
-            ratio = Ratio.between(self.current.sfreq, step.new_sfreq)
-            change = rates.Change(ratio, step.edges, self.compute, self.workspace)
+            ratio = Ratio.between(self.current.sfreq, new_sfreq)
+            change = rates.Change(ratio, edges, self.compute, self.workspace)
             before, self.current = self.current, change.of_recording(self.current)
         job.notes += map(Note, said)
         if is_unchanged or not job.scores:
@@ -81,7 +79,7 @@ class _Legs:
             job.source = replace(self.current, data=data)
 
     def _score(self, sums: np.ndarray) -> Scores:
-        source, scores = self.job.source, _scores_for(self.current, len(self.recipe.steps))
+        source, scores = self.job.source, _scores_for(self.current, len(self.program.steps))
         scores.sums[:WHOLE] = sums[:WHOLE]
 
         def measure(rows: slice, n_threads: int) -> Scores:
@@ -100,17 +98,17 @@ class _Legs:
         return scores
 
     def travel(self) -> None:
-        job, steps, done = self.job, self.recipe.steps, 0
-        n_preparing = len(list(takewhile(lambda step: step._prepares, steps)))
-        changes = [place for place, step in enumerate(steps) if isinstance(step, Resample)]
+        job, steps, done = self.job, self.program.traits, 0
+        n_preparing = self.program.n_preparing
+        changes = [place for place, step in enumerate(steps) if step.resampling]
         for stop in sorted({*changes, n_preparing, len(steps)}):
             with self.workspace.phase(done / len(steps), stop / len(steps)):
                 self._run(done, stop)
             job.source = self.current if stop <= n_preparing else job.source
             done = stop
-            if stop < len(steps) and isinstance(step := steps[stop], Resample):
+            if stop < len(steps) and (resampling := steps[stop].resampling):
                 with self.workspace.phase(stop / len(steps), (stop + 1) / len(steps)):
-                    self._resample(step)
+                    self._resample(*resampling)
                 done += 1
         with self.workspace.phase(1, 1):
             job.scores = None if self.sums is None else self._score(self.sums)
@@ -118,17 +116,17 @@ class _Legs:
         job.source, job.data = replace(job.source, bads=self.current.bads), self.current.data
 
 
-def _note_remains(job: Cleaned, rule: MarkArtifacts | None) -> None:
+def _note_remains(job: Cleaned, rule: Limits | None) -> None:
     if job.scores and not job.error:
         bads = job.bads
         good = np.array([name not in bads for name in job.source.ch_names])
-        job.remains = find_remains(job.scores, good, job.source.n_times, rule or _USUAL_RULE)
+        job.remains = find_remains(job.scores, good, job.source.n_times, rule or USUAL_LIMITS)
         job.events += job.remains.events if rule else []
 
 
-def _note_wrong_notch(job: Cleaned, recipe: Recipe) -> None:
+def _note_wrong_notch(job: Cleaned, program: Program) -> None:
     mains = job.source._header.line_freq
-    notches = [step.freq for step in recipe.steps if isinstance(step, Notch)]
+    notches = [each.notch for each in program.traits if each.notch]
     if mains and notches and all(abs(freq - mains) > 1 for freq in notches):
         job.notes.append(
             Note(
@@ -138,15 +136,17 @@ def _note_wrong_notch(job: Cleaned, recipe: Recipe) -> None:
         )
 
 
-def _job_for(recording: Recording, recipe: Recipe, is_scored: bool) -> Cleaned:
+def job_for(recording: Recording, program: Program, is_scored: bool = False) -> Cleaned:
     """With the length and the channels that the steps will see."""
-    if isinstance(first := recipe.steps[0], Crop):
-        recording = gaps.cropped(recording, first._length(recording.sfreq))
+    if seconds := program.traits[0].seconds:
+        recording = gaps.cropped(recording, gaps.samples_in(seconds, recording.sfreq))
     try:
-        job = references.prepare(recording, recipe)
+        job = references.prepare(recording, program)
+        if program.layout:
+            program.layout.check(recording.sfreq, job.outside_reference)
     except ValueError as error:
         return Cleaned(recording, None, error=error)
-    job.scores = _scores_for(job.source, len(recipe.steps)) if is_scored else None
+    job.scores = _scores_for(job.source, len(program.steps)) if is_scored else None
     return job
 
 
@@ -156,7 +156,7 @@ def no_steps(_: Recording) -> None:
 
 def clean_recordings(
     recordings: Sequence[Recording],
-    recipe: Recipe,
+    program: Program,
     compute: Compute,
     workspace: Workspace | None = None,
     *,
@@ -166,20 +166,20 @@ def clean_recordings(
     """One recording's failure is kept in its result, and the others go on."""
     if workspace is None:
         workspace = Workspace(n_threads=cpu_threads(compute))
-    rule = next((step for step in recipe.steps if isinstance(step, MarkArtifacts)), None)
-    all_jobs = [_job_for(recording, recipe, scored or bool(rule)) for recording in recordings]
+    rule = next((each.marks for each in program.traits if each.marks), None)
+    all_jobs = [job_for(recording, program, scored or bool(rule)) for recording in recordings]
     jobs = [job for job in all_jobs if not job.error]
-    if any(isinstance(step, Resample) for step in recipe.steps):
+    if any(each.resampling for each in program.traits):
         for index, job in enumerate(jobs):
             try:
                 with workspace.phase(index / len(jobs), (index + 1) / len(jobs)):
-                    _Legs(job, recipe, compute, workspace).travel()
+                    _Legs(job, program, compute, workspace).travel()
             except (ValueError, MemoryError) as error:
                 job.error = error
     else:
-        Engine(recipe, compute, workspace).run(jobs, steps_of)
+        Engine(program, compute, workspace).run(jobs, steps_of)
     for job in jobs:
         references.conclude(job)
         _note_remains(job, rule)
-        _note_wrong_notch(job, recipe)
+        _note_wrong_notch(job, program)
     return all_jobs

@@ -13,11 +13,9 @@ from eegsieve.io.channel_types import microvolts_per_sensor_value
 from eegsieve.methods.spatial.electrodes import channels_like, derivations_of, find_channels
 from eegsieve.methods.spatial.positions import position_among
 from eegsieve.methods.spatial.referencing import STATISTICS, Reference, require_no_signal
-from eegsieve.recipes.engine.pieces import Cleaned
-from eegsieve.recipes.recipe import Recipe
-from eegsieve.recipes.steps.base import Note
-from eegsieve.recipes.steps.channels import Rereference
-from eegsieve.recipes.steps.filters import CommonAverage
+from eegsieve.recipes.engine.findings import Note
+from eegsieve.recipes.engine.outcome import Cleaned
+from eegsieve.recipes.engine.program import Program
 from eegsieve.recording.channels import VOLTAGE_KINDS, OtherChannel
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import Event
@@ -36,12 +34,6 @@ from eegsieve.recording.samples import (
 INCOMPLETE_LABEL = "BAD_incomplete reference"
 _N_PROBES = 4096  # samples
 _MOST_SIZE_RATIO = 200  # between a reference and the EEG; a wrong unit gives 1,000 or more
-
-
-def additions_of(recipe: Recipe) -> list[str]:
-    """The unrecorded reference is zero until a step changes the reference, so it comes in first."""
-    steps = [step for step in recipe.steps if isinstance(step, Rereference)]
-    return list(dict.fromkeys(name for step in steps for name in step.add or ()))
 
 
 def _with_reference_row(recording: Recording, name: str) -> Recording:
@@ -150,21 +142,20 @@ def _outside_names(recording: Recording, reference: Reference) -> list[str]:
     return find_channels(inside, recording.ch_names) + find_channels(outside, others)
 
 
-def reaches_beyond(recording: Recording, recipe: Recipe) -> bool:
+def reaches_beyond(recording: Recording, program: Program) -> bool:
     """Whether the recipe adds a channel to the EEG, or refers to one outside it."""
-    steps = [step for step in recipe.steps if isinstance(step, Rereference)]
-    return any(step.add or _outside_names(recording, step.reference) for step in steps)
+    wanted = (each.reference for each in program.traits if each.reference)
+    return bool(program.additions) or any(_outside_names(recording, each) for each in wanted)
 
 
-def prepare(recording: Recording, recipe: Recipe) -> Cleaned:
+def prepare(recording: Recording, program: Program) -> Cleaned:
     """Adds an unrecorded reference, and subtracts one that names a channel outside the EEG.
 
     Such a channel passes through no step, so after a filter it would bring back its own drift.
     """
-    for name in additions_of(recipe):
+    for name in program.additions:
         recording = _with_reference_row(recording, name)
-    steps = [step for step in recipe.steps if isinstance(step, Rereference | CommonAverage)]
-    wanted = [step.reference if isinstance(step, Rereference) else "average" for step in steps]
+    wanted = [each.reference for each in program.traits if each.reference]
     for later in wanted[1:]:
         if names := _outside_names(recording, later):
             raise ValueError(

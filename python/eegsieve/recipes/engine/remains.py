@@ -6,10 +6,12 @@ import numpy as np
 
 from eegsieve._base.masks import runs
 from eegsieve.recipes.engine.scores import Scores
-from eegsieve.recipes.steps.filters import MarkArtifacts
 from eegsieve.recording.events import Event
 
 LABEL = "remaining/large"
+
+Limits = tuple[float, float, float]  # a ratio to the usual range, and its floor and ceiling in uV
+USUAL_LIMITS = 5.0, 150.0, 600.0
 
 
 class Remains(NamedTuple):
@@ -19,16 +21,17 @@ class Remains(NamedTuple):
     events: list[Event]
 
 
-def find_remains(scores: Scores, good: np.ndarray, n_times: int, rule: MarkArtifacts) -> Remains:
+def find_remains(scores: Scores, good: np.ndarray, n_times: int, rule: Limits) -> Remains:
     """A channel's usual range is its median one, or the median channel's if that is larger."""
+    ratio, floor, ceiling = rule
     ranges = (scores.highs - scores.lows).clip(0)  # 0 where nothing was recorded
     ordered = np.sort(ranges, axis=1)
     n_empty = np.count_nonzero(ranges.max(axis=0) == 0)
     usual = ordered[:, min((ranges.shape[1] + n_empty) // 2, ranges.shape[1] - 1)]
     typical = np.sort(usual[good])[np.count_nonzero(good) // 2] if good.any() else 0
     # A bad channel's own usual range would hide that it is bad.
-    limits = rule.ratio * np.maximum(usual * good, typical)
-    sizes = ranges / limits.clip(rule.floor, rule.ceiling)[:, None]
+    limits = ratio * np.maximum(usual * good, typical)
+    sizes = ranges / limits.clip(floor, ceiling)[:, None]
     is_large = sizes[good].max(axis=0, initial=0) > 1
     spans = (runs(is_large) * scores.window).clip(max=n_times) / scores.sfreq
     events = [Event(begin, end - begin, LABEL) for begin, end in spans.tolist()]

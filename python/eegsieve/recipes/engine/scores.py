@@ -1,12 +1,17 @@
 """How much each step changed each channel, and how large the result still is."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from eegsieve._base.arrays import Array
 from eegsieve._base.options import Compute
 from eegsieve.backends import select, to_numpy
-from eegsieve.recipes.engine.loop import WHOLE
-from eegsieve.recording.samples import EVERYTHING, Rows
+from eegsieve.recording.samples import EVERYTHING, Matrix, Rows
+
+WHOLE = -1  # stands for the whole recipe where a step's index is expected
+Present = Callable[[slice, slice], np.ndarray]  # from rows and a span to their mask
 
 _WINDOW_SECONDS = 1.0
 _SQUARED_ERROR, _ERROR, _LOWEST, _HIGHEST = 1, 3, 4, 5  # among the columns of `error_sums`
@@ -74,3 +79,11 @@ class Scores:
         own = rows, slice(first, first + count)
         self.lows[own] = np.minimum(self.lows[own], part.lows[of, :count])
         self.highs[own] = np.maximum(self.highs[own], part.highs[of, :count])
+
+
+class Scoring(NamedTuple):
+    """What one pass is to measure."""
+
+    scores: Scores | None
+    present: Present | None
+    reference: Matrix | None  # if the pass ends the recipe

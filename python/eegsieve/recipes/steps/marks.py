@@ -1,0 +1,51 @@
+"""The step that marks what a recipe has left."""
+
+from eegsieve._base.checks import positive
+from eegsieve.recipes.engine.facts import Facts
+from eegsieve.recipes.engine.findings import NOTHING
+from eegsieve.recipes.engine.remains import USUAL_LIMITS
+from eegsieve.recipes.engine.signal import Signal
+from eegsieve.recipes.engine.step import Lesson, Traits
+from eegsieve.recipes.steps.settings import CheckedStep, check_order, setting, step
+
+
+@step()
+class MarkArtifacts(CheckedStep):
+    """Add an event "remaining/large" for each large artifact that is in the recipe's result.
+
+    It changes no sample, and looks at the final result wherever it stands. Arrays have no events.
+
+    Parameters
+    ----------
+    ratio : float
+        A second is marked if a good channel's range in it is so many times its usual one,
+    floor : float
+        and at least so many microvolts,
+    ceiling : float
+        or if it is above so many microvolts, whatever is usual.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import eegsieve as es
+    >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+    >>> x[0, 1100] = 900
+    >>> es.clean(es.Recording(x, 250), es.steps.MarkArtifacts()).events
+    [Event(onset=4.0, duration=1.0, label='remaining/large')]
+    """
+
+    name = "mark_artifacts"
+    ratio: float = setting(positive, default=USUAL_LIMITS[0])
+    floor: float = setting(positive, default=USUAL_LIMITS[1])
+    ceiling: float = setting(positive, default=USUAL_LIMITS[2])
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_order(self, "floor", "ceiling")
+
+    @property
+    def _traits(self) -> Traits:
+        return Traits(on_host=True, only_looks=True, marks=(self.ratio, self.floor, self.ceiling))
+
+    def learn(self, signal: Signal, facts: Facts) -> Lesson:
+        return None, NOTHING  # the marks come from the scores, once the last step has run

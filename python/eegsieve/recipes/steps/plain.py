@@ -1,0 +1,38 @@
+"""Steps that learn nothing: they call their function on each channel alone."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+from eegsieve._base.arrays import Array
+from eegsieve.recipes.engine.facts import Facts
+from eegsieve.recipes.engine.findings import NOTHING, Findings
+from eegsieve.recipes.engine.signal import Signal
+from eegsieve.recipes.engine.step import Block, Lesson, Operator, Traits
+from eegsieve.recipes.steps.settings import CheckedStep
+
+
+class PlainStep(CheckedStep):
+    @property
+    def _traits(self) -> Traits:
+        return Traits()
+
+    def learn(self, signal: Signal, facts: Facts) -> Lesson:
+        return Calling(self), NOTHING
+
+    @abstractmethod
+    def _call(self, block: Block) -> Array: ...
+
+    def _findings_in(self, block: Block) -> Findings:
+        return NOTHING
+
+
+@dataclass(frozen=True)
+class Calling(Operator):
+    by_rows = True
+    step: PlainStep
+
+    def apply(self, block: Block) -> tuple[Array, Findings]:
+        return self.step._call(block), self.step._findings_in(block)
+
+    def describe(self) -> str:
+        return ""
