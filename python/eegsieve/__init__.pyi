@@ -54,6 +54,8 @@ from .methods.spatial.referencing import rereference as rereference
 from .methods.spatial.sphara import sphara as sphara
 from .methods.spatial.sphara import sphara_mesh as sphara_mesh
 from .recipes.clean import clean as clean
+from .recipes.cleaner import Cleaner as Cleaner
+from .recipes.cleaner import fit as fit
 from .recipes.recipe import Recipe as Recipe
 from .recipes.transformer import RecipeTransformer as RecipeTransformer
 from .recording.channels import OtherChannel as OtherChannel

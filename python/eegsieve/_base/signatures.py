@@ -88,7 +88,7 @@ def documented(*like: Any) -> Callable[[_Documented], _Documented]:
         for source in reversed([target, *sources]):
             entries |= _shared_entries(source) if is_typeddict(source) else _entries_of(source)
         lines = []
-        for parameter in parameters:
+        for parameter in (each for each in parameters if each.name != "self"):
             kind, text = entries[parameter.name]
             lines.append(f"{parameter.name} : {kind}{_default_in_words(parameter.default)}\n{text}")
         head, _, tail = _in_three(inspect.cleandoc(target.__doc__))

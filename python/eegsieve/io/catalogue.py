@@ -180,6 +180,7 @@ FORMATS = (
     _unread("KIT and CTF", ".sqd", ".con", ".meg4"),
     TEXT,
 )  # fmt: skip
+CLEANER_MEMBER = "eegsieve_cleaner"  # the array that only a saved cleaner has
 _FOLDER_ENDINGS = (".mff", ".mefd")
 _HEADER_ENDINGS = (".vhdr", ".set", ".lay", ".dat", ".cdt", ".data", ".eeg", ".cnt")
 _USUALLY_BESIDE = {
@@ -189,6 +190,11 @@ _USUALLY_BESIDE |= dict.fromkeys((".vhdr", ".ahdr"), (".eeg", ".dat", ".vmrk"))
 _USUALLY_BESIDE |= {".lay": (".dat",)}
 # Samples without their header are a recording too, which cannot be read.
 ENDINGS = (*(ending for each in FORMATS for ending in each.endings), ".fdt")
+
+
+def is_saved_cleaner(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return _archive_has(rf"^{CLEANER_MEMBER}\.npy$")(path, stream.read(4))
 
 
 def is_folder_recording(path: Path) -> bool:

@@ -57,6 +57,8 @@ def prepared(
     """The item with any reference electrode that the program adds, its samples, and its kind."""
     x, reference_rows = as_real(item, "data"), []
     names = ch_names or ([str(name) for name in item.columns] if is_table(item) else None)
+    if program.layout and names is None:
+        names = program.layout.names_for(x.shape[-2] if x.ndim > 1 else 1)
     if program.additions:
         item, names, is_added = with_added(item, names, program.additions)
         x, reference_rows = as_real(item), np.flatnonzero(is_added).tolist()
@@ -82,7 +84,7 @@ def _by_groups(
     n_items = len(s.rows) // width if program.is_across else 1
     if not program.layout:
         return run_on_rows(program, s.rows, [facts] * n_items, compute, n_threads)
-    program.layout.check(facts.sfreq, None)
+    program.layout.check(facts.given_sfreq, None)
     out, notes = None, []
     for mne_type, rows in program.layout.groups(facts.ch_names, width).items():
         own = [facts.of_rows(rows, mne_type)] * n_items

@@ -23,11 +23,11 @@ from eegsieve.recording.core import Recording, with_montage
 from eegsieve.recording.workspace import Workspace
 
 
-def announce(notes: Sequence[Note]) -> None:
+def announce(notes: Sequence[Note], stacklevel: int = 4) -> None:
     """For data that has no place for notes."""
     for text, is_warning in dict.fromkeys((note.text, note.is_warning) for note in notes):
         if is_warning:
-            warnings.warn(text, stacklevel=4)
+            warnings.warn(text, stacklevel=stacklevel)
         else:
             logger.info(text)
 
@@ -105,12 +105,13 @@ class Given:
     def cleaned(self, recipe: str) -> Any:
         """`recipe` is the TOML text that a Recording will state."""
         results, program = list(self.items), self.program
+        sfreq = program.layout.sfreq if program.layout and self.sfreq is None else self.sfreq
         for kind, members in self.arrays.items():
-            facts = kind.facts(self.sfreq, self.montage)
+            facts = kind.facts(sfreq, self.montage)
             batch, notes = arrays.clean_alike([*members.values()], facts, program, self.compute)
             announce(notes)
             for index, result in zip(members, batch, strict=True):
-                results[index] = arrays.as_given(results[index], result, program, self.sfreq)
+                results[index] = arrays.as_given(results[index], result, program, sfreq)
         recordings = [part for parts in self.recordings.values() for part in parts]
         jobs = iter(clean_recordings(recordings, program, self.compute) if recordings else ())
         for index, parts in self.recordings.items():

@@ -99,6 +99,8 @@ def _is_recording(path: Path, is_in_bids: bool) -> bool:
         return False
     if is_in_bids and is_meg_alone(path):
         return False
+    if name.endswith(".npz") and path.is_file() and catalogue.is_saved_cleaner(path):
+        return False
     if name.endswith(catalogue.ENDINGS):
         return True
     if (format := _format(path)) is not catalogue.TEXT:

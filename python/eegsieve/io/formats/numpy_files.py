@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from eegsieve.io import stored
+from eegsieve.io.catalogue import is_saved_cleaner
 from eegsieve.io.destination import Destination
 from eegsieve.io.source import MOST_VALUES, Hints, Source
 from eegsieve.io.variables import from_matrix, from_variables
@@ -51,6 +52,8 @@ def read(path: Path, hints: Hints) -> Source:
             if _holds_objects(stream, path.stat().st_size):
                 raise ValueError(f"It holds {_PICKLED}. Save a plain array of numbers.")
             return from_matrix(np.load(path, mmap_mode="r", allow_pickle=False), hints.n_channels)
+    if is_saved_cleaner(path):
+        raise ValueError("It is a saved cleaner. Open it with Cleaner.load, or pass --cleaner.")
     variables: dict[str, Any] = {}
     pickled = []
     with zipfile.ZipFile(path) as archive:

@@ -7,6 +7,7 @@ import numpy as np
 
 from eegsieve._base import checks
 from eegsieve._base.arrays import Array, SignalT
+from eegsieve._base.masks import middle_span
 from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
@@ -15,6 +16,7 @@ from eegsieve.methods.signals import Signals, signals
 from eegsieve.methods.spatial.electrodes import find_channels
 
 TRENDS = ("constant", "linear")
+_N_PROBES = 1024  # samples
 _RAIL_PROBES, _FEWEST_FOR_RAILS = 512, 32  # samples
 
 
@@ -243,3 +245,10 @@ def common_average(
     """
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         return s.give(s.backend.mix(s.rows, average_matrices(good_channels(s, bads))))
+
+
+def typical_step(x: Any) -> float:
+    """The median change between samples around the middle, which tells the unit. 0 if flat."""
+    steps = abs(np.diff(to_numpy(x[:, middle_span(x.shape[1], _N_PROBES)])))
+    moving = steps[steps > 0]
+    return float(np.median(moving)) if len(moving) else 0.0

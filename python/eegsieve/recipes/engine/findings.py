@@ -85,4 +85,4 @@ def combined(parts: Iterable[Findings]) -> Findings:
             bads = part.bads if bads is None else bads | part.bads
         reference = reference if part.reference is None else part.reference
         band = band.after(Band(*part.band))
-    return Findings(notes, events, bads, mended, reference, band, counts)
+    return Findings(notes, events, bads, mended, reference, (band.highpass, band.lowpass), counts)

@@ -14,12 +14,8 @@ from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings, combined
 from eegsieve.recipes.engine.flow import Flow
 from eegsieve.recipes.engine.program import Program, place_of, rate_after
-from eegsieve.recipes.engine.signal import Circumstances, Signal
+from eegsieve.recipes.engine.signal import Signal
 from eegsieve.recipes.engine.step import Operator, Step, Traits
-
-
-def circumstances_of(program: Program) -> Circumstances:
-    return Circumstances(program.may_adjust, any(each.mends for each in program.traits))
 
 
 def with_dead_marked(signal: Signal) -> Facts:
@@ -67,11 +63,10 @@ def facts_after(facts: Facts, traits: Traits, findings: Findings) -> Facts:
 
 def run_steps(program: Program, flow: Flow, facts: Sequence[Facts]) -> Sequence[Facts]:
     """Gives each item's facts as the last step leaves them. `flow.finish` gives the samples."""
-    circumstances = circumstances_of(program)
 
     def signals(traits: Traits, count: int) -> list[Signal]:
         examine, compute = partial(flow.survey, facts), place_of(traits, flow.compute)
-        rest = compute, flow.quiet_workspace, circumstances
+        rest = compute, flow.quiet_workspace, program
         return [Signal(partial(flow.item, n), examine, n, facts[n], *rest) for n in range(count)]
 
     with select(**flow.compute).running():

@@ -25,6 +25,12 @@ _TORCH_COPIES = 4
 class Layout(Protocol):
     """The rate and the channels that a program is bound to."""
 
+    @property
+    def sfreq(self) -> float | None: ...
+
+    def names_for(self, count: int) -> Sequence[str] | None:
+        """Of an array that comes without any."""
+
     def check(self, sfreq: float | None, outside_reference: Reference | None) -> None: ...
 
     def groups(self, ch_names: Sequence[str] | None, count: int) -> Mapping[str, np.ndarray]:
@@ -34,7 +40,7 @@ class Layout(Protocol):
 @dataclass(frozen=True)
 class Program:
     steps: Sequence[Step]
-    may_adjust: bool = False
+    may_adjust: bool = False  # a step that cannot run on such data changes or drops out
     layout: Layout | None = None
 
     @cached_property

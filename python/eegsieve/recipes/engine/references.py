@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from eegsieve._base.masks import middle_span, runs
+from eegsieve._base.masks import runs
 from eegsieve._base.text import listed
 from eegsieve.io.channel_types import microvolts_per_sensor_value
+from eegsieve.methods.filters.levels import typical_step
 from eegsieve.methods.spatial.electrodes import channels_like, derivations_of, find_channels
 from eegsieve.methods.spatial.positions import position_among
 from eegsieve.methods.spatial.referencing import STATISTICS, Reference, require_no_signal
@@ -32,7 +33,6 @@ from eegsieve.recording.samples import (
 )
 
 INCOMPLETE_LABEL = "BAD_incomplete reference"
-_N_PROBES = 4096  # samples
 _MOST_SIZE_RATIO = 200  # between a reference and the EEG; a wrong unit gives 1,000 or more
 
 
@@ -67,16 +67,10 @@ def _with_reference_row(recording: Recording, name: str) -> Recording:
     )
 
 
-def _typical_step(rows: Sequence[Any]) -> float:
-    steps = abs(np.diff(Stack(rows)[:, middle_span(rows[0].shape[0], _N_PROBES)]))
-    moving = steps[steps > 0]
-    return float(np.median(moving)) if len(moving) else 0.0
-
-
 def _check_outsider(recording: Recording, channel: OtherChannel, scale: float) -> None:
     if not np.ptp(np.nan_to_num(channel.data[:])):
         raise ValueError(f"The reference channel {channel.name} is flat. Choose another reference.")
-    own, usual = scale * _typical_step([channel.data]), _typical_step(channels_of(recording.data))
+    own, usual = scale * typical_step(Stack([channel.data])), typical_step(recording.data)
     if own and usual and not 1 / _MOST_SIZE_RATIO < own / usual < _MOST_SIZE_RATIO:
         raise ValueError(
             f"The reference channel {channel.name} is {own / usual:.2g} times as large as the EEG, "

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from eegsieve.methods.signals import Signals
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recording.samples import Matrix, Samples
 from eegsieve.recording.workspace import UNIT_VALUES, Need, Workspace
+
+if TYPE_CHECKING:
+    from eegsieve.recipes.engine.program import Program
 
 _Result = TypeVar("_Result")
 
@@ -74,13 +77,6 @@ def survey_of(x: Matrix, facts: Sequence[Facts], compute: Compute, workspace: Wo
     return Survey(is_alive, is_flat > 0, means)
 
 
-class Circumstances(NamedTuple):
-    """Of the recipe that a step is in."""
-
-    may_adjust: bool = False  # a step that cannot run on such data changes or drops out
-    will_mend: bool = False  # a step interpolates, and reports on the bad channels
-
-
 @dataclass(frozen=True, eq=False)
 class Signal:
     """One item. Nothing is computed for it until a step asks, and most steps never do.
@@ -94,8 +90,8 @@ class Signal:
     facts: Facts
     compute: Compute
     workspace: Workspace
-    circumstances: Circumstances
-    find_runs: Callable[[], list[slice]] | None = None
+    program: "Program"  # that the step is in
+    calibration_runs: Sequence[slice] = ()
 
     @cached_property
     def samples(self) -> Matrix:
@@ -108,11 +104,11 @@ class Signal:
 
     @property
     def is_calibration(self) -> bool:
-        return self.find_runs is not None
+        return bool(self.calibration_runs)
 
     @property
-    def runs(self) -> list[slice]:
-        return self.find_runs() if self.find_runs else [slice(0, self.shape[1])]
+    def runs(self) -> Sequence[slice]:
+        return self.calibration_runs or [slice(0, self.shape[1])]
 
     @property
     def shape(self) -> tuple[int, int]:

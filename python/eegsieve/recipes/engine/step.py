@@ -125,6 +125,16 @@ class Operator(ABC):
         """
         return ", ".join(entry.name for entry in fields(self))
 
+    def patterns(self) -> dict[str, np.ndarray]:
+        """Give the scalp patterns that it has learnt, for `eegsieve.plot.patterns`.
+
+        Returns
+        -------
+        dict of str to ndarray, shape (n_patterns, n_channels)
+            By kind of source, with NaN for the channels that have no part. By default none.
+        """
+        return {}
+
 
 Lesson: TypeAlias = tuple[Operator | Sequence[Operator] | None, Findings]
 
@@ -136,6 +146,7 @@ class Traits(NamedTuple):
     on_host: bool = False  # most of its work is the CPU's, so a GPU would only add transfers
     is_foreign: bool = False  # a user wrote it, so it gets NumPy's arrays and is checked
     only_looks: bool = False  # it never changes a sample
+    learns_sizes: bool = False  # what it learns holds for one unit only
     prepares: bool = False  # the result is scored against this step's output
     need: Callable[[int], Need] = lambda n_times: Need(copies=2, rows=1)  # its input included
     need_in_passes: Need | None = None  # if its operators need less, one at a time

@@ -66,7 +66,7 @@ class WaveletDenoise(PlainStep):
     @property
     def _traits(self) -> Traits:
         need = Need(copies=2, rows=self.level + 4)  # a deep level holds each level's details
-        return Traits(need=lambda _: need)
+        return Traits(learns_sizes=isinstance(self.threshold, str), need=lambda _: need)
 
     def learn(self, signal: Signal, facts: Facts) -> Lesson:
         if not (signal.is_calibration and isinstance(self.threshold, str)):

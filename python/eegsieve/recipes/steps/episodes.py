@@ -112,7 +112,6 @@ class EpisodeRemover(Operator):
         return replace(findings, notes=notes, events=sorted(events))
 
     def patterns(self) -> dict[str, np.ndarray]:
-        """By kind, (n_patterns, n_channels), with NaN for the channels that have no part."""
         found = {}
         for kind in ("eyes", "muscle"):
             if known := getattr(self.known, kind, None):

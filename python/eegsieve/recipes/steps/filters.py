@@ -21,7 +21,7 @@ _HIGHEST_EDGE = 0.45  # of the rate; it leaves a filter room to fall
 def _must_yield(frequency: float | None, signal: Signal) -> bool:
     """Whether it lies beyond the rate, in a recipe that fits itself to the data."""
     sfreq = signal.facts.given_sfreq
-    return bool(signal.circumstances.may_adjust and sfreq and frequency and frequency >= sfreq / 2)
+    return bool(signal.program.may_adjust and sfreq and frequency and frequency >= sfreq / 2)
 
 
 @dataclass(frozen=True, kw_only=True)

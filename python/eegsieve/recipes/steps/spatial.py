@@ -36,7 +36,7 @@ class Mixing(Operator):
 
 def _would_erase(signal: Signal) -> bool:
     """A lone channel of another type is no reason to fail the EEG beside it."""
-    is_lenient = signal.circumstances.may_adjust or signal.facts.mne_type != "eeg"
+    is_lenient = signal.program.may_adjust or signal.facts.mne_type != "eeg"
     return is_lenient and len(signal.facts.bads) < 2
 
 

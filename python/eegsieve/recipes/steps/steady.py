@@ -56,7 +56,8 @@ def learn(signal: Signal, mains: bool, drift_edge: float | None) -> tuple[Steady
         "Dead channels were set to zero": signal.is_flat,
         "Bad channels lost only their drift and mains": ~signal.is_flat,
     }
-    for text, mask in () if signal.circumstances.will_mend else texts.items():
+    is_told_later = any(each.mends for each in signal.program.traits)
+    for text, mask in () if is_told_later else texts.items():
         if names := facts.names_in(mask & ~facts.with_reference(good)):
             notes.append(Note(f"{text}: {', '.join(names)}."))
     return operator, Findings(notes, band=(drift_edge, None))

@@ -1,0 +1,1 @@
+"""What `fit` learns from, what it keeps, and how that is stored."""

@@ -1,0 +1,125 @@
+"""All that a cleaner has learnt, and how that meets new data."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from eegsieve._base.text import listed
+from eegsieve.methods.spatial.electrodes import channels_like
+from eegsieve.methods.spatial.referencing import Reference
+from eegsieve.recipes.engine.findings import Findings
+from eegsieve.recipes.engine.step import Operator
+
+EXTRA = "extra"  # stands for a type, of the channels that the cleaner does not know
+_SAME_RATE = 1e-6  # formats round a rate by less than this share
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """What was learnt for the channels of one type."""
+
+    mne_type: str
+    ch_names: tuple[str, ...] | None
+    bads: np.ndarray  # marked or dead before the first step
+    is_reference: np.ndarray
+    size: float  # the typical change between samples, which tells the unit
+    operators: tuple[tuple[Operator, ...], ...]  # for each step
+    findings: tuple[Findings, ...]
+
+    @cached_property
+    def ever_bad(self) -> np.ndarray:
+        """Those too that a step found bad, mended or not."""
+        found = [each.bads for each in self.findings if each.bads is not None]
+        return np.any([self.bads, *found], axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """It is the `Layout` of a cleaner's program."""
+
+    sfreq: float | None
+    ch_names: tuple[str, ...] | None  # without those that the recipe adds
+    positions: dict[str, list[float]]
+    outside_reference: Reference | None
+    learnt: tuple[Group, ...]
+    n_runs: int
+    n_times: int  # of all runs together
+    notes: tuple[str, ...] = ()  # on the calibration as a whole
+    origin: str = ""  # a digest of the files and options, if it was learnt from files
+
+    @cached_property
+    def _by_type(self) -> dict[str, Group]:
+        return {group.mne_type: group for group in self.learnt}
+
+    def group(self, mne_type: str) -> Group | None:
+        return self._by_type.get(mne_type)
+
+    def names_for(self, count: int) -> Sequence[str] | None:
+        if self.ch_names is not None and count != len(self.ch_names):
+            raise ValueError(
+                f"The cleaner has learnt {len(self.ch_names)} channels, but the data has {count}. "
+                "Pass ch_names, so that they can be matched by name."
+            )
+        return self.ch_names
+
+    def check(self, sfreq: float | None, outside_reference: Reference | None) -> None:
+        check_rate(sfreq, self.sfreq, "the cleaner has learnt at")
+        if outside_reference != self.outside_reference:
+            names = listed(outside_reference or self.outside_reference or ())
+            raise ValueError(
+                f"The reference {names} must be of the same type as in the calibration, where it "
+                f"was {'not ' * bool(self.outside_reference)}among the EEG. Set its ch_types."
+            )
+
+    def groups(self, ch_names: Sequence[str] | None, count: int) -> dict[str, np.ndarray]:
+        own = {group.mne_type: group.ch_names or len(group.bads) for group in self.learnt}
+        return matched(own, ch_names, count, "the cleaner")
+
+
+def check_rate(sfreq: float | None, expected: float | None, whose: str) -> None:
+    if sfreq and expected and not math.isclose(sfreq, expected, rel_tol=_SAME_RATE):
+        raise ValueError(
+            f"The data has a sampling rate of {sfreq:g} Hz, but {whose} {expected:g} Hz. "
+            f"Resample it to {expected:g} Hz, or fit a cleaner for each rate."
+        )
+
+
+def _rows_of(wanted: Sequence[str], names: Sequence[str], owner: str) -> dict[str, int]:
+    """A name that has no exact match may be spelt otherwise, as "EEG Fp1-Ref" for "Fp1"."""
+    rows = {name: row for row, name in enumerate(names)}
+    if len(rows) < len(names):
+        raise ValueError("Channels are matched by name, so each name must occur only once.")
+    found = {name: rows.pop(name) for name in wanted if name in rows}
+    for name in wanted:
+        if name not in found and len(alike := channels_like(name, list(rows))) == 1:
+            found[name] = rows.pop(alike[0])
+    if missing := [name for name in wanted if name not in found]:
+        raise ValueError(
+            f"The data is missing channels that {owner} has: {listed(missing, 16)}. "
+            "Fit on the channels that all recordings share."
+        )
+    return found
+
+
+def matched(
+    wanted: Mapping[str, Sequence[str] | int], names: Sequence[str] | None, count: int, owner: str
+) -> dict[str, np.ndarray]:
+    """The rows of each type's channels. Those that have only a number go by their order."""
+    [(first_type, first), *_] = wanted.items()
+    if isinstance(first, int) or names is None:
+        expected = sum(each if isinstance(each, int) else len(each) for each in wanted.values())
+        if count != expected or len(wanted) > 1:
+            raise ValueError(
+                f"The data has {count} channels, but {owner} has {expected}. "
+                "Give both names (ch_names), so that they can be matched."
+            )
+        return {first_type: np.arange(count)}
+    named = {kind: own for kind, own in wanted.items() if not isinstance(own, int)}
+    rows = _rows_of([name for own in named.values() for name in own], names, owner)
+    groups = {kind: np.array([rows[name] for name in own]) for kind, own in named.items()}
+    if len(rows) < count:
+        groups[EXTRA] = np.setdiff1d(np.arange(count), list(rows.values()))
+    return groups

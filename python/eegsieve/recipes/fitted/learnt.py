@@ -1,0 +1,76 @@
+"""Steps that learn nothing more: they hand the engine what a calibration has taught."""
+
+from dataclasses import dataclass
+
+from eegsieve._base.text import listed
+from eegsieve.methods.filters.levels import typical_step
+from eegsieve.recipes.engine.facts import Facts
+from eegsieve.recipes.engine.findings import NOTHING, Findings, combined
+from eegsieve.recipes.engine.program import Program
+from eegsieve.recipes.engine.signal import Signal
+from eegsieve.recipes.engine.step import Lesson, Step, Traits
+from eegsieve.recipes.fitted.knowledge import Group, Knowledge
+
+# Another unit gives a ratio of sizes between these. Beyond them the stretch is as good as flat.
+_UNIT_RATIOS = 300.0, 1e8
+
+
+def _check_unit(signal: Signal, group: Group) -> None:
+    if not (group.size and (size := typical_step(signal.samples))):
+        return
+    least, most = _UNIT_RATIOS
+    if least < max(size / group.size, group.size / size) < most:
+        raise ValueError(
+            f"The data is about {size / group.size:.0e} times as large as the calibration, so it "
+            "seems to have another unit. Scale it alike. Recordings and MNE's objects count in "
+            "microvolts, and the arrays from MNE's get_data in volts."
+        )
+
+
+def _about_bads(facts: Facts, group: Group) -> Findings:
+    notes = []
+    if names := facts.names_in(facts.bads & ~(group.ever_bad | group.is_reference)):
+        notes.append(
+            f"The cleaner has learnt these channels as good, but here they are bad: "
+            f"{listed(names)}. They may spoil the others, so fit it again with them marked bad."
+        )
+    return Findings(notes, bads=group.bads)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Learnt(Step):
+    original: Program
+    place: int
+    knowledge: Knowledge
+
+    @property
+    def _is_first(self) -> bool:
+        """Of those that do more than prepare. It compares the data with the calibration."""
+        return self.place == self.original.n_preparing
+
+    @property
+    def _traits(self) -> Traits:
+        own = self.original.traits[self.place]
+        return own._replace(across_channels=self.original.is_across) if self._is_first else own
+
+    def _for_extra_channels(self, signal: Signal, facts: Facts) -> Lesson:
+        if self._traits.prepares:  # all must have one length and one rate
+            return self.original.steps[self.place].learn(signal, facts)
+        note = f"The cleaner has not learnt {listed(facts.ch_names or ())}, so nothing is removed."
+        return None, Findings([note]) if self._is_first else NOTHING
+
+    def learn(self, signal: Signal, facts: Facts) -> Lesson:
+        if (group := self.knowledge.group(facts.mne_type)) is None:
+            return self._for_extra_channels(signal, facts)
+        operators, findings = group.operators[self.place], group.findings[self.place]
+        if self._is_first:
+            _check_unit(signal, group)
+        if self._is_first and self.original.is_across:
+            findings = combined([_about_bads(facts, group), findings])
+        return operators, findings
+
+
+def program_with(original: Program, knowledge: Knowledge) -> Program:
+    places = range(len(original.steps))
+    steps = [_Learnt(original=original, place=place, knowledge=knowledge) for place in places]
+    return Program(steps, original.may_adjust, knowledge)
