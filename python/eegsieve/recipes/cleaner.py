@@ -137,6 +137,11 @@ class Cleaner:
         """
         compute = Compute(backend=backend, device=device, n_threads=n_threads)
         given = Given(data, program_for(self), sfreq, ch_names, None, compute)
+        for index, parts in given.parts():
+            try:
+                announce(self._knowledge.check_unit(parts), stacklevel=3)
+            except ValueError as error:
+                raise given.blamed(index, error) from None
         return given.cleaned(self._recipe.to_toml())
 
     def save(self, path: str | os.PathLike[str]) -> None:

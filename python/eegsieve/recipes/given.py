@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from eegsieve.recipes.engine.program import Program
 from eegsieve.recipes.engine.recordings import clean_recordings
 from eegsieve.recording import health
 from eegsieve.recording.core import Recording, with_montage
+from eegsieve.recording.samples import Matrix
 from eegsieve.recording.workspace import Workspace
 
 
@@ -96,6 +97,17 @@ class Given:
             self.arrays[kind][index] = x
             return
         self.recordings[index] = _with_dead_marked(parts, self.compute)
+
+    def parts(self) -> Iterator[tuple[int, Sequence[Matrix]]]:
+        """Each item's place, and the samples of its epochs."""
+        for kind, members in self.arrays.items():
+            for index, x in members.items():
+                yield (
+                    index,
+                    x.reshape(-1, kind.n_channels, x.shape[-1]) if math.prod(x.shape) > 1 else [],
+                )
+        for index, recordings in self.recordings.items():
+            yield index, [each.data for each in recordings]
 
     def blamed(self, index: int, error: Exception) -> Exception:
         """In a list, the error names the item's place."""

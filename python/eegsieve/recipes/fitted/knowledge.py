@@ -8,13 +8,18 @@ from functools import cached_property
 import numpy as np
 
 from eegsieve._base.text import listed
+from eegsieve.methods.filters.levels import typical_step
 from eegsieve.methods.spatial.electrodes import channels_like
 from eegsieve.methods.spatial.referencing import Reference
-from eegsieve.recipes.engine.findings import Findings
+from eegsieve.recipes.engine.findings import Findings, Note
 from eegsieve.recipes.engine.step import Operator
+from eegsieve.recording.samples import Matrix
 
 EXTRA = "extra"  # stands for a type, of the channels that the cleaner does not know
 _SAME_RATE = 1e-6  # formats round a rate by less than this share
+# Of sizes: it hints at another unit, it can only be one, and the smaller is no more than rounding.
+_UNIT_RATIO, _VOLTS_RATIO, _FLAT_RATIO = 300.0, 3e4, 1e8
+_N_PROBED = 15  # epochs
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +30,6 @@ class Group:
     ch_names: tuple[str, ...] | None
     bads: np.ndarray  # marked or dead before the first step
     is_reference: np.ndarray
-    size: float  # the typical change between samples, which tells the unit
     operators: tuple[tuple[Operator, ...], ...]  # for each step
     findings: tuple[Findings, ...]
 
@@ -47,6 +51,7 @@ class Knowledge:
     learnt: tuple[Group, ...]
     n_runs: int
     n_times: int  # of all runs together
+    size: float  # the typical change between samples; 0 if the unit does not matter
     notes: tuple[str, ...] = ()  # on the calibration as a whole
     origin: str = ""  # a digest of the files and options, if it was learnt from files
 
@@ -74,9 +79,28 @@ class Knowledge:
                 f"was {'not ' * bool(self.outside_reference)}among the EEG. Set its ch_types."
             )
 
+    def check_unit(self, parts: Sequence[Matrix]) -> list[Note]:
+        """Of the epochs of one item. An artifact may look like millivolts, but not like volts."""
+        size = self.size and typical_size(parts)
+        ratio = max(size / self.size, self.size / size) if size else 1
+        text = (
+            f"The data is about {size / (self.size or 1):.0e} times as large as the calibration, "
+            "so it seems to have another unit. Scale it alike. Recordings and MNE's objects count "
+            "in microvolts, and the arrays from MNE's get_data in volts."
+        )
+        if _VOLTS_RATIO < ratio < _FLAT_RATIO:
+            raise ValueError(text)
+        return [Note(text)] if _UNIT_RATIO < ratio < _FLAT_RATIO else []
+
     def groups(self, ch_names: Sequence[str] | None, count: int) -> dict[str, np.ndarray]:
         own = {group.mne_type: group.ch_names or len(group.bads) for group in self.learnt}
         return matched(own, ch_names, count, "the cleaner")
+
+
+def typical_size(parts: Sequence[Matrix]) -> float:
+    """Of evenly chosen parts, leaving out the flat ones."""
+    sizes = [typical_step(part) for part in parts[:: len(parts) // _N_PROBED + 1]]
+    return float(np.median([size for size in sizes if size] or [0]))
 
 
 def check_rate(sfreq: float | None, expected: float | None, whose: str) -> None:

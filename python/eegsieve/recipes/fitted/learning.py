@@ -13,7 +13,6 @@ from eegsieve._base.options import Compute
 from eegsieve._base.text import listed
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.blas import serial_blas
-from eegsieve.methods.filters.levels import typical_step
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings, Note
 from eegsieve.recipes.engine.flow import Flow
@@ -21,7 +20,7 @@ from eegsieve.recipes.engine.loop import facts_after, lesson_of, with_dead_marke
 from eegsieve.recipes.engine.program import Program, place_of
 from eegsieve.recipes.engine.signal import Signal, survey_of
 from eegsieve.recipes.engine.step import Operator, Traits
-from eegsieve.recipes.fitted.knowledge import Group, Knowledge
+from eegsieve.recipes.fitted.knowledge import Group, Knowledge, typical_size
 from eegsieve.recipes.fitted.runs import Calibration, Run
 from eegsieve.recording.workspace import Workspace
 
@@ -96,15 +95,11 @@ class _Learner:
             yield from zip(indices, np.split(to_numpy(flow.result()), len(facts)), strict=True)
 
     def _taught_by(self, runs: Sequence[Run]) -> Group:
-        program, first, size = self.program, runs[0].facts, 0.0
+        program, first = self.program, runs[0].facts
         learnt: list[tuple[tuple[Operator, ...], Findings]] = []
-        for place, (step, traits) in enumerate(zip(program.steps, program.traits, strict=True)):
-            signal = self._signal(runs, traits)
-            if place == program.n_preparing and any(t.learns_sizes for t in program.traits):
-                size = typical_step(signal.samples)
+        for step, traits in zip(program.steps, program.traits, strict=True):
             with serial_blas():
-                operators, findings = lesson_of(step, traits, signal)
-            del signal
+                operators, findings = lesson_of(step, traits, self._signal(runs, traits))
             # Events and counts tell of the calibration's own times.
             learnt.append((tuple(operators), replace(findings, events=(), counts={})))
             results = dict(self._applied(runs, traits, operators)) if operators else {}
@@ -112,7 +107,7 @@ class _Learner:
             runs = [Run(results.get(n, x), after(facts)) for n, (x, facts) in enumerate(runs)]
         names = None if first.ch_names is None else tuple(first.ch_names)
         masks = first.bads, first.with_reference(first.bads) & ~first.bads
-        return Group(first.mne_type, names, *masks, size, *zip(*learnt, strict=True))
+        return Group(first.mne_type, names, *masks, *zip(*learnt, strict=True))
 
     def group_from(self, runs: Sequence[Run]) -> tuple[Group, Sequence[Run]]:
         """And the runs that have taught it: scraps that are too short for a step are left out."""
@@ -145,6 +140,7 @@ def knowledge_from(
     learner = _Learner(program, compute)
     groups, used = zip(*map(learner.group_from, calibration.runs.values()), strict=True)
     names, positions = calibration.ch_names, used[0][0].facts.positions or {}
+    has_unit = any(each.learns_sizes for each in program.traits)
     knowledge = Knowledge(
         calibration.sfreq and float(calibration.sfreq),
         None if names is None else tuple(names),
@@ -153,6 +149,7 @@ def knowledge_from(
         tuple(map(_as_told_later, groups)),
         n_runs=len(used[0]),
         n_times=sum(run.samples.shape[1] for run in used[0]),
+        size=typical_size([run.samples for run in used[0]]) if has_unit else 0.0,
         notes=tuple(note.text for note in learner.notes),
     )
     found = [note for group in groups for each in group.findings for note in each.notes]

@@ -3,28 +3,12 @@
 from dataclasses import dataclass
 
 from eegsieve._base.text import listed
-from eegsieve.methods.filters.levels import typical_step
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings, combined
 from eegsieve.recipes.engine.program import Program
 from eegsieve.recipes.engine.signal import Signal
 from eegsieve.recipes.engine.step import Lesson, Step, Traits
 from eegsieve.recipes.fitted.knowledge import Group, Knowledge
-
-# Another unit gives a ratio of sizes between these. Beyond them the stretch is as good as flat.
-_UNIT_RATIOS = 300.0, 1e8
-
-
-def _check_unit(signal: Signal, group: Group) -> None:
-    if not (group.size and (size := typical_step(signal.samples))):
-        return
-    least, most = _UNIT_RATIOS
-    if least < max(size / group.size, group.size / size) < most:
-        raise ValueError(
-            f"The data is about {size / group.size:.0e} times as large as the calibration, so it "
-            "seems to have another unit. Scale it alike. Recordings and MNE's objects count in "
-            "microvolts, and the arrays from MNE's get_data in volts."
-        )
 
 
 def _about_bads(facts: Facts, group: Group) -> Findings:
@@ -63,8 +47,6 @@ class _Learnt(Step):
         if (group := self.knowledge.group(facts.mne_type)) is None:
             return self._for_extra_channels(signal, facts)
         operators, findings = group.operators[self.place], group.findings[self.place]
-        if self._is_first:
-            _check_unit(signal, group)
         if self._is_first and self.original.is_across:
             findings = combined([_about_bads(facts, group), findings])
         return operators, findings
