@@ -33,7 +33,9 @@ _EOG_IN_PHASE = 0.3
 _LEAST_SHARE = 0.25  # of a source's deflections that must be the eyes' on their own evidence
 _LEAST_SHARE_OF_SUDDEN = 0.4  # epileptic discharges begin as blinks do, but seldom end so
 _COMPANY_SECONDS = 10.0  # either side of a deflection
-_WAVE_SECONDS = 1.0
+_RHYTHM_SECONDS = 2.0  # within which the next wave or discharge comes,
+_LEAST_PEER = 0.5  # with at least this share of the size
+WAVE_SECONDS = 1.0  # either side of its peak, that a slow wave lasts
 
 
 class Shapes(NamedTuple):
@@ -70,8 +72,13 @@ class Deflections(NamedTuple):
         The deflections around each take the place of the whole search: they must be convincing.
         """
         distances = abs(self.peaks[:, None] - self.peaks) / sfreq
-        is_by_brain_wave = ((distances <= _WAVE_SECONDS) & ~self.fields.is_possible).any(axis=1)
-        is_in_company = [self.are_convincing(near) for near in distances <= _COMPANY_SECONDS]
+        is_by_brain_wave = ((distances <= WAVE_SECONDS) & ~self.fields.is_possible).any(axis=1)
+        sizes = abs(self.fields.front)
+        is_peer = (distances <= _RHYTHM_SECONDS) & (sizes > _LEAST_PEER * sizes[:, None])
+        is_alone = np.count_nonzero(is_peer, axis=1) <= 1
+        # With few channels, rhythms and periodic discharges have fields that pass for certain.
+        wary = self._replace(fields=self.fields._replace(is_certain=self.fields.is_certain & is_alone))
+        is_in_company = [wary.are_convincing(near) for near in distances <= _COMPANY_SECONDS]
         return self.of_source(False, is_by_brain_wave) & is_in_company
 
     def are_convincing(self, counted: np.ndarray) -> bool:

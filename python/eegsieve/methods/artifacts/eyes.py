@@ -8,7 +8,7 @@ import numpy as np
 
 from eegsieve._base.masks import runs
 from eegsieve.methods.artifacts.block import Block, roots
-from eegsieve.methods.artifacts.evidence import Evidence
+from eegsieve.methods.artifacts.evidence import WAVE_SECONDS, Evidence
 from eegsieve.methods.artifacts.masks import TINY, grown, smooth, spread, widened
 from eegsieve.methods.artifacts.sites import Sites
 
@@ -32,7 +32,6 @@ _WORTHWHILE_ALONE = 8.0  # the same, for a blink that does not recur
 _SETTLING = 0.15  # seconds over which the offset is judged
 _MARGIN = 0.1  # seconds added at either end
 _SAME_EPISODE = 0.25  # seconds either side; a blink and its overshoot count as one
-_WAVE_SECONDS = 1.0  # either side of its peak, that a slow wave lasts
 _GATE_CYCLES = 0.5  # of a band's upper edge, by which that band spreads a blink out in time
 _SHUT = 1e-6  # a gate below this is rounding
 _CONTEXT_SECONDS = 1.0  # either side of an episode, that the slowest band needs
@@ -243,7 +242,7 @@ class _Search(_Scene):
         if not self.suspects.size:
             self.suspects = found.peaks[is_large]
             self.brain_waves[found.peaks[is_large & ~found.fields.is_possible]] = True
-            self.brain_waves = widened(self.brain_waves, _WAVE_SECONDS * self.sfreq)
+            self.brain_waves = widened(self.brain_waves, WAVE_SECONDS * self.sfreq)
         if is_large.any() and not found.are_convincing(is_large):
             return np.zeros_like(during)
         return during & self.evidence.extent(found, found.evident())

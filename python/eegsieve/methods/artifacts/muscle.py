@@ -33,6 +33,7 @@ _STRENGTH = 2.0  # of a pattern's variance over what chance allows
 _ENVELOPE_SECONDS = 0.12
 _SLOW_LIMIT = 1.5  # times its fast density, that a burst may have in a slower band
 _FADE_SECONDS = 0.06
+_MOST_LEFT = 0.5  # of a burst's fast power, by patterns from a calibration
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,23 +120,35 @@ def _strong_directions(block: Block, white: np.ndarray) -> np.ndarray:
     return directions[:, strengths > _STRENGTH * chance]
 
 
+def _explains(estimate: np.ndarray, fast: np.ndarray, known: KnownMuscle) -> bool:
+    """Filters that were made for other muscles, or another head, add more than they take."""
+    usual = known.usual[0].sum() * fast.shape[1]
+    left, whole = (np.square(x).sum() - usual for x in (fast - estimate, fast))
+    return bool(left < _MOST_LEFT * whole)
+
+
 def _remove_burst(
-    block: Block, fast: np.ndarray, known: KnownMuscle, span: slice, weights: np.ndarray
+    block: Block, fast: np.ndarray, known: KnownMuscle, span: slice, weights: np.ndarray, is_from_elsewhere: bool
 ) -> None:
     white = known.filters @ fast[:, span]
     if not (kept := _strong_directions(block, white)).size:
         return
     patterns = known.patterns @ kept
-    envelopes = smooth((kept.T @ white) ** 2, _ENVELOPE_SECONDS * block.sfreq)
+    sources = kept.T @ white
+    if is_from_elsewhere and not _explains(patterns @ sources, fast[:, span], known):
+        return
+    envelopes = smooth(sources**2, _ENVELOPE_SECONDS * block.sfreq)
     slow = block.lows < _FAST
     shares = _SLOW_LIMIT * (block.highs - block.lows)[slow, None, None] / _fast_width(block)
 
     def rule(filters: np.ndarray, excess: np.ndarray) -> np.ndarray:
         # Alpha and slow waves must not be taken for muscle.
-        excess[slow] = np.minimum(
+        muscle = excess.copy()
+        muscle[slow] = np.minimum(
             excess[slow], shares * (filters[slow] @ patterns) ** 2 @ envelopes
         )
-        return weights * excess / (excess + 1)
+        # What a calibration found usual may be far less than the brain makes now.
+        return weights * muscle / ((excess if is_from_elsewhere else muscle) + 1)
 
     block.subtract(span, patterns, known.whiteners, rule)
 
@@ -161,9 +174,10 @@ def remove(block: Block, known: KnownMuscle | None = None) -> np.ndarray:
     fade = round(_FADE_SECONDS * block.sfreq)
     if not found.any():
         return found
+    is_from_elsewhere = known is not None
     known = known or _learnt(block, fast, found, usual)
     for begin, end in runs(widened(found, fade)):
         cuts = np.linspace(begin, end, max(round((end - begin) / (_LONGEST * block.sfreq)), 1) + 1)
         for first, last in pairwise(cuts):
-            _remove_burst(block, fast, known, *fading(first, last, fade, block.n_times))
+            _remove_burst(block, fast, known, *fading(first, last, fade, block.n_times), is_from_elsewhere)
     return found

@@ -18,6 +18,7 @@ _LEVEL_RISES = 5  # before and after, over which the new level must hold
 _LONGEST_RISES = 12  # a longer run of jumps is muscle or a seizure
 _JUMP = 8.0  # times the channel's usual change over the same time
 _SHIFT = 7.0  # times the channel's usual amplitude
+_NEARBY_SECONDS = 0.25
 _LEAST_KEPT = 0.4  # of the jump, that must still be there afterwards
 
 # The skull spreads any brain source to the neighbours, whereas a pop stays at its electrode.
@@ -73,6 +74,12 @@ def _jumps(
     return found
 
 
+def _stands_out(block: Block, size: np.ndarray, channel: int, at: int) -> bool:
+    """Among its neighbours too, since a seizure dwarfs what a calibration found usual."""
+    reach = round(_NEARBY_SECONDS * block.sfreq)
+    return bool(size[channel, at] > _JUMP * spread(size[channel, max(at - reach, 0) : at + reach]))
+
+
 def _while_it_lasts(
     block: Block, seed: np.ndarray, found: np.ndarray, _: np.ndarray, excess: np.ndarray
 ) -> np.ndarray:
@@ -95,6 +102,8 @@ def remove(block: Block, known: KnownPops | None = None) -> tuple[np.ndarray, Kn
     else:
         usual = spread(size, block.normal), spread(block.x, block.normal)
     jumps = _jumps(block, size, lag, *usual)
+    if known:
+        jumps = [jump for jump in jumps if _stands_out(block, size, *jump)]
     del size
     found = np.zeros(block.n_times, dtype=bool)
     reach = round(_LONGEST * block.sfreq)
