@@ -15,6 +15,7 @@ _EDGES = (1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0)  # Hz
 _LOADING = 2e-3  # of the mean variance, so that no direction counts as free of noise
 _HIGHEST_EDGE = 0.42  # of the rate; a band above that would hold only the anti-alias filter's slope
 _FILTER_ORDER = 4
+_SETTLING_CYCLES = 2.0  # of a filter's edge
 _WINDOW_SECONDS = (1.28, 0.64, 0.32)  # the first holds two cycles of the slowest edge
 _FEWEST_WINDOWS = 12  # for a covariance to be usable
 _MOST_WINDOWS = 64  # more hardly change it
@@ -43,8 +44,9 @@ def roots(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Block:
-    """`x` is scaled by `unit`, by default to a typical amplitude of 1, and
-    the stages change it in place.
+    """`x` is scaled to a typical amplitude of 1, and the stages change it in place.
+
+    It `is_calibrated` if a calibration gives that `unit`, and with it all else that is usual.
 
     Only the `normal` samples, or all if that is None, teach the stages what is usual. A short
     stretch outside them, such as a blink marked BAD_, is still cleaned. A long one is `ignored`.
@@ -65,6 +67,7 @@ class Block:
         self.ignored = np.zeros(self.n_times, dtype=bool)
         for begin, end in () if normal is None else runs(~normal):
             self.ignored[begin:end] = end - begin > _LONGEST_EPISODE * sfreq
+        self.is_calibrated = unit is not None
         self.unit = unit or float(np.median(spread(samples, normal)))
         self.x = np.divide(samples, self.unit, dtype=np.float32)
         edges = [edge for edge in _EDGES if edge < _HIGHEST_EDGE * sfreq]
@@ -77,10 +80,18 @@ class Block:
         self.x *= np.float32(self.unit)
         return self.x
 
+    def _extended(self, x: np.ndarray, by: float) -> tuple[np.ndarray, slice]:
+        """And where `x` lies in that. An epoch may begin or end in the middle of an artifact."""
+        count = round(by) * self.is_calibrated
+        widths = [(0, 0)] * (x.ndim - 1) + [(count, count)]
+        own = slice(count, count + x.shape[-1])
+        return np.pad(x, widths, mode="symmetric") if count else x, own
+
     def filtered(self, x: np.ndarray, edge: float, kind: str, step: int = 1) -> np.ndarray:
         """`x` holds every `step`-th sample."""
         sos = butterworth_sections(_FILTER_ORDER, (edge, kind), self.sfreq / step)
-        return to_numpy(self.backend.sosfiltfilt(self.backend.take(x), sos, 0))
+        x, own = self._extended(x, _SETTLING_CYCLES * self.sfreq / step / edge)
+        return to_numpy(self.backend.sosfiltfilt(self.backend.take(x), sos, 0))[:, own]
 
     def _responses(self, size: int, n_bands: int) -> np.ndarray:
         """Overlapping octave bands at the bins of an FFT. All bands together sum to 1."""
@@ -139,10 +150,12 @@ class Block:
         n_bands = len(whiteners)
         basis, triangle = np.linalg.qr(whiteners @ patterns)
         filters = basis.mT @ whiteners
-        size = fft.next_fast_len(x.shape[1] + round(_PADDING_SECONDS * self.sfreq), real=True)
-        spectra = fft.rfft(filters.astype(np.float32) @ x, size)
+        n_padding = round(_PADDING_SECONDS * self.sfreq)
+        sources, own = self._extended(filters.astype(np.float32) @ x, 2 * n_padding)
+        size = fft.next_fast_len(sources.shape[-1] + n_padding, real=True)
+        spectra = fft.rfft(sources, size)
         spectra *= self._responses(size, n_bands)[:, None]
-        courses = fft.irfft(spectra, size, overwrite_x=True)[..., : x.shape[1]]
+        courses = fft.irfft(spectra, size, overwrite_x=True)[..., own]
         rotation = np.linalg.eigh(courses @ courses.mT)[1]
         courses = rotation.mT @ courses
         excess = np.square(courses)

@@ -35,7 +35,34 @@ _LEAST_SHARE_OF_SUDDEN = 0.4  # epileptic discharges begin as blinks do, but sel
 _COMPANY_SECONDS = 10.0  # either side of a deflection
 _RHYTHM_SECONDS = 2.0  # within which the next wave or discharge comes,
 _LEAST_PEER = 0.5  # with at least this share of the size
+_MOST_UNLIKE = 0.25  # of a field's power, that a calibration's pattern may leave unexplained
+_BRAIN_POWER = 2.0  # times the usual, that the brain may add to that
+_MOST_UNMATCHED = 0.13  # of its whitened power; on 19 channels slow waves leave a third
+_DENSE = 16  # channels, from which a field tells much
 WAVE_SECONDS = 1.0  # either side of its peak, that a slow wave lasts
+
+
+def _unexplained(pattern: np.ndarray, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each field's power, and all of it."""
+    power = np.square(fields).sum(axis=0)
+    return power - np.square(pattern @ fields) / (pattern @ pattern), power
+
+
+class KnownSource(NamedTuple):
+    """An eye's pattern, beside the brain's activity in the same calibration."""
+
+    pattern: np.ndarray
+    whiten: np.ndarray
+    usual: np.ndarray  # each channel's amplitude
+
+    def resembles(self, fields: np.ndarray) -> np.ndarray:
+        left, power = _unexplained(self.pattern, fields)
+        return left < _MOST_UNLIKE * power + _BRAIN_POWER * (self.usual @ self.usual)
+
+    def matches(self, fields: np.ndarray) -> np.ndarray:
+        """Whitened, the brain's usual share counts little, so even a small one can be told."""
+        left, power = _unexplained(self.whiten @ self.pattern, self.whiten @ fields)
+        return left < _MOST_UNMATCHED * power
 
 
 class Shapes(NamedTuple):
@@ -50,6 +77,7 @@ class Deflections(NamedTuple):
     shapes: Shapes
     eog_confirms: np.ndarray
     eog_denies: np.ndarray
+    scalp: np.ndarray  # (n_channels, n_deflections)
 
     def _with_eog(self, is_likely: np.ndarray) -> np.ndarray:
         return self.fields.is_certain | self.eog_confirms | (is_likely & ~self.eog_denies)
@@ -66,20 +94,31 @@ class Deflections(NamedTuple):
         is_likely = self.shapes.is_sudden & (self.fields.is_possible | is_certain)
         return self.evident() | self._with_eog(is_likely & ~is_by_brain_wave)
 
-    def of_known_source(self, sfreq: float) -> np.ndarray:
+    def _stand_alone(self, distances: np.ndarray) -> np.ndarray:
+        sizes = abs(self.fields.front)
+        is_peer = (distances <= _RHYTHM_SECONDS) & (sizes > _LEAST_PEER * sizes[:, None])
+        return np.count_nonzero(is_peer, axis=1) <= 1
+
+    def of_known_source(self, source: KnownSource, sfreq: float) -> np.ndarray:
         """Those of a source that was the eyes' at another time, in another state of the brain.
 
         The deflections around each take the place of the whole search: they must be convincing.
+        With few channels, rhythms and periodic discharges have fields that pass for certain. So
+        there a field is evidence only if its deflection stands alone.
         """
         distances = abs(self.peaks[:, None] - self.peaks) / sfreq
-        is_by_brain_wave = ((distances <= WAVE_SECONDS) & ~self.fields.is_possible).any(axis=1)
-        sizes = abs(self.fields.front)
-        is_peer = (distances <= _RHYTHM_SECONDS) & (sizes > _LEAST_PEER * sizes[:, None])
-        is_alone = np.count_nonzero(is_peer, axis=1) <= 1
-        # With few channels, rhythms and periodic discharges have fields that pass for certain.
-        wary = self._replace(fields=self.fields._replace(is_certain=self.fields.is_certain & is_alone))
+        is_alike = source.resembles(self.scalp)
+        if len(self.scalp) >= _DENSE:
+            is_telling = self.fields.is_certain | source.matches(self.scalp)
+        else:
+            is_telling = self.fields.is_certain & self._stand_alone(distances)
+        is_possible, is_certain = self.fields.is_possible & is_alike, is_telling & is_alike
+        wary = self._replace(
+            fields=self.fields._replace(is_possible=is_possible, is_certain=is_certain)
+        )
         is_in_company = [wary.are_convincing(near) for near in distances <= _COMPANY_SECONDS]
-        return self.of_source(False, is_by_brain_wave) & is_in_company
+        is_by_brain_wave = ((distances <= WAVE_SECONDS) & ~self.fields.is_possible).any(axis=1)
+        return (self.of_source(False, is_by_brain_wave) | wary.evident()) & is_in_company
 
     def are_convincing(self, counted: np.ndarray) -> bool:
         """Whether enough of those in the mask are evident, since a few may look so by chance."""
@@ -171,11 +210,14 @@ class Evidence:
         size = abs(scores).max(axis=0) * during
         apart = 2 * round(_APART * self.sfreq) + 1
         peaks = np.flatnonzero(during & (size == maximum_filter1d(size, apart)))
-        fields = self.sites.judge(self._fields(self.views, scores, peaks), self.noise)
+        scalp = self._fields(self.views, scores, peaks)
+        fields = self.sites.judge(scalp, self.noise)
         heights = scores[:, peaks]
         signs = np.sign(np.where(abs(heights[0]) >= abs(heights[1]), *heights))
         shapes = self._shapes(scores[1], peaks, signs, fields.front)
-        return Deflections(peaks, fields, shapes, *self._from_eog(scores, peaks, fields.front))
+        return Deflections(
+            peaks, fields, shapes, *self._from_eog(scores, peaks, fields.front), scalp
+        )
 
     def extent(self, found: Deflections, chosen: np.ndarray) -> np.ndarray:
         """The mask of the samples nearest to a chosen peak, or in a chosen blink's tail."""

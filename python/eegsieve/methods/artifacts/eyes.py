@@ -8,7 +8,7 @@ import numpy as np
 
 from eegsieve._base.masks import runs
 from eegsieve.methods.artifacts.block import Block, roots
-from eegsieve.methods.artifacts.evidence import WAVE_SECONDS, Evidence
+from eegsieve.methods.artifacts.evidence import WAVE_SECONDS, Evidence, KnownSource
 from eegsieve.methods.artifacts.masks import TINY, grown, smooth, spread, widened
 from eegsieve.methods.artifacts.sites import Sites
 
@@ -359,7 +359,9 @@ def remove_known(block: Block, sites: Sites, eog: np.ndarray, known: KnownEyes) 
         scores = scene.project(detector)
         if (large := _episodes(scores, scene.sfreq, _ONSET)).any():
             found = scene.evidence.weigh(scores, large)
-            during |= large & scene.evidence.extent(found, found.of_known_source(scene.sfreq))
+            source = KnownSource(known.patterns[:, index], known.whiten, known.usual)
+            chosen = found.of_known_source(source, scene.sfreq)
+            during |= large & scene.evidence.extent(found, chosen)
             suspects = suspects if index else found.peaks
     if during.any():
         during = scene.without_misfits(during, known.patterns, known.whiten, known.without_eyes)

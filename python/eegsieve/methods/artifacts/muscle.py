@@ -128,14 +128,14 @@ def _explains(estimate: np.ndarray, fast: np.ndarray, known: KnownMuscle) -> boo
 
 
 def _remove_burst(
-    block: Block, fast: np.ndarray, known: KnownMuscle, span: slice, weights: np.ndarray, is_from_elsewhere: bool
+    block: Block, fast: np.ndarray, known: KnownMuscle, span: slice, weights: np.ndarray
 ) -> None:
     white = known.filters @ fast[:, span]
     if not (kept := _strong_directions(block, white)).size:
         return
     patterns = known.patterns @ kept
     sources = kept.T @ white
-    if is_from_elsewhere and not _explains(patterns @ sources, fast[:, span], known):
+    if block.is_calibrated and not _explains(patterns @ sources, fast[:, span], known):
         return
     envelopes = smooth(sources**2, _ENVELOPE_SECONDS * block.sfreq)
     slow = block.lows < _FAST
@@ -148,7 +148,7 @@ def _remove_burst(
             excess[slow], shares * (filters[slow] @ patterns) ** 2 @ envelopes
         )
         # What a calibration found usual may be far less than the brain makes now.
-        return weights * muscle / ((excess if is_from_elsewhere else muscle) + 1)
+        return weights * muscle / ((excess if block.is_calibrated else muscle) + 1)
 
     block.subtract(span, patterns, known.whiteners, rule)
 
@@ -174,10 +174,9 @@ def remove(block: Block, known: KnownMuscle | None = None) -> np.ndarray:
     fade = round(_FADE_SECONDS * block.sfreq)
     if not found.any():
         return found
-    is_from_elsewhere = known is not None
     known = known or _learnt(block, fast, found, usual)
     for begin, end in runs(widened(found, fade)):
         cuts = np.linspace(begin, end, max(round((end - begin) / (_LONGEST * block.sfreq)), 1) + 1)
         for first, last in pairwise(cuts):
-            _remove_burst(block, fast, known, *fading(first, last, fade, block.n_times), is_from_elsewhere)
+            _remove_burst(block, fast, known, *fading(first, last, fade, block.n_times))
     return found
