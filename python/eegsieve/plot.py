@@ -15,12 +15,14 @@ from eegsieve.report.plot import (
     throughput,
     traces,
 )
+from eegsieve.report.scalp_maps import patterns
 
 __all__ = [
     "accuracy",
     "band_power",
     "hilbert_spectrum",
     "modes",
+    "patterns",
     "per_subject",
     "ranking",
     "spectra",

@@ -8,6 +8,7 @@ from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import check_array
+from sklearn.utils.validation import check_is_fitted
 
 from eegsieve._base.defaults import RECIPE
 from eegsieve._base.signatures import documented
@@ -15,6 +16,7 @@ from eegsieve.backends import is_tensor
 from eegsieve.methods.signals import has_masked_samples
 from eegsieve.methods.spatial.electrodes import channels_like
 from eegsieve.recipes.clean import clean
+from eegsieve.recipes.cleaner import fit
 from eegsieve.recipes.engine.step import settings_of
 from eegsieve.recipes.recipe import Recipe, RecipeLike, program_of
 from eegsieve.recording.channels import default_names
@@ -40,8 +42,19 @@ def _as_matrix(X: Any) -> Any:
 class RecipeTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Clean epochs within a scikit-learn pipeline.
 
-    It takes (n_epochs, n_channels, n_times), or (n_epochs, n_times) for one channel. It learns
-    nothing and no epoch sees another, so it cannot leak between folds.
+    It takes (n_epochs, n_channels, n_times), or (n_epochs, n_times) for one channel. No epoch sees
+    another in `transform`, and only `fit` learns, so nothing leaks between folds.
+
+    Parameters
+    ----------
+    learn : bool
+        Whether `fit` learns a `Cleaner` from its epochs together, which `transform` then applies.
+        Otherwise each epoch is cleaned by what it alone shows.
+
+    Attributes
+    ----------
+    cleaner_ : Cleaner
+        What `fit` has learnt, with `learn`.
 
     Notes
     -----
@@ -58,12 +71,15 @@ class RecipeTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
     (4, 2, 500)
     """
 
+    learn = False  # for pickles that were made without it
+
     def __init__(
         self,
         recipe: RecipeLike = RECIPE,
         sfreq: float | None = None,
         ch_names: Sequence[str] | None = None,
         *,
+        learn: bool = False,
         backend: str = "auto",
         device: Any = None,
         n_threads: int | None = None,
@@ -71,6 +87,7 @@ class RecipeTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         self.recipe = recipe
         self.sfreq = sfreq
         self.ch_names = ch_names
+        self.learn = learn
         self.backend = backend
         self.device = device
         self.n_threads = n_threads
@@ -98,9 +115,12 @@ class RecipeTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         return self
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Check the recipe, and note the size of X's second axis for `get_feature_names_out`."""
+        """Learn from X if `learn` is set, and note its second axis for `get_feature_names_out`."""
         Recipe.load(self.recipe)
         matrix = _as_matrix(X)
+        self.__dict__.pop("cleaner_", None)
+        if self.learn:
+            self.cleaner_ = fit(X if matrix is None else matrix[:, None], **self._arguments())
         shape: Sequence[int] = getattr(X if matrix is None else matrix, "shape", ())
         if len(shape) > 1:
             self.n_features_in_ = shape[1]
@@ -112,12 +132,21 @@ class RecipeTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
             return default_names(shape[1]) if self.ch_names is None else list(self.ch_names)
         return [str(name) for name in getattr(X, "columns", (f"x{n}" for n in range(shape[1])))]
 
+    def _arguments(self, *left_out: str) -> dict[str, Any]:
+        params = self.get_params(deep=False)
+        return {key: value for key, value in params.items() if key not in ("learn", *left_out)}
+
+    def _cleaned(self, epochs: Any) -> Any:
+        if not self.learn:
+            return clean(epochs, **self._arguments())
+        check_is_fitted(self, "cleaner_")
+        return self.cleaner_.apply(epochs, **self._arguments("recipe"))
+
     def transform(self, X: Any) -> Any:
         """Give the cleaned epochs, in the shape of X unless the recipe changes that."""
-        params = self.get_params(deep=False)
         if (matrix := _as_matrix(X)) is None:
-            return clean(X, **params)
-        rows = clean(matrix[:, None], **params)[:, 0]
+            return self._cleaned(X)
+        rows = self._cleaned(matrix[:, None])[:, 0]
         container = getattr(self, "_sklearn_output_config", {}).get("transform", "default")
         if container == "default":
             return rows
@@ -146,7 +175,7 @@ class RecipeTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.requires_fit, tags.input_tags.three_d_array = False, True
+        tags.requires_fit, tags.input_tags.three_d_array = bool(self.learn), True
         tags.no_validation = True  # any shape and length is welcome, whatever `fit` saw
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
