@@ -4,6 +4,7 @@ from . import metrics as metrics
 from . import plot as plot
 from . import steps as steps
 from ._base.checks import TooShortError as TooShortError
+from .batch.fitting import fit_files as fit_files
 from .batch.output.manifest import FileResult as FileResult
 from .batch.run import RunResult as RunResult
 from .batch.run import clean_files as clean_files

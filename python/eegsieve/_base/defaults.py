@@ -15,3 +15,4 @@ DECOMPOSITION = "vmd"
 BAND_WAVELET = "sym2"  # with BAND_LEVEL, as in Elshekhdri 2023
 BAND_LEVEL = 4
 N_REPEATS = 3
+FIT_MINUTES = 20.0

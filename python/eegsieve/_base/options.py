@@ -131,21 +131,9 @@ class FileOptions(Reading, Compute, total=False):
     ]
 
 
-class RunOptions(FileOptions, total=False):
-    """For the runs that write a recording for each that they read."""
+class BulkOptions(FileOptions, total=False):
+    """For the runs that are bounded in memory, and may go to a cluster."""
 
-    format: Annotated[
-        str,
-        Option(
-            "str",
-            "The outputs' format: fif, edf, npz, csv, mat or bids. The last is a derivative "
-            "dataset.",
-            default="fif",
-        ),
-    ]
-    anonymize: Annotated[
-        bool, Option("bool", "Leave out the subject's details, and move the date.", default=False)
-    ]
     max_memory: Annotated[
         float | str | None,
         Option(
@@ -165,6 +153,23 @@ class RunOptions(FileOptions, total=False):
             "Is called with the name of a long file, and the share of it that is done.",
             flags=(),
         ),
+    ]
+
+
+class RunOptions(BulkOptions, total=False):
+    """For the runs that write a recording for each that they read."""
+
+    format: Annotated[
+        str,
+        Option(
+            "str",
+            "The outputs' format: fif, edf, npz, csv, mat or bids. The last is a derivative "
+            "dataset.",
+            default="fif",
+        ),
+    ]
+    anonymize: Annotated[
+        bool, Option("bool", "Leave out the subject's details, and move the date.", default=False)
     ]
 
 

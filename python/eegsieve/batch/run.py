@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, Literal, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from eegsieve._base import checks
 from eegsieve._base.defaults import DECOMPOSITION, RECIPE
@@ -26,6 +26,9 @@ from eegsieve.batch.running.job import Job
 from eegsieve.batch.running.operations import Cleaning, Operation
 from eegsieve.io.writing import FORMATS
 from eegsieve.recipes.recipe import Recipe, RecipeLike
+
+if TYPE_CHECKING:
+    from eegsieve.recipes.cleaner import Cleaner
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ def split_options(options: Any, valid: Any = FileOptions) -> tuple[ReadOptions, 
     return reading, Compute(backend=backend, device=device, n_threads=options.get("n_threads"))
 
 
-def _bytes(size: float | str | None) -> float:
+def bytes_in(size: float | str | None) -> float:
     if size is None:
         return physical_memory() / 2
     if not isinstance(size, str):
@@ -91,7 +94,7 @@ def _bytes(size: float | str | None) -> float:
     if not (match := re.fullmatch(r"(?i)(\d+\.?\d*)\s*(?:([kmgt])(i?))?b?", size.strip())):
         raise ValueError(f"max_memory must be a size such as '4GB' or '500MB', got {size!r}.")
     power = " kmgt".index((match[2] or " ").lower())
-    return _bytes(float(match[1]) * (1024 if match[3] else 1000) ** power)
+    return bytes_in(float(match[1]) * (1024 if match[3] else 1000) ** power)
 
 
 def _execute(
@@ -130,7 +133,9 @@ def _execute(
     ledger.save_manifest()
 
 
-def _run(operation: Operation, inputs: Inputs, out: PathLike, given: RunOptions) -> RunResult:
+def run_over_files(
+    operation: Operation, inputs: Inputs, out: PathLike, given: RunOptions
+) -> RunResult:
     reading, compute = split_options(given, RunOptions)
     options: Any = {name: entry.default for name, (_, entry) in options_of(RunOptions).items()}
     options |= given
@@ -146,7 +151,8 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, given: RunOptions)
     format = checks.choice("format", options["format"], FORMATS)
     overwrite = options["overwrite"]
     place, notes = Path(os.path.abspath(out)), []
-    if stored := None if overwrite else upgrades.recipe_to_resume(operation.recipe, place):
+    is_free = overwrite or "cleaner" in operation.settings()
+    if stored := None if is_free else upgrades.recipe_to_resume(operation.recipe, place):
         operation = replace(operation, recipe=stored)  # type: ignore[type-var]
         notes = [upgrades.KEPT_RECIPE]
     job = Job(
@@ -155,7 +161,7 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, given: RunOptions)
         format,
         reading,
         compute,
-        _bytes(options["max_memory"]),
+        bytes_in(options["max_memory"]),
         is_bound_given=options["max_memory"] is not None,
         anonymize=bool(options["anonymize"]),
     )
@@ -208,7 +214,12 @@ def _run(operation: Operation, inputs: Inputs, out: PathLike, given: RunOptions)
 
 @documented()
 def clean_files(
-    inputs: Inputs, out: PathLike, recipe: RecipeLike = RECIPE, **options: Unpack[RunOptions]
+    inputs: Inputs,
+    out: PathLike,
+    recipe: RecipeLike = RECIPE,
+    *,
+    cleaner: "Cleaner | PathLike | None" = None,
+    **options: Unpack[RunOptions],
 ) -> RunResult:
     """Clean the recordings in files and folders.
 
@@ -223,6 +234,8 @@ def clean_files(
         The output folder, which docs/bulk.md describes.
     recipe : str, path-like, Recipe or steps
         A built-in name, or the path of a TOML file.
+    cleaner : Cleaner or path-like
+        Applies what `fit` or `fit_files` has learnt, in place of a recipe.
 
     Returns
     -------
@@ -246,7 +259,15 @@ def clean_files(
     'one_raw.fif'
     >>> folder.cleanup()
     """
-    return _run(Cleaning(Recipe.load(recipe)), inputs, out, options)
+    if cleaner is None:
+        return run_over_files(Cleaning(Recipe.load(recipe)), inputs, out, options)
+    from eegsieve.batch.running.applying import Applying
+    from eegsieve.recipes.cleaner import Cleaner
+
+    cleaner = cleaner if isinstance(cleaner, Cleaner) else Cleaner.load(cleaner)
+    if recipe != RECIPE and Recipe.load(recipe) != cleaner.recipe:
+        raise ValueError("A cleaner brings its own recipe. Give only one of recipe and cleaner.")
+    return run_over_files(Applying(cleaner.recipe, cleaner), inputs, out, options)
 
 
 @documented(clean_files)
@@ -330,4 +351,4 @@ def decompose_files(
     given |= {"wavelet": wavelet, "level": level}
     first = None if recipe is None else Recipe.load(recipe)
     operation = Decomposing(checked_decomposition(method, given), first, bool(hilbert))
-    return _run(operation, inputs, out, options)
+    return run_over_files(operation, inputs, out, options)

@@ -20,7 +20,7 @@ class _InOrder(click.Group):
 @click.group(
     cls=_InOrder,
     commands=[
-        *(files.demo, files.info, files.clean, files.decompose),
+        *(files.demo, files.info, files.clean, files.fit, files.decompose),
         *(studies.compare, studies.features, studies.classify),
         *(files.recipes, checking.verify, checking.bench),
     ],

@@ -66,13 +66,41 @@ def info(inputs: list[Path], **options: Any) -> int:
 @click.command()
 @o.together(o.inputs, o.out())
 @click.option("--recipe", default=d.RECIPE, help="A name or a .toml file.")
+@click.option("--cleaner", type=o.PATH, help="Apply what fit has saved, in place of a recipe.")
 @o.together(o.settings, o.in_bulk)
 def clean(recipe: str, settings: list[str], no_report: bool, quiet: bool, **options: Any) -> None:
     """Clean recordings. Run it again to resume."""
-    options["recipe"] = o.recipe_with(recipe, settings)
+    source = click.get_current_context().get_parameter_source("recipe")
+    if options["cleaner"] is None or source is not click.core.ParameterSource.DEFAULT:
+        options["recipe"] = o.recipe_with(recipe, settings)
+    elif settings:
+        raise click.UsageError("A cleaner cannot be changed. Pass --set to fit instead.")
     with progress_bar("Cleaning", quiet) as progress:
         result = es.clean_files(progress=progress, file_progress=progress.within, **options)
     conclude(result, quiet=quiet, no_report=no_report)
+
+
+@click.command()
+@o.inputs
+@click.option("-o", "--out", type=o.PATH, required=True, help="The file, such as cleaner.npz.")
+@click.option("--recipe", default=d.RECIPE, help="A name or a .toml file.")
+@click.option("--minutes", default=d.FIT_MINUTES, help="The most to learn from, in all.")
+@o.together(o.settings, o.to_fit)
+def fit(
+    inputs: list[Path], out: Path, recipe: str, settings: list[str], minutes: float, **options: Any
+) -> int:
+    """Learn one cleaner from recordings, for clean --cleaner."""
+    from eegsieve.batch.fitting import fitted
+
+    quiet, chosen = options.pop("quiet"), o.recipe_with(recipe, settings)
+    with progress_bar("Reading", quiet) as progress:
+        told: Any = options | {"progress": progress, "file_progress": progress.within}
+        cleaner, failed, is_reused = fitted(inputs, out, chosen, minutes, told)
+    for file in failed:
+        complain(f"Failed: {file.error}")
+    if not quiet:
+        say(f"{cleaner}\n{'Unchanged from an earlier run' if is_reused else 'Saved'}: {out}")
+    return min(len(failed), 1)
 
 
 def _of(methods: str, flag: str, default: Any, text: str, or_auto: bool = False) -> o.Decorator:

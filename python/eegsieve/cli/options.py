@@ -9,7 +9,15 @@ from typing import Any, get_args, get_origin
 import click
 from click import option
 
-from eegsieve._base.options import Compute, FileOptions, Option, Reading, RunOptions, options_of
+from eegsieve._base.options import (
+    BulkOptions,
+    Compute,
+    FileOptions,
+    Option,
+    Reading,
+    RunOptions,
+    options_of,
+)
 
 Decorator = Callable[[Any], Any]
 PATH = click.Path(path_type=Path, readable=False)
@@ -129,6 +137,7 @@ epoching = together(
     option("--length", type=float, help="Cut events or recordings into epochs of so many seconds."),
 )
 on_files = together(flags_of(FileOptions), quiet)
+to_fit = together(flags_of(BulkOptions), quiet)
 in_bulk = together(flags_of(RunOptions), quiet, no_report)
 
 

@@ -74,7 +74,9 @@ def progress_bar(title: str, quiet: bool) -> Iterator[Progress]:
     try:
         yield progress
     except KeyboardInterrupt:
-        complain("Interrupted. Finished files are kept; clean and decompose resume when run again.")
+        complain(
+            "Interrupted. Finished files are kept; clean, fit and decompose resume when run again."
+        )
         raise
     finally:
         progress.stop()

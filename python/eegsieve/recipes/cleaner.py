@@ -207,8 +207,8 @@ class Cleaner:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle holds the saved form, so that it opens in every later release."""
-        packed = storage.Packed(self._recipe, self._knowledge)
-        return _unpickled, (packed.to_bytes(), self._recipe, packed.foreign)
+        saved = packed(self)
+        return _unpickled, (saved.to_bytes(), self._recipe, saved.foreign)
 
     def _title(self) -> str:
         known = self._knowledge
@@ -258,8 +258,12 @@ def program_for(cleaner: Cleaner) -> Program:
     return program_with(program_of(cleaner.recipe), knowledge_of(cleaner))
 
 
+def packed(cleaner: Cleaner) -> storage.Packed:
+    return storage.Packed(cleaner.recipe, knowledge_of(cleaner))
+
+
 def write_cleaner(cleaner: Cleaner, path: Path) -> None:
-    content = storage.Packed(cleaner.recipe, knowledge_of(cleaner)).to_bytes()
+    content = packed(cleaner).to_bytes()
     path.parent.mkdir(parents=True, exist_ok=True)
     with whole_file(path) as stream:
         stream.write(content)

@@ -75,6 +75,7 @@ class Given:
         self.ch_names = None if ch_names is None else [str(name) for name in ch_names]
         self.is_list = isinstance(data, list | tuple) and not any(map(np.isscalar, data))
         self.items = list(data) if self.is_list else [data]
+        self.labels = [f"data[{index}]" for index in range(len(self.items))]  # for errors
         self.recordings: dict[int, list[Recording]] = {}  # MNE's Epochs give one for each epoch
         self.arrays: dict[arrays.Kind, dict[int, Any]] = defaultdict(dict)
         for index, item in enumerate(self.items):
@@ -92,7 +93,7 @@ class Given:
         else:
             self.items[index], x, kind = arrays.prepared(item, self.ch_names, self.program)
             if self.is_list:  # checked alone, so that an error names its place in the list
-                with signals(x, f"data[{index}]", kind.ch_names, **on_cpu(self.compute)):
+                with signals(x, self.labels[index], kind.ch_names, **on_cpu(self.compute)):
                     pass
             self.arrays[kind][index] = x
             return
@@ -112,7 +113,7 @@ class Given:
     def blamed(self, index: int, error: Exception) -> Exception:
         """In a list, the error names the item's place."""
         is_named = self.is_list and isinstance(error, ValueError)
-        return ValueError(f"data[{index}]: {error}") if is_named else error
+        return ValueError(f"{self.labels[index]}: {error}") if is_named else error
 
     def cleaned(self, recipe: str) -> Any:
         """`recipe` is the TOML text that a Recording will state."""

@@ -96,7 +96,8 @@ class Ledger:
                 streams[name] = pending.open(self.job.folder / name, text=True)
                 streams[name].write(folder.table_lines([["file", *columns]]))
             for source in done:
-                lines = self._kept_lines.get(source) or self._lines(next(from_journal))
+                kept = self._kept_lines.get(source)
+                lines = self._lines(next(from_journal)) if kept is None else kept
                 for name, stream in streams.items():
                     stream.write(lines[name])
             pending.start_syncing()

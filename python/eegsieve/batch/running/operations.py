@@ -14,6 +14,7 @@ from eegsieve.batch.output.done_log import Entry
 from eegsieve.metrics._amplitude import decibels
 from eegsieve.recipes.engine.batches import StepsOf
 from eegsieve.recipes.engine.outcome import Cleaned
+from eegsieve.recipes.engine.program import Program
 from eegsieve.recipes.engine.recordings import clean_recordings
 from eegsieve.recipes.engine.scores import Scores
 from eegsieve.recipes.recipe import Recipe, program_of
@@ -92,11 +93,15 @@ class Cleaning:
     }
     recipe: Recipe
 
+    @property
+    def program(self) -> Program:
+        return program_of(self.recipe)
+
     def settings(self) -> dict[str, Any]:
         return {"recipe": self.recipe.to_toml()}
 
     def place(self, compute: Compute) -> Compute:
-        return program_of(self.recipe).pinned(compute)
+        return self.program.pinned(compute)
 
     def apply(
         self,
@@ -106,14 +111,14 @@ class Cleaning:
         steps_of: StepsOf,
     ) -> list[Product | Exception]:
         jobs = clean_recordings(
-            recordings, program_of(self.recipe), compute, workspace, scored=True, steps_of=steps_of
+            recordings, self.program, compute, workspace, scored=True, steps_of=steps_of
         )
-        return [job.error or self._product(job) for job in jobs]
+        return [job.error or self.product_of(job) for job in jobs]
 
     def rows_of(self, entry: Entry) -> dict[str, list[list[Any]]]:
         return entry["rows"] | {quality.TABLE: [quality.Quality.of_entry(entry).row()]}
 
-    def _product(self, job: Cleaned) -> Product:
+    def product_of(self, job: Cleaned) -> Product:
         source, result, remains = job.source, job.recording(self.recipe.to_toml()), job.remains
         assert remains is not None, "the engine finds them in whatever it scores"
         scores, live = fidelity(scores_of(job).sums), overview.live_rows(result)

@@ -53,7 +53,7 @@ class Knowledge:
     n_times: int  # of all runs together
     size: float  # the typical change between samples; 0 if the unit does not matter
     notes: tuple[str, ...] = ()  # on the calibration as a whole
-    origin: str = ""  # a digest of the files and options, if it was learnt from files
+    origin: tuple[str, ...] = ()  # digests of the call and of its files, if it learnt from files
 
     @cached_property
     def _by_type(self) -> dict[str, Group]:
