@@ -76,32 +76,44 @@ def _annotations(raw: Any) -> tuple[list[Event], tuple[EventDetails, ...]]:
     return marks, tuple(details) if any(found.ch_names) or any(found.extras) else ()
 
 
-def description_of(instance: Any, info: Any = None) -> dict[str, Any]:
-    """The arguments of `assemble` but for the rows. `info` spares a copy of the instance's."""
-    info, types = instance.info.copy() if info is None else info, stated_types(instance)
-    is_raw, date = is_mne(instance, "Raw"), info["meas_date"]
-    marks, event_details = _annotations(instance) if is_raw else ([], ())
+def described_by(
+    info: Any,
+    types: Sequence[str | None],
+    first_sample: int = 0,
+    marks: Sequence[Event] = (),
+    event_details: tuple[EventDetails, ...] = (),
+) -> dict[str, Any]:
+    """The arguments of `assemble` but for the rows."""
+    names, date = list(info["ch_names"]), info["meas_date"]
     events, gaps = split_gaps(marks, info["sfreq"])
     header = Header(
-        channels=dict(zip(instance.ch_names, map(ChannelDetails, types), strict=True)),
+        channels=dict(zip(names, map(ChannelDetails, types), strict=True)),
         events=event_details,
         recorded_band=band_of(info),
-        first_sample=int(instance.first_samp) if is_raw else 0,
+        first_sample=first_sample,
         subject=dict(info["subject_info"] or {}),
         line_freq=info["line_freq"],
         info=info,
     )
     return {
-        "names": list(instance.ch_names),
-        "kinds": kinds_of(instance.ch_names, types),
+        "names": names,
+        "kinds": kinds_of(names, types),
         "header": header,
         "sfreq": info["sfreq"],
         "events": events,
         "gaps": gaps,
         "bads": list(info["bads"]),
-        "start": date and date + timedelta(seconds=instance.first_time if is_raw else 0),
+        "start": date and date + timedelta(seconds=first_sample / info["sfreq"]),
         "positions": positions_of(info),
     }
+
+
+def description_of(instance: Any, info: Any = None) -> dict[str, Any]:
+    """`info` spares a copy of the instance's."""
+    of_raw = (int(instance.first_samp), *_annotations(instance)) if is_mne(instance, "Raw") else ()
+    return described_by(
+        instance.info.copy() if info is None else info, stated_types(instance), *of_raw
+    )
 
 
 def contents_of(raw: Any) -> dict[str, Any]:

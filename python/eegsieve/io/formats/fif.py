@@ -1,9 +1,9 @@
-"""Reads FIF. MNE parses the description, and the samples are decoded where they lie."""
+"""Reads FIF. MNE parses any description that is not plain. Samples are decoded where they lie."""
 
 import gzip
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -12,7 +12,18 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from eegsieve.io.catalogue import likely_companions
-from eegsieve.io.formats.fif_tags import HEAD, VERSION, VOLTS, WRITER_MARK, Block, Tag, Type
+from eegsieve.io.formats.fif_plain import plain_description
+from eegsieve.io.formats.fif_tags import (
+    HEAD,
+    SAMPLE_FORMATS,
+    VERSION,
+    VOLTS,
+    WRITER_MARK,
+    Block,
+    Tag,
+    Type,
+    walk,
+)
 from eegsieve.io.source import Hints, Source
 from eegsieve.io.through_mne import RawSamples, described, from_epochs
 from eegsieve.io.triggers import add_trigger_events
@@ -22,13 +33,6 @@ from eegsieve.recording.exchange import MNE_LOCK, description_of, doubtful_types
 from eegsieve.recording.packed import CHUNK_BYTES, Packed, SharedFile, in_frames
 from eegsieve.recording.samples import Joined, Samples
 
-_KINDS = {
-    Type.SHORT: ">i2",
-    Type.PACKED_SHORT: ">i2",
-    Type.INT: ">i4",
-    Type.FLOAT: ">f4",
-    Type.DOUBLE: ">f8",
-}
 _DATA_BLOCKS = (Block.RAW_DATA, Block.CONTINUOUS_DATA, Block.SHIELDED_DATA)
 _OPENING: dict[str, Any] = {"allow_maxshield": "yes", "verbose": "error"}
 _SHIELDED = (
@@ -48,30 +52,23 @@ class _Buffer(NamedTuple):
 
 def _buffers(stream: IO[bytes]) -> Iterator[_Buffer]:
     """The whole ones. A skip before the first only moves the first sample's number."""
-    size, place, is_raw, n_skipped, is_first = stream.seek(0, 2), 0, False, 0, True
-    while place + HEAD.size <= size:
-        stream.seek(place)
-        content = stream.read(HEAD.size + 4)
-        tag, kind, n_bytes, following = HEAD.unpack_from(content)
-        value, end = int.from_bytes(content[HEAD.size :]), place + HEAD.size + n_bytes
-        if n_bytes < 0 or end > size:
-            return
+    is_raw, n_skipped, is_first = False, 0, True
+    for tag, kind, start, n_bytes, value in walk(stream):
         if tag in (Tag.BLOCK_START, Tag.BLOCK_END) and value in _DATA_BLOCKS:
             is_raw = tag == Tag.BLOCK_START
         elif is_raw and tag == Tag.SKIP:
             n_skipped = value
         elif is_raw and tag == Tag.SAMPLES:
-            yield _Buffer(place + HEAD.size, kind, n_bytes, 0 if is_first else n_skipped)
+            yield _Buffer(start, kind, n_bytes, 0 if is_first else n_skipped)
             n_skipped, is_first = 0, False
-        if following < 0 or 0 < following <= place:
-            return
-        place = following or end
 
 
 def _parts(path: Path, gains: np.ndarray) -> Iterator[Samples | int]:
     """Buffers that are alike and follow each other are decoded as the records of one part."""
     with path.open("rb", buffering=0) as stream:
-        buffers = [each for each in _buffers(stream) if each.type in _KINDS and each.n_bytes]
+        buffers = [
+            each for each in _buffers(stream) if each.type in SAMPLE_FORMATS and each.n_bytes
+        ]
     file = SharedFile.open(path)
 
     def series(numbered: tuple[int, _Buffer]) -> tuple[object, ...]:
@@ -81,7 +78,7 @@ def _parts(path: Path, gains: np.ndarray) -> Iterator[Samples | int]:
 
     for _, group in groupby(enumerate(buffers), series):
         first, *rest = (buffer for _, buffer in group)
-        packing = in_frames(_KINDS[Type(first.type)], first.start, len(gains))
+        packing = in_frames(SAMPLE_FORMATS[Type(first.type)], first.start, len(gains))
         count = first.n_bytes // packing.step
         if rest and count:
             packing = replace(packing, per_record=count, record_bytes=HEAD.size + first.n_bytes)
@@ -90,14 +87,11 @@ def _parts(path: Path, gains: np.ndarray) -> Iterator[Samples | int]:
         yield Packed(file, packing, count * (1 + len(rest)), gains)
 
 
-def _samples(raw: Any, scales: np.ndarray, is_compressed: bool) -> Samples:
-    """MNE takes what is not plain: compressed files, complex numbers and damaged buffers."""
-    if not is_compressed:
-        gains = scales * [channel["cal"] * channel["range"] for channel in raw.info["chs"]]
-        parts = [part for name in raw.filenames for part in _parts(Path(name), gains)]
-        if parts and (samples := Joined(parts)).shape[1] == raw.n_times:
-            return samples
-    return RawSamples(raw, scales)
+def _decoded(paths: Sequence[Any], info: Any, scales: np.ndarray, n_times: int) -> Samples | None:
+    """None for complex numbers and damaged buffers."""
+    gains = scales * [channel["cal"] * channel["range"] for channel in info["chs"]]
+    parts = [part for path in paths for part in _parts(Path(path), gains)]
+    return samples if parts and (samples := Joined(parts)).shape[1] == n_times else None
 
 
 def _take_remark(info: Any) -> tuple[int | None, str | None]:
@@ -125,45 +119,58 @@ def _restore_sensor_units(description: dict[str, Any], scales: np.ndarray) -> No
 
 
 def _without_raw(path: Path) -> Source:
-    import mne
+    with MNE_LOCK:
+        import mne
 
-    if mne.what(path) == "evoked":
-        raise ValueError(
-            "It holds an Evoked, not a recording. Load it with mne.read_evokeds, and pass that to "
-            "eegsieve.clean."
-        )
-    return replace(from_epochs(mne.read_epochs(path, verbose="error")), stored_unit="V")
+        if mne.what(path) == "evoked":
+            raise ValueError(
+                "It holds an Evoked, not a recording. Load it with mne.read_evokeds, and pass that "
+                "to eegsieve.clean."
+            )
+        return replace(from_epochs(mne.read_epochs(path, verbose="error")), stored_unit="V")
 
 
-def read(path: Path, hints: Hints) -> Source:
-    is_compressed = path.suffix.lower() == ".gz"
+def _opened_by_mne(path: Path) -> Any:
+    """A Raw, or None if it has none."""
     with MNE_LOCK:
         import mne
 
         try:
-            if is_compressed and path.suffix != ".gz":  # MNE would not know to unpack it
+            if path.suffix.lower() == ".gz" and path.suffix != ".gz":  # MNE would not unpack it
                 with gzip.open(path) as stream:
-                    raw = mne.io.read_raw_fif(stream, preload=True, **_OPENING)
-            else:
-                raw = mne.io.read_raw_fif(path, on_split_missing="raise", **_OPENING)
+                    return mne.io.read_raw_fif(stream, preload=True, **_OPENING)
+            return mne.io.read_raw_fif(path, on_split_missing="raise", **_OPENING)
         except ValueError as error:
             if "No raw data" not in str(error):
                 raise
-            return _without_raw(path)
-    version, recipe = _take_remark(raw.info)
-    description = description_of(raw, raw.info)
+            return None
+
+
+def read(path: Path, hints: Hints) -> Source:
+    is_compressed, raw = path.suffix.lower() == ".gz", None
+    if plain := None if is_compressed else plain_description(path):
+        (description, n_times), paths = plain, [path]
+    elif (raw := _opened_by_mne(path)) is not None:
+        description, n_times = description_of(raw, raw.info), raw.n_times
+        paths = [] if is_compressed else list(raw.filenames)
+    else:
+        return _without_raw(path)
+    info = description["header"].info
+    version, recipe = _take_remark(info)
     scales = per_si_unit(description["kinds"])
     if version is not None and version > 1:
         _restore_sensor_units(description, scales)
-    source = described(_samples(raw, scales, is_compressed), description)
+    if (samples := _decoded(paths, info, scales, n_times)) is None:
+        samples = RawSamples(_opened_by_mne(path) if raw is None else raw, scales)
+    source = described(samples, description)
     source.stored_unit = "V"
-    source.sfreq = float(str(np.float32(raw.info["sfreq"])))  # 173.61, not 173.61000061
+    source.sfreq = float(str(np.float32(info["sfreq"])))  # 173.61, not 173.61000061
     source.details["recipe"], source.is_ours = recipe, version is not None
     if version is None and (doubt := doubtful_types(source.header)):
         source.notes.append(doubt)
-    source.notes += [_SHIELDED] * bool(raw.info.get("maxshield"))
+    source.notes += [_SHIELDED] * bool(info.get("maxshield"))
     source.complete = None if version == 1 else add_trigger_events
-    if not is_compressed and not _is_closed(Path(raw.filenames[-1])):
+    if paths and not _is_closed(Path(paths[-1])):
         source.notes.append("The file does not end as FIF does, so it may be cut off.")
     return source
 

@@ -1,7 +1,7 @@
 """The description in a FIF file.
 
-MNE serialises whatever came with its Info. The few facts of other sources are written here,
-because importing MNE takes longer than cleaning a short file.
+Importing MNE takes longer than cleaning a short file. So the few facts of other formats are written
+here, and a plain FIF file's own tags are carried over. MNE serialises any other Info.
 """
 
 import io
@@ -14,8 +14,13 @@ from typing import Any
 
 import numpy as np
 
+from eegsieve.io.formats.fif_plain import StoredInfo
 from eegsieve.io.formats.fif_tags import (
+    CHANNEL,
     HEAD,
+    JULIAN_DAY_OF_ORDINAL_0,
+    PLAIN_TYPES,
+    SUBJECT_TAGS,
     VERSION,
     VOLTS,
     WRITER_MARK,
@@ -27,26 +32,11 @@ from eegsieve.io.formats.fif_tags import (
 from eegsieve.io.source import microvolts_per
 from eegsieve.recording.channels import VOLTAGE_KINDS
 from eegsieve.recording.core import Recording
-from eegsieve.recording.exchange import MNE_LOCK, info_of, measurement_date
+from eegsieve.recording.exchange import MNE_LOCK, info_of, measurement_date, positions_of
 from eegsieve.recording.listing import Channel, all_bads
 
-# FIF's channel kind and coil for the types that need nothing else.
-_PLAIN_TYPES = {
-    "eeg": (2, 1),
-    "seeg": (802, 1),
-    "dbs": (803, 1),
-    "ecog": (902, 1),
-    "stim": (3, 0),
-    "eog": (202, 0),
-    "emg": (302, 0),
-    "ecg": (402, 0),
-    "misc": (502, 0),
-}
-_SUBJECT_TAGS = {"id": 400, "first_name": 401, "middle_name": 402, "last_name": 403}
-_SUBJECT_TAGS |= {"birthday": 404, "sex": 405, "hand": 406, "weight": 407, "height": 408}
-_SUBJECT_TAGS |= {"his_id": 410}
 _NO_UNIT, _EEG_POINT = -1, 3
-_JULIAN_DAY_OF_ORDINAL_0 = 1_721_425
+_CHANGEABLE = (Tag.HIGHPASS, Tag.LOWPASS, Tag.LINE_FREQ, Tag.DATA_TYPE, Tag.COMMENT)
 _NO_PLACE = [np.nan] * 12
 # What MNE's file of an Info has before and after it: four tags, and two.
 _PROLOGUE_BYTES, _EPILOGUE_BYTES = 4 * HEAD.size + 20 + 3 * 4, 2 * HEAD.size + 4
@@ -64,7 +54,7 @@ def _sensor_volts(recording: Recording, channel: Channel) -> float | None:
 
 
 def _needs_mne(recording: Recording, channels: Sequence[Channel]) -> bool:
-    is_plain = all(channel.mne_type in _PLAIN_TYPES for channel in channels)
+    is_plain = all(channel.mne_type in PLAIN_TYPES for channel in channels)
     return recording._header.info is not None or not is_plain
 
 
@@ -92,9 +82,9 @@ def _write_channels(out: TagWriter, recording: Recording, channels: Sequence[Cha
         place = _NO_PLACE if position is None else [*position, 0, 0, 0, *_NO_PLACE[6:]]
         unit = VOLTS if channel.kind in VOLTAGE_KINDS or volts else _NO_UNIT
         short = (channel.name if all_fit else f"#{number}").encode()
-        kind, coil = _PLAIN_TYPES[channel.mne_type]
+        kind, coil = PLAIN_TYPES[channel.mne_type]
         fields = (number, number, kind, 1, volts or 1, coil, *place, unit, 0, short)
-        out.tag(Tag.CHANNEL, Type.CHANNEL, struct.pack(">3i2fi12f2i16s", *fields))
+        out.tag(Tag.CHANNEL, Type.CHANNEL, CHANNEL.pack(*fields))
     for channel in () if all_fit else channels:
         with out.block(Block.CHANNEL):
             out.text(Tag.CHANNEL_NAME, channel.name)
@@ -103,9 +93,9 @@ def _write_channels(out: TagWriter, recording: Recording, channels: Sequence[Cha
 def _write_subject(out: TagWriter, subject: dict[str, Any]) -> None:
     with out.block(Block.SUBJECT):
         for key, value in subject.items():
-            tag = _SUBJECT_TAGS[key]
+            tag = SUBJECT_TAGS[key]
             if isinstance(value, date):
-                day = value.toordinal() + _JULIAN_DAY_OF_ORDINAL_0
+                day = value.toordinal() + JULIAN_DAY_OF_ORDINAL_0
                 out.tag(tag, Type.JULIAN, struct.pack(">i", day))
             elif isinstance(value, str):
                 out.text(tag, value)
@@ -115,32 +105,69 @@ def _write_subject(out: TagWriter, subject: dict[str, Any]) -> None:
                 out.single(tag, value)
 
 
+def _write_changeable(
+    out: TagWriter, recording: Recording, kind: Type, text: str, bads: Sequence[str]
+) -> None:
+    """The tags in `_CHANGEABLE`, and the bad channels."""
+    header = recording._header
+    out.single(Tag.HIGHPASS, header.band.highpass or 0)
+    out.single(Tag.LOWPASS, header.band.lowpass or recording.sfreq / 2)
+    if header.line_freq:
+        out.single(Tag.LINE_FREQ, header.line_freq)
+    out.integer(Tag.DATA_TYPE, kind)
+    out.text(Tag.COMMENT, text)
+    if bads:
+        with out.block(Block.BAD_CHANNELS):
+            out.names(Tag.NAME_LIST, bads)
+
+
 def _plain(recording: Recording, channels: Sequence[Channel], kind: Type, remark: str) -> bytes:
     header, out = recording._header, TagWriter(stream := io.BytesIO())
     with out.block(Block.INFO):
         out.integer(Tag.N_CHANNELS, len(channels))
         out.single(Tag.SFREQ, recording.sfreq)
-        out.single(Tag.HIGHPASS, header.band.highpass or 0)
-        out.single(Tag.LOWPASS, header.band.lowpass or recording.sfreq / 2)
-        if header.line_freq:
-            out.single(Tag.LINE_FREQ, header.line_freq)
         if header.references:
             out.integer(Tag.CUSTOM_REFERENCE, 1)
-        out.integer(Tag.DATA_TYPE, kind)
-        out.text(Tag.COMMENT, remark)
         if measured := storable_date(recording):
             stamp = struct.pack(">2i", int(measured.timestamp() // 1), measured.microsecond)
             out.tag(Tag.DATE, Type.INT, stamp)
         _write_channels(out, recording, channels)
-        if bads := all_bads(recording):
-            with out.block(Block.BAD_CHANNELS):
-                out.names(Tag.NAME_LIST, bads)
+        _write_changeable(out, recording, kind, remark, all_bads(recording))
         if recording.positions:
             with out.block(Block.DIGITISATION):
                 for number, place in enumerate(recording.positions.values(), start=1):
                     out.tag(Tag.POINT, Type.POINT, struct.pack(">2i3f", _EEG_POINT, number, *place))
         if subject := {key: value for key, value in header.subject.items() if value != ""}:
             _write_subject(out, subject)
+    return stream.getvalue()
+
+
+def _still_holds(info: StoredInfo, recording: Recording, channels: Sequence[Channel]) -> bool:
+    """Whether only what is changeable has changed since the file was read."""
+    listed = [each.name for each in channels], [each.mne_type for each in channels]
+    return (
+        listed == (info["ch_names"], info.get_channel_types())
+        and np.float32(recording.sfreq) == np.float32(info["sfreq"])
+        and measurement_date(recording) == info["meas_date"]
+        and recording.positions.items() <= positions_of(info).items()
+        and all(entry["cal"] * entry["range"] for entry in info["chs"])
+        and not any(_sensor_volts(recording, channel) for channel in channels)
+    )
+
+
+def _carried_over(info: StoredInfo, recording: Recording, kind: Type, remark: str) -> bytes:
+    out, bads = TagWriter(stream := io.BytesIO()), all_bads(recording)
+    in_order = list(dict.fromkeys([*(name for name in info["bads"] if name in bads), *bads]))
+    text = "\n\n".join(filter(None, [info["description"], remark]))
+    with out.block(Block.INFO):
+        out.tag(Tag.PARENT_BLOCK_ID, Type.ID, info.identity)
+        for tag, own_type, content in info.node.tags:
+            if tag not in (*_CHANGEABLE, Tag.PARENT_BLOCK_ID):
+                out.tag(tag, own_type, content)
+        for child in info.node.children:
+            if child.kind != Block.BAD_CHANNELS:
+                out.node(child)
+        _write_changeable(out, recording, kind, text, in_order)
     return stream.getvalue()
 
 
@@ -174,5 +201,8 @@ def serialised(
     remark = f"{WRITER_MARK}{VERSION}\n{recording.recipe or ''}"
     if not _needs_mne(recording, channels):
         return _plain(recording, channels, kind, remark)
+    info = recording._header.info
+    if isinstance(info, StoredInfo) and _still_holds(info, recording, channels):
+        return _carried_over(info, recording, kind, remark)
     with MNE_LOCK:
         return _by_mne(recording, channels, steps, kind, remark)

@@ -11,14 +11,14 @@ import numpy as np
 from eegsieve.backends.packing import interleave
 from eegsieve.io.destination import Destination
 from eegsieve.io.formats import fif_info
-from eegsieve.io.formats.fif_tags import HEAD, Block, Tag, TagWriter, Type
+from eegsieve.io.formats.fif_tags import HEAD, NO_DATE, Block, Tag, TagWriter, Type
 from eegsieve.recording.core import Recording
 from eegsieve.recording.exchange import details_of, stated_annotations
 from eegsieve.recording.listing import Channel, all_channels
 from eegsieve.recording.samples import BLOCK_VALUES, Stack, spans_of
 
 PART_BYTES = 2_000_000_000  # FIF offsets are 32-bit, so longer recordings continue in parts
-_ID = struct.pack(">5i", 0x10004, 0, 0, 0, 2**31 - 1)  # the format's version, and no date
+_ID = struct.pack(">5i", 0x10004, 0, 0, *NO_DATE)  # the format's version, and no date
 _NEXT_FILE = 2
 _MOST_ROUNDING = 1e-5  # of a sensor's range, beyond which float32 does it harm
 
@@ -108,11 +108,7 @@ def _write_part(
     destination: Destination,
 ) -> None:
     recording = encoder.recording
-    out.tag(Tag.FILE_ID, Type.ID, _ID)
-    out.integer(Tag.DIRECTORY, -1)
-    out.integer(Tag.FREE_LIST, -1)
-    with out.block(Block.MEASUREMENT):
-        out.tag(Tag.BLOCK_ID, Type.ID, _ID)
+    with out.measurement(_ID):
         out.stream.write(description)
         _write_annotations(out, recording)
         with out.block(_block_of(encoder)):
@@ -124,7 +120,6 @@ def _write_part(
             with out.block(Block.REFERENCE):
                 out.integer(Tag.ROLE, _NEXT_FILE)
                 out.text(Tag.FILE_NAME, following.name)
-    out.tag(Tag.NOTHING, Type.VOID, b"", following=-1)
 
 
 def write(recording: Recording, destination: Destination) -> list[str]:
