@@ -6,7 +6,8 @@ import warnings
 import click
 
 import eegsieve
-from eegsieve.cli import checking, files, process, studies
+from eegsieve._base import tuning
+from eegsieve.cli import checking, files, studies
 from eegsieve.cli.console import complain
 
 _INTERRUPTED = 130  # as a shell reports Ctrl-C
@@ -41,7 +42,7 @@ def application() -> None:
 def main(arguments: list[str] | None = None) -> None:
     """Ends with SystemExit. A user's mistake gives a message and no traceback."""
     if arguments is None:  # then the process is ours
-        process.tune()
+        tuning.tune()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: complain(f"Warning: {message}")

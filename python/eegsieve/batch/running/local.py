@@ -1,6 +1,8 @@
 """Runs a job's files on this machine's cores."""
 
+import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -8,15 +10,15 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from eegsieve._base import forking
-from eegsieve._base.text import listed
-from eegsieve.backends import select
+from eegsieve._base import processes
+from eegsieve.backends import logger, select
 from eegsieve.backends.blas import serial_blas
 from eegsieve.batch.finding.work_list import Task, batches
 from eegsieve.batch.output.done_log import Entry
-from eegsieve.batch.running.job import Job, Written
+from eegsieve.batch.running.job import Job, Written, failure
 from eegsieve.batch.running.operations import Product
 from eegsieve.io.atomic import PendingFiles
+from eegsieve.recipes.engine.step import is_built_in
 from eegsieve.recording.workspace import in_order
 
 Record = Callable[[Entry], None]
@@ -29,7 +31,11 @@ _GPU_BATCH_BYTES = 2**26
 _MOST_OPEN_FILES = 192  # that wait for the disk; macOS allows a process 256
 _GROUPS_PER_WORKER = 4  # at least, so that the workers end at about the same time
 _PROCESS_BYTES = 2**28  # for a worker's own libraries, and the freed memory that it keeps
-_FEWEST_FORKED = 16  # files; each process imports its libraries anew, which fewer do not repay
+_FEWEST_FILES = 16  # each process imports its libraries anew, which fewer files do not repay
+_DIED = (
+    "The worker process that took this file died ({}). If memory ran out, run again with a lower "
+    "max_memory (--max-memory)."
+)
 
 
 def _bytes_per_worker(job: Job, tasks: Sequence[Task]) -> float:
@@ -40,30 +46,48 @@ def _count_processes(job: Job, tasks: Sequence[Task]) -> int:
     """0 where threads serve better: with few files, one core, or little memory."""
     count = min(job.n_threads, len(tasks))
     has_room = count * (_bytes_per_worker(job, tasks) + _PROCESS_BYTES) <= job.max_memory
-    is_worthwhile = count > 1 and len(tasks) >= _FEWEST_FORKED
-    return count if is_worthwhile and has_room and forking.is_safe() else 0
+    is_worthwhile = count > 1 and len(tasks) >= _FEWEST_FILES
+    # A new interpreter would not find a class that the user's own script defines.
+    steps = job.operation.recipe.steps if job.operation.recipe else ()
+    can_start = processes.can_launch() and all(is_built_in(type(step)) for step in steps)
+    is_possible = sys.platform == "linux" and (processes.can_fork() or can_start)
+    return count if is_worthwhile and has_room and is_possible else 0
 
 
-def _in_processes(job: Job, tasks: Sequence[Task], record: Record, n_workers: int) -> None:
-    """Each takes whole files. Only this one gives outputs their names, once they are on disk."""
-    job = replace(job, max_memory=job.max_memory - n_workers * _PROCESS_BYTES)
-    groups = batches(tasks, job.batch_bytes, at_least=_GROUPS_PER_WORKER * n_workers)
-
-    def prepare(group: Sequence[Task]) -> list[tuple[Task, Entry, list[tuple[str, Path]]]]:
+def _prepare_in_worker(
+    job: Job, n_workers: int, group: Sequence[Task]
+) -> list[tuple[Task, Entry, list[tuple[str, Path]]]]:
+    with serial_blas():
         written = job.prepare(group, job.workspace(n_workers))
-        return [(task, entry, pending.hand_over()) for task, entry, pending in written]
+    return [(task, entry, pending.hand_over()) for task, entry, pending in written]
 
+
+def _in_processes(job: Job, tasks: Sequence[Task], record: Record, n_workers: int) -> list[Task]:
+    """Each takes whole files. Only this one gives outputs their names, once they are on disk.
+
+    Returns the tasks that are left because no worker would start.
+    """
+    job = replace(job, max_memory=job.max_memory - n_workers * _PROCESS_BYTES)
+    waiting = deque(batches(tasks, job.batch_bytes, at_least=_GROUPS_PER_WORKER * n_workers))
+    left = {task.source: task for task in tasks}
+    outcomes = processes.as_finished(
+        partial(_prepare_in_worker, job, n_workers), waiting, n_workers
+    )
     try:
-        with serial_blas(), closing(forking.as_finished(prepare, groups, n_workers)) as prepared:
-            for group in prepared:
-                for task, entry, names in group:
-                    record(job.commit(Written(task, entry, PendingFiles.taken_over(names))))
-    except forking.WorkerDied as death:
-        sources = listed([str(task.source) for task in death.unit], 3)
-        raise ChildProcessError(
-            f"{death} while it worked on {sources}. Finished files are kept. "
-            "If memory ran out, run again with a lower --max-memory."
-        ) from None
+        with closing(outcomes):
+            for outcome in outcomes:
+                if not isinstance(outcome, processes.Death):
+                    for task, entry, names in outcome:
+                        record(job.commit(Written(task, entry, PendingFiles.taken_over(names))))
+                        del left[task.source]
+                elif outcome.unit[1:]:  # any of them may be the cause, so each is tried alone
+                    waiting.extend([task] for task in outcome.unit)
+                else:
+                    task = left.pop(outcome.unit[0].source)
+                    record(failure(task, ValueError(_DIED.format(outcome.cause))))
+    except processes.NoWorkers:
+        logger.warning("No worker process would start, so threads take their place.")
+    return list(left.values())
 
 
 def _in_threads(job: Job, tasks: Sequence[Task], record: Record) -> None:
@@ -124,10 +148,10 @@ def run_here(job: Job, tasks: Sequence[Task], record: Record, within_file: Withi
     if len(short) > 1:
         if select(**job.operation.place(job.compute)).name != "native":
             _around_device(job, short, record)
-        elif n_processes := _count_processes(job, short):
-            _in_processes(job, short, record, n_processes)
         else:
-            _in_threads(job, short, record)
+            count = _count_processes(job, short)
+            if left := _in_processes(job, short, record, count) if count else short:
+                _in_threads(job, left, record)
     for task in tasks:
         if task.n_bytes > most or len(short) == 1:
             [written] = job.prepare([task], job.workspace(progress=partial(within_file, task)))

@@ -1,4 +1,4 @@
-"""Settings for the whole process. Those are a program's to choose, so only our own makes them."""
+"""Settings for the whole process. Those are a program's to choose, so only our own make them."""
 
 import atexit
 import ctypes
@@ -7,11 +7,10 @@ import os
 import sys
 from contextlib import suppress
 
-from eegsieve._base import forking
-
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # from malloc.h
 _LARGEST_KEPT, _MOST_IDLE = 2**27, 2**28  # bytes
 _OBJECTS_PER_COLLECTION = 50_000
+_is_ours = False
 
 
 def _keep_large_blocks() -> None:
@@ -23,11 +22,16 @@ def _keep_large_blocks() -> None:
         mallopt(_TRIM_THRESHOLD, _MOST_IDLE)
 
 
+def is_ours() -> bool:
+    return _is_ours
+
+
 def tune() -> None:
     """Call it before NumPy is imported."""
+    global _is_ours
+    _is_ours = True
     if sys.platform == "linux":
         _keep_large_blocks()
-    forking.allow()
     os.environ.setdefault(
         "OPENBLAS_THREAD_TIMEOUT", "16"
     )  # its idle threads spin for 2^this cycles
