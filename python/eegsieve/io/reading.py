@@ -161,6 +161,8 @@ def _fetch(source: Source, workspace: Workspace) -> None:
         source.rows = workspace.settled(source.rows)
     if source.complete:
         source.complete(source)
+    if not isinstance(source.rows, Samples):
+        source.rows = workspace.taken_in(source.rows)
 
 
 def _describe(path: Path, source: Source, hints: Hints) -> None:

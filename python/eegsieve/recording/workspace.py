@@ -22,6 +22,7 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 UNIT_VALUES = 2**21  # a unit of work that is any larger only leaves the cache
+_MOST_LOADED = 1 / 8  # of the bound, that an input may keep in memory
 
 
 class Need(NamedTuple):
@@ -116,6 +117,15 @@ class Workspace:
 
         self.run(transpose, *self.time_blocks(samples.shape, UNIT_VALUES))
         return by_rows
+
+    def taken_in(self, loaded: np.ndarray) -> Matrix:
+        """Samples that had to be loaded whole go to disk, if they would crowd out the work."""
+        if self.folder is None or loaded.nbytes <= _MOST_LOADED * self.limit:
+            return loaded
+        store = ScratchStore(loaded.shape, None, self.folder)
+        for span in self.time_blocks(loaded.shape, UNIT_VALUES)[0]:
+            store[EVERYTHING, span] = loaded[:, span]
+        return store
 
     def rows_at_once(self, n_times: int, need: Need) -> int:
         """How many rows make a unit."""

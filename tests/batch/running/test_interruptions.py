@@ -3,7 +3,6 @@
 import json
 import logging
 import os
-import re
 import resource
 import signal
 import subprocess
@@ -158,11 +157,10 @@ def test_a_worker_process_that_dies(job, tmp_path):
     process, workers = start_on_two_workers(job, tmp_path)
     for worker in workers:
         worker.kill()
-    message = process.communicate(timeout=120)[1]
-    assert process.returncode == 1
-    assert re.search(r"worker process died \(Killed\) while it worked on .*\d\.npy", message)
-    assert "Traceback" not in message
-    assert_resumes(job, tmp_path)
+    assert "Traceback" not in process.communicate(timeout=120)[1]
+    assert process.returncode == 0  # their files were in groups, and each was tried again alone
+    assert contents(tmp_path) == job[1]
+    assert not list(tmp_path.glob(".*partial"))
 
 
 def test_a_full_disk(job, tmp_path):

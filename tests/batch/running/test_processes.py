@@ -27,6 +27,11 @@ def folder(tmp_path_factory):
     return folder
 
 
+def contents(out):
+    files = (file for file in out.rglob("*") if file.is_file())
+    return {f.relative_to(out): f.read_bytes() for f in files if f.parent.name != ".eegsieve"}
+
+
 def arguments(inputs, out, *flags):
     fixed = ["--sfreq", 250, "--recipe", "swt", "--no-report", "--quiet"]
     return [str(word) for word in ("clean", *inputs, "-o", out, *fixed, *flags)]
@@ -50,20 +55,68 @@ def test_when_the_command_forks(n_files, flags, before, n_forks, folder, tmp_pat
     assert len(list(tmp_path.glob("*.fif"))) == n_files
 
 
-def test_the_library_never_forks(folder, tmp_path):
-    call = (
-        f"eegsieve.clean_files({str(folder)!r}, {str(tmp_path)!r}, 'swt', sfreq=250, n_threads=2)"
-    )
-    assert int(run_python(f"{COUNT_FORKS}\nimport eegsieve\n{call}")) == 0
+def in_python(folder, out, before=""):
+    """Runs a script without a guard for its main code. Gives its forks, and its new processes."""
+    script = f"""{COUNT_FORKS}
+import eegsieve as es, psutil
+seen = set()
+def progress(*_):
+    seen.update(child.pid for child in psutil.Process().children())
+recipe = "swt"
+{before}
+options = dict(sfreq=250.0, n_threads=2, progress=progress)
+assert not es.clean_files({str(folder)!r}, {str(out)!r}, recipe, **options).failed
+print(len(seen), psutil.Process().children())"""
+    return run_python(script).split()
+
+
+def test_the_library_starts_new_interpreters_and_never_forks(folder, tmp_path):
+    assert in_python(folder, tmp_path / "processes") == ["2", "[]", "0"]
+    assert cli(*arguments([folder], tmp_path / "threads", "--threads", 1)) == 0
+    assert contents(tmp_path / "processes") == contents(tmp_path / "threads")
+
+
+OWN_STEP = """
+class Idle(es.steps.Step):
+    name = "idle"
+    def learn(self, signal, facts):
+        return None, es.steps.Findings()
+recipe = Idle()"""
+
+
+@pytest.mark.parametrize(
+    "before",
+    [OWN_STEP, "sys.frozen = True", "sys.executable = '/nowhere/python'"],
+    ids=["a step in the script", "a frozen program", "no interpreter"],
+)
+def test_threads_serve_where_no_interpreter_can(before, folder, tmp_path):
+    assert in_python(folder, tmp_path, before) == ["0", "[]", "0"]
     assert len(list(tmp_path.glob("*.fif"))) == 20
+
+
+def test_only_the_file_that_kills_its_worker_fails(folder, tmp_path):
+    words = arguments([folder], tmp_path, "--threads", 2)
+    code = f"""
+import os, signal, sys
+from eegsieve.batch.finding.inputs import ReadOptions
+from eegsieve.cli import main
+read = ReadOptions.read
+def deadly(self, path, workspace):
+    if path.name == "07.npy":
+        os.kill(os.getpid(), signal.SIGKILL)
+    return read(self, path, workspace)
+ReadOptions.read, sys.argv[1:] = deadly, {words}
+main()"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "07.npy: The worker process that took this file died (Killed)" in done.stderr
+    assert done.stderr.count("Failed") == 1
+    assert len(list(tmp_path.glob("*.fif"))) == 19
+    assert not list(tmp_path.glob(".*partial"))
 
 
 @pytest.mark.parametrize("format", ["edf", "bids"])
 def test_sidecars_and_failures_are_as_on_threads(format, folder, tmp_path):
-    def contents(out):
-        files = (file for file in out.rglob("*") if file.is_file())
-        return {f.relative_to(out): f.read_bytes() for f in files if f.parent.name != ".eegsieve"}
-
     broken = tmp_path / "broken.edf"
     broken.write_bytes(b"0       a header that is cut short")
     inputs, flags = [folder, broken], ["--threads", 2, "--format", format]
@@ -78,16 +131,20 @@ def test_sidecars_and_failures_are_as_on_threads(format, folder, tmp_path):
 def test_an_error_in_a_worker_is_raised_in_the_parent():
     code = """
 import errno, multiprocessing
-from eegsieve._base.forking import as_finished
+from collections import deque
+from eegsieve._base import tuning
+from eegsieve._base.processes import as_finished
+
+tuning.tune()
 
 def work(unit):
     if unit == 7:
         raise OSError(errno.ENOSPC, "full")
     return unit**2
 
-print(sum(as_finished(work, range(7), 3)))
+print(sum(as_finished(work, deque(range(7)), 3)))
 try:
-    list(as_finished(work, range(20), 3))
+    list(as_finished(work, deque(range(20)), 3))
 except OSError as error:
     print(errno.errorcode[error.errno], len(multiprocessing.active_children()))
 """

@@ -116,7 +116,10 @@ def test_what_is_unusual_is_left_to_mne(unusual, tmp_path):
     elif unusual == "marked channel":
         raw.annotations.append(1, 1, "BAD_pop", [["Cz"]])
     elif unusual == "split":
-        raw, options = mne.concatenate_raws([raw.copy() for _ in range(50)]), {"split_size": 1_500_000}
+        raw, options = (
+            mne.concatenate_raws([raw.copy() for _ in range(50)]),
+            {"split_size": "2MB"},
+        )
     else:
         raw.set_channel_types({"Belt": "resp"}, verbose="error")
     raw.save(tmp_path / "x_raw.fif", verbose="error", **options)

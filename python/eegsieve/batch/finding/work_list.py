@@ -12,6 +12,7 @@ from eegsieve.io.bids.names import derivative_names
 
 _MOST_FILES_PER_BATCH = 64
 _GROWTH = 4  # from 16-bit samples on disk to float64
+_LOADING_COPIES = 4  # of its samples, that a packed file takes to read at most
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,11 +20,12 @@ class Task:
     source: Path
     output: str
     fingerprint: list[int]
+    n_loading: float = 0  # the bytes that reading it takes, if it is parsed whole under a bound
 
     @property
     def n_bytes(self) -> int:
         """About what its samples take in memory."""
-        return _GROWTH * sum(self.fingerprint[::2])
+        return max(_GROWTH * sum(self.fingerprint[::2]), int(self.n_loading / _LOADING_COPIES))
 
 
 def _output_names(name: str, source: Path, format: str, label: str) -> Iterator[str]:

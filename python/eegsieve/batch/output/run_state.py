@@ -10,6 +10,7 @@ from eegsieve.batch.output.done_log import Entry, Journal
 from eegsieve.batch.output.manifest import FileResult
 from eegsieve.batch.running.job import Job
 from eegsieve.io.atomic import PendingFiles
+from eegsieve.io.loading_size import bytes_to_load
 
 _MOST_KEPT_CHARACTERS = 2**23  # of table lines; the rest are made from the journal at the end
 
@@ -48,7 +49,8 @@ class Ledger:
             if result.status == "done":
                 self._done_before.add(result.source)
             result.status, result.error, result.notes = "pending", None, []
-            yield work_list.Task(file.path, str(result.output), fingerprint)
+            n_loading = bytes_to_load(file.path) if self.job.is_bound_given else 0
+            yield work_list.Task(file.path, str(result.output), fingerprint, n_loading)
 
     def _is_only_absent(self, file: InputFile) -> bool:
         """Whether files have gone or lost their content, and none has changed."""

@@ -1,6 +1,7 @@
 """Reads, processes and writes one batch of files, here or on a cluster's worker."""
 
 import errno
+import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -88,10 +89,19 @@ class Job:
             stopping or threading.Event(),
         )
 
+    def _check_fits(self, task: Task) -> None:
+        if task.n_loading > self.max_memory:
+            needed = f"{math.ceil(task.n_loading / 1e6)}MB"
+            raise ReadError(
+                f"{task.source}: Its format is loaded whole, which needs about {needed}, more than "
+                f"max_memory. Pass --max-memory {needed}, or convert it to EDF or FIF."
+            )
+
     def read(self, tasks: Sequence[Task], workspace: Workspace) -> list[Recording | Exception]:
         results: list[Recording | Exception] = []
         for task in tasks:
             try:
+                self._check_fits(task)
                 with workspace.phase(0, _READ):
                     results.append(self.reading.read(task.source, workspace))
             except ReadError as error:
