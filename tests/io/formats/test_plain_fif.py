@@ -116,10 +116,8 @@ def test_what_is_unusual_is_left_to_mne(unusual, tmp_path):
     elif unusual == "marked channel":
         raw.annotations.append(1, 1, "BAD_pop", [["Cz"]])
     elif unusual == "split":
-        raw, options = (
-            mne.concatenate_raws([raw.copy() for _ in range(50)]),
-            {"split_size": "2MB"},
-        )
+        raw = mne.concatenate_raws([raw.copy() for _ in range(50)])
+        options["split_size"] = "2MB"
     else:
         raw.set_channel_types({"Belt": "resp"}, verbose="error")
     raw.save(tmp_path / "x_raw.fif", verbose="error", **options)

@@ -158,6 +158,7 @@ def _described(root: Node) -> tuple[dict[str, Any], int]:
     owners += [(measurement, Tag.PARENT_BLOCK_ID), (root, Tag.FILE_ID)]
     info = StoredInfo(node, next(filter(None, (owner.value(tag) for owner, tag in owners))))
     _require({tag for tag, _, _ in data.tags} <= {Tag.FIRST_SAMPLE} and data.buffers)
+    _require(not data.children)  # MNE names the next part there
     _require({kind for kind, _ in data.buffers} <= SAMPLE_FORMATS.keys())
     n_values = (
         size // np.dtype(SAMPLE_FORMATS[Type(kind)]).itemsize for kind, size in data.buffers
