@@ -20,7 +20,7 @@ from eegsieve.checking.workloads import Workload, places, relative_error, worklo
 from eegsieve.io import catalogue
 from eegsieve.io.reading import read_quietly
 from eegsieve.io.source import microvolts_per
-from eegsieve.recipes.engine import gaps
+from eegsieve.recording import gaps
 from eegsieve.recording.core import Recording
 from eegsieve.recording.listing import all_channels
 from eegsieve.studies import simulation

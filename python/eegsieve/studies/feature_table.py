@@ -13,10 +13,10 @@ from eegsieve._base.options import Compute, FileOptions, PathLike
 from eegsieve._base.signatures import documented
 from eegsieve.batch.output.manifest import FileResult
 from eegsieve.recipes.clean import clean
-from eegsieve.recipes.engine.references import reaches_beyond
 from eegsieve.recipes.recipe import Recipe, RecipeLike, program_of
 from eegsieve.recipes.steps.artifacts import RemoveArtifacts
 from eegsieve.recipes.steps.bad_channels import FindBadChannels
+from eegsieve.recipes.steps.references import reaches_beyond
 from eegsieve.recipes.steps.times import Crop, Resample
 from eegsieve.recording.core import Recording
 from eegsieve.recording.epochs import EpochSet, NoEpochsError, make_epochs, without_channels

@@ -15,10 +15,10 @@ from eegsieve.methods.artifacts.masks import smooth, widened
 from eegsieve.methods.filters.resampling import resample
 from eegsieve.methods.filters.temporal import butterworth
 from eegsieve.recipes.clean import clean
-from eegsieve.recipes.engine import gaps
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.steps.levels import ScaleRange
 from eegsieve.recipes.steps.times import Crop
+from eegsieve.recording import gaps
 from eegsieve.recording.core import Recording
 from eegsieve.studies import simulation
 

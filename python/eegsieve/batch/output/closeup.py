@@ -7,7 +7,7 @@ import numpy as np
 
 from eegsieve.batch.output.overview import TRACE_SECONDS, excerpts, trace_start
 from eegsieve.recipes.engine.outcome import Cleaned
-from eegsieve.recipes.engine.remains import Remains
+from eegsieve.recipes.steps.remains import Remains
 from eegsieve.recording.core import Recording
 from eegsieve.recording.samples import Row
 

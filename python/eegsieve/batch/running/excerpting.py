@@ -10,8 +10,8 @@ from eegsieve._base.options import Compute
 from eegsieve.backends.fallback import on_cpu
 from eegsieve.batch.output.done_log import Entry
 from eegsieve.batch.running.operations import Product
-from eegsieve.recipes.engine import gaps
 from eegsieve.recipes.engine.batches import StepsOf
+from eegsieve.recording import gaps
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import Event, cut_to, is_bad
 from eegsieve.recording.header import Header

@@ -15,7 +15,7 @@ from eegsieve.backends.fallback import (
     note_for,
     on_cpu,
 )
-from eegsieve.recipes.engine import gaps, pieces
+from eegsieve.recipes.engine import pieces
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import Findings, Note
 from eegsieve.recipes.engine.flow import Flow
@@ -26,6 +26,7 @@ from eegsieve.recipes.engine.pieces import Piece
 from eegsieve.recipes.engine.program import Program
 from eegsieve.recipes.engine.scores import Scores
 from eegsieve.recipes.engine.signal import threads_of
+from eegsieve.recording import gaps
 from eegsieve.recording.core import Recording
 from eegsieve.recording.samples import EVERYTHING, compact
 from eegsieve.recording.workspace import UNIT_VALUES, Need, Workspace

@@ -14,7 +14,6 @@ from eegsieve._base.arrays import Array
 from eegsieve._base.options import Compute
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.blas import serial_blas
-from eegsieve.recipes.engine import gaps
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings, combined
 from eegsieve.recipes.engine.one_pass import Pass, Stage, Write
@@ -22,6 +21,7 @@ from eegsieve.recipes.engine.program import place_of
 from eegsieve.recipes.engine.scores import Present, Scores, Scoring
 from eegsieve.recipes.engine.signal import Survey, survey_of
 from eegsieve.recipes.engine.step import Operator, Traits
+from eegsieve.recording import gaps
 from eegsieve.recording.samples import EVERYTHING, Matrix
 from eegsieve.recording.workspace import Need, Workspace
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from eegsieve.methods.spatial.referencing import Reference
 from eegsieve.recipes.engine.findings import Note
-from eegsieve.recipes.engine.remains import Remains
 from eegsieve.recipes.engine.scores import Scores
+from eegsieve.recipes.steps.remains import Remains
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import Event
 from eegsieve.recording.exchange import with_references

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eegsieve.recipes.engine import gaps
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import Findings, Note
 from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recipes.engine.program import Program
+from eegsieve.recording import gaps
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import is_bad, outside
 from eegsieve.recording.header import Band

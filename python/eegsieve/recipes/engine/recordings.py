@@ -9,14 +9,15 @@ from eegsieve._base import caveats
 from eegsieve._base.options import Compute
 from eegsieve.backends.fallback import cpu_threads, on_cpu
 from eegsieve.methods.filters.resampling import Ratio
-from eegsieve.recipes.engine import gaps, rates, references
 from eegsieve.recipes.engine.batches import Engine, StepsOf
 from eegsieve.recipes.engine.findings import Note
 from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recipes.engine.program import Program
-from eegsieve.recipes.engine.remains import USUAL_LIMITS, Limits, find_remains
 from eegsieve.recipes.engine.scores import WHOLE, Scores
 from eegsieve.recipes.engine.signal import threads_of
+from eegsieve.recipes.steps import rates, references
+from eegsieve.recipes.steps.remains import USUAL_LIMITS, Limits, find_remains
+from eegsieve.recording import gaps
 from eegsieve.recording.core import Recording
 from eegsieve.recording.workspace import Need, Workspace
 

@@ -11,13 +11,13 @@ from eegsieve.backends import to_numpy
 from eegsieve.backends.fallback import on_cpu
 from eegsieve.methods.signals import signals
 from eegsieve.methods.spatial.referencing import Reference
-from eegsieve.recipes.engine import gaps
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.pieces import Piece, pieces_of
 from eegsieve.recipes.engine.program import Program
 from eegsieve.recipes.engine.recordings import job_for
 from eegsieve.recipes.fitted.knowledge import EXTRA, check_rate, matched
 from eegsieve.recipes.given import Given
+from eegsieve.recording import gaps
 from eegsieve.recording.core import Recording
 from eegsieve.recording.listing import main_types
 

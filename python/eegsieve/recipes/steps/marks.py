@@ -3,9 +3,9 @@
 from eegsieve._base.checks import positive
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING
-from eegsieve.recipes.engine.remains import USUAL_LIMITS
 from eegsieve.recipes.engine.signal import Signal
 from eegsieve.recipes.engine.step import Lesson, Traits
+from eegsieve.recipes.steps.remains import USUAL_LIMITS
 from eegsieve.recipes.steps.settings import CheckedStep, check_order, setting, step
 
 

@@ -4,10 +4,10 @@ from eegsieve._base.arrays import Array
 from eegsieve._base.checks import choice, positive
 from eegsieve.methods.filters import resampling
 from eegsieve.methods.signals import signals
-from eegsieve.recipes.engine.gaps import samples_in
 from eegsieve.recipes.engine.step import Block, Traits
 from eegsieve.recipes.steps.plain import PlainStep
 from eegsieve.recipes.steps.settings import setting, step
+from eegsieve.recording.gaps import samples_in
 
 
 @step()

@@ -16,8 +16,8 @@ from eegsieve.io.codes import held_codes
 from eegsieve.io.source import CodeRuns
 from eegsieve.methods.filters.resampling import Ratio
 from eegsieve.methods.signals import signals
-from eegsieve.recipes.engine import gaps
 from eegsieve.recipes.engine.signal import threads_of
+from eegsieve.recording import gaps
 from eegsieve.recording.channels import OtherChannel
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import gaps_of, nearest_sample
