@@ -98,7 +98,9 @@ class Quality:
     has_odd_unit: bool = False
 
     @classmethod
-    def of_job(cls, job: Cleaned, recipe: Recipe, spectra: np.ndarray) -> "Quality":
+    def of_job(
+        cls, job: Cleaned, recipe: Recipe, spectra: np.ndarray, remaining: float
+    ) -> "Quality":
         source, interpolated = job.source, job.interpolated
         bads = {*job.bads, *interpolated}
         skips = [note for note in job.notes if note.skipped]
@@ -108,7 +110,7 @@ class Quality:
             [name for name in source.ch_names if name in bads],
             interpolated,
             changed=_covered(job.events, source.duration) if has_episodes else None,
-            remaining=job.remains and job.remains.share,
+            remaining=remaining,
             n_doubtful=job.counts["doubtful"] if has_episodes else None,
             skipped=list(dict.fromkeys(note.skipped for note in skips)),
             unusual_skips=list(dict.fromkeys(n.skipped for n in skips if n.is_serious)),

@@ -18,6 +18,8 @@ from eegsieve.recipes.engine.program import Program
 from eegsieve.recipes.engine.recordings import clean_recordings
 from eegsieve.recipes.engine.scores import Scores
 from eegsieve.recipes.recipe import Recipe, program_of
+from eegsieve.recipes.steps.marks import limits_of
+from eegsieve.recipes.steps.remains import find_remains
 from eegsieve.recording.core import Recording
 from eegsieve.recording.workspace import Workspace
 
@@ -119,11 +121,11 @@ class Cleaning:
         return entry["rows"] | {quality.TABLE: [quality.Quality.of_entry(entry).row()]}
 
     def product_of(self, job: Cleaned) -> Product:
-        source, result, remains = job.source, job.recording(self.recipe.to_toml()), job.remains
-        assert remains is not None, "the engine finds them in whatever it scores"
+        source, result = job.source, job.recording(self.recipe.to_toml())
+        remains = find_remains(job, limits_of(self.recipe.steps))
         scores, live = fidelity(scores_of(job).sums), overview.live_rows(result)
         spectra = overview.spectra([source, result], live)
-        state = quality.Quality.of_job(job, self.recipe, spectra)
+        state = quality.Quality.of_job(job, self.recipe, spectra, remains.share)
         scored = zip(source.ch_names, scores[-1].tolist(), strict=True)
         rows = {
             "metrics.csv": [[name, *values, name in state.bads] for name, values in scored],

@@ -1,5 +1,6 @@
 """What has become of one recording."""
 
+import copy
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from itertools import compress
@@ -7,9 +8,8 @@ from itertools import compress
 import numpy as np
 
 from eegsieve.methods.spatial.referencing import Reference
-from eegsieve.recipes.engine.findings import Note
+from eegsieve.recipes.engine.findings import Findings, Note
 from eegsieve.recipes.engine.scores import Scores
-from eegsieve.recipes.steps.remains import Remains
 from eegsieve.recording.core import Recording
 from eegsieve.recording.events import Event
 from eegsieve.recording.exchange import with_references
@@ -29,7 +29,6 @@ class Cleaned:
     error: Exception | None = None
     device: str = "cpu"
     band: Band = field(default_factory=Band)
-    remains: Remains | None = None  # if it was scored
     counts: Counter[str] = field(default_factory=Counter)
     has_missing: bool = False
     references: dict[str, Reference] = field(default_factory=dict)  # the new ones, by channel
@@ -38,6 +37,12 @@ class Cleaned:
     def __post_init__(self) -> None:
         # For what share of the time each row was bad in the end, and was interpolated.
         self.bad_time, self.mended_time = np.zeros((2, len(self.source.data)))
+
+    def with_found(self, findings: Findings) -> "Cleaned":
+        """A copy with more notes and events."""
+        other = copy.copy(self)
+        other.notes, other.events = [*self.notes, *findings.notes], [*self.events, *findings.events]
+        return other
 
     @property
     def bads(self) -> list[str]:

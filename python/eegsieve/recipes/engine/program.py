@@ -7,13 +7,11 @@ from typing import Protocol
 
 import numpy as np
 
-from eegsieve._base import caveats
 from eegsieve._base.arrays import Array
 from eegsieve._base.options import Compute
 from eegsieve.backends import select
 from eegsieve.backends.fallback import on_cpu
 from eegsieve.backends.interface import Backend
-from eegsieve.methods.filters.resampling import Ratio
 from eegsieve.methods.spatial.referencing import Reference
 from eegsieve.recipes.engine.step import Step, Traits, traits_of
 from eegsieve.recording.workspace import Need
@@ -94,7 +92,5 @@ def place_of(traits: Traits, compute: Compute) -> Compute:
 
 def rate_after(traits: Sequence[Traits], sfreq: float | None) -> float | None:
     for each in traits:
-        if each.resampling and sfreq:
-            with caveats.collected():  # they are said when it runs
-                sfreq = Ratio.between(sfreq, each.resampling[0]).sfreq
+        sfreq = each.resampling.rate_after(sfreq) if each.resampling and sfreq else sfreq
     return sfreq

@@ -1,6 +1,6 @@
-"""Takes recordings through a whole recipe: the engine between changes of rate, and the marks."""
+"""Takes recordings through a whole recipe, from one change of rate to the next."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,15 +8,13 @@ import numpy as np
 from eegsieve._base import caveats
 from eegsieve._base.options import Compute
 from eegsieve.backends.fallback import cpu_threads, on_cpu
-from eegsieve.methods.filters.resampling import Ratio
 from eegsieve.recipes.engine.batches import Engine, StepsOf
 from eegsieve.recipes.engine.findings import Note
 from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recipes.engine.program import Program
 from eegsieve.recipes.engine.scores import WHOLE, Scores
 from eegsieve.recipes.engine.signal import threads_of
-from eegsieve.recipes.steps import rates, references
-from eegsieve.recipes.steps.remains import USUAL_LIMITS, Limits, find_remains
+from eegsieve.recipes.engine.step import Hook, Resampling
 from eegsieve.recording import gaps
 from eegsieve.recording.core import Recording
 from eegsieve.recording.workspace import Need, Workspace
@@ -44,7 +42,7 @@ class _Legs:
     def _run(self, first: int, last: int) -> None:
         """The steps in this range, which keep the rate."""
         job, steps = self.job, self.program.steps[first:last]
-        if all(each.seconds or each.marks for each in self.program.traits[first:last]):
+        if all(each.seconds or each.needs_scores for each in self.program.traits[first:last]):
             return
         scores = job.scores and _scores_for(self.current, len(steps))
         leg = Cleaned(self.current, scores, outside_reference=job.outside_reference)
@@ -65,19 +63,15 @@ class _Legs:
             self.sums[first:last] = leg.scores.sums[:WHOLE]
         self.current = replace(self.current, data=leg.data, bads=leg.bads, _header=leg.header())
 
-    def _resample(self, new_sfreq: float, edges: str) -> None:
-        job, is_unchanged = self.job, self.current is self.job.source
+    def _resample(self, change: Resampling) -> None:
+        job, before, where = self.job, self.current, (self.compute, self.workspace)
         with caveats.collected() as said:
-            ratio = Ratio.between(self.current.sfreq, new_sfreq)
-            change = rates.Change(ratio, edges, self.compute, self.workspace)
-            before, self.current = self.current, change.of_recording(self.current)
-        job.notes += map(Note, said)
-        if is_unchanged or not job.scores:
-            job.source = self.current
-        else:  # the source has its offsets, whatever the steps have done to them
-            unfiltered = replace(before, data=job.source.data)
-            data = replace(change, edges="mean").of_samples(unfiltered)
-            job.source = replace(self.current, data=data)
+            self.current = source = change.of_recording(before, *where)
+            if job.scores and before is not job.source:
+                raw = change.of_recording(replace(before, data=job.source.data), *where, True)
+                source = replace(source, data=raw.data)
+        job.notes += map(Note, dict.fromkeys(said))
+        job.source = source
 
     def _score(self, sums: np.ndarray) -> Scores:
         source, scores = self.job.source, _scores_for(self.current, len(self.program.steps))
@@ -109,7 +103,7 @@ class _Legs:
             done = stop
             if stop < len(steps) and (resampling := steps[stop].resampling):
                 with self.workspace.phase(stop / len(steps), (stop + 1) / len(steps)):
-                    self._resample(*resampling)
+                    self._resample(resampling)
                 done += 1
         with self.workspace.phase(1, 1):
             job.scores = None if self.sums is None else self._score(self.sums)
@@ -117,36 +111,28 @@ class _Legs:
         job.source, job.data = replace(job.source, bads=self.current.bads), self.current.data
 
 
-def _note_remains(job: Cleaned, rule: Limits | None) -> None:
-    if job.scores and not job.error:
-        bads = job.bads
-        good = np.array([name not in bads for name in job.source.ch_names])
-        job.remains = find_remains(job.scores, good, job.source.n_times, rule or USUAL_LIMITS)
-        job.events += job.remains.events if rule else []
+def _through(hooks: Iterable[Hook | None], job: Cleaned, program: Program) -> Cleaned:
+    """Steps of one family share a hook, which then runs once."""
+    for hook in filter(None, dict.fromkeys(hooks)):
+        try:
+            job = job if job.error else hook(job, program)
+        except ValueError as error:
+            job.error = error
+    return job
 
 
-def _note_wrong_notch(job: Cleaned, program: Program) -> None:
-    mains = job.source._header.line_freq
-    notches = [each.notch for each in program.traits if each.notch]
-    if mains and notches and all(abs(freq - mains) > 1 for freq in notches):
-        job.notes.append(
-            Note(
-                f"The recording states mains at {mains:g} Hz, but the notch is at {notches[0]:g}. "
-                f"Change it with --set notch.freq={mains:g}."
-            )
-        )
+def _checked(job: Cleaned, program: Program) -> Cleaned:
+    if program.layout:
+        program.layout.check(job.source.sfreq, job.outside_reference)
+    return job
 
 
 def job_for(recording: Recording, program: Program, is_scored: bool = False) -> Cleaned:
     """With the length and the channels that the steps will see."""
     if seconds := program.traits[0].seconds:
         recording = gaps.cropped(recording, gaps.samples_in(seconds, recording.sfreq))
-    try:
-        job = references.prepare(recording, program)
-        if program.layout:
-            program.layout.check(recording.sfreq, job.outside_reference)
-    except ValueError as error:
-        return Cleaned(recording, None, error=error)
+    hooks = [*(each.opening for each in program.traits), _checked]
+    job = _through(hooks, Cleaned(recording, None), program)
     job.scores = _scores_for(job.source, len(program.steps)) if is_scored else None
     return job
 
@@ -167,8 +153,8 @@ def clean_recordings(
     """One recording's failure is kept in its result, and the others go on."""
     if workspace is None:
         workspace = Workspace(n_threads=cpu_threads(compute))
-    rule = next((each.marks for each in program.traits if each.marks), None)
-    all_jobs = [job_for(recording, program, scored or bool(rule)) for recording in recordings]
+    scored = scored or any(each.needs_scores for each in program.traits)
+    all_jobs = [job_for(recording, program, scored) for recording in recordings]
     jobs = [job for job in all_jobs if not job.error]
     if any(each.resampling for each in program.traits):
         for index, job in enumerate(jobs):
@@ -179,8 +165,5 @@ def clean_recordings(
                 job.error = error
     else:
         Engine(program, compute, workspace).run(jobs, steps_of)
-    for job in jobs:
-        references.conclude(job)
-        _note_remains(job, rule)
-        _note_wrong_notch(job, program)
-    return all_jobs
+    hooks = [each.closing for each in sorted(program.traits, key=lambda each: each.needs_scores)]
+    return [_through(hooks, job, program) for job in all_jobs]

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,14 @@ from eegsieve.methods.spatial.referencing import Reference
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import Findings
 from eegsieve.recipes.engine.signal import Signal
-from eegsieve.recording.workspace import Need
+from eegsieve.recording.workspace import Need, Workspace
+
+if TYPE_CHECKING:
+    from eegsieve.recipes.engine.outcome import Cleaned
+    from eegsieve.recipes.engine.program import Program
+    from eegsieve.recording.core import Recording
+
+Hook: TypeAlias = Callable[["Cleaned", "Program"], "Cleaned"]
 
 # Stored recipes and cleaners name their classes, which enter here as they are defined.
 STEPS: dict[str, type["Step"]] = {}
@@ -139,6 +146,15 @@ class Operator(ABC):
 Lesson: TypeAlias = tuple[Operator | Sequence[Operator] | None, Findings]
 
 
+class Resampling(Protocol):
+    def rate_after(self, sfreq: float) -> float: ...
+
+    def of_recording(
+        self, recording: "Recording", compute: Compute, workspace: Workspace, is_raw: bool = False
+    ) -> "Recording":
+        """With `is_raw` it still has its offsets, whatever the steps before would do to them."""
+
+
 class Traits(NamedTuple):
     """What the engine must know of a step before it learns."""
 
@@ -151,14 +167,17 @@ class Traits(NamedTuple):
     need: Callable[[int], Need] = lambda n_times: Need(copies=2, rows=1)  # its input included
     need_in_passes: Need | None = None  # if its operators need less, one at a time
     stack: Callable[[Any], Operator] | None = None  # makes one operator of a batch's
+    needs_scores: bool = False
     # What it does to the times, the rate and the channels.
     seconds: float | None = None  # it keeps only so many
-    resampling: tuple[float, str] | None = None  # the new rate, and what lies beyond the edges
+    resampling: Resampling | None = None
     reference: Reference | None = None
     additions: Sequence[str] = ()  # the unrecorded reference electrodes that it brings back
     mends: bool = False  # it replaces bad channels, and reports on those that it leaves
     notch: float | None = None  # the frequency at which it expects the mains
-    marks: tuple[float, float, float] | None = None  # the limits of what remains, in find_remains
+    # What it does to a whole recording, before the first step and after the last.
+    opening: Hook | None = None
+    closing: Hook | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,12 +10,15 @@ from eegsieve._base.checks import choice, number, odd, positive, whole
 from eegsieve.methods.filters import temporal
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings, Note
+from eegsieve.recipes.engine.outcome import Cleaned
+from eegsieve.recipes.engine.program import Program
 from eegsieve.recipes.engine.signal import Signal
 from eegsieve.recipes.engine.step import Block, Lesson, Traits, settings_of
 from eegsieve.recipes.steps.plain import Calling, PlainStep
 from eegsieve.recipes.steps.settings import check_order, setting, skipped, step
 
 _HIGHEST_EDGE = 0.45  # of the rate; it leaves a filter room to fall
+_SAME_MAINS = 1.0  # Hz
 
 
 def _must_yield(frequency: float | None, signal: Signal) -> bool:
@@ -107,6 +110,18 @@ class Fir(_Band):
     edges: str = setting(choice, temporal.EDGES)
 
 
+def _with_note_on_mains(job: Cleaned, program: Program) -> Cleaned:
+    mains = job.source._header.line_freq
+    notches = [each.notch for each in program.traits if each.notch]
+    if not mains or any(abs(freq - mains) <= _SAME_MAINS for freq in notches):
+        return job
+    text = (
+        f"The recording states mains at {mains:g} Hz, but the notch is at {notches[0]:g}. "
+        f"Change it with --set notch.freq={mains:g}."
+    )
+    return job.with_found(Findings([text]))
+
+
 @step(temporal.notch)
 class Notch(PlainStep):
     """Take out one frequency, as `eegsieve.notch` does.
@@ -127,7 +142,7 @@ class Notch(PlainStep):
 
     @property
     def _traits(self) -> Traits:
-        return Traits(notch=self.freq)
+        return Traits(notch=self.freq, closing=_with_note_on_mains)
 
     def learn(self, signal: Signal, facts: Facts) -> Lesson:
         if not _must_yield(self.freq, signal):

@@ -1,11 +1,15 @@
 """The step that marks what a recipe has left."""
 
+from collections.abc import Sequence
+
 from eegsieve._base.checks import positive
 from eegsieve.recipes.engine.facts import Facts
-from eegsieve.recipes.engine.findings import NOTHING
+from eegsieve.recipes.engine.findings import NOTHING, Findings
+from eegsieve.recipes.engine.outcome import Cleaned
+from eegsieve.recipes.engine.program import Program
 from eegsieve.recipes.engine.signal import Signal
-from eegsieve.recipes.engine.step import Lesson, Traits
-from eegsieve.recipes.steps.remains import USUAL_LIMITS
+from eegsieve.recipes.engine.step import Lesson, Step, Traits
+from eegsieve.recipes.steps.remains import LABEL, USUAL_LIMITS, Limits, find_remains
 from eegsieve.recipes.steps.settings import CheckedStep, check_order, setting, step
 
 
@@ -45,7 +49,18 @@ class MarkArtifacts(CheckedStep):
 
     @property
     def _traits(self) -> Traits:
-        return Traits(on_host=True, only_looks=True, marks=(self.ratio, self.floor, self.ceiling))
+        return Traits(on_host=True, only_looks=True, needs_scores=True, closing=self._marked)
+
+    def _marked(self, job: Cleaned, _: Program) -> Cleaned:
+        if any(event.label == LABEL for event in job.events):  # by an earlier such step
+            return job
+        return job.with_found(Findings(events=find_remains(job, limits_of([self])).events))
 
     def learn(self, signal: Signal, facts: Facts) -> Lesson:
         return None, NOTHING  # the marks come from the scores, once the last step has run
+
+
+def limits_of(steps: Sequence[Step]) -> Limits:
+    """By which the result of these steps is judged."""
+    marking = (each for each in steps if isinstance(each, MarkArtifacts))
+    return next(((each.ratio, each.floor, each.ceiling) for each in marking), USUAL_LIMITS)

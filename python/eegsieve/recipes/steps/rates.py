@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,7 @@ def _header_at(header: Header, ratio: Ratio, keeps_triggers: bool) -> Header:
 
 
 @dataclass(frozen=True)
-class Change:
+class _Change:
     ratio: Ratio
     edges: str
     compute: Compute
@@ -156,3 +156,21 @@ class Change:
             gaps=[edges[gap] for gap in recording.gaps],
             _header=_header_at(recording._header, self.ratio, keeps_triggers),
         )
+
+
+class NewRate(NamedTuple):
+    """The `Resampling` of a step."""
+
+    sfreq: float
+    edges: str
+
+    def rate_after(self, sfreq: float) -> float:
+        with caveats.collected():  # they are said when it runs
+            return Ratio.between(sfreq, self.sfreq).sfreq
+
+    def of_recording(
+        self, recording: Recording, compute: Compute, workspace: Workspace, is_raw: bool = False
+    ) -> Recording:
+        ratio = Ratio.between(recording.sfreq, self.sfreq)
+        change = _Change(ratio, "mean" if is_raw else self.edges, compute, workspace)
+        return change.of_recording(replace(recording, other=[]) if is_raw else recording)

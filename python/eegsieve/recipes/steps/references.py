@@ -1,7 +1,7 @@
 """What a new reference asks of a whole recording, before the steps and after them."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from eegsieve.methods.filters.levels import typical_step
 from eegsieve.methods.spatial.electrodes import channels_like, derivations_of, find_channels
 from eegsieve.methods.spatial.positions import position_among
 from eegsieve.methods.spatial.referencing import STATISTICS, Reference, require_no_signal
-from eegsieve.recipes.engine.findings import Note
+from eegsieve.recipes.engine.findings import NOTHING, Findings, Note
 from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recipes.engine.program import Program
 from eegsieve.recording.channels import VOLTAGE_KINDS, OtherChannel
@@ -25,6 +25,7 @@ from eegsieve.recording.header import ChannelDetails
 from eegsieve.recording.listing import all_bads, main_types
 from eegsieve.recording.samples import (
     BLOCK_VALUES,
+    Matrix,
     Stack,
     amended,
     channels_of,
@@ -142,11 +143,12 @@ def reaches_beyond(recording: Recording, program: Program) -> bool:
     return bool(program.additions) or any(_outside_names(recording, each) for each in wanted)
 
 
-def prepare(recording: Recording, program: Program) -> Cleaned:
+def prepare(job: Cleaned, program: Program) -> Cleaned:
     """Adds an unrecorded reference, and subtracts one that names a channel outside the EEG.
 
     Such a channel passes through no step, so after a filter it would bring back its own drift.
     """
+    recording = job.source
     for name in program.additions:
         recording = _with_reference_row(recording, name)
     wanted = [each.reference for each in program.traits if each.reference]
@@ -160,34 +162,32 @@ def prepare(recording: Recording, program: Program) -> Cleaned:
         return Cleaned(recording, None)
     job = Cleaned(_against_outsiders(recording, names), None, outside_reference=wanted[0])
     if (missing := _missing(recording, names)).any():
-        job.notes.append(_hole_note(names, missing, recording.sfreq))
+        return job.with_found(Findings([_hole_note(names, missing, recording.sfreq)]))
     return job
 
 
-def _blank(job: Cleaned, names: Sequence[str], missing: np.ndarray) -> None:
+def _blanked(job: Cleaned, names: Sequence[str], missing: np.ndarray) -> Matrix:
     is_affected = np.isin(job.source.ch_names, names)
 
     def blank(block: np.ndarray, rows: np.ndarray, start: int) -> None:
         block[np.ix_(is_affected[rows], missing[start : start + block.shape[1]])] = np.nan
 
-    job.data = amended(job.data, blank)
+    return amended(job.data, blank)
 
 
-def _mark_incomplete(job: Cleaned, statistic: str, members: Sequence[str]) -> None:
+def _incomplete(source: Recording, statistic: str, members: Sequence[str]) -> Findings:
     """One of many channels was bridged by a line, which leaves the others close to right."""
-    source = job.source
     is_partial = _missing(source, members) & ~_missing(source, members, of=np.all)
-    spans = (runs(is_partial) / source.sfreq).tolist()
-    job.events += [Event(begin, end - begin, INCOMPLETE_LABEL) for begin, end in spans]
-    if spans:
-        text = (
-            f"For {is_partial.sum() / source.sfreq:.3g} s the {statistic} lacks a channel, for "
-            f"which a straight line stood in. That time is marked {INCOMPLETE_LABEL}."
-        )
-        job.notes.append(Note(text))
+    if not (spans := (runs(is_partial) / source.sfreq).tolist()):
+        return NOTHING
+    text = (
+        f"For {is_partial.sum() / source.sfreq:.3g} s the {statistic} lacks a channel, for "
+        f"which a straight line stood in. That time is marked {INCOMPLETE_LABEL}."
+    )
+    return Findings([text], [Event(begin, end - begin, INCOMPLETE_LABEL) for begin, end in spans])
 
 
-def _follow_holes(job: Cleaned) -> None:
+def _following_holes(job: Cleaned) -> Cleaned:
     sharing, bads, interpolated = defaultdict(list), job.bads, job.interpolated
     for name, mne_type in zip(job.source.ch_names, main_types(job.source), strict=True):
         if name in job.references and name not in bads:
@@ -197,32 +197,28 @@ def _follow_holes(job: Cleaned) -> None:
         if not (members := [name for name in parts if name not in interpolated]):
             continue
         if isinstance(reference, str):
-            _mark_incomplete(job, reference, members)
+            job = job.with_found(_incomplete(job.source, reference, members))
         elif (missing := _missing(job.source, members)).any():
-            job.notes.append(_hole_note(members, missing, job.source.sfreq))
-            _blank(job, names, missing)
+            job = job.with_found(Findings([_hole_note(members, missing, job.source.sfreq)]))
+            job.data = _blanked(job, names, missing)
+    return job
 
 
-def _note_what_is_outdated(job: Cleaned) -> None:
+def _outdated(job: Cleaned) -> Iterator[str]:
     names, info = list(job.references or job.source._header.references), job.source._header.info
     if info is not None and (projectors := projectors_on(info, names)):
-        text = (
+        yield (
             f"The projectors {listed((each['desc'] for each in projectors), 3)} were made for the "
             "old reference. Compute them again."
         )
-        job.notes.append(Note(text))
     pairs = zip(names, derivations_of(names), strict=True)
     if telling := [name for name, derivation in pairs if derivation and derivation.reference]:
-        job.notes.append(Note(f"Names such as {telling[0]} still tell of the old reference."))
+        yield f"Names such as {telling[0]} still tell of the old reference."
 
 
-def conclude(job: Cleaned) -> None:
+def conclude(job: Cleaned, _: Program) -> Cleaned:
     """Where the new reference has no sample, the channels against it must not look sound."""
-    if job.error or not (job.references or job.outside_reference):
-        return
-    _note_what_is_outdated(job)
-    try:
-        if job.has_missing:
-            _follow_holes(job)
-    except ValueError as error:
-        job.error = error
+    if not (job.references or job.outside_reference):
+        return job
+    job = job.with_found(Findings(list(_outdated(job))))
+    return _following_holes(job) if job.has_missing else job

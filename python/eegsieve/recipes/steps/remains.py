@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegsieve._base.masks import runs
-from eegsieve.recipes.engine.scores import Scores
+from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recording.events import Event
 
 LABEL = "remaining/large"
@@ -21,9 +21,12 @@ class Remains(NamedTuple):
     events: list[Event]
 
 
-def find_remains(scores: Scores, good: np.ndarray, n_times: int, rule: Limits) -> Remains:
+def find_remains(job: Cleaned, rule: Limits) -> Remains:
     """A channel's usual range is its median one, or the median channel's if that is larger."""
     ratio, floor, ceiling = rule
+    scores, n_times = job.scores, job.source.n_times
+    assert scores is not None, "the engine was not asked for scores"
+    good = ~np.isin(job.source.ch_names, job.bads)
     ranges = (scores.highs - scores.lows).clip(0)  # 0 where nothing was recorded
     ordered = np.sort(ranges, axis=1)
     n_empty = np.count_nonzero(ranges.max(axis=0) == 0)

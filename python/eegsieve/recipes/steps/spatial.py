@@ -14,8 +14,11 @@ from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings
 from eegsieve.recipes.engine.signal import Signal
 from eegsieve.recipes.engine.step import Block, Lesson, Operator, Traits
+from eegsieve.recipes.steps import references
 from eegsieve.recipes.steps.settings import CheckedStep, setting, skipped, step
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
+
+_REFERENCING = Traits(across_channels=True, opening=references.prepare, closing=references.conclude)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +109,7 @@ class CommonAverage(CheckedStep):
 
     @property
     def _traits(self) -> Traits:
-        return Traits(across_channels=True, stack=Mixing.stacked, reference="average")
+        return _REFERENCING._replace(stack=Mixing.stacked, reference="average")
 
     def learn(self, signal: Signal, facts: Facts) -> Lesson:
         if _would_erase(signal):
@@ -139,7 +142,7 @@ class Rereference(CheckedStep):
 
     @property
     def _traits(self) -> Traits:
-        return Traits(across_channels=True, reference=self.reference, additions=self.add or ())
+        return _REFERENCING._replace(reference=self.reference, additions=self.add or ())
 
     def learn(self, signal: Signal, facts: Facts) -> Lesson:
         statistic = self.reference if isinstance(self.reference, str) else None

@@ -6,6 +6,7 @@ from eegsieve.methods.filters import resampling
 from eegsieve.methods.signals import signals
 from eegsieve.recipes.engine.step import Block, Traits
 from eegsieve.recipes.steps.plain import PlainStep
+from eegsieve.recipes.steps.rates import NewRate
 from eegsieve.recipes.steps.settings import setting, step
 from eegsieve.recording.gaps import samples_in
 
@@ -63,7 +64,7 @@ class Resample(PlainStep):
 
     @property
     def _traits(self) -> Traits:
-        return Traits(prepares=True, resampling=(self.new_sfreq, self.edges))
+        return Traits(prepares=True, resampling=NewRate(self.new_sfreq, self.edges))
 
     def _call(self, block: Block) -> Array:
         ratio = resampling.Ratio.between(block.facts.sfreq, self.new_sfreq)
