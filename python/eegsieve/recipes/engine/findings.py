@@ -62,6 +62,9 @@ class Findings:
         notes = tuple(Note(note) if isinstance(note, str) else note for note in given)
         object.__setattr__(self, "notes", notes)
         object.__setattr__(self, "events", tuple(self.events))
+        for name in ("bads", "mended"):
+            if (mask := getattr(self, name)) is not None:
+                object.__setattr__(self, name, np.asarray(mask))
 
 
 NOTHING = Findings()

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from eegsieve._base import caveats
 from eegsieve.backends import select
 from eegsieve.backends.blas import serial_blas
@@ -37,22 +35,21 @@ def lesson_of(step: Step, traits: Traits, signal: Signal) -> tuple[list[Operator
         return [], NOTHING
     with caveats.collected() as said:
         lesson = step.learn(signal, signal.facts)
-    if not (isinstance(lesson, tuple) and len(lesson) == 2 and isinstance(lesson[1], Findings)):
-        raise TypeError(f"{type(step).__name__}.learn must return an operator and Findings.")
+    if traits.is_foreign:
+        _check_lesson(step, lesson, len(signal.facts.bads))
     learnt, findings = lesson
     operators = [] if learnt is None else [learnt] if isinstance(learnt, Operator) else list(learnt)
-    if traits.is_foreign:
-        _check_masks(step, findings, len(signal.facts.bads))
     return operators, combined([Findings(said), findings]) if said else findings
 
 
-def _check_masks(step: Step, findings: Findings, n_channels: int) -> None:
-    for mask in (findings.bads, findings.mended):
-        is_mask = isinstance(mask, np.ndarray) and mask.dtype == bool
-        if mask is not None and not (is_mask and mask.shape == (n_channels,)):
-            raise ValueError(
-                f"{step.name} must mark channels by a boolean array of {n_channels}, got {mask!r}."
-            )
+def _check_lesson(step: Step, lesson: object, n_channels: int) -> None:
+    match lesson:
+        case (Operator() | None | [*_], Findings(bads=bads, mended=mended)):
+            masks = [mask for mask in (bads, mended) if mask is not None]
+        case _:
+            raise TypeError(f"{type(step).__name__}.learn must return an operator and Findings.")
+    if any(mask.dtype != bool or mask.shape != (n_channels,) for mask in masks):
+        raise ValueError(f"{step.name} must mark channels by a boolean array of {n_channels}.")
 
 
 def facts_after(facts: Facts, traits: Traits, findings: Findings) -> Facts:

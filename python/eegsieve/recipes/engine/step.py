@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -242,7 +243,8 @@ def traits_of(step: Step) -> Traits:
 def settings_of(owner: Step | Operator) -> dict[str, Any]:
     """Its fields. Whatever else it holds could not be stored, so that is refused."""
     settings = {entry.name: getattr(owner, entry.name) for entry in fields(owner)}
-    if strays := [name for name in vars(owner).keys() - settings.keys() if name[0] != "_"]:
+    caches = {name for name, each in vars(type(owner)).items() if isinstance(each, cached_property)}
+    if strays := [name for name in vars(owner).keys() - settings.keys() - caches if name[0] != "_"]:
         raise ValueError(
             f"{type(owner).__name__}.{strays[0]} is no field, so it cannot be stored. Declare it, "
             "and put @dataclass(frozen=True) above the class."
