@@ -88,8 +88,14 @@ def test_other_peoples_discharges_are_as_safe_as_under_clean(montage, rest, data
     cleaner, plain = with_and_without_episodes(wired(rest + blinks() + muscle() + pops(), montage))
     for path in sorted(data.glob("icu/*.mat")):
         x = np.nan_to_num(loadmat(path)["seg"][[ICU.index(name) for name in montage]])
-        kept, whole = (applied(each, x).var() for each in (cleaner, plain))
-        by_clean = es.butterworth(
-            es.clean(es.Recording(x, SFREQ, montage)).data, SFREQ, 1, 30
-        ).var()
+        results = cleaner.apply(x), plain.apply(x), es.clean(es.Recording(x, SFREQ, montage)).data
+        # Above this band, some of these patients have muscle activity.
+        kept, whole, by_clean = (es.butterworth(y, SFREQ, 0.5, 12).var() for y in results)
         assert min(0.95 * whole, by_clean) < kept < 1.03 * whole, path.name
+
+
+def test_mains_that_the_calibration_lacked_is_not_taken_for_muscle(rest):
+    cleaner, plain = with_and_without_episodes(wired(rest + muscle(), ["T3", "C3", "O1"]))
+    hum = np.outer([1, 0.2, 0], 150 * np.sin(2 * np.pi * 60 / SFREQ * np.arange(N_TIMES)))
+    later = wired(rest, ["T3", "C3", "O1"]).data + hum
+    np.testing.assert_array_equal(cleaner.apply(later), plain.apply(later))

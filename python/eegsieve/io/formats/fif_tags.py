@@ -1,6 +1,5 @@
 """The few FIF tags that eegsieve reads or writes itself. MNE knows the rest."""
 
-import html
 import re
 import struct
 from collections.abc import Iterator, Sequence
@@ -130,6 +129,12 @@ def walk(stream: IO[bytes]) -> Iterator[Found]:
         place = following or end
 
 
+def _unescaped(text: str) -> str:
+    import html
+
+    return html.unescape(text)
+
+
 @dataclass
 class Node:
     """A block. Of its buffers of samples it has only the type and the size."""
@@ -158,7 +163,7 @@ class Node:
             return content or default
         if kind == Type.STRING:
             text = content.decode("latin-1")
-            return html.unescape(text) if _REFERENCE.search(text) else text
+            return _unescaped(text) if _REFERENCE.search(text) else text
         if kind == Type.JULIAN:
             return date.fromordinal(int.from_bytes(content) - JULIAN_DAY_OF_ORDINAL_0)
         numbers = self.numbers(tag)

@@ -33,6 +33,7 @@ _STRENGTH = 2.0  # of a pattern's variance over what chance allows
 _ENVELOPE_SECONDS = 0.12
 _SLOW_LIMIT = 1.5  # times its fast density, that a burst may have in a slower band
 _FADE_SECONDS = 0.06
+_LINE_BINS, _MOST_IN_A_LINE = 3, 0.7  # a Hann window spreads a line so far; muscle is broad
 _MOST_LEFT = 0.5  # of a burst's fast power, by patterns from a calibration
 
 
@@ -120,6 +121,12 @@ def _strong_directions(block: Block, white: np.ndarray) -> np.ndarray:
     return directions[:, strengths > _STRENGTH * chance]
 
 
+def _is_a_line(sources: np.ndarray) -> bool:
+    """Mains that the calibration lacked would pass for a burst that never ends."""
+    power = np.square(abs(np.fft.rfft(sources * np.hanning(sources.shape[1])))).sum(axis=0)
+    return bool(np.sort(power)[-_LINE_BINS:].sum() > _MOST_IN_A_LINE * power.sum())
+
+
 def _explains(estimate: np.ndarray, fast: np.ndarray, known: KnownMuscle) -> bool:
     """Filters that were made for other muscles, or another head, add more than they take."""
     usual = known.usual[0].sum() * fast.shape[1]
@@ -135,7 +142,9 @@ def _remove_burst(
         return
     patterns = known.patterns @ kept
     sources = kept.T @ white
-    if block.is_calibrated and not _explains(patterns @ sources, fast[:, span], known):
+    if block.is_calibrated and (
+        _is_a_line(sources) or not _explains(patterns @ sources, fast[:, span], known)
+    ):
         return
     envelopes = smooth(sources**2, _ENVELOPE_SECONDS * block.sfreq)
     slow = block.lows < _FAST
