@@ -89,8 +89,10 @@ def test_other_peoples_discharges_are_as_safe_as_under_clean(montage, rest, data
     for path in sorted(data.glob("icu/*.mat")):
         x = np.nan_to_num(loadmat(path)["seg"][[ICU.index(name) for name in montage]])
         results = cleaner.apply(x), plain.apply(x), es.clean(es.Recording(x, SFREQ, montage)).data
-        # Above this band, some of these patients have muscle activity.
-        kept, whole, by_clean = (es.butterworth(y, SFREQ, 0.5, 12).var() for y in results)
+        # Experts labelled these ten seconds. Above this band, some patients have muscle activity.
+        kept, whole, by_clean = (
+            es.butterworth(y, SFREQ, 0.5, 12)[:, 4000:6000].var() for y in results
+        )
         assert min(0.95 * whole, by_clean) < kept < 1.03 * whole, path.name
 
 
@@ -98,4 +100,11 @@ def test_mains_that_the_calibration_lacked_is_not_taken_for_muscle(rest):
     cleaner, plain = with_and_without_episodes(wired(rest + muscle(), ["T3", "C3", "O1"]))
     hum = np.outer([1, 0.2, 0], 150 * np.sin(2 * np.pi * 60 / SFREQ * np.arange(N_TIMES)))
     later = wired(rest, ["T3", "C3", "O1"]).data + hum
+    np.testing.assert_array_equal(cleaner.apply(later), plain.apply(later))
+
+
+def test_tension_that_never_rests_stays_as_under_clean(rest):
+    cleaner, plain = with_and_without_episodes(wired(rest + muscle(), ["T3", "C3", "O1"]))
+    later = wired(rest, ["T3", "C3", "O1"]).data
+    later[0] += es.butterworth(np.random.default_rng(0).normal(0, 60, N_TIMES), SFREQ, 25, None)
     np.testing.assert_array_equal(cleaner.apply(later), plain.apply(later))

@@ -33,6 +33,7 @@ _STRENGTH = 2.0  # of a pattern's variance over what chance allows
 _ENVELOPE_SECONDS = 0.12
 _SLOW_LIMIT = 1.5  # times its fast density, that a burst may have in a slower band
 _FADE_SECONDS = 0.06
+_TENSION_SECONDS = 15.0  # what lasts longer is no burst, but usual now
 _LINE_BINS, _MOST_IN_A_LINE = 3, 0.7  # a Hann window spreads a line so far; muscle is broad
 _MOST_LEFT = 0.5  # of a burst's fast power, by patterns from a calibration
 
@@ -180,6 +181,8 @@ def remove(block: Block, known: KnownMuscle | None = None) -> np.ndarray:
         return np.zeros(block.n_times, dtype=bool)
     fast = block.filtered(block.x, _FAST, "highpass")
     found, usual = _find(block, fast, known)
+    for begin, end in runs(found) if known else ():
+        found[begin:end] = end - begin < _TENSION_SECONDS * block.sfreq
     fade = round(_FADE_SECONDS * block.sfreq)
     if not found.any():
         return found

@@ -25,6 +25,7 @@ class Derivation(NamedTuple):
     reference: str = ""  # none is named
 
 
+@lru_cache(maxsize=4096)
 def electrode_of(name: str) -> str:
     """A name without what clinical systems add: "EEG T3-Ref" and "T7.." both give "t7"."""
     key = re.sub(r"^eeg[\s_:-]*", "", name.strip().lower()).strip(". ")

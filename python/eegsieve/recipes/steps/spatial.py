@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -35,6 +36,12 @@ class Mixing(Operator):
 
     def describe(self) -> str:
         return self.summary
+
+
+@lru_cache(maxsize=8)
+def _standard_vertices(ch_names: tuple[str, ...]) -> np.ndarray:
+    """Each epoch of a batch asks for the same."""
+    return find_positions(ch_names, None, len(ch_names))
 
 
 def _would_erase(signal: Signal) -> bool:
@@ -84,7 +91,10 @@ class Sphara(CheckedStep):
         if facts.mne_type in INTRACRANIAL_TYPES and not is_surface:
             return _unfit(self, facts, "they lie on no known surface")
         good = signal.good
-        vertices = find_positions(facts.ch_names, positions, len(good))
+        if positions is None and facts.ch_names:
+            vertices = _standard_vertices(tuple(facts.ch_names))
+        else:
+            vertices = find_positions(facts.ch_names, positions, len(good))
         scatter = None if self.n_harmonics else signal.scatter()
         rule = self.mode, self.power, self.n_harmonics, self.taper
         matrix, count = sphara.low_pass(vertices, good, scatter, *rule)

@@ -1,0 +1,70 @@
+"""What a cleaner that has learnt real blinks removes later, and keeps of other people's brains.
+
+Run `python benchmarks/cleaner_by_montage.py`. It prints the table in docs/cleaners.md.
+"""
+
+import warnings
+
+import numpy as np
+from scipy import signal
+
+import eegsieve as es
+from by_montage import DATA, MONTAGES, check, wired
+
+SFREQ = 200
+STEADY = es.steps.RemoveArtifacts(pops=False, eyes=False, muscle=False)
+SHOWN = ["The 19 of 10-20", "Fp1 Fp2 C3 C4 P7 P8 O1 O2", "Fp1 C3 O1"]
+LABELLED = slice(20 * SFREQ, 30 * SFREQ)  # of each patient's recording
+
+
+def motor(subject, run):
+    recording = check.motor(DATA / f"motor_imagery/S00{subject}R{run:02}.edf")
+    return es.clean(recording, es.steps.Resample(new_sfreq=SFREQ))
+
+
+def first_channel(cleaners, recording, seconds, low, high):
+    """Without drift and mains only, and cleaned. With `seconds`, in epochs of that length."""
+    x = wired(recording, cleaners[0].ch_names).data
+    size = seconds * SFREQ or x.shape[1]
+    epochs = x[:, : x.shape[1] // size * size].reshape(len(x), -1, size).swapaxes(0, 1)
+    return [check.band(np.hstack(each.apply(epochs))[0], SFREQ, low, high) for each in cleaners]
+
+
+def blink_left(cleaners, recording, seconds):
+    before, after = first_channel(cleaners, recording, seconds, 1, 40)
+    lead, reach = check.band(before, SFREQ, 1, 10), SFREQ // 5
+    height = max(80, 3.5 * np.median(abs(lead)) / 0.6745)
+    peaks = reach + signal.find_peaks(lead[reach:-reach], height, distance=reach)[0]
+    around = peaks[:, None] + np.arange(-reach, reach)
+    return 100 * check.rms(after[around].mean(0)) / check.rms(before[around].mean(0))
+
+
+def power_kept(cleaners, recording, seconds, high, span=slice(None)):
+    before, after = (x[span] for x in first_channel(cleaners, recording, seconds, 0.5, high))
+    return 100 * (check.rms(after) / check.rms(before)) ** 2
+
+
+def main():
+    warnings.simplefilter("ignore")
+    awake = [(motor(subject, 8), motor(subject, 4)) for subject in (1, 2, 7)]
+    asleep = [check.slow_waves(path, list(check.SLOW_WAVE)) for path in DATA.glob("rest/*.edf")]
+    ill = [check.icu(path) for path in DATA.glob("icu/*.mat")]
+    print("| Montage | Applied to | Blink left | Slow waves kept | Discharges kept |")
+    print("| --- | --- | --- | --- | --- |")
+    for title in SHOWN:
+        calibrations = (wired(first, MONTAGES[title] or title.split()) for first, _ in awake)
+        pairs = [(es.fit(x, STEADY), es.fit(x, es.steps.RemoveArtifacts())) for x in calibrations]
+        for seconds, route in ((0, "The whole"), (2, "Epochs of 2 s")):
+            both = zip(pairs, awake, strict=True)
+            kept = [min(power_kept(p, x, seconds, 20, LABELLED) for p in pairs) for x in ill]
+            columns = [
+                [blink_left(pair, later, seconds) for pair, (_, later) in both],
+                [min(power_kept(pair, each, seconds, 4) for pair in pairs for each in asleep)],
+                sorted(kept)[:3],
+            ]
+            cells = (", ".join(f"{value:.0f}%" for value in column) for column in columns)
+            print(f"| {title} | {route} | {' | '.join(cells)} |")
+
+
+if __name__ == "__main__":
+    main()
