@@ -35,6 +35,9 @@ _LEAST_SHARE_OF_SUDDEN = 0.4  # epileptic discharges begin as blinks do, but sel
 _COMPANY_SECONDS = 10.0  # either side of a deflection
 _RHYTHM_SECONDS = 2.0  # within which the next wave or discharge comes,
 _LEAST_PEER = 0.5  # with at least this share of the size
+_FEWEST_PERIODIC = 7
+_MOSTLY_BLINKS = 0.8  # some people blink as evenly
+_MOST_JITTER = 0.5  # the range of the middle half of the intervals, over their median
 _MOST_UNLIKE = 0.25  # of a field's power, that a calibration's pattern may leave unexplained
 _BRAIN_POWER = 2.0  # times the usual, that the brain may add to that
 _MOST_UNMATCHED = 0.13  # of its whitened power; on 19 channels slow waves leave a third
@@ -99,24 +102,38 @@ class Deflections(NamedTuple):
         is_peer = (distances <= _RHYTHM_SECONDS) & (sizes > _LEAST_PEER * sizes[:, None])
         return np.count_nonzero(is_peer, axis=1) <= 1
 
+    def _are_periodic(self, counted: np.ndarray, sfreq: float) -> bool:
+        """Whether the larger ones in the mask come quickly and evenly, and few look like blinks."""
+        sizes = abs(self.fields.front)
+        larger = counted & (sizes > _LEAST_PEER * np.median(sizes[counted]))
+        times = self.peaks[larger] / sfreq
+        if len(times) < _FEWEST_PERIODIC or self.shapes.is_blink[larger].mean() > _MOSTLY_BLINKS:
+            return False
+        low, usual, high = np.percentile(np.diff(times), [25, 50, 75])
+        return bool(usual < _RHYTHM_SECONDS and high - low < _MOST_JITTER * usual)
+
     def of_known_source(self, source: KnownSource, sfreq: float) -> np.ndarray:
         """Those of a source that was the eyes' at another time, in another state of the brain.
 
         The deflections around each take the place of the whole search: they must be convincing.
-        With few channels, rhythms and periodic discharges have fields that pass for certain. So
-        there a field is evidence only if its deflection stands alone.
+        Rhythms and periodic discharges can have fields that pass for certain, above all with few
+        channels. So such a field is evidence only if its deflection is no part of a rhythm.
         """
         distances = abs(self.peaks[:, None] - self.peaks) / sfreq
         is_alike = source.resembles(self.scalp)
-        if len(self.scalp) >= _DENSE:
-            is_telling = self.fields.is_certain | source.matches(self.scalp)
-        else:
-            is_telling = self.fields.is_certain & self._stand_alone(distances)
+        is_dense = len(self.scalp) >= _DENSE
+        is_no_rhythm = self._stand_alone(distances) | (self.shapes.is_sudden & is_dense)
+        is_telling = (self.fields.is_certain & is_no_rhythm) | (
+            source.matches(self.scalp) & is_dense
+        )
         is_possible, is_certain = self.fields.is_possible & is_alike, is_telling & is_alike
         wary = self._replace(
             fields=self.fields._replace(is_possible=is_possible, is_certain=is_certain)
         )
-        is_in_company = [wary.are_convincing(near) for near in distances <= _COMPANY_SECONDS]
+        is_in_company = [
+            wary.are_convincing(near) and not self._are_periodic(near, sfreq)
+            for near in distances <= _COMPANY_SECONDS
+        ]
         is_by_brain_wave = ((distances <= WAVE_SECONDS) & ~self.fields.is_possible).any(axis=1)
         return (self.of_source(False, is_by_brain_wave) | wary.evident()) & is_in_company
 
