@@ -221,9 +221,11 @@ class Cleaner:
             yield f"Bad channels: {listed(bads, len(bads))}"
         parts = zip(self._recipe.steps, group.operators, group.findings, strict=True)
         for number, (step, operators, findings) in enumerate(parts, start=1):
-            learnt = "; ".join(filter(None, (each.describe() for each in operators)))
-            yield f"{number}. {step.name}: {learnt}".removesuffix(": ")
-            yield from (f"   {note.text}" for note in findings.notes if learnt not in note.text)
+            learnt = list(filter(None, (each.describe() for each in operators)))
+            yield f"{number}. {step.name}: {'; '.join(learnt)}".removesuffix(": ")
+            for note in findings.notes:
+                if not any(note.text.endswith(f" {phrase}.") for phrase in learnt):
+                    yield f"   {note.text}"
 
     def __str__(self) -> str:
         known = self._knowledge

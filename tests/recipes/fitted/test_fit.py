@@ -93,7 +93,9 @@ def test_mains_and_bad_channels_are_kept(subject, halves):
     name = subject.ch_names[8]
     assert cleaner.bads == [name]
     assert f"Bad channels: {name}" in str(cleaner)
-    assert "mains at 50.0 Hz" in str(cleaner)
+    assert str(cleaner).count("mains at 50.0 Hz") == 1
+    assert f"Interpolated bad channels: {name}." in str(cleaner)
+    assert_close(cleaner.apply(1e-6 * halves[1]), 1e-6 * cleaner.apply(halves[1]))
     spoilt = halves[1].copy()
     spoilt[8] = spoilt[3]
     assert_close(cleaner.apply(spoilt), cleaner.apply(halves[1]))

@@ -53,7 +53,7 @@ class RemoveArtifacts(CheckedStep):
         return Traits(
             across_channels=True,
             on_host=True,
-            learns_sizes=True,
+            learns_sizes=self.pops or self.eyes or self.muscle,
             need=lambda _: Need(copies=6),
             need_in_passes=Need(copies=3, rows=1),
         )
