@@ -139,7 +139,9 @@ def test_formats(given, written, inputs, out, race):
 def test_from_python(recipe, inputs, out, race):
     folder = inputs("cohort", "EDF")
     call = "import sys, eegsieve; eegsieve.clean_files(*sys.argv[1:])"
-    seconds = best(partial(timed_process, [sys.executable, "-c", call, folder, out, recipe], out))[0]
+    seconds = best(partial(timed_process, [sys.executable, "-c", call, folder, out, recipe], out))[
+        0
+    ]
     work = f"`{recipe}`, 108 files, by `clean_files` in a script"
     race.record(work, seconds, {"MNE script": script("with_mne.py", folder, out, "fif")[0]})
 

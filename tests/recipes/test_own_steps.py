@@ -149,3 +149,11 @@ def test_an_operator_that_is_not_data_works_but_cannot_be_saved(noise, monkeypat
 def test_a_built_in_name_is_taken():
     with pytest.raises(ValueError, match="'notch' is a built-in step"):
         type("Mine", (es.steps.Step,), {"name": "notch", "__module__": __name__})
+
+
+def test_a_step_needs_a_name_and_plain_settings(noise):
+    nameless = type("Nameless", (es.steps.Step,), {"learn": None})
+    with pytest.raises(ValueError, match="Nameless needs a name"):
+        es.clean(noise, nameless())
+    with pytest.raises(ValueError, match="setting is a ndarray"):
+        es.clean(noise, Smooth(half=np.ones(2)))

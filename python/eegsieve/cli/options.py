@@ -96,8 +96,8 @@ def flag_of(name: str, kind: Any, entry: Option) -> Decorator:
     return option(*declarations, help=help, **settings)
 
 
-def flags_of(group: Any) -> Decorator:
-    shared = options_of(group).items()
+def flags_of(group: Any, *left_out: str) -> Decorator:
+    shared = [(name, each) for name, each in options_of(group).items() if name not in left_out]
     return together(*(flag_of(name, *each) for name, each in shared if each[1].flags != ()))
 
 
@@ -137,7 +137,11 @@ epoching = together(
     option("--length", type=float, help="Cut events or recordings into epochs of so many seconds."),
 )
 on_files = together(flags_of(FileOptions), quiet)
-to_fit = together(flags_of(BulkOptions), quiet)
+to_fit = together(
+    flags_of(BulkOptions, "overwrite"),
+    option("--overwrite", is_flag=True, help="Replace a cleaner from other inputs or settings."),
+    quiet,
+)
 in_bulk = together(flags_of(RunOptions), quiet, no_report)
 
 

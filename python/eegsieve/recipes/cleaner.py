@@ -137,11 +137,7 @@ class Cleaner:
         """
         compute = Compute(backend=backend, device=device, n_threads=n_threads)
         given = Given(data, program_for(self), sfreq, ch_names, None, compute)
-        for index, parts in given.parts():
-            try:
-                announce(self._knowledge.check_unit(parts), stacklevel=3)
-            except ValueError as error:
-                raise given.blamed(index, error) from None
+        _check_units(given, self._knowledge)
         return given.cleaned(self._recipe.to_toml())
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -242,6 +238,14 @@ class Cleaner:
         return f"<{self._title()}>"
 
 
+def _check_units(given: Given, knowledge: Knowledge) -> None:
+    for index, parts in given.parts():
+        try:
+            announce(knowledge.check_unit(parts))
+        except ValueError as error:
+            raise given.blamed(index, error) from None
+
+
 def _by_name(row: np.ndarray, group: Group) -> dict[str, float]:
     scaled = row / row[np.nanargmax(abs(row))]
     pairs = zip(_names_of(group), scaled.tolist(), strict=True)
@@ -312,5 +316,6 @@ def fit(
     recipe = Recipe.load(recipe)
     given = Given(data, program_of(recipe), sfreq, ch_names, montage, compute)
     knowledge, notes = knowledge_from(calibration_of(given), given.program, compute)
+    _check_units(given, knowledge)
     announce(notes, stacklevel=3)
     return Cleaner(recipe, knowledge)

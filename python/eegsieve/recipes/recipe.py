@@ -52,11 +52,17 @@ def _step_of_table(table: Any) -> Step:
     return _step(STEPS[checks.choice("step", settings.pop("step"), STEPS)], settings)
 
 
+def _refuse(value: Any) -> None:
+    raise ValueError(
+        f"A step's setting is a {type(value).__name__}, which a recipe cannot hold. "
+        "Use Python's numbers, text, booleans or tuples of these."
+    )
+
+
 def _toml(value: Any) -> str:
     """JSON spells these values as TOML does."""
-    return json.dumps(False if value is None else value, ensure_ascii=False).replace(
-        "\x7f", r"\u007f"
-    )
+    text = json.dumps(False if value is None else value, ensure_ascii=False, default=_refuse)
+    return text.replace("\x7f", r"\u007f")
 
 
 @documented()
@@ -94,6 +100,8 @@ class Recipe:
         object.__setattr__(self, "steps", tuple(self.steps))
         if not self.steps or not all(isinstance(step, Step) for step in self.steps):
             raise ValueError(f"A recipe needs one or more steps, got {list(self.steps)!r}.")
+        if nameless := [type(step).__name__ for step in self.steps if not hasattr(step, "name")]:
+            raise ValueError(f'{nameless[0]} needs a name. Add a line such as: name = "my_step"')
         if any(traits_of(step).seconds for step in self.steps[1:]):
             raise ValueError("crop can only be a recipe's first step. Move it there.")
         for key, kind in (("name", str), ("description", str), ("fit_to_data", bool)):
@@ -139,6 +147,8 @@ class Recipe:
         """
         if isinstance(source, Recipe):
             return source
+        if isinstance(getattr(source, "recipe", None), Recipe):
+            raise ValueError("That is no recipe. For a cleaner, use its apply, or pass cleaner=.")
         if not isinstance(source, str | os.PathLike):
             return cls(list(source) if isinstance(source, list | tuple) else [source])  # type: ignore[list-item]
         path = _BUILT_IN / f"{source}.toml" if source in cls.names() else Path(source)

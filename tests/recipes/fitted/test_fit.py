@@ -228,6 +228,8 @@ def test_data_that_does_not_fit(change, message, cleaner, subject):
         (lambda r: [r, replace(r, sfreq=200)], r"data\[1\]: .*200 Hz, but the first .* 250"),
         (lambda r: [r, r.pick(r.ch_names[1:])], r"data\[1\]: .*missing .*Fp1"),
         (lambda r: r.data, "sfreq"),
+        (lambda r: replace(r, data=0 * r.data), "flat throughout"),
+        (lambda r: [r, r, replace(r, data=1e-6 * r.data)], r"data\[2\]: .*another unit"),
     ],
 )
 def test_calibrations_that_do_not_fit(change, message, subject):
@@ -286,3 +288,8 @@ def test_patterns_without_positions_or_none_at_all(halves):
         nameless = es.fit(halves[0], sfreq=SFREQ)
     assert len(es.plot.patterns(nameless).axes[0].patches) == 19
     assert not es.plot.patterns(es.fit(halves[0], "dwt")).axes
+
+
+def test_a_cleaner_is_no_recipe(cleaner, subject):
+    with pytest.raises(ValueError, match="use its apply"):
+        es.clean(subject, cleaner)

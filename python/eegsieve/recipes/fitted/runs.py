@@ -127,6 +127,7 @@ def calibration_of(given: Given) -> Calibration:
         for run in runs:
             calibration.add(run)
     assert calibration is not None
-    if not calibration.runs:
-        raise ValueError("data has no samples to learn from.")
+    every_run = (run for runs in calibration.runs.values() for run in runs)
+    if not any(np.ptp(run.samples, axis=1).any() for run in every_run):
+        raise ValueError("data is flat throughout, so there is nothing to learn from it.")
     return calibration
