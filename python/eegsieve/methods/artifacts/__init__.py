@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eegsieve.methods.artifacts import eyes, muscle, pops
+from eegsieve.methods.artifacts import eyes, known_eyes, muscle, pops
 from eegsieve.methods.artifacts.block import Block
-from eegsieve.methods.artifacts.eyes import KnownEyes
+from eegsieve.methods.artifacts.eye_scene import KnownEyes
 from eegsieve.methods.artifacts.muscle import KnownMuscle
 from eegsieve.methods.artifacts.pops import KnownPops
 from eegsieve.methods.artifacts.sites import Sites
@@ -87,7 +87,7 @@ def remove_transients(
     if "muscle" in stages:
         found["muscle"] = muscle.remove(block, known.muscle if known else None)
     if "eyes" in stages and known and known.eyes:
-        found["eye"], n_doubtful = eyes.remove_known(block, sites, eog, known.eyes)
+        found["eye"], n_doubtful = known_eyes.remove(block, sites, eog, known.eyes)
     elif "eyes" in stages:
         found["eye"], n_doubtful = eyes.remove(block, sites, eog)
     return found, n_doubtful

@@ -32,40 +32,7 @@ _EOG_IN_PHASE = 0.3
 
 _LEAST_SHARE = 0.25  # of a source's deflections that must be the eyes' on their own evidence
 _LEAST_SHARE_OF_SUDDEN = 0.4  # epileptic discharges begin as blinks do, but seldom end so
-_COMPANY_SECONDS = 10.0  # either side of a deflection
-_RHYTHM_SECONDS = 2.0  # within which the next wave or discharge comes,
-_LEAST_PEER = 0.5  # with at least this share of the size
-_FEWEST_PERIODIC = 7
-_MOSTLY_BLINKS = 0.8  # some people blink as evenly
-_MOST_JITTER = 0.5  # the range of the middle half of the intervals, over their median
-_MOST_UNLIKE = 0.25  # of a field's power, that a calibration's pattern may leave unexplained
-_BRAIN_POWER = 2.0  # times the usual, that the brain may add to that
-_MOST_UNMATCHED = 0.13  # of its whitened power; on 19 channels slow waves leave a third
-_DENSE = 16  # channels, from which a field tells much
 WAVE_SECONDS = 1.0  # either side of its peak, that a slow wave lasts
-
-
-def _unexplained(pattern: np.ndarray, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of each field's power, and all of it."""
-    power = np.square(fields).sum(axis=0)
-    return power - np.square(pattern @ fields) / (pattern @ pattern), power
-
-
-class KnownSource(NamedTuple):
-    """An eye's pattern, beside the brain's activity in the same calibration."""
-
-    pattern: np.ndarray
-    whiten: np.ndarray
-    usual: np.ndarray  # each channel's amplitude
-
-    def resembles(self, fields: np.ndarray) -> np.ndarray:
-        left, power = _unexplained(self.pattern, fields)
-        return left < _MOST_UNLIKE * power + _BRAIN_POWER * (self.usual @ self.usual)
-
-    def matches(self, fields: np.ndarray) -> np.ndarray:
-        """Whitened, the brain's usual share counts little, so even a small one can be told."""
-        left, power = _unexplained(self.whiten @ self.pattern, self.whiten @ fields)
-        return left < _MOST_UNMATCHED * power
 
 
 class Shapes(NamedTuple):
@@ -96,46 +63,6 @@ class Deflections(NamedTuple):
         """
         is_likely = self.shapes.is_sudden & (self.fields.is_possible | is_certain)
         return self.evident() | self._with_eog(is_likely & ~is_by_brain_wave)
-
-    def _stand_alone(self, distances: np.ndarray) -> np.ndarray:
-        sizes = abs(self.fields.front)
-        is_peer = (distances <= _RHYTHM_SECONDS) & (sizes > _LEAST_PEER * sizes[:, None])
-        return np.count_nonzero(is_peer, axis=1) <= 1
-
-    def _are_periodic(self, counted: np.ndarray, sfreq: float) -> bool:
-        """Whether the larger ones in the mask come quickly and evenly, and few look like blinks."""
-        sizes = abs(self.fields.front)
-        larger = counted & (sizes > _LEAST_PEER * np.median(sizes[counted]))
-        times = self.peaks[larger] / sfreq
-        if len(times) < _FEWEST_PERIODIC or self.shapes.is_blink[larger].mean() > _MOSTLY_BLINKS:
-            return False
-        low, usual, high = np.percentile(np.diff(times), [25, 50, 75])
-        return bool(usual < _RHYTHM_SECONDS and high - low < _MOST_JITTER * usual)
-
-    def of_known_source(self, source: KnownSource, sfreq: float) -> np.ndarray:
-        """Those of a source that was the eyes' at another time, in another state of the brain.
-
-        The deflections around each take the place of the whole search: they must be convincing.
-        Rhythms and periodic discharges can have fields that pass for certain, above all with few
-        channels. So such a field is evidence only if its deflection is no part of a rhythm.
-        """
-        distances = abs(self.peaks[:, None] - self.peaks) / sfreq
-        is_alike = source.resembles(self.scalp)
-        is_dense = len(self.scalp) >= _DENSE
-        is_no_rhythm = self._stand_alone(distances) | (self.shapes.is_sudden & is_dense)
-        is_telling = (self.fields.is_certain & is_no_rhythm) | (
-            source.matches(self.scalp) & is_dense
-        )
-        is_possible, is_certain = self.fields.is_possible & is_alike, is_telling & is_alike
-        wary = self._replace(
-            fields=self.fields._replace(is_possible=is_possible, is_certain=is_certain)
-        )
-        is_in_company = [
-            wary.are_convincing(near) and not self._are_periodic(near, sfreq)
-            for near in distances <= _COMPANY_SECONDS
-        ]
-        is_by_brain_wave = ((distances <= WAVE_SECONDS) & ~self.fields.is_possible).any(axis=1)
-        return (self.of_source(False, is_by_brain_wave) | wary.evident()) & is_in_company
 
     def are_convincing(self, counted: np.ndarray) -> bool:
         """Whether enough of those in the mask are evident, since a few may look so by chance."""

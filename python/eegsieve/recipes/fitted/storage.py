@@ -122,7 +122,7 @@ class Packed:
     def to_bytes(self) -> bytes:
         stream = io.BytesIO()
         head = {"version": VERSION, "digest": self.digest}
-        np.savez(stream, allow_pickle=False, **head | self._arrays)  # type: ignore[arg-type]
+        np.savez(stream, **head | self._arrays)  # type: ignore[arg-type]
         return stream.getvalue()
 
 

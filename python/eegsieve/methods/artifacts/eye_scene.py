@@ -1,0 +1,161 @@
+"""A block's slow waves, in which the eyes are looked for, and the removal of their sources."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from eegsieve.methods.artifacts.block import Block, roots
+from eegsieve.methods.artifacts.evidence import Evidence
+from eegsieve.methods.artifacts.masks import grown, smooth, spread, widened
+from eegsieve.methods.artifacts.sites import Sites
+
+TOP = 24.0  # Hz, above which a blink has no power
+_SEARCH_TOP = 10.0  # Hz, below which most of it lies
+_SEARCH_RATE = 32.0  # Hz; it carries that band, and makes the search cheap
+_QUICK = 1.2  # Hz; blinks stand out best without slower waves, and shifts of gaze with them
+_DRIFT = 0.3  # Hz, for the EOG, which no earlier stage has filtered
+_EOG_SCALE = 30.0  # times the EEG's amplitude, beyond which an EOG is loose or in another unit
+_HIGHEST_TOP = 0.4  # of the rate, so that the filter exists at any
+
+ONSET = 4.5  # times its usual amplitude, at which an episode of a sharpened source begins
+_OFFSET = 2.0  # it lasts while it stays above this
+_SETTLING = 0.15  # seconds over which the offset is judged
+_MARGIN = 0.1  # seconds added at either end
+_GATE_CYCLES = 0.5  # of a band's upper edge, by which that band spreads a blink out in time
+
+_USUAL_RANGE = 3.0  # times its mean, that the power of ordinary activity may reach
+_MISFIT_SECONDS = 0.2  # about a blink's width
+_MOST_LEFT = 0.5  # of the power across channels, once the eyes' share is taken out
+
+
+@dataclass(frozen=True, eq=False)
+class KnownEyes:
+    """All that the search has learnt. What has a first axis of 2 is for each view."""
+
+    patterns: np.ndarray  # (n_channels, n_patterns)
+    whiteners: np.ndarray  # of the quiet covariance in each band
+    detectors: np.ndarray  # (n_sources, 2, n_channels): they give a source over its usual size
+    whiten: np.ndarray  # of the quicker view, between the episodes
+    without_eyes: np.ndarray  # what takes the sources out of that view
+    usual: np.ndarray  # each channel's amplitude in it
+    usual_checks: np.ndarray
+    are_positive: bool  # blinks, at the front
+
+
+class Outcome(NamedTuple):
+    during: np.ndarray  # where the eyes moved
+    n_doubtful: int  # large frontal deflections that were left, as the brain may have made them
+
+
+def episodes(scores: np.ndarray, sfreq: float, onset: float) -> np.ndarray:
+    size = abs(scores).max(axis=0)
+    lasting = smooth(size, _SETTLING * sfreq) > _OFFSET
+    return widened(grown(size > onset, lasting), _MARGIN * sfreq)
+
+
+class _View:
+    """The slow part of a block at a low rate."""
+
+    def __init__(self, x: np.ndarray, normal: np.ndarray, ignored: np.ndarray) -> None:
+        self.x = x.astype(float)
+        self.normal = normal
+        self.x[:, ignored] = 0
+        taught = self.x if normal.all() else self.x.compress(normal, axis=1)
+        self.products = taught @ taught.T
+        self.count = taught.shape[1]
+        self._last = np.empty(0)  # the search often asks twice
+
+    def between(self, during: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The roots of the covariance outside the episodes."""
+        if not np.array_equal(during, self._last):
+            inside = self.x.compress(during & self.normal, axis=1)
+            count = max(self.count - inside.shape[1], 1)
+            self._last = during.copy()
+            self._roots = roots((self.products - inside @ inside.T) / count)
+        return self._roots
+
+    def estimators(self, patterns: np.ndarray, during: np.ndarray) -> np.ndarray:
+        """The spatial filters of least variance for the patterns' sources."""
+        whiten = self.between(during)[0]
+        return np.linalg.pinv(whiten @ patterns) @ whiten
+
+
+class Scene:
+    """A block's slow waves, and the evidence on each."""
+
+    def __init__(
+        self, block: Block, sites: Sites, eog: np.ndarray, known: KnownEyes | None = None
+    ) -> None:
+        self.step = max(1, int(block.sfreq / _SEARCH_RATE))
+        self.sfreq = block.sfreq / self.step
+        self.sites = sites
+        slow = self._slow_part(block, block.x)
+        quicker = block.filtered(slow, _QUICK, "highpass", self.step)
+        self.normal = None if block.normal is None else block.normal[:: self.step]
+        normal = np.ones(slow.shape[1], dtype=bool) if self.normal is None else self.normal
+        self.views = [_View(x, normal, block.ignored[:: self.step]) for x in (quicker, slow)]
+        quicker = self.views[0].x
+        if known:
+            self.usual, self.usual_checks = known.usual, known.usual_checks
+        else:
+            self.usual = spread(quicker, self.normal)
+            self.usual_checks = spread(sites.checks @ quicker, self.normal)
+        self.evidence = Evidence(
+            [view.x for view in self.views],
+            self._eog_views(block, eog),
+            sites,
+            self.usual_checks,
+            self.sfreq,
+            known.are_positive if known else None,
+        )
+
+    def _slow_part(self, block: Block, x: np.ndarray) -> np.ndarray:
+        top = min(_SEARCH_TOP, _HIGHEST_TOP * block.sfreq)
+        return block.filtered(x, top, "lowpass")[:, :: self.step]
+
+    def _eog_views(self, block: Block, eog: np.ndarray) -> list[np.ndarray]:
+        """Those channels that are complete and of a likely size."""
+        eog = eog[np.isfinite(eog).all(axis=1)]
+        if not len(eog):
+            return [eog, eog]
+        slow = self._slow_part(block, (eog - eog[:, :1]) / block.unit)
+        views = [block.filtered(slow, edge, "highpass", self.step) for edge in (_QUICK, _DRIFT)]
+        ratios = spread(views[0], self.normal) / np.median(self.usual)
+        return [view[(ratios < _EOG_SCALE) & (ratios > 1 / _EOG_SCALE)] for view in views]
+
+    def project(self, filters: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+        return np.array([row @ view.x for row, view in zip(filters, self.views, strict=True)])
+
+    def without_misfits(
+        self, during: np.ndarray, patterns: np.ndarray, whiten: np.ndarray, without: np.ndarray
+    ) -> np.ndarray:
+        """Gives up the moments in which more happens outside the eyes' patterns than within.
+
+        Whitened, a slight movement of the head outweighs a blink. So the channels as they are
+        must show it too.
+        """
+        x = self.views[0].x
+        reach = _MISFIT_SECONDS * self.sfreq
+        white = whiten @ x
+        ocular = np.square(np.linalg.qr(whiten @ patterns)[0].T @ white).sum(axis=0)
+        other = np.einsum("ct,ct->t", white, white) - ocular - _USUAL_RANGE * len(white)
+        is_misfit = smooth(other - ocular, reach) > 0
+        if not (is_misfit & during).any():
+            return during
+        is_misfit &= smooth((without @ x).var(axis=0) - _MOST_LEFT * x.var(axis=0), reach) > 0
+        return during & ~widened(is_misfit, reach)
+
+    def gates(self, block: Block, during: np.ndarray) -> np.ndarray:
+        """(n_bands, 1, n_times), of the bands in which a blink has power."""
+        reaches = _GATE_CYCLES * self.sfreq / block.highs[block.lows < TOP]
+        gates = np.array([smooth(widened(during, reach), reach) for reach in reaches], np.float32)
+        return gates.repeat(self.step, axis=1)[:, None, : block.n_times]
+
+
+def subtract(block: Block, span: slice, known: KnownEyes, gates: np.ndarray) -> None:
+    def rule(_: np.ndarray, excess: np.ndarray) -> np.ndarray:
+        return excess / (excess + 1) * gates[..., span]
+
+    block.subtract(span, known.patterns, known.whiteners, rule)
