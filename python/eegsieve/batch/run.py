@@ -151,8 +151,7 @@ def run_over_files(
     format = checks.choice("format", options["format"], FORMATS)
     overwrite = options["overwrite"]
     place, notes = Path(os.path.abspath(out)), []
-    is_free = overwrite or "cleaner" in operation.settings()
-    if stored := None if is_free else upgrades.recipe_to_resume(operation.recipe, place):
+    if stored := None if overwrite else upgrades.recipe_to_resume(operation.recipe, place):
         operation = replace(operation, recipe=stored)  # type: ignore[type-var]
         notes = [upgrades.KEPT_RECIPE]
     job = Job(

@@ -117,6 +117,6 @@ def with_results(instance: Any, results: Sequence[Recording], added: Sequence[Ev
         copy.annotations.append(onset + copy.first_time, duration, label)
     others = [name for name in instance.info["bads"] if name not in first.ch_names]
     dead = [name for name in first.bads if all(name in result.bads for result in results)]
-    exchange.set_bads(copy.info, [*others, *dead])
+    copy.info["bads"] = exchange.ordered_bads(copy.info, [*others, *dead])
     exchange.set_band(copy.info, first._header.band)
     return copy

@@ -223,9 +223,14 @@ def with_references(header: Header, references: Mapping[str, str | tuple[str, ..
     )
 
 
-def set_bads(info: Any, bads: Sequence[str]) -> None:
+def ordered_bads(info: Any, bads: Sequence[str]) -> list[str]:
     """Those that it has already keep their order."""
-    info["bads"] = list(dict.fromkeys([*(name for name in info["bads"] if name in bads), *bads]))
+    return list(dict.fromkeys([*(name for name in info["bads"] if name in bads), *bads]))
+
+
+def description_with(info: Any, remark: str | None) -> str:
+    """The remark follows the source's own description."""
+    return "\n\n".join(filter(None, [info["description"], remark]))
 
 
 def _set_positions(info: Any, positions: Mapping[str, Sequence[float]]) -> None:
@@ -243,16 +248,16 @@ def _set_positions(info: Any, positions: Mapping[str, Sequence[float]]) -> None:
 
 
 def info_of(recording: "Recording", remark: str | None) -> Any:
-    """A new Info with all that is known. `remark` follows the source's own description."""
+    """A new Info with all that is known."""
     header, info = recording._header, _for_channels(recording, all_channels(recording))
     with info._unlock():
         if not np.isclose(info["sfreq"], recording.sfreq, rtol=1e-7):
             info["sfreq"] = recording.sfreq
         info["meas_date"] = measurement_date(recording)
     info["line_freq"] = header.line_freq or info["line_freq"]
-    set_bads(info, all_bads(recording))
+    info["bads"] = ordered_bads(info, all_bads(recording))
     set_band(info, header.band)
-    info["description"] = "\n\n".join(filter(None, [info["description"], remark])) or None
+    info["description"] = description_with(info, remark) or None
     _set_positions(info, recording.positions)
     return info
 

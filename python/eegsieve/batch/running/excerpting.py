@@ -38,8 +38,8 @@ def excerpt_of(recording: Recording, seconds: float) -> Recording:
     size = spans[0].stop - spans[0].start
     marks, breaks = list[Event](), list[int]()
     for number, span in enumerate(spans):
-        bad = (e._replace(onset=e.onset - span.start / sfreq) for e in recording.events)
-        within = cut_to((event for event in bad if is_bad(event.label)), size / sfreq)
+        shifted = (e._replace(onset=e.onset - span.start / sfreq) for e in recording.events)
+        within = cut_to((event for event in shifted if is_bad(event.label)), size / sfreq)
         marks += [e._replace(onset=e.onset + number * size / sfreq) for e in within]
         inner = [gap - span.start for gap in recording.gaps if span.start < gap < span.stop]
         breaks += [number * size + gap for gap in (0, *inner)]

@@ -32,7 +32,14 @@ from eegsieve.io.formats.fif_tags import (
 from eegsieve.io.source import microvolts_per
 from eegsieve.recording.channels import VOLTAGE_KINDS
 from eegsieve.recording.core import Recording
-from eegsieve.recording.exchange import MNE_LOCK, info_of, measurement_date, positions_of
+from eegsieve.recording.exchange import (
+    MNE_LOCK,
+    description_with,
+    info_of,
+    measurement_date,
+    ordered_bads,
+    positions_of,
+)
 from eegsieve.recording.listing import Channel, all_bads
 
 _NO_UNIT, _EEG_POINT = -1, 3
@@ -156,9 +163,8 @@ def _still_holds(info: StoredInfo, recording: Recording, channels: Sequence[Chan
 
 
 def _carried_over(info: StoredInfo, recording: Recording, kind: Type, remark: str) -> bytes:
-    out, bads = TagWriter(stream := io.BytesIO()), all_bads(recording)
-    in_order = list(dict.fromkeys([*(name for name in info["bads"] if name in bads), *bads]))
-    text = "\n\n".join(filter(None, [info["description"], remark]))
+    out = TagWriter(stream := io.BytesIO())
+    text, bads = description_with(info, remark), ordered_bads(info, all_bads(recording))
     with out.block(Block.INFO):
         out.tag(Tag.PARENT_BLOCK_ID, Type.ID, info.identity)
         for tag, own_type, content in info.node.tags:
@@ -167,7 +173,7 @@ def _carried_over(info: StoredInfo, recording: Recording, kind: Type, remark: st
         for child in info.node.children:
             if child.kind != Block.BAD_CHANNELS:
                 out.node(child)
-        _write_changeable(out, recording, kind, text, in_order)
+        _write_changeable(out, recording, kind, text, bads)
     return stream.getvalue()
 
 

@@ -55,12 +55,8 @@ class Knowledge:
     notes: tuple[str, ...] = ()  # on the calibration as a whole
     origin: tuple[str, ...] = ()  # digests of the call and of its files, if it learnt from files
 
-    @cached_property
-    def _by_type(self) -> dict[str, Group]:
-        return {group.mne_type: group for group in self.learnt}
-
     def group(self, mne_type: str) -> Group | None:
-        return self._by_type.get(mne_type)
+        return next((each for each in self.learnt if each.mne_type == mne_type), None)
 
     def names_for(self, count: int) -> Sequence[str] | None:
         if self.ch_names is not None and count != len(self.ch_names):
