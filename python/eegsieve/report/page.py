@@ -69,6 +69,8 @@ def _reproduction(document: dict[str, Any]) -> list[Section]:
     text = "eegsieve {eegsieve_version} {command}, {backend} backend on {device}".format(**document)
     text += f"; {given}."
     advice = " Save a recipe as a .toml file and pass it to --recipe." if any(recipes) else ""
+    if "cleaner" in settings:  # the recipe alone would learn from each file anew
+        advice = " Pass the saved cleaner that has this digest to --cleaner. Its recipe follows."
     return [
         Section("How to reproduce this", text + advice, code="\n\n".join(filter(None, recipes)))
     ]
