@@ -62,6 +62,9 @@ def test_a_run_resumes_only_with_the_same_cleaner(cohort, tmp_path):
     es.clean_files(cohort / "a/one.edf", out, cleaner=first)
     assert es.clean_files(cohort / "a", out, cleaner=tmp_path / "first.npz").n_reused == 1
     assert len(json.loads((out / "manifest.json").read_text())["settings"]["cleaner"]) == 64
+    page = es.write_report(out).read_text()
+    assert "to --cleaner" in page
+    assert "to --recipe" not in page
     for other in ({"cleaner": second}, {"recipe": "swt"}):
         with pytest.raises(ValueError, match="different cleaner"):
             es.clean_files(cohort / "a", out, **other)
@@ -77,6 +80,8 @@ def test_a_file_that_does_not_fit_fails_alone(cohort, tmp_path):
     assert [file.name for file in result.failed if causes[file.name] in file.error] == [*causes]
     with pytest.raises(ValueError, match=r"rate\.npz: .*200 Hz"):
         es.fit_files([cohort / "a", cohort / "rate.npz"], tmp_path / "c.npz")
+    with pytest.raises(ValueError, match=r"volts\.npz: .*another unit"):
+        es.fit_files([cohort / "a", cohort / "volts.npz"], tmp_path / "c.npz")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "out"]
 
 

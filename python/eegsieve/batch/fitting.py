@@ -23,9 +23,8 @@ from eegsieve.batch.output.manifest import FileResult
 from eegsieve.batch.run import RunResult, bytes_in, run_over_files, split_options
 from eegsieve.batch.running.excerpting import Excerpting
 from eegsieve.io.reading import read_quietly
-from eegsieve.recipes.cleaner import Cleaner, knowledge_of, write_cleaner
-from eegsieve.recipes.fitted.learning import knowledge_from
-from eegsieve.recipes.fitted.runs import calibration_of
+from eegsieve.recipes.cleaner import Cleaner, knowledge_of, learnt_from, write_cleaner
+from eegsieve.recipes.fitted.knowledge import Knowledge
 from eegsieve.recipes.given import Given
 from eegsieve.recipes.recipe import Recipe, RecipeLike, program_of
 
@@ -75,14 +74,17 @@ def _gathered(
     result = run_over_files(shared, chosen, work, own)
     if len(result.failed) == count:
         raise ValueError(f"No file could be read. {result.failed[0].error}")
-    notes = [f"It has learnt from {count} of {n_files} files; more minutes would take in more."]
-    notes = notes if count < n_files else []
+    notes = []
+    if count < n_files:
+        notes.append(
+            f"It has learnt from {count} of {n_files} files; more minutes would take in more."
+        )
     if result.failed:
         notes.append(f"These files could not be read: {listed(f.name for f in result.failed)}.")
     return result, notes
 
 
-def _learnt(excerpts: RunResult, recipe: Recipe, compute: Compute, max_memory: float) -> Cleaner:
+def _learnt(excerpts: RunResult, recipe: Recipe, compute: Compute, max_memory: float) -> Knowledge:
     done = [file for file in excerpts.files if file.status == "done"]
     paths = [excerpts.folder / str(file.output) for file in done]
     if (needed := _LEARNING_COPIES * sum(path.stat().st_size for path in paths)) > max_memory:
@@ -93,7 +95,7 @@ def _learnt(excerpts: RunResult, recipe: Recipe, compute: Compute, max_memory: f
     recordings = [read_quietly(path) for path in paths]
     given = Given(recordings, program_of(recipe), None, None, None, compute)
     given.labels = [file.source for file in done]
-    return Cleaner(recipe, knowledge_from(calibration_of(given), given.program, compute)[0])
+    return learnt_from(given)[0]
 
 
 def fitted(
@@ -113,9 +115,7 @@ def fitted(
     operation = Excerpting(seconds, program_of(recipe).traits[0].seconds, request + n_files)
     excerpts, notes = _gathered(found, work, operation, options)
     try:
-        known = knowledge_of(
-            _learnt(excerpts, recipe, compute, bytes_in(options.get("max_memory")))
-        )
+        known = _learnt(excerpts, recipe, compute, bytes_in(options.get("max_memory")))
     except ValueError:  # the same call would fail again, so there is nothing to resume
         shutil.rmtree(work)
         raise

@@ -14,6 +14,7 @@ from eegsieve._base.text import listed
 from eegsieve.io.atomic import whole_file
 from eegsieve.io.catalogue import is_saved_cleaner
 from eegsieve.recipes.clean import clean
+from eegsieve.recipes.engine.findings import Note
 from eegsieve.recipes.engine.program import Program
 from eegsieve.recipes.fitted import storage
 from eegsieve.recipes.fitted.knowledge import Group, Knowledge
@@ -137,7 +138,7 @@ class Cleaner:
         """
         compute = Compute(backend=backend, device=device, n_threads=n_threads)
         given = Given(data, program_for(self), sfreq, ch_names, None, compute)
-        _check_units(given, self._knowledge)
+        announce(_notes_on_units(given, self._knowledge), stacklevel=3)
         return given.cleaned(self._recipe.to_toml())
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -238,12 +239,20 @@ class Cleaner:
         return f"<{self._title()}>"
 
 
-def _check_units(given: Given, knowledge: Knowledge) -> None:
+def _notes_on_units(given: Given, knowledge: Knowledge) -> list[Note]:
+    notes = []
     for index, parts in given.parts():
         try:
-            announce(knowledge.check_unit(parts))
+            notes += knowledge.check_unit(parts)
         except ValueError as error:
             raise given.blamed(index, error) from None
+    return notes
+
+
+def learnt_from(given: Given) -> tuple[Knowledge, list[Note]]:
+    """And all that there is to tell of the learning."""
+    knowledge, notes = knowledge_from(calibration_of(given), given.program, given.compute)
+    return knowledge, [*_notes_on_units(given, knowledge), *notes]
 
 
 def _by_name(row: np.ndarray, group: Group) -> dict[str, float]:
@@ -315,7 +324,6 @@ def fit(
     compute = Compute(backend=backend, device=device, n_threads=n_threads)
     recipe = Recipe.load(recipe)
     given = Given(data, program_of(recipe), sfreq, ch_names, montage, compute)
-    knowledge, notes = knowledge_from(calibration_of(given), given.program, compute)
-    _check_units(given, knowledge)
+    knowledge, notes = learnt_from(given)
     announce(notes, stacklevel=3)
     return Cleaner(recipe, knowledge)
