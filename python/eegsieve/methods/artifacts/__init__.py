@@ -44,9 +44,7 @@ def obstacles(
     found = {}
     if n_channels < pops.FEWEST_CHANNELS:
         found["pops"] = "with so few channels they cannot be told from epileptic spikes", True
-    if n_channels < 2:
-        found["eyes"] = "in one channel they cannot be told from slow brain waves", True
-    elif not len(sites.leads):
+    if not len(sites.leads):
         remedy = "give 10-20 names (ch_names=, --ch-names) or a montage (montage=, --montage)"
         found["eyes"] = f"no channel is known to be frontal; {remedy}", False
     if sfreq < muscle.LOWEST_RATE:

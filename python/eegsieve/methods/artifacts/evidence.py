@@ -23,6 +23,7 @@ _TAIL_SECONDS = 0.7  # for which a blink, or an amplifier's answer to it, may go
 _SLOWEST_RISE = 0.13, 0.1  # its height over its steepest slope
 _WIDEST = 0.36, 0.2  # at half height
 _MOST_OPPOSITE = 0.6  # of the height; a high-pass filter alone causes up to 0.5
+_MOST_OVERSHOOT = 1.0  # the same after a faint blink, to which the brain adds as much again
 
 # EOG electrodes see the eyes with opposite signs or larger than the scalp does, and see the brain's
 # frontal waves in phase and smaller. All are shares of the deflection at the front.
@@ -38,6 +39,7 @@ WAVE_SECONDS = 1.0  # either side of its peak, that a slow wave lasts
 class Shapes(NamedTuple):
     is_sudden: np.ndarray  # it begins as the blinks among them do
     is_blink: np.ndarray  # and it also ends as one
+    is_second_half: np.ndarray  # of a slow wave, whose first half has the other sign
     are_positive: bool  # the blinks, at the front
 
 
@@ -84,6 +86,7 @@ class Evidence:
         are_positive: bool | None = None,
     ) -> None:
         self.are_positive = are_positive  # the blinks at the front; by default as most here are
+        self.is_faint = False  # the blinks, as no electrode is on the forehead
         self.views = views
         self.eog = eog
         self.sites = sites
@@ -127,14 +130,17 @@ class Evidence:
         ]
         widths = np.hstack(high).sum(axis=1) / self.sfreq
         is_blink = is_sudden & (widths < np.where(is_positive, *_WIDEST))
-        is_blink &= -shapes.min(axis=1) < _MOST_OPPOSITE * heights
+        is_second_half = -before.min(axis=1) >= _MOST_OPPOSITE * heights
+        most_after = np.where(is_positive & self.is_faint, _MOST_OVERSHOOT, _MOST_OPPOSITE)
+        is_blink &= ~is_second_half & (-after.min(axis=1) < most_after * heights)
 
         are_positive = self.are_positive
         if are_positive is None:
             are_positive = bool(2 * np.count_nonzero(is_blink & is_positive) >= is_blink.sum())
         has_polarity = is_positive == are_positive
         is_sudden |= widths < min(_WIDEST)
-        return Shapes(is_sudden & has_polarity, is_blink & has_polarity, are_positive)
+        is_sudden &= has_polarity
+        return Shapes(is_sudden, is_blink & has_polarity, is_second_half, are_positive)
 
     def _from_eog(
         self, scores: np.ndarray, peaks: np.ndarray, front: np.ndarray

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from eegsieve._base.masks import runs
+from eegsieve.methods.artifacts import lookalikes
 from eegsieve.methods.artifacts.block import Block, roots
 from eegsieve.methods.artifacts.evidence import WAVE_SECONDS
 from eegsieve.methods.artifacts.eye_scene import (
@@ -21,6 +22,7 @@ from eegsieve.methods.artifacts.sites import Sites
 
 # In multiples of the usual amplitude. Normal activity passes 3.5 in one sample of 2,000.
 _HINT = 3.5  # an episode begins here on a plain lead; a sharpened source has its own ONSET
+_FAINT_ONSET = 3.5
 _HUGE = 9.0  # a few such episodes would make any other look weak, so they are no background
 _WORTHWHILE = 4.0  # a source must reach this in some channel
 _WORTHWHILE_LATER = 2.0  # the same, once the eyes are known to be active
@@ -38,6 +40,7 @@ _N_SHARPENINGS = 2  # of a source and its episodes in turn
 _FEWEST_EPISODES = 3
 _SECONDS_PER_EPISODE = 15.0
 _MOST_DOUBTFUL = 0.2  # of the deflections, in a person who is taken to be awake
+_MOST_DISCHARGES = 0.5  # of its deflections; beyond that the source is theirs
 _MOST_OF_THE_TIME = 0.9  # that episodes may fill; the rest must teach what is usual
 
 
@@ -47,6 +50,7 @@ class _Search(Scene):
     def __init__(self, block: Block, sites: Sites, eog: np.ndarray) -> None:
         super().__init__(block, sites, eog)
         self.detectors: list[np.ndarray] = []
+        self.onset = ONSET
         self.are_positive = True
         self.patterns = np.zeros((block.n_channels, 0))
         self.during = np.zeros(self.views[0].x.shape[1], dtype=bool)
@@ -97,12 +101,12 @@ class _Search(Scene):
         """Where the lead, beside the known sources, shows what may well be the eyes."""
         plain = [lead @ matrix for matrix in self.without_known]
         scores = self._scores(np.vstack([self.project(plain), self._beyond_the_brain(plain[0])]))
-        during = episodes(scores, self.sfreq, _HINT)
+        during = episodes(scores, self.sfreq, min(_HINT, self.onset))
         self.huge = episodes(scores[:2], self.sfreq, _HUGE)
         if not during.any():
             return during
         found = self.evidence.weigh(scores[:2], during)
-        is_large = abs(scores[:2, found.peaks]).max(axis=0) > ONSET
+        is_large = abs(scores[:2, found.peaks]).max(axis=0) > self.onset
         if not self.suspects.size:
             self.suspects = found.peaks[is_large]
             self.brain_waves[found.peaks[is_large & ~found.fields.is_possible]] = True
@@ -135,16 +139,20 @@ class _Search(Scene):
             filters = [view.estimators(patterns, during | self.during) for view in self.views]
             courses = self.project([rows[-1] for rows in filters])
             scores = self._scores(courses)
-            during = episodes(scores, self.sfreq, ONSET)
+            during = episodes(scores, self.sfreq, self.onset)
             if not during.any():
                 return
             is_certain = self.sites.judge(pattern[:, None]).is_certain[0]
             found = self.evidence.weigh(scores, during)
             if not is_certain and not found.are_convincing(np.ones(len(found.peaks), dtype=bool)):
                 return
-            during &= self.evidence.extent(
-                found, found.of_source(is_certain, self.brain_waves[found.peaks])
-            )
+            chosen = found.of_source(is_certain, self.brain_waves[found.peaks])
+            heights = abs(scores[:, found.peaks]).max(axis=0)
+            is_discharge = lookalikes.discharges(found, heights, self.sfreq)
+            if is_discharge.mean() > _MOST_DISCHARGES:
+                return
+            chosen &= ~is_discharge & ~lookalikes.slow_waves(found, heights, self.sfreq)
+            during &= self.evidence.extent(found, chosen)
         is_plain = bool((found.shapes.is_blink & found.fields.is_certain).any())
         is_believed = self._is_believed(pattern, courses[0], during, is_plain)
         if is_believed and not self._fills_the_time(during):
@@ -155,6 +163,13 @@ class _Search(Scene):
             self.patterns = patterns
             self.during = self.during | during
             self.without_known = [np.eye(len(patterns)) - patterns @ rows for rows in filters]
+
+    def follow_faint(self, field: np.ndarray) -> None:
+        """Starts from the source that has a blink's usual field, and asks less of its size."""
+        self.onset, self.evidence.is_faint = _FAINT_ONSET, True
+        self.follow(self.views[0].estimators(field[:, None], self.during)[0])
+        if self.during.any():  # few and noisy episodes give a poor pattern
+            self.patterns = np.column_stack([self.patterns, field])
 
     def complete(self) -> None:
         """Adds a second field of the known episodes: lid and eyeball do not move as one."""
@@ -167,13 +182,15 @@ class _Search(Scene):
         """Returns how many large deflections it leaves."""
         for lead in self.sites.leads:
             self.follow(lead)
+        if not self.during.any() and self.sites.faint_field is not None:
+            self.follow_faint(self.sites.faint_field)
         if self.during.any():
             self.whiten = self.views[0].between(self.during)[0]
             rule = self.patterns, self.whiten, self.without_known[0]
             self.during = self.without_misfits(self.during, *rule)
         n_doubtful = int(np.count_nonzero(~self.during[self.suspects]))
         # Where the brain makes such waves too, the second field would be theirs.
-        if self.during.any() and n_doubtful <= _MOST_DOUBTFUL * len(self.suspects):
+        if self.during.any() and not self.evidence.is_faint and n_doubtful <= _MOST_DOUBTFUL * len(self.suspects):
             self.complete()
         return n_doubtful
 

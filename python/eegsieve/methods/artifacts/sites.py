@@ -33,6 +33,7 @@ _REACH = {
 }
 # The same for the difference between the sides, as a share of that between the temples.
 _SIDEWAYS_REACH = {"central": 0.5, "temporal": 0.8}
+_FAINT = {"frontal": 1.0, "temple": 1.0, "central": 0.4, "temporal": 0.2, "parietal": 0.2}
 _STEEP = 0.75  # of these limits; a field below that needs no other evidence
 _LESSER_SIDE = 0.3  # of the greater, at least: both eyes move, whereas a focus is on one side
 _LEAST_VERTICAL = 0.5  # of the sideways part, for a glance that also goes up or down
@@ -81,8 +82,11 @@ class Sites:
         self._front = next((zone for zone in _FRONTS if zone in self._zones), None)
         self.near = abs(wiring) @ (is_near | (self._zones == self._front)) > 0
         self.leads = np.zeros((0, len(derivations)))
+        self.faint_field = None  # a blink's in the channels, if none is nearer than F3 and F4
         if self._front and self._measure_from_behind(wiring):
             self._derive_leads()
+            if self._front == "frontal" and "central" in self._zones:
+                self.faint_field = wiring @ [_FAINT.get(zone, 0.0) for zone in self._zones]
 
     def _measure_from_behind(self, wiring: np.ndarray) -> bool:
         """Finds each electrode's potential against the rearmost zone that it is wired to."""

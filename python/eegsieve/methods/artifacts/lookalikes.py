@@ -1,0 +1,63 @@
+"""Discharges and slow waves that pass for the eyes one by one, but not in their company."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from eegsieve.methods.artifacts.evidence import Deflections
+
+DENSE = 16  # channels, from which a field tells much
+LEAST_PEER = 0.5  # of the size of others, for a deflection to count as one of them
+
+# People blink 5 to 30 times a minute, unevenly and with pauses. Discharges come in trains.
+_SHORTEST_PAUSE = 2.2  # seconds
+# A slower train counts if it is even: the middle half of its intervals spans this share of their
+# median. Each pair is for deflections that are positive at the front, and for negative ones.
+_MOST_JITTER = 0.15, 0.25
+_SLOWEST = 2.0, 4.0  # seconds between them
+_TRAIN = 16  # intervals
+_SHORTEST_TRAIN = 8  # if the block has no more
+
+# The cornea is positive, and the brain's sharp waves are negative. An amplifier may invert, so
+# negative deflections can be blinks, but only if they tower over the background.
+_MOSTLY_NEGATIVE = 2 / 3
+_TOWERING = 7.5  # times the usual amplitude
+
+_AWAKE_SECONDS = 10.0  # either side of a blink
+
+
+def _in_trains(times: np.ndarray, are_negative: bool) -> np.ndarray:
+    if len(times) <= _SHORTEST_TRAIN:
+        return np.zeros(len(times), dtype=bool)
+    trains = np.sort(sliding_window_view(np.diff(times), min(_TRAIN, len(times) - 1)))
+    length = trains.shape[1]
+    low, usual, high = (trains[:, quarter * length // 4] for quarter in (1, 2, 3))
+    is_even = (usual < _SLOWEST[are_negative]) & (high - low < _MOST_JITTER[are_negative] * usual)
+    is_restless = (trains[:, -1] < _SHORTEST_PAUSE) & (length == _TRAIN)
+    return np.convolve(is_even | is_restless, np.ones(length + 1)) > 0
+
+
+def discharges(found: Deflections, heights: np.ndarray, sfreq: float) -> np.ndarray:
+    """The mask of those that may well be epileptic. `heights` are over the usual amplitude."""
+    fields = found.fields
+    is_negative = fields.front < 0
+    is_larger = heights > LEAST_PEER * np.median(heights)
+    are_negative = bool(is_negative[is_larger].mean() > _MOSTLY_NEGATIVE)
+    is_suspect = np.zeros_like(is_larger)
+    is_suspect[is_larger] = _in_trains(found.peaks[is_larger] / sfreq, are_negative)
+    is_dense = len(found.scalp) >= DENSE
+    if are_negative and not is_dense and np.median(heights[is_larger]) < _TOWERING:
+        is_suspect |= is_negative & ~fields.is_sideways
+    is_cleared = fields.is_certain & (is_dense | ~(is_negative | fields.is_sideways))
+    return is_suspect & ~is_cleared & ~found.eog_confirms
+
+
+def slow_waves(found: Deflections, heights: np.ndarray, sfreq: float) -> np.ndarray:
+    """The mask of those that have a slow wave's course, where no blink shows a waking person."""
+    fields, shapes = found.fields, found.shapes
+    is_plain = fields.is_certain & shapes.is_sudden & (heights > _TOWERING)  # as in a flutter
+    blinks = found.peaks[(shapes.is_blink & fields.is_possible) | is_plain]
+    is_awake = (abs(found.peaks[:, None] - blinks) < _AWAKE_SECONDS * sfreq).any(axis=1)
+    is_dense = len(found.scalp) >= DENSE
+    is_cleared = fields.is_sideways | (fields.is_certain & is_dense)
+    is_wave = shapes.is_second_half | ~shapes.is_sudden
+    return is_wave & ~is_awake & ~is_cleared & ~found.eog_confirms
