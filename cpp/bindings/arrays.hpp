@@ -54,6 +54,7 @@ auto without_gil(Kernel kernel, const Arguments&... arguments) {
   return kernel(arguments...);
 }
 
+void bind_artifacts(py::module_& module);
 void bind_cosine(py::module_& module);
 void bind_decompositions(py::module_& module);
 void bind_features(py::module_& module);

@@ -30,6 +30,7 @@ PYBIND11_MODULE(_core, module) {
   using namespace eegsieve;
   set_interrupt_check(raise_pending_signal);
   module.def("supported_levels", supported_levels);
+  bind_artifacts(module);
   bind_cosine(module);
   bind_decompositions(module);
   bind_features(module);

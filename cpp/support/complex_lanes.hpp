@@ -51,7 +51,8 @@ inline Turn root_of_unity(uint64_t steps, uint64_t n) {
   return std::polar(1.0, -2 * std::acos(-1.0) * double(steps % n) / double(n));
 }
 
-inline Complex<double> turned(Complex<double> point, Turn turn) {
+template <class Real>
+inline Complex<Real> turned(Complex<Real> point, std::complex<Real> turn) {
   return point.times(turn.real(), turn.imag());
 }
 

@@ -8,8 +8,10 @@
 namespace eegsieve {
 
 // Stockham's passes where all prime factors are small, and Bluestein's convolution otherwise.
+template <class Real>
 class LaneFft {
-  using Point = Complex<double>;
+  using Point = Complex<Real>;
+  using Root = std::complex<Real>;
 
  public:
   explicit LaneFft(size_t n) : n_(n) {
@@ -17,17 +19,18 @@ class LaneFft {
       plan_convolution();
       return;
     }
-    for (size_t j = 0; j < n; ++j) turns_.push_back(root_of_unity(j, n));
+    for (size_t j = 0; j < n; ++j)
+      turns_.push_back(2 * j <= n ? Root(root_of_unity(j, n)) : std::conj(turns_[n - j]));
   }
 
-  // The doubles that transform() works in.
+  // The values that transform() works in.
   size_t buffer_size() const { return (filter_ ? filter_->size() : 2 * n_) * Point::kSize; }
 
   // Transforms the n points at the start of `buffer`, and returns where in it the result lies.
-  const double* transform(double* buffer) const {
+  const Real* transform(Real* buffer) const {
     if (filter_) return convolve(buffer);
-    double* from = buffer;
-    double* to = buffer + n_ * Point::kSize;
+    Real* from = buffer;
+    Real* to = buffer + n_ * Point::kSize;
     size_t stride = 1;
     for (size_t radix : radices_) {
       if (radix == 4)
@@ -62,18 +65,18 @@ class LaneFft {
   void plan_convolution() {
     size_t size = 4;
     while (size < 2 * n_ - 1) size *= 2;
-    std::vector<Turn> taps(size);
+    std::vector<Root> taps(size);
     for (uint64_t j = 0; j < n_; ++j) {
-      turns_.push_back(root_of_unity(j * j, 2 * n_));
+      turns_.emplace_back(root_of_unity(j * j, 2 * n_));
       taps[j] = std::conj(turns_[j]);
       taps[(size - j) % size] = taps[j];
     }
     filter_.emplace(taps, size);
   }
 
-  const double* convolve(double* z) const {
+  const Real* convolve(Real* z) const {
     for (size_t j = 0; j < n_; ++j) turned(Point::get(z, j), turns_[j]).put(z, j);
-    std::fill(z + n_ * Point::kSize, z + buffer_size(), 0.0);
+    std::fill(z + n_ * Point::kSize, z + buffer_size(), Real(0));
     filter_->apply(z);
     for (size_t k = 0; k < n_; ++k) turned(Point::get(z, k), turns_[k]).put(z, k);
     return z;
@@ -81,11 +84,11 @@ class LaneFft {
 
   // Splits `stride` interleaved transforms into `radix` times as many shorter ones.
   template <size_t Radix>
-  void pass(size_t any_radix, size_t stride, const double* from, double* to) const {
+  void pass(size_t any_radix, size_t stride, const Real* from, Real* to) const {
     constexpr size_t kRoom = Radix == kAnyRadix ? kLargestRadix : Radix;
     const size_t radix = Radix == kAnyRadix ? any_radix : Radix;
     const size_t apart = n_ / radix;
-    Turn roots[kRoom];
+    Root roots[kRoom];
     for (size_t t = 0; t < radix; ++t) roots[t] = turns_[t * apart];
 
     for (size_t first = 0; first < apart; first += stride) {
@@ -115,7 +118,7 @@ class LaneFft {
 
   template <class Input, class Output>
   static void butterfly_of_four(Input input, Output output) {
-    const FourPoints<double> b(input(0), input(1), input(2), input(3));
+    const FourPoints<Real> b(input(0), input(1), input(2), input(3));
     output(0, b.sum + b.odd);
     output(1, b.difference - b.turned);
     output(2, b.sum - b.odd);
@@ -124,7 +127,7 @@ class LaneFft {
 
   // Points t and radix - t share a cosine, and so do bins u and radix - u.
   template <size_t Room, class Input, class Output>
-  static void odd_butterfly(size_t radix, const Turn* roots, Input input, Output output) {
+  static void odd_butterfly(size_t radix, const Root* roots, Input input, Output output) {
     Point sums[Room / 2 + 1];
     Point differences[Room / 2 + 1];
     const Point start = input(0);
@@ -153,8 +156,8 @@ class LaneFft {
 
   size_t n_;
   std::vector<size_t> radices_;
-  std::vector<Turn> turns_;  // the roots of unity, or with a filter the chirp
-  std::optional<CircularFilter<double>> filter_;
+  std::vector<Root> turns_;  // the roots of unity, or with a filter the chirp
+  std::optional<CircularFilter<Real>> filter_;
 };
 
 }  // namespace eegsieve

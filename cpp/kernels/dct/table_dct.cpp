@@ -74,8 +74,8 @@ struct Plan {
   size_t height;
   size_t width;
   size_t n_lines;
-  LaneFft down;
-  LaneFft along;
+  LaneFft<double> down;
+  LaneFft<double> along;
   Roots roots;
   Buffer lane_turns;
   std::vector<Turn> bin_turns;  // the columns' share of Makhoul's turn, and the gain

@@ -1,0 +1,61 @@
+// The artifact remover's inner loops. They work on one thread, as blocks are cleaned side by side.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "support/rows.hpp"
+
+namespace eegsieve {
+
+// Samples in float32 with the channels of each moment side by side. A filter then runs on all
+// channels at once without a transposition, and a stretch of time is contiguous.
+struct Moments {
+  float* data = nullptr;
+  size_t count = 0;
+  size_t width = 0;
+
+  float* operator[](size_t moment) const { return data + moment * width; }
+};
+
+// layout.cpp
+void to_moments(const std::vector<Row>& rows, double unit, Moments out);
+// Adds to the rows what `x` has gained since to_moments(), which is exactly 0 if it is the same.
+void add_change(Moments x, double unit, const std::vector<Row>& rows);
+
+// smoothing.cpp
+// A fourth-order Butterworth filter, forward and backward, settled on the first and last value.
+// `edge` is a share of the rate. `out` gets every `step`-th moment.
+void butterworth_both_ways(Moments x, double edge, bool is_highpass, size_t step, Moments out);
+// A moving average of each row's odd size, twice, with mirrored ends.
+void smooth(Rows x, const int64_t* sizes, bool of_squares, Rows out);
+
+// powers.cpp
+// For each frame of `size` moments: the power of `fast`, and the variance of `x` without it.
+// Each is then the median of five frames.
+void frame_powers(Moments x, Moments fast, size_t size, Moments of_fast, Moments of_rest);
+// Whether any channel changes by more than its limit from each moment to that `lag` later.
+void jumps(Moments x, size_t lag, const float* limits, bool* out);
+
+// products.cpp
+// Adds the outer products of `count` vectors to the upper triangle of `sums` (pitch by pitch).
+// The pitch is a multiple of kProductPitch, and the vectors are padded to it with zeros.
+constexpr size_t kProductPitch = 16;
+void add_outer_products(const float* vectors, size_t count, size_t pitch, float* sums);
+// The sum of the moments' outer products, each times the square of its weight.
+void weighted_products(Moments x, const float* weights, double* out);
+// Takes `courses.T @ patterns` off `x`. Both have a row for each source.
+void subtract_sources(Moments x, const float* courses, const float* patterns, size_t n_sources);
+// The Cholesky factor and its inverse. False if the matrix is not positive definite.
+bool cholesky_and_inverse(const double* matrix, size_t n, double* lower, double* inverse);
+
+// spectra.cpp
+// For each band, the sum over windows and bins of weight * Re(X X^H), as (n_bands, width, width).
+// `weights` has a row of `size / 2 + 1` for each band.
+void band_products(Moments x, const std::vector<size_t>& starts, const float* taper, size_t size,
+                   Rows weights, double* out);
+// Filters channel c, padded with zeros to `size`, by row c / `per_band` of `responses`. The rows of
+// `out` begin at moment `first`.
+void split_bands(Moments x, size_t size, Rows responses, size_t per_band, size_t first, Rows out);
+
+}  // namespace eegsieve

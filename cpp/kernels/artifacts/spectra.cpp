@@ -1,0 +1,130 @@
+// Work in bands. Two real signals share each complex transform, as its real and imaginary part.
+#include "kernels/artifacts/artifacts.hpp"
+#include "kernels/dct/lane_fft.hpp"
+
+namespace eegsieve {
+namespace {
+
+using Point = Complex<float>;
+constexpr size_t kFloats = kLanesOf<float>;
+
+// The channels of one moment from `first` on, and zeros where there are none.
+Floats some_channels(Moments x, size_t moment, size_t first) {
+  if (first + kFloats <= x.width) return load(x[moment] + first);
+  float values[kFloats] = {};
+  for (size_t c = first; c < x.width; ++c) values[c - first] = x[moment][c];
+  return load(values);
+}
+
+// Left uninitialised, since a long transform's would cost as much to clear as to fill.
+class Scratch {
+ public:
+  explicit Scratch(size_t size) : room_(new float[size + kCacheLine]) {}
+  float* data() const {
+    const auto place = reinterpret_cast<uintptr_t>(room_.get());
+    return room_.get() + (round_up(place, kCacheLine) - place) / sizeof(float);
+  }
+
+ private:
+  std::unique_ptr<float[]> room_;
+};
+
+}  // namespace
+
+// With Z the transform of a + ib, the products of Z at bins k and -k add up to twice those of A and
+// B at k. So the two need not be taken apart.
+void band_products(Moments x, const std::vector<size_t>& starts, const float* taper, size_t size,
+                   Rows weights, double* out) {
+  constexpr size_t kTermsPerPair = 4;
+  constexpr size_t kMostPairs = 32;  // at once
+  const size_t n = x.width;
+  const size_t pitch = round_up(n, kProductPitch);
+  std::vector<size_t> bins;
+  for (size_t bin = 0; bin < weights.length; ++bin)
+    for (size_t band = 0; band < weights.count; ++band)
+      if (weights[band].at(bin) != 0) {
+        bins.push_back(bin);
+        break;
+      }
+
+  const LaneFft<float> fft(size);
+  const Scratch buffer(fft.buffer_size());
+  const size_t per_bin = kMostPairs * kTermsPerPair * pitch + kProductPitch;
+  const Scratch spectra(bins.size() * per_bin);
+  const BufferOf<float> of_bin(pitch * pitch);
+  const BufferOf<float> of_bands(weights.count * pitch * pitch);
+  for_tiles(ceil_div(starts.size(), 2), kMostPairs, [&](size_t first_pair, size_t n_pairs) {
+    for (size_t pair = 0; pair < n_pairs; ++pair)
+      for (size_t c = 0; c < pitch; c += kFloats) {
+        const size_t window = 2 * (first_pair + pair);
+        const bool has_second = window + 1 < starts.size();
+        for (size_t t = 0; t < size; ++t) {
+          const Floats second = has_second ? some_channels(x, starts[window + 1] + t, c) : Floats{};
+          Point{some_channels(x, starts[window] + t, c), second}.scaled(taper[t]).put(buffer.data(),
+                                                                                      t);
+        }
+        const float* const z = c < n ? fft.transform(buffer.data()) : buffer.data();
+        for (size_t i = 0; i < bins.size(); ++i) {
+          const Point up = Point::get(z, bins[i]);
+          const Point down = Point::get(z, bins[i] ? size - bins[i] : 0);
+          float* const terms = spectra.data() + i * per_bin + pair * kTermsPerPair * pitch + c;
+          store(terms, up.re);
+          store(terms + pitch, up.im);
+          store(terms + 2 * pitch, down.re);
+          store(terms + 3 * pitch, down.im);
+        }
+      }
+    for (size_t i = 0; i < bins.size(); ++i) {
+      std::fill_n(of_bin.data(), pitch * pitch, 0.0f);
+      add_outer_products(spectra.data() + i * per_bin, n_pairs * kTermsPerPair, pitch, of_bin);
+      for (size_t band = 0; band < weights.count; ++band) {
+        const float weight = weights[band].at(bins[i]) / 2;
+        float* const sums = of_bands + band * pitch * pitch;
+        for (size_t j = 0; weight != 0 && j < pitch * pitch; j += kFloats)
+          store(sums + j, load(sums + j) + weight * load(of_bin + j));
+      }
+    }
+  });
+  for (size_t band = 0; band < weights.count; ++band)
+    for (size_t i = 0; i < n; ++i)
+      for (size_t j = 0; j < n; ++j)
+        *out++ = of_bands[(band * pitch + std::min(i, j)) * pitch + std::max(i, j)];
+}
+
+void split_bands(Moments x, size_t size, Rows responses, size_t per_band, size_t first, Rows out) {
+  const LaneFft<float> fft(size);
+  const Scratch buffer(fft.buffer_size());
+  float* const z = buffer.data();
+  for_tiles(x.width, Point::kSize, [&](size_t c, size_t n_channels) {
+    for (size_t t = 0; t < x.count; ++t)
+      Point{some_channels(x, t, c), some_channels(x, t, c + kFloats)}.put(z, t);
+    std::fill(z + x.count * Point::kSize, z + size * Point::kSize, 0.0f);
+    const float* const spectrum = fft.transform(z);
+
+    const float* own[Point::kSize];
+    for (size_t i = 0; i < Point::kSize; ++i)
+      own[i] = static_cast<const float*>(responses[(c + i % n_channels) / per_band].data);
+    for (size_t bin = 0; 2 * bin <= size; ++bin) {
+      float values[Point::kSize];
+      for (size_t i = 0; i < Point::kSize; ++i) values[i] = own[i][bin];
+      const Point gains = Point::get(values, 0).scaled(0.5f / size);
+      const Floats alike = gains.re + gains.im;
+      const Floats apart = gains.re - gains.im;
+      const size_t mirror = bin ? size - bin : 0;
+      const Point up = Point::get(spectrum, bin);
+      const Point down = Point::get(spectrum, mirror);
+      // Stored in reverse, so that a second forward transform is the inverse.
+      Point{alike * up.re + apart * down.re, alike * up.im - apart * down.im}.put(z, mirror);
+      Point{alike * down.re + apart * up.re, alike * down.im - apart * up.im}.put(z, bin);
+    }
+    const float* const filtered = fft.transform(z) + first * Point::kSize;
+    for_tiles(out.length, kTile / 4, [&](size_t begin, size_t count) {
+      for (size_t i = 0; i < n_channels; ++i) {
+        float* const row = static_cast<float*>(out[c + i].data);
+        for (size_t t = begin; t < begin + count; ++t) row[t] = filtered[t * Point::kSize + i];
+      }
+    });
+  });
+}
+
+}  // namespace eegsieve
