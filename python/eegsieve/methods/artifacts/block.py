@@ -1,20 +1,17 @@
 """A block of EEG, and the one operation that all stages use to take a source out of it."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
-from eegsieve._base.masks import runs, segments_at
-from eegsieve.backends import to_numpy
-from eegsieve.backends.interface import Backend
+from eegsieve._base.masks import runs
+from eegsieve.backends.moments import kernels
 from eegsieve.methods.artifacts.masks import TINY, smooth, spread
-from eegsieve.methods.filters.design import butterworth_sections
 
 _EDGES = (1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0)  # Hz
 _LOADING = 2e-3  # of the mean variance, so that no direction counts as free of noise
 _HIGHEST_EDGE = 0.42  # of the rate; a band above that would hold only the anti-alias filter's slope
-_FILTER_ORDER = 4
 _SETTLING_CYCLES = 2.0  # of a filter's edge
 _WINDOW_SECONDS = (1.28, 0.64, 0.32)  # the first holds two cycles of the slowest edge
 _FEWEST_WINDOWS = 12  # for a covariance to be usable
@@ -35,16 +32,43 @@ def roots(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The matrices that whiten activity with these covariances, and that colour it again."""
     loading = _LOADING * np.einsum("...ii->...", covariances) / covariances.shape[-1]
     loaded = covariances + (abs(loading) + TINY)[..., None, None] * np.eye(covariances.shape[-1])
-    try:
-        colour = np.linalg.cholesky(loaded)
-    except np.linalg.LinAlgError:  # rounding has outweighed the loading
-        values, vectors = np.linalg.eigh(loaded)
-        colour = vectors * np.sqrt(np.maximum(values, abs(loading)[..., None] + TINY))[..., None, :]
+    size = covariances.shape[-1]
+    if (both := kernels().cholesky_and_inverse(loaded.reshape(-1, size, size))) is not None:
+        return both[1].reshape(loaded.shape), both[0].reshape(loaded.shape)
+    values, vectors = np.linalg.eigh(loaded)  # rounding has outweighed the loading
+    colour = vectors * np.sqrt(np.maximum(values, abs(loading)[..., None] + TINY))[..., None, :]
     return np.linalg.inv(colour), colour
 
 
+def mixed(weights: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """`weights @ x` in the precision and the order of a block's samples."""
+    return (x.T @ weights.T.astype(np.float32)).T
+
+
+def covariance(x: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """About zero, of the samples in the mask."""
+    return kernels().weighted_products(x, counted) / max(np.count_nonzero(counted), 1)
+
+
+@lru_cache(maxsize=4096)
+def fast_size(count: int) -> int:
+    """The least from `count` on that has no prime factor above 5."""
+    odd = (3**i * 5**j for i in range(count.bit_length()) for j in range(count.bit_length()))
+    return min(each << (-(-count // each) - 1).bit_length() for each in odd if each < 2 * count)
+
+
+@lru_cache(maxsize=128)
+def _responses(size: int, sfreq: float, edges: tuple[float, ...]) -> np.ndarray:
+    """Overlapping octave bands at the bins of an FFT. All bands together sum to 1."""
+    ratios = np.fft.rfftfreq(size, 1 / sfreq) / np.array([*edges, np.inf])[:, None]
+    below = 1 / (1 + np.square(np.square(np.square(ratios))))
+    return np.diff(below, axis=0, prepend=0).astype(np.float32)
+
+
 class Block:
-    """`x` is scaled to a typical amplitude of 1, and the stages change it in place.
+    """`x` has some `rows` of the samples at a typical amplitude of 1. The stages change it.
+
+    It is float32 in Fortran order, so that the channels of each moment lie side by side.
 
     It `is_calibrated` if a calibration gives that `unit`, and with it all else that is usual.
 
@@ -54,51 +78,49 @@ class Block:
 
     def __init__(
         self,
-        backend: Backend,
         samples: np.ndarray,
+        rows: np.ndarray,
         sfreq: float,
         normal: np.ndarray | None,
         unit: float | None = None,
     ) -> None:
-        self.backend = backend
+        self.rows = rows.tolist()
         self.sfreq = sfreq
         self.normal = normal
-        self.n_channels, self.n_times = samples.shape
+        self.n_channels, self.n_times = len(rows), samples.shape[1]
         self.ignored = np.zeros(self.n_times, dtype=bool)
         for begin, end in () if normal is None else runs(~normal):
             self.ignored[begin:end] = end - begin > _LONGEST_EPISODE * sfreq
         self.is_calibrated = unit is not None
-        self.unit = unit or float(np.median(spread(samples, normal)))
-        self.x = np.divide(samples, self.unit, dtype=np.float32)
-        edges = [edge for edge in _EDGES if edge < _HIGHEST_EDGE * sfreq]
+        self.unit = unit or float(np.median(spread(samples, normal)[rows]))
+        self.x = kernels().to_moments(samples, self.rows, self.unit)
+        self._edges = edges = tuple(edge for edge in _EDGES if edge < _HIGHEST_EDGE * sfreq)
         self.lows = np.array([0.0, *edges])
         self.highs = np.array([*edges, sfreq / 2])
 
-    def change(self, samples: np.ndarray) -> np.ndarray:
-        """What the stages did to `samples`: exactly 0 where they did nothing."""
-        self.x -= np.divide(samples, self.unit, dtype=np.float32)
-        self.x *= np.float32(self.unit)
-        return self.x
+    def add_change(self, samples: np.ndarray) -> None:
+        """Does to `samples` what the stages did: exactly nothing where they did nothing."""
+        kernels().add_change(self.x, self.unit, samples, self.rows)
 
     def _extended(self, x: np.ndarray, by: float) -> tuple[np.ndarray, slice]:
         """And where `x` lies in that. An epoch may begin or end in the middle of an artifact."""
         count = round(by) * self.is_calibrated
-        widths = [(0, 0)] * (x.ndim - 1) + [(count, count)]
-        own = slice(count, count + x.shape[-1])
-        return np.pad(x, widths, mode="symmetric") if count else x, own
+        own = slice(count, count + x.shape[1])
+        if not count:
+            return x, own
+        times = np.arange(-count, own.stop) % (2 * x.shape[1])
+        return x.T[np.minimum(times, 2 * x.shape[1] - 1 - times)].T, own
 
-    def filtered(self, x: np.ndarray, edge: float, kind: str, step: int = 1) -> np.ndarray:
-        """`x` holds every `step`-th sample."""
-        sos = butterworth_sections(_FILTER_ORDER, (edge, kind), self.sfreq / step)
-        x, own = self._extended(x, _SETTLING_CYCLES * self.sfreq / step / edge)
-        return to_numpy(self.backend.sosfiltfilt(self.backend.take(x), sos, 0))[:, own]
-
-    def _responses(self, size: int, n_bands: int) -> np.ndarray:
-        """Overlapping octave bands at the bins of an FFT. All bands together sum to 1."""
-        ratios = fft.rfftfreq(size, 1 / self.sfreq) / self.highs[:n_bands, None]
-        below = 1 / (1 + np.square(np.square(np.square(ratios))))
-        below[len(self.highs) - 1 :] = 1
-        return np.diff(below, axis=0, prepend=0).astype(np.float32)
+    def filtered(
+        self, x: np.ndarray, edge: float, kind: str, step: int = 1, every: int = 1
+    ) -> np.ndarray:
+        """`x` holds every `step`-th sample, and the result `every`-th of these."""
+        share, is_highpass = edge * step / self.sfreq, kind == "highpass"
+        if not self.is_calibrated:
+            return kernels().butterworth_both_ways(x, share, is_highpass, every)
+        x, own = self._extended(x, _SETTLING_CYCLES / share)
+        y = kernels().butterworth_both_ways(x, share, is_highpass, 1)
+        return np.asfortranarray(y[:, own][:, ::every])
 
     def among_normal(self, mask: np.ndarray) -> np.ndarray:
         return mask if self.normal is None else mask & self.normal
@@ -109,33 +131,39 @@ class Block:
         for mask in (self.among_normal(quiet), self.among_normal(everywhere), everywhere):
             stretches = runs(mask).tolist()
             for seconds in _WINDOW_SECONDS:
-                size = fft.next_fast_len(round(seconds * self.sfreq), real=True)
+                size = fast_size(round(seconds * self.sfreq))
                 starts = [t for a, b in stretches for t in range(a, b - size + 1, size // 2)]
                 if len(starts) >= _FEWEST_WINDOWS:
                     return starts, size
         return starts, size
 
-    def backgrounds(self, quiet: np.ndarray) -> np.ndarray:
-        """The spatial covariance of each band, from windows that lie within `quiet`."""
+    def _products(
+        self, quiet: np.ndarray, weights_at: Callable[[int], np.ndarray]
+    ) -> tuple[np.ndarray, int, int]:
+        """The covariances under the weights for an FFT's bins, the windows' number and size."""
         starts, size = self._windows(quiet)
         starts = starts[:: -(-len(starts) // _MOST_WINDOWS)]
         taper = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size)
-        windows = segments_at(self.x, starts, size)
-        windows *= taper
-        spectra = fft.rfft(windows, overwrite_x=True).view(np.float32)
-        covariances = []
+        products = kernels().band_products(self.x, starts, taper, weights_at(size))
+        return products * (4 / (size**2 * len(starts))), len(starts), size
+
+    def backgrounds(self, quiet: np.ndarray) -> np.ndarray:
+        """The spatial covariance of each band, from windows that lie within `quiet`."""
+
+        def weights_at(size: int) -> np.ndarray:
+            responses = _responses(size, self.sfreq, self._edges)
+            least = np.minimum(_LEAST_RESPONSE, responses.max(axis=1, keepdims=True))
+            return np.square(responses) * (responses >= least)
+
+        covariances, n_windows, size = self._products(quiet, weights_at)
+        n_independent = n_windows * _responses(size, self.sfreq, self._edges).sum(axis=1)
         above = np.eye(self.n_channels)
-        for response in self._responses(size, len(self.lows))[::-1]:
-            strong = np.flatnonzero(response >= min(_LEAST_RESPONSE, response.max()))
-            bins = slice(strong[0], strong[-1] + 1)
-            part = spectra[..., 2 * bins.start : 2 * bins.stop] * response[bins].repeat(2)
-            part = part.reshape(self.n_channels, -1)
-            own = (part @ part.T).astype(float) * 4 / (size**2 * len(starts))
+        for own, count in zip(covariances[::-1], n_independent[::-1], strict=True):
             # A band with few independent samples borrows the shape of the band above.
-            doubt = self.n_channels / (self.n_channels + len(starts) * response.sum())
-            above = own + doubt * above * np.trace(own) / (np.trace(above) + TINY)
-            covariances.append(above)
-        return np.array(covariances[::-1])
+            doubt = self.n_channels / (self.n_channels + count)
+            own += above * (doubt * own.trace() / (above.trace() + TINY))
+            above = own
+        return covariances
 
     def subtract(
         self, span: slice, patterns: np.ndarray, whiteners: np.ndarray, rule: Rule
@@ -147,21 +175,22 @@ class Block:
         variance, and `rule` says how much of each to remove at each moment.
         """
         x = self.x[:, span]
-        n_bands = len(whiteners)
+        n_bands, n_sources = len(whiteners), patterns.shape[1]
         basis, triangle = np.linalg.qr(whiteners @ patterns)
         filters = basis.mT @ whiteners
         n_padding = round(_PADDING_SECONDS * self.sfreq)
-        sources, own = self._extended(filters.astype(np.float32) @ x, 2 * n_padding)
-        size = fft.next_fast_len(sources.shape[-1] + n_padding, real=True)
-        spectra = fft.rfft(sources, size)
-        spectra *= self._responses(size, n_bands)[:, None]
-        courses = fft.irfft(spectra, size, overwrite_x=True)[..., own]
-        rotation = np.linalg.eigh(courses @ courses.mT)[1]
-        courses = rotation.mT @ courses
-        excess = np.square(courses)
-        for power, high in zip(excess, self.highs, strict=False):
-            seconds = max(_POWER_CYCLES / high, _SHORTEST_POWER_SECONDS)
-            power[:] = smooth(power, seconds * self.sfreq) - 1
-        courses *= rule(rotation.mT @ filters, excess.clip(0, out=excess))
+        sources, own = self._extended(mixed(np.vstack(filters), x), 2 * n_padding)
+        size = fast_size(sources.shape[1] + n_padding)
+        responses = _responses(size, self.sfreq, self._edges)[:n_bands]
+        courses = kernels().split_bands(sources, size, responses, own.start, x.shape[1])
+        courses = courses.reshape(n_bands, n_sources, -1)
+        rotation = np.ones((n_bands, 1, 1))
+        if n_sources > 1:
+            rotation = np.linalg.eigh(courses @ courses.mT)[1]
+            courses = rotation.mT @ courses
+        seconds = np.maximum(_POWER_CYCLES / self.highs[:n_bands], _SHORTEST_POWER_SECONDS)
+        excess = smooth(courses, seconds.repeat(n_sources) * self.sfreq, of_squares=True)
+        excess -= 1
+        courses *= rule(rotation.mT @ filters, np.maximum(excess, 0, out=excess))
         mixing = patterns @ np.linalg.solve(triangle, rotation)
-        x -= np.hstack(list(mixing)).astype(np.float32) @ courses.reshape(-1, x.shape[1])
+        kernels().subtract_sources(x, np.vstack(mixing.mT), courses.reshape(-1, x.shape[1]))

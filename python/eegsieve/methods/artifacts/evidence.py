@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
-from eegsieve.methods.artifacts.masks import TINY
+from eegsieve.methods.artifacts.masks import TINY, summits
 from eegsieve.methods.artifacts.sites import Fields, Sites
 
 _APART = 0.5  # seconds; a lesser peak within that belongs to the greater
@@ -105,7 +104,7 @@ class Evidence:
         heights = scores[:, peaks]
         weights = shapes * (heights / (np.square(shapes).sum(axis=2) + TINY))[..., None]
         quick, slow = (
-            np.einsum("cpt,pt->cp", view[:, around], own)
+            (own[:, None].astype(np.float32) @ view.T[around])[:, 0].T
             for view, own in zip(views, weights, strict=True)
         )
         return np.where(abs(heights[0]) >= abs(heights[1]), quick, slow)
@@ -158,8 +157,7 @@ class Evidence:
     def weigh(self, scores: np.ndarray, during: np.ndarray) -> Deflections:
         """`scores` is a source's course in both views, over its usual amplitude."""
         size = abs(scores).max(axis=0) * during
-        apart = 2 * round(_APART * self.sfreq) + 1
-        peaks = np.flatnonzero(during & (size == maximum_filter1d(size, apart)))
+        peaks = summits(size, round(_APART * self.sfreq), during)
         scalp = self._fields(self.views, scores, peaks)
         fields = self.sites.judge(scalp, self.noise)
         heights = scores[:, peaks]

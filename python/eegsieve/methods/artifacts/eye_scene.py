@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from eegsieve.methods.artifacts.block import Block, roots
+from eegsieve.methods.artifacts.block import Block, covariance, mixed, roots
 from eegsieve.methods.artifacts.evidence import Evidence
 from eegsieve.methods.artifacts.masks import grown, smooth, spread, widened
 from eegsieve.methods.artifacts.sites import Sites
@@ -55,25 +56,33 @@ def episodes(scores: np.ndarray, sfreq: float, onset: float) -> np.ndarray:
     return widened(grown(size > onset, lasting), _MARGIN * sfreq)
 
 
+def squares(x: np.ndarray) -> np.ndarray:
+    """Their sum over the channels."""
+    return np.einsum("ct,ct->t", x, x)
+
+
+def _spatial_variance(x: np.ndarray) -> np.ndarray:
+    return squares(x) / len(x) - np.square(mixed(np.full(len(x), 1 / len(x)), x))
+
+
 class _View:
     """The slow part of a block at a low rate."""
 
     def __init__(self, x: np.ndarray, normal: np.ndarray, ignored: np.ndarray) -> None:
-        self.x = x.astype(float)
+        self.x = x
         self.normal = normal
         self.x[:, ignored] = 0
-        taught = self.x if normal.all() else self.x.compress(normal, axis=1)
-        self.products = taught @ taught.T
-        self.count = taught.shape[1]
         self._last = np.empty(0)  # the search often asks twice
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        return covariance(self.x, self.normal)
 
     def between(self, during: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The roots of the covariance outside the episodes."""
         if not np.array_equal(during, self._last):
-            inside = self.x.compress(during & self.normal, axis=1)
-            count = max(self.count - inside.shape[1], 1)
             self._last = during.copy()
-            self._roots = roots((self.products - inside @ inside.T) / count)
+            self._roots = roots(covariance(self.x, self.normal & ~during))
         return self._roots
 
     def estimators(self, patterns: np.ndarray, during: np.ndarray) -> np.ndarray:
@@ -101,7 +110,7 @@ class Scene:
             self.usual, self.usual_checks = known.usual, known.usual_checks
         else:
             self.usual = spread(quicker, self.normal)
-            self.usual_checks = spread(sites.checks @ quicker, self.normal)
+            self.usual_checks = spread(mixed(sites.checks, quicker), self.normal)
         self.evidence = Evidence(
             [view.x for view in self.views],
             self._eog_views(block, eog),
@@ -113,7 +122,7 @@ class Scene:
 
     def _slow_part(self, block: Block, x: np.ndarray) -> np.ndarray:
         top = min(_SEARCH_TOP, _HIGHEST_TOP * block.sfreq)
-        return block.filtered(x, top, "lowpass")[:, :: self.step]
+        return block.filtered(x, top, "lowpass", every=self.step)
 
     def _eog_views(self, block: Block, eog: np.ndarray) -> list[np.ndarray]:
         """Those channels that are complete and of a likely size."""
@@ -126,7 +135,9 @@ class Scene:
         return [view[(ratios < _EOG_SCALE) & (ratios > 1 / _EOG_SCALE)] for view in views]
 
     def project(self, filters: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
-        return np.array([row @ view.x for row, view in zip(filters, self.views, strict=True)])
+        return np.array(
+            [mixed(row, view.x) for row, view in zip(filters, self.views, strict=True)], float
+        )
 
     def without_misfits(
         self, during: np.ndarray, patterns: np.ndarray, whiten: np.ndarray, without: np.ndarray
@@ -138,13 +149,14 @@ class Scene:
         """
         x = self.views[0].x
         reach = _MISFIT_SECONDS * self.sfreq
-        white = whiten @ x
-        ocular = np.square(np.linalg.qr(whiten @ patterns)[0].T @ white).sum(axis=0)
-        other = np.einsum("ct,ct->t", white, white) - ocular - _USUAL_RANGE * len(white)
+        white = mixed(whiten, x)
+        ocular = squares(mixed(np.linalg.qr(whiten @ patterns)[0].T, white))
+        other = squares(white) - ocular - _USUAL_RANGE * len(white)
         is_misfit = smooth(other - ocular, reach) > 0
         if not (is_misfit & during).any():
             return during
-        is_misfit &= smooth((without @ x).var(axis=0) - _MOST_LEFT * x.var(axis=0), reach) > 0
+        left, whole = _spatial_variance(mixed(without, x)), _spatial_variance(x)
+        is_misfit &= smooth(left - _MOST_LEFT * whole, reach) > 0
         return during & ~widened(is_misfit, reach)
 
     def gates(self, block: Block, during: np.ndarray) -> np.ndarray:
@@ -156,6 +168,8 @@ class Scene:
 
 def subtract(block: Block, span: slice, known: KnownEyes, gates: np.ndarray) -> None:
     def rule(_: np.ndarray, excess: np.ndarray) -> np.ndarray:
-        return excess / (excess + 1) * gates[..., span]
+        excess /= excess + 1
+        excess *= gates[..., span]
+        return excess
 
     block.subtract(span, known.patterns, known.whiteners, rule)

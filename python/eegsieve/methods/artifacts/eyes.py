@@ -6,7 +6,7 @@ import numpy as np
 
 from eegsieve._base.masks import runs
 from eegsieve.methods.artifacts import lookalikes
-from eegsieve.methods.artifacts.block import Block, roots
+from eegsieve.methods.artifacts.block import Block, covariance, mixed, roots
 from eegsieve.methods.artifacts.evidence import WAVE_SECONDS
 from eegsieve.methods.artifacts.eye_scene import (
     ONSET,
@@ -15,6 +15,7 @@ from eegsieve.methods.artifacts.eye_scene import (
     Outcome,
     Scene,
     episodes,
+    squares,
     subtract,
 )
 from eegsieve.methods.artifacts.masks import TINY, spread, widened
@@ -69,12 +70,12 @@ class _Search(Scene):
         """A generalised eigenvector of the covariance in episodes against that between them."""
         busy = during if self._fills_the_time(during | self.huge) else during | self.huge
         whiten, colour = self.views[0].between(busy | self.during)
-        white = whiten @ self.without_known[0] @ self.views[0].x.compress(during, axis=1)
+        white = mixed(whiten @ self.without_known[0], self.views[0].x.T[during].T)
         # No episode outweighs a typical one, so that a single huge event cannot set the pattern.
         lengths = np.diff(runs(during))[:, 0]
-        energies = np.add.reduceat(np.square(white).sum(axis=0), lengths.cumsum() - lengths)
-        white *= np.sqrt(np.minimum(np.median(energies) / energies, 1)).repeat(lengths)
-        strengths, directions = np.linalg.eigh(white @ white.T / white.shape[1])
+        energies = np.add.reduceat(squares(white), lengths.cumsum() - lengths)
+        weights = np.sqrt(np.minimum(np.median(energies) / energies, 1)).repeat(lengths)
+        strengths, directions = np.linalg.eigh(covariance(white, weights))
         chance = (1 + (len(white) * self.sfreq / (_INDEPENDENT * white.shape[1])) ** 0.5) ** 2
         strong = directions[:, strengths > strength * chance][:, ::-1]
         return next(filter(is_ocular, (colour @ strong).T), None)
@@ -87,12 +88,12 @@ class _Search(Scene):
         """The lead less what the channels away from the eyes predict of it."""
         view = self.views[0]
         away = ~self.sites.near
-        products = view.products[np.ix_(away, away)]
+        products = view.covariance[np.ix_(away, away)]
         mean_variance = np.trace(products) / max(len(products), 1)
         loading = (_LOADING * mean_variance + TINY) * np.eye(len(products))
         weights = lead.copy()
-        weights[away] -= np.linalg.solve(products + loading, view.products[away] @ lead)
-        return weights @ view.x
+        weights[away] -= np.linalg.solve(products + loading, view.covariance[away] @ lead)
+        return mixed(weights, view.x)
 
     def _scores(self, courses: np.ndarray) -> np.ndarray:
         return courses / spread(courses, self.normal)[:, None]
@@ -190,7 +191,11 @@ class _Search(Scene):
             self.during = self.without_misfits(self.during, *rule)
         n_doubtful = int(np.count_nonzero(~self.during[self.suspects]))
         # Where the brain makes such waves too, the second field would be theirs.
-        if self.during.any() and not self.evidence.is_faint and n_doubtful <= _MOST_DOUBTFUL * len(self.suspects):
+        if (
+            self.during.any()
+            and not self.evidence.is_faint
+            and n_doubtful <= _MOST_DOUBTFUL * len(self.suspects)
+        ):
             self.complete()
         return n_doubtful
 

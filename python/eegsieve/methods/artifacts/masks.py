@@ -1,9 +1,9 @@
 """Marking stretches of time."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from eegsieve._base.masks import runs
+from eegsieve.backends.moments import kernels
 
 _SPREAD_SAMPLES = 1500  # they give a spread to about 4%
 _SPREAD_QUANTILE = 0.4  # of the magnitudes
@@ -11,11 +11,23 @@ _SPREAD_PER_SD = 0.5244  # that quantile of a normal variable's magnitude
 TINY = 1e-30  # keeps a flat signal from dividing by zero, also in float32
 
 
-def smooth(x: np.ndarray, width: float) -> np.ndarray:
-    """A triangular moving average along time, `width` samples at half height."""
-    size = min(round(width), x.shape[-1]) | 1
-    once = uniform_filter1d(x, size, output=float)
-    return uniform_filter1d(once, size, output=once)
+def smooth(x: np.ndarray, width: float | np.ndarray, of_squares: bool = False) -> np.ndarray:
+    """A triangular moving average along time. `width` is at half height, one or one for each row."""
+    rows = np.ascontiguousarray(x, x.dtype if x.dtype.kind == "f" else float)
+    rows = rows.reshape(-1, x.shape[-1])
+    widths = width.tolist() if isinstance(width, np.ndarray) else [width] * len(rows)
+    sizes = [min(round(each), x.shape[-1]) | 1 for each in widths]
+    return kernels().smooth(rows, sizes, of_squares).reshape(x.shape)
+
+
+def summits(x: np.ndarray, reach: int, among: np.ndarray) -> np.ndarray:
+    """The samples in the mask that no other within the reach exceeds."""
+    is_top = among.copy()
+    is_top[1:] &= x[1:] >= x[:-1]
+    is_top[:-1] &= x[:-1] >= x[1:]
+    tops = np.flatnonzero(is_top)
+    around = x.take(tops[:, None] + np.arange(-reach, reach + 1), mode="clip")
+    return tops[x[tops] >= around.max(axis=1)]
 
 
 def widened(mask: np.ndarray, by: float) -> np.ndarray:
@@ -46,12 +58,17 @@ def fading(begin: float, end: float, fade: int, n_times: int) -> tuple[slice, np
     return span, weights
 
 
+def probes(n_times: int, counted: np.ndarray | None) -> slice | np.ndarray:
+    """Evenly spread samples of those in the mask, enough for a spread."""
+    if counted is None:
+        return slice(0, n_times, max(1, n_times // _SPREAD_SAMPLES))
+    times = np.flatnonzero(counted[:n_times])
+    return times[:: max(1, len(times) // _SPREAD_SAMPLES)]
+
+
 def spread(x: np.ndarray, counted: np.ndarray | None = None) -> np.ndarray:
     """The SD along time that `x` would have without outliers, which may fill half of it."""
-    if counted is None:
-        sample = abs(x[..., :: max(1, x.shape[-1] // _SPREAD_SAMPLES)])
-    else:
-        times = np.flatnonzero(counted[: x.shape[-1]])
-        sample = abs(x[..., times[:: max(1, len(times) // _SPREAD_SAMPLES)]])
+    sample = np.abs(x[..., probes(x.shape[-1], counted)], order="C")
     rank = int(_SPREAD_QUANTILE * sample.shape[-1])
-    return np.partition(sample, rank)[..., rank] / _SPREAD_PER_SD + TINY
+    sample.partition(rank)
+    return sample[..., rank] / _SPREAD_PER_SD + TINY

@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from eegsieve._base.masks import runs
-from eegsieve.methods.artifacts.block import Block, roots
+from eegsieve.backends.moments import kernels
+from eegsieve.methods.artifacts.block import Block, covariance, mixed, roots
 from eegsieve.methods.artifacts.masks import fading, grown, smooth, widened
 
 LOWEST_RATE = 100.0  # Hz; below it too little lies above _FAST
@@ -52,26 +53,9 @@ def _fast_width(block: Block) -> float:
     return min(block.sfreq / 2, _FASTEST) - _FAST
 
 
-def _frames(x: np.ndarray, size: int) -> np.ndarray:
-    return x[:, : x.shape[1] // size * size].reshape(len(x), -1, size)
-
-
-def _power(frames: np.ndarray) -> np.ndarray:
-    return np.einsum("cft,cft->cf", frames, frames) / frames.shape[2]
-
-
-def _lasting(power: np.ndarray) -> np.ndarray:
-    """The median of five frames, which a lone spike does not move."""
-    padded = np.pad(power, ((0, 0), (2, 2)), mode="reflect")
-    a, b, c, d, e = (padded[:, k : k + power.shape[1]] for k in range(5))
-    low = np.maximum(np.minimum(a, b), np.minimum(c, d))
-    high = np.minimum(np.maximum(a, b), np.maximum(c, d))
-    return np.clip(e, np.minimum(low, high), np.maximum(low, high))
-
-
 def _usual(power: np.ndarray, normal: np.ndarray | None) -> np.ndarray:
     sample = power if normal is None else power[:, normal]
-    sample = sample[:, ::_USUAL_STEP]
+    sample = np.ascontiguousarray(sample[:, ::_USUAL_STEP])
     rank = int(_USUAL_QUANTILE * sample.shape[1])
     return np.partition(sample, rank)[:, rank, None]
 
@@ -81,11 +65,8 @@ def _find(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Where there are bursts, and each channel's usual power in the fast and the middle band."""
     size = round(_FRAME_SECONDS * block.sfreq)
-    power = _lasting(_power(_frames(fast, size)))
-    slow = _frames(block.x - fast, size)
-    means = slow @ np.full(size, 1 / size, dtype=slow.dtype)
-    middle = _lasting(_power(slow) - means**2)
-    normal = None if block.normal is None else _frames(block.normal[None], size)[0, :, size // 2]
+    power, middle = kernels().frame_powers(block.x, fast, size)
+    normal = None if block.normal is None else block.normal[size // 2 :: size][: power.shape[1]]
     if known:
         usual, usual_middle = known.usual
     else:
@@ -93,12 +74,12 @@ def _find(
             np.maximum(_usual(power, normal), _LEAST_USUAL),
             _usual(middle, normal),
         )
-    fast_density = (power - usual) / _fast_width(block)
-    middle_density = (middle - _USUAL_RANGE * usual_middle) / (_FAST - _MIDDLE)
-    is_flat = fast_density > _FLATNESS * middle_density
-    ratio = power / usual * is_flat
-    seeds = (ratio > _ONSET) & (power > _WORTHWHILE * np.median(usual_middle + usual))
-    frames = grown(seeds.any(axis=0), widened((ratio > _OFFSET).any(axis=0), 1))
+    least_share = _FLATNESS * _fast_width(block) / (_FAST - _MIDDLE)
+    is_flat = power > least_share * middle + (usual - least_share * _USUAL_RANGE * usual_middle)
+    onset = np.maximum(_ONSET * usual, _WORTHWHILE * np.median(usual_middle + usual))
+    seeds = (is_flat & (power > onset)).any(axis=0)
+    lasting = (is_flat & (power > _OFFSET * usual)).any(axis=0)
+    frames = grown(seeds, widened(lasting, 1))
     found = np.pad(frames.repeat(size), (0, block.n_times % size), mode="edge") & ~block.ignored
     return found, np.stack([usual, usual_middle])
 
@@ -108,14 +89,15 @@ def _learnt(block: Block, fast: np.ndarray, found: np.ndarray, usual: np.ndarray
     quiet, normal = block.among_normal(~found), block.among_normal(np.ones_like(found))
     quiet = quiet if quiet.sum() > _LEAST_QUIET * normal.sum() else normal
     step = max(1, quiet.sum() // _BACKGROUND_SAMPLES)
-    sample = fast[:, np.flatnonzero(quiet)[::step]].astype(float)
-    whiten, colour = roots(sample @ sample.T / sample.shape[1])
+    chosen = np.zeros_like(quiet)
+    chosen[np.flatnonzero(quiet)[::step]] = True
+    whiten, colour = roots(covariance(fast, chosen))
     return KnownMuscle(usual, roots(block.backgrounds(quiet))[0], colour, whiten)
 
 
 def _strong_directions(block: Block, white: np.ndarray) -> np.ndarray:
     """Those in which whitened fast activity is beyond chance, the strongest last."""
-    strengths, directions = np.linalg.eigh(white @ white.T / white.shape[1])
+    strengths, directions = np.linalg.eigh(covariance(white, np.ones(white.shape[1])))
     # Chance alone lifts eigenvalues to this edge (Marchenko and Pastur).
     n_independent = 2 * min(_fast_width(block), _INDEPENDENT_WIDTH) * white.shape[1] / block.sfreq
     chance = (1 + (len(white) / n_independent) ** 0.5) ** 2
@@ -138,27 +120,28 @@ def _explains(estimate: np.ndarray, fast: np.ndarray, known: KnownMuscle) -> boo
 def _remove_burst(
     block: Block, fast: np.ndarray, known: KnownMuscle, span: slice, weights: np.ndarray
 ) -> None:
-    white = known.filters @ fast[:, span]
+    white = mixed(known.filters, fast[:, span])
     if not (kept := _strong_directions(block, white)).size:
         return
     patterns = known.patterns @ kept
-    sources = kept.T @ white
+    sources = mixed(kept.T, white)
     if block.is_calibrated and (
         _is_a_line(sources) or not _explains(patterns @ sources, fast[:, span], known)
     ):
         return
-    envelopes = smooth(sources**2, _ENVELOPE_SECONDS * block.sfreq)
-    slow = block.lows < _FAST
-    shares = _SLOW_LIMIT * (block.highs - block.lows)[slow, None, None] / _fast_width(block)
+    envelopes = smooth(sources, _ENVELOPE_SECONDS * block.sfreq, of_squares=True)
+    n_slow = np.count_nonzero(block.lows < _FAST)
+    shares = _SLOW_LIMIT * (block.highs - block.lows)[:n_slow, None, None] / _fast_width(block)
 
     def rule(filters: np.ndarray, excess: np.ndarray) -> np.ndarray:
         # Alpha and slow waves must not be taken for muscle.
-        muscle = excess.copy()
-        muscle[slow] = np.minimum(
-            excess[slow], shares * (filters[slow] @ patterns) ** 2 @ envelopes
-        )
+        leaks = shares * np.square(filters[:n_slow] @ patterns)
+        muscle = excess.copy() if block.is_calibrated else excess
+        np.minimum(muscle[:n_slow], leaks.astype(np.float32) @ envelopes, out=muscle[:n_slow])
         # What a calibration found usual may be far less than the brain makes now.
-        return weights * muscle / ((excess if block.is_calibrated else muscle) + 1)
+        muscle /= excess + 1
+        muscle *= weights.astype(np.float32)
+        return muscle
 
     block.subtract(span, patterns, known.whiteners, rule)
 
@@ -170,7 +153,7 @@ def learn(block: Block) -> KnownMuscle | None:
     if not found.any():
         return None
     known = _learnt(block, fast, found, usual)
-    kept = _strong_directions(block, known.filters @ fast[:, found])[:, ::-1]
+    kept = _strong_directions(block, mixed(known.filters, fast[:, found]))[:, ::-1]
     narrowed = replace(known, patterns=known.patterns @ kept, filters=kept.T @ known.filters)
     return narrowed if kept.size else None
 

@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from eegsieve._base.masks import runs
+from eegsieve.backends.moments import kernels
 from eegsieve.methods.artifacts.block import Block, roots
-from eegsieve.methods.artifacts.masks import grown, smooth, spread, widened
+from eegsieve.methods.artifacts.masks import grown, probes, smooth, spread, widened
 
 FEWEST_CHANNELS = 3
 
@@ -42,30 +43,35 @@ class KnownPops:
     whiteners: np.ndarray
 
 
-def _changes(block: Block) -> tuple[np.ndarray, int]:
-    """Their sizes, and over how many samples they are taken."""
-    lag = max(1, round(_RISE_SECONDS * block.sfreq))
-    size = block.x[:, lag:] - block.x[:, :-lag]
-    return np.abs(size, out=size), lag
+def _lag(block: Block) -> int:
+    return max(1, round(_RISE_SECONDS * block.sfreq))
 
 
-def _jumps(
-    block: Block, size: np.ndarray, lag: int, usual: np.ndarray, level: np.ndarray
-) -> list[tuple[int, int]]:
+def _changes(block: Block, times: slice | np.ndarray) -> np.ndarray:
+    """Their sizes over a pop's rise, from these samples on."""
+    lag = _lag(block)
+    return abs(block.x[:, lag:][:, times] - block.x[:, :-lag][:, times])
+
+
+def _jumps(block: Block, usual: np.ndarray, level: np.ndarray) -> list[tuple[int, int]]:
     """Channel and sample of each jump that is abrupt, lasts, and is alone."""
-    x = block.x
+    x, lag = block.x, _lag(block)
     reach = _LEVEL_RISES * lag
     found = []
-    for begin, end in runs(widened((size > _JUMP * usual[:, None]).any(axis=0), lag)):
-        if begin < reach or end + reach > size.shape[1] or end - begin > _LONGEST_RISES * lag:
+    is_abrupt = kernels().jumps(x, lag, _JUMP * usual)
+    for begin, end in runs(widened(is_abrupt, lag)).tolist():
+        if begin < reach or end + reach > len(is_abrupt) or end - begin > _LONGEST_RISES * lag:
             continue
         if block.ignored[begin:end].any():
             continue
-        heights = size[:, begin:end].max(axis=1)
+        size = _changes(block, slice(begin, end))
+        heights = size.max(axis=1)
         channel = int((heights / usual).argmax())
-        if np.delete(heights - _CHANCE * usual, channel).max() > _MOST_ELSEWHERE * heights[channel]:
+        elsewhere = heights - _CHANCE * usual
+        elsewhere[channel] = -np.inf
+        if elsewhere.max() > _MOST_ELSEWHERE * heights[channel]:
             continue
-        at = begin + int(size[channel, begin:end].argmax())
+        at = begin + int(size[channel].argmax())
         before = x[channel, at - reach : at]
         after = x[channel, at + lag : at + lag + reach]
         shift = abs(np.median(after) - np.median(before))
@@ -74,10 +80,12 @@ def _jumps(
     return found
 
 
-def _stands_out(block: Block, size: np.ndarray, channel: int, at: int) -> bool:
+def _stands_out(block: Block, channel: int, at: int) -> bool:
     """Among its neighbours too, since a seizure dwarfs what a calibration found usual."""
     reach = round(_NEARBY_SECONDS * block.sfreq)
-    return bool(size[channel, at] > _JUMP * spread(size[channel, max(at - reach, 0) : at + reach]))
+    first = max(at - reach, 0)
+    size = _changes(block, slice(first, at + reach))[channel]
+    return bool(size[at - first] > _JUMP * spread(size))
 
 
 def _while_it_lasts(
@@ -96,15 +104,14 @@ def remove(block: Block, known: KnownPops | None = None) -> tuple[np.ndarray, Kn
 
     Unless it is given what is `known`, it learns that from the block, if that has a pop.
     """
-    size, lag = _changes(block)
     if known:
         usual = known.change, known.level
     else:
-        usual = spread(size, block.normal), spread(block.x, block.normal)
-    jumps = _jumps(block, size, lag, *usual)
+        changes = _changes(block, probes(block.n_times - _lag(block), block.normal))
+        usual = spread(changes), spread(block.x, block.normal)
+    jumps = _jumps(block, *usual)
     if known:
-        jumps = [jump for jump in jumps if _stands_out(block, size, *jump)]
-    del size
+        jumps = [jump for jump in jumps if _stands_out(block, *jump)]
     found = np.zeros(block.n_times, dtype=bool)
     reach = round(_LONGEST * block.sfreq)
     if not jumps:

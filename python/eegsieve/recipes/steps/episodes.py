@@ -21,7 +21,6 @@ from eegsieve.recipes.engine.signal import Signal, map_rows
 from eegsieve.recipes.engine.step import Block, Operator
 from eegsieve.recording.channels import INTRACRANIAL_TYPES, eog_rows
 from eegsieve.recording.events import Event
-from eegsieve.recording.samples import compact
 
 _BLOCK, _MARGIN = 300.0, 2.0  # seconds; what is normal changes over a long recording
 _FEW_DOUBTFUL = 0.25  # waves for each episode removed; every waking recording has some
@@ -56,27 +55,27 @@ class EpisodeRemover(Operator):
         return np.array(rows, dtype=float).reshape(len(rows), samples.shape[1])
 
     def apply(self, block: Block) -> tuple[Array, Findings]:
-        x, span, own, facts = block.samples, block.span, block.own, block.facts
+        x, span, own, facts = (
+            np.ascontiguousarray(block.samples),
+            block.span,
+            block.own,
+            block.facts,
+        )
         counts = {"samples": own.stop - own.start}
         normal = None if facts.normal is None or facts.normal[span].all() else facts.normal[span]
         if not self.known and normal is not None and normal.sum() < artifacts.SHORTEST * self.sfreq:
             times = f"From {own.start / self.sfreq:.0f} to {own.stop / self.sfreq:.0f} s"
             note = f"{times}, too much is marked BAD_ to look for episodes."
             return x.copy(), Findings([note], counts=counts)
-        rows = compact(np.flatnonzero(self.good))
-        live = x[rows]
         unit = self.known.unit if self.known else None
-        scaled = Scaled(block.backend, live, self.sfreq, normal, unit)
+        scaled = Scaled(x, np.flatnonzero(self.good), self.sfreq, normal, unit)
         found, counts["doubtful"] = artifacts.remove_transients(
             scaled, self.zones(), self.eog(x, facts, span), self.stages, self.known
         )
         if not any(mask.any() for mask in found.values()):
             return x.copy(), Findings(counts=counts)
-        if self.good.all():
-            y = x + scaled.change(live)
-        else:
-            y = x.copy()
-            y[rows] += scaled.change(live)
+        y = x.copy()
+        scaled.add_change(y)
         within = slice(own.start - span.start, own.stop - span.start)
         events = [
             Event(begin / self.sfreq, (end - begin) / self.sfreq, f"removed/{label}")
@@ -165,7 +164,7 @@ def _calibrated(
     backend = select(**signal.compute)
     with backend.running():
         x = np.hstack([steady.apply(block)[0] for block in blocks])
-        scaled = Scaled(backend, x[remover.good], facts.sfreq, facts.normal)
+        scaled = Scaled(x, np.flatnonzero(remover.good), facts.sfreq, facts.normal)
         eog = remover.eog(x, facts, slice(None))
         known = artifacts.learn(scaled, remover.zones(), eog, remover.stages)
     taught = tuple(stage for stage in remover.stages if getattr(known, stage))
