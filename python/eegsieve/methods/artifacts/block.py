@@ -16,6 +16,7 @@ _SETTLING_CYCLES = 2.0  # of a filter's edge
 _WINDOW_SECONDS = (1.28, 0.64, 0.32)  # the first holds two cycles of the slowest edge
 _FEWEST_WINDOWS = 12  # for a covariance to be usable
 _MOST_WINDOWS = 64  # more hardly change it
+_MAINS, _MAINS_REACH = np.array([50.0, 60.0]), 2.0  # Hz
 _LEAST_RESPONSE = 0.1  # bins in which a band is weaker add under 1% of its power
 _PADDING_SECONDS = 0.25  # keeps the bands' ringing from wrapping around
 # A source's power is averaged over about a cycle of its band, but over several samples.
@@ -102,7 +103,7 @@ class Block:
         """Does to `samples` what the stages did: exactly nothing where they did nothing."""
         kernels().add_change(self.x, self.unit, samples, self.rows)
 
-    def _extended(self, x: np.ndarray, by: float) -> tuple[np.ndarray, slice]:
+    def extended(self, x: np.ndarray, by: float) -> tuple[np.ndarray, slice]:
         """And where `x` lies in that. An epoch may begin or end in the middle of an artifact."""
         count = round(by) * self.is_calibrated
         own = slice(count, count + x.shape[1])
@@ -118,7 +119,7 @@ class Block:
         share, is_highpass = edge * step / self.sfreq, kind == "highpass"
         if not self.is_calibrated:
             return kernels().butterworth_both_ways(x, share, is_highpass, every)
-        x, own = self._extended(x, _SETTLING_CYCLES / share)
+        x, own = self.extended(x, _SETTLING_CYCLES / share)
         y = kernels().butterworth_both_ways(x, share, is_highpass, 1)
         return np.asfortranarray(y[:, own][:, ::every])
 
@@ -138,14 +139,25 @@ class Block:
         return starts, size
 
     def _products(
-        self, quiet: np.ndarray, weights_at: Callable[[int], np.ndarray]
+        self, quiet: np.ndarray, weights_at: Callable[[int], np.ndarray], most: int
     ) -> tuple[np.ndarray, int, int]:
         """The covariances under the weights for an FFT's bins, the windows' number and size."""
         starts, size = self._windows(quiet)
-        starts = starts[:: -(-len(starts) // _MOST_WINDOWS)]
+        starts = starts[:: -(-len(starts) // most)]
         taper = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size)
         products = kernels().band_products(self.x, starts, taper, weights_at(size))
         return products * (4 / (size**2 * len(starts))), len(starts), size
+
+    def densities(self, bands: np.ndarray) -> np.ndarray:
+        """The covariance per Hz in each of these (n_bands, 2), leaving out where mains may be."""
+
+        def weights_at(size: int) -> np.ndarray:
+            frequencies = np.fft.rfftfreq(size, 1 / self.sfreq)
+            inside = (frequencies >= bands[:, :1]) & (frequencies < bands[:, 1:])
+            inside &= (abs(frequencies - _MAINS[:, None]) > _MAINS_REACH).all(axis=0)
+            return inside * (size / self.sfreq) / inside.sum(axis=1, keepdims=True)
+
+        return self._products(~self.ignored, weights_at, _MOST_WINDOWS)[0]
 
     def backgrounds(self, quiet: np.ndarray) -> np.ndarray:
         """The spatial covariance of each band, from windows that lie within `quiet`."""
@@ -155,7 +167,7 @@ class Block:
             least = np.minimum(_LEAST_RESPONSE, responses.max(axis=1, keepdims=True))
             return np.square(responses) * (responses >= least)
 
-        covariances, n_windows, size = self._products(quiet, weights_at)
+        covariances, n_windows, size = self._products(quiet, weights_at, _MOST_WINDOWS)
         n_independent = n_windows * _responses(size, self.sfreq, self._edges).sum(axis=1)
         above = np.eye(self.n_channels)
         for own, count in zip(covariances[::-1], n_independent[::-1], strict=True):
@@ -179,7 +191,7 @@ class Block:
         basis, triangle = np.linalg.qr(whiteners @ patterns)
         filters = basis.mT @ whiteners
         n_padding = round(_PADDING_SECONDS * self.sfreq)
-        sources, own = self._extended(mixed(np.vstack(filters), x), 2 * n_padding)
+        sources, own = self.extended(mixed(np.vstack(filters), x), 2 * n_padding)
         size = fast_size(sources.shape[1] + n_padding)
         responses = _responses(size, self.sfreq, self._edges)[:n_bands]
         courses = kernels().split_bands(sources, size, responses, own.start, x.shape[1])

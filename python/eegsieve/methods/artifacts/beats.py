@@ -1,0 +1,101 @@
+"""Finds the heart's beats, in an ECG or else in the EEG."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eegsieve._base.masks import middle_span
+from eegsieve.methods.artifacts.block import Block, mixed
+from eegsieve.methods.artifacts.masks import TINY, spread, summits
+
+BAND = (8.0, 35.0)  # Hz, in which the QRS complex stands out best
+_SLOWEST, _QUICKEST = 1.6, 0.3  # seconds from beat to beat
+_REFRACTORY = 0.25  # seconds
+_HEIGHTS = (0.55, 2.0)  # of a beat, as shares of the usual one's
+_LEAST_PEAK = 4.0  # of the usual beat over the lead's usual amplitude; noise reaches 3
+
+_SEARCH_SECONDS = 90.0
+_SEARCH_RATE = 100.0  # Hz, at least
+_N_DIRECTIONS = 16  # the strongest. A field that spans the head lies within them
+_N_STARTS = 6  # of these, each with either sign
+_N_STEPS = 6
+_LEAST_LOADING = 1e-3  # of the mean variance
+
+# The sinus node changes its pace by a few percent from beat to beat, and never pauses.
+_MOST_CHANGE = 0.12  # of an interval
+_LEAST_STEADY = 0.7  # of the time
+
+
+class Beats(NamedTuple):
+    samples: np.ndarray
+    delays: np.ndarray  # of each true peak after its sample
+    heights: np.ndarray  # as shares of the usual one
+
+
+def in_band(block: Block, x: np.ndarray, every: int = 1) -> np.ndarray:
+    low, high = BAND
+    return block.filtered(block.filtered(x, high, "lowpass", every=every), low, "highpass", every)
+
+
+def _frames(x: np.ndarray, size: int) -> np.ndarray:
+    return x[..., : x.shape[-1] // size * size].reshape(*x.shape[:-1], -1, size)
+
+
+def gain_for(block: Block, lead: np.ndarray) -> float:
+    """What turns the usual beat upright and to a height of 1. It is 0 if none stands out."""
+    lead = lead if block.normal is None else lead[block.normal]
+    frames = _frames(lead, round(_SLOWEST * block.sfreq))
+    height = max(np.median(frames.max(axis=1)), np.median(frames.min(axis=1)), key=abs)
+    return float(1 / height) if abs(height) > _LEAST_PEAK * spread(lead) else 0.0
+
+
+def in_lead(block: Block, lead: np.ndarray) -> Beats:
+    """In `lead` the usual beat has a height of 1."""
+    low, high = _HEIGHTS
+    is_high = (lead > low) & ~block.ignored
+    is_high[[0, -1]] = False
+    at = summits(lead, round(_REFRACTORY * block.sfreq), is_high)
+    at = at[lead[at] < high]
+    before, top, after = lead[at - 1], lead[at], lead[at + 1]
+    delays = (after - before) / (2 * (2 * top - before - after) + TINY)
+    return Beats(at, delays, top + (after - before) * delays / 4)
+
+
+def has_a_pulse(block: Block, beats: Beats) -> bool:
+    intervals = np.diff(beats.samples) / block.sfreq
+    return bool(intervals.size and _QUICKEST < np.median(intervals) < _SLOWEST)
+
+
+def is_steady(block: Block, beats: Beats) -> bool:
+    intervals = np.diff(beats.samples)
+    is_even = abs(np.diff(intervals)) < _MOST_CHANGE * intervals[1:]
+    return bool(intervals[1:][is_even].sum() > _LEAST_STEADY * np.count_nonzero(~block.ignored))
+
+
+def most_peaked(block: Block, covariance: np.ndarray) -> np.ndarray | None:
+    """The weights for the channels that best show a peak in every second, if any do.
+
+    `covariance` is that of the band. Whitened, the best weights are the mean field at the peaks.
+    So peaks and weights sharpen each other in turn.
+    """
+    variances, directions = np.linalg.eigh(covariance)
+    sizes = np.sqrt(variances.clip(0) + _LEAST_LOADING * variances.mean() + TINY)
+    whiten = (directions / sizes).T[::-1][:_N_DIRECTIONS]
+    every = max(int(block.sfreq / _SEARCH_RATE), 1)
+    x, count = block.x, round(_SEARCH_SECONDS * block.sfreq)
+    if block.ignored.any():
+        x = x.T[np.flatnonzero(~block.ignored)[:count]].T
+    white = in_band(block, mixed(whiten, x[:, middle_span(x.shape[1], count)]), every)
+    size = round(block.sfreq / every)
+    firsts = size * np.arange(white.shape[1] // size)
+    starts = np.eye(len(white), dtype=np.float32)[:_N_STARTS]
+    weights = np.vstack([starts, -starts])
+    for _ in range(_N_STEPS):
+        fields = white.T[firsts + _frames(weights @ white, size).argmax(axis=2)]
+        # Every peak counts alike, so that no single artifact sets the weights.
+        weights = (fields / (np.linalg.norm(fields, axis=2, keepdims=True) + TINY)).sum(axis=1)
+        weights /= np.linalg.norm(weights, axis=1, keepdims=True) + TINY
+    leads = weights @ white
+    # A rhythm peaks as high in either direction, and a beat only in one.
+    tops = np.median(_frames(leads, size).max(axis=2), axis=1) / spread(leads)
+    return weights[tops.argmax()] @ whiten if tops.max() > _LEAST_PEAK else None

@@ -1,0 +1,162 @@
+"""Follows the drifting phase and size of a mains line, so that it can go without the EEG near it.
+
+Each channel's complex amplitude at the line is measured a few times a second. Of that course only
+as many slow cosines are kept as stand out from the EEG, which is level around the line.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from eegsieve.backends import to_numpy
+from eegsieve.backends.interface import Backend
+
+SHORTEST = 8.0  # seconds, in which a line can be told from the EEG beside it
+_RATE = 4.0  # Hz, of the amplitudes. Their slower half may be the line's, and the rest is EEG
+_LEAST_POWER = 2.0  # of a cosine over the EEG's, from which it is better removed than left
+_FIRST_COST = 4.0  # the same again, once, so that chance alone seldom starts a removal
+_LOADING = 0.05  # of each channel's power, so that a misjudged pattern does not cancel the line
+_CLEAR = 3.0  # times the EEG's amplitude, from which a line always has a phase
+_N_REFINEMENTS = 3  # of the pattern
+_TINY = 1e-200
+
+
+def can_follow(lines: Sequence[float], sfreq: float) -> list[bool]:
+    """Not if another line, or its own mirror image, is so near that their amplitudes would mix."""
+    return [
+        min([sfreq - 2 * line, *(abs(line - other) for other in lines if other != line)]) >= _RATE
+        for line in lines
+    ]
+
+
+class _Frames:
+    """An amplitude is taken at each border of the frames, and is linear between them."""
+
+    def __init__(self, lines: Sequence[float], sfreq: float, n_times: int) -> None:
+        self.size = size = round(sfreq / _RATE)
+        self.count = n_times // size
+        turns = 2 * np.pi * np.array(lines)[:, None] / sfreq
+        rising = (np.arange(2 * size) + 0.5) / size  # the last frame goes on to the end
+        carriers = np.exp(1j * turns * np.arange(2 * size))
+        self.waves = np.stack([carriers * (1 - rising), carriers * rising], axis=1)
+        self.phases = np.exp(1j * turns * size * np.arange(self.count))
+        doubled = (self.waves * carriers[:, None])[..., :size].sum(axis=2).conj()
+        self.images = self._at_borders(doubled[..., None] * self.phases[:, None].conj() ** 2)
+
+    def _at_borders(self, sums: np.ndarray) -> np.ndarray:
+        """Means, from each frame's sums (..., 2, n_frames) toward its first and last border."""
+        means = np.zeros((*sums.shape[:-2], self.count + 1), complex)
+        means[..., :-1] = sums[..., 0, :]
+        means[..., 1:] += sums[..., 1, :]
+        means[..., [0, -1]] *= 2
+        return means / self.size
+
+    def _terms(self, dtype: np.dtype) -> np.ndarray:
+        """The waves as real rows, so that weights for them can be viewed as complex numbers."""
+        parts = np.stack([self.waves.real, -self.waves.imag], axis=2)
+        return parts.reshape(-1, 2 * self.size).astype(dtype)
+
+    def amplitudes(self, x: np.ndarray) -> np.ndarray:
+        """(n_channels, n_lines, n_borders)."""
+        frames = x[:, : self.count * self.size].reshape(len(x), self.count, self.size)
+        sums = (frames @ self._terms(x.dtype)[:, : self.size].T).astype(float, copy=False)
+        sums = np.moveaxis(sums.view(complex).reshape(len(x), self.count, -1, 2), 1, 3)
+        means = 2 * self._at_borders(sums * self.phases[:, None].conj())
+        values = (means - self.images * means.conj()) / (1 - abs(self.images) ** 2)
+        # The means and the straight lines each flatten a curve, and an end's mean lies inward.
+        slopes = np.diff(values)
+        values[..., 1:-1] -= np.diff(slopes) / 6
+        values[..., 0] -= slopes[..., 0] / 2
+        values[..., -1] += slopes[..., -1] / 2
+        return values
+
+    def subtract(self, x: np.ndarray, amplitudes: np.ndarray) -> None:
+        weights = np.empty((len(x), self.count, len(self.phases), 2), complex)
+        weights[..., 0] = (amplitudes[..., :-1] * self.phases).mT
+        weights[..., 1] = (amplitudes[..., 1:] * self.phases).mT
+        real = weights.view(float).reshape(len(x), self.count, -1).astype(x.dtype, copy=False)
+        terms, end = self._terms(x.dtype), self.count * self.size
+        for row, own in zip(x, real, strict=True):  # a row at a time stays in the cache
+            row[:end] -= (own @ terms[:, : self.size]).ravel()
+        x[:, end:] -= real[:, -1] @ terms[:, self.size : x.shape[1] - end + self.size]
+
+
+def _from_here_on(x: np.ndarray) -> np.ndarray:
+    """Each value plus every second one after it."""
+    sums = np.empty_like(x)
+    for first in (0, 1):
+        sums[..., first::2] = x[..., first::2][..., ::-1].cumsum(axis=-1)[..., ::-1]
+    return sums
+
+
+def _slow_part(backend: Backend, courses: np.ndarray) -> np.ndarray:
+    """The least-squares fit of the slowest cosines, a slope and a parabola to each complex row.
+
+    The number of cosines is chosen by Mallows' criterion. Slope and parabola spare the ends. They
+    are the odd and the even cosines with weights that fall as the square of the frequency.
+    """
+    n_rows, count = courses.shape
+    parts = to_numpy(backend.dct(backend.take(np.vstack([courses.real, courses.imag]))))
+    parts = parts.reshape(2, n_rows, count)
+    half, numbers = count // 2, np.arange(count)
+    angles = np.pi / 2 * numbers[1:] / count
+    shape = np.r_[0, np.cos(angles) / np.square(np.sin(angles))]
+    norms = _from_here_on(np.square(shape))[: half + 1]
+    overlaps = _from_here_on(parts * shape)[..., : half + 1]
+    power = np.square(parts).sum(axis=0)
+    power[:, 0] /= 2  # the transform counts it twice
+    floor = power[:, half:].mean(axis=1, keepdims=True) + _TINY
+
+    # Column m is for the cosines up to m, with or without the other two.
+    plain = (power[:, : half - 1] / floor - _LEAST_POWER).cumsum(axis=1) - _FIRST_COST
+    of_ends = np.square(overlaps).sum(axis=0) / (norms * floor) - _LEAST_POWER
+    gains = plain + np.maximum(of_ends[:, 1:-1] + of_ends[:, 2:], 0)
+    last, rows = gains.argmax(axis=1), np.arange(n_rows)
+    has_ends = gains[rows, last] > plain[rows, last]
+    fit = np.zeros_like(parts)
+    for parity in (0, 1):
+        first = last + 1 + (last + 1 + parity) % 2
+        sizes = overlaps[:, rows, first] / norms[first] * has_ends
+        fit[..., parity::2] = sizes[..., None] * shape[parity::2]
+    np.copyto(fit, parts, where=numbers <= last[:, None])
+    fit[:, gains[rows, last] <= 0] = 0
+    real, imaginary = np.split(to_numpy(backend.idct(backend.take(fit.reshape(-1, count)))), 2)
+    return real + 1j * imaginary
+
+
+def _common_course(backend: Backend, course: np.ndarray) -> np.ndarray:
+    """A clear line is fitted again by size and phase, since each changes at its own pace."""
+    [rough] = _slow_part(backend, course[None])
+    if abs(rough).min() <= _CLEAR * np.std(course - rough):
+        return rough
+    angles = np.unwrap(np.angle(rough)) + (course / rough).imag
+    phase = np.exp(1j * _slow_part(backend, angles[None])[0].real)
+    return phase * _slow_part(backend, (course / phase).real[None])[0].real
+
+
+def _line_in(backend: Backend, amplitudes: np.ndarray) -> np.ndarray:
+    """One grid sets the phase and most of the swell, so all channels tell these together."""
+    quick = np.diff(amplitudes, 2)
+    scales = np.linalg.norm(quick, axis=1, keepdims=True) + _TINY**0.5
+    scaled, quick = amplitudes / scales, quick / scales
+    course = scaled[np.linalg.norm(scaled, axis=1).argmax()]
+    for _ in range(_N_REFINEMENTS):
+        pattern = scaled @ course.conj()
+        pattern /= np.linalg.norm(pattern) + _TINY
+        course = pattern.conj() @ scaled
+    weights = np.linalg.solve(quick @ quick.conj().T + _LOADING * np.eye(len(quick)), pattern)
+    course = weights.conj() @ scaled / (weights.conj() @ pattern + _TINY)
+    common = _common_course(backend, course)
+    shared, phase = np.outer(pattern, common), np.exp(1j * np.angle(common))
+    return scales * (shared + phase * _slow_part(backend, (scaled - shared) * phase.conj()))
+
+
+def remove(
+    backend: Backend, x: np.ndarray, level: np.ndarray, sfreq: float, lines: Sequence[float]
+) -> None:
+    """Changes `x`. The lines are measured in `level`, which is the same without offset or drift."""
+    frames = _Frames(lines, sfreq, x.shape[1])
+    amplitudes = frames.amplitudes(level)
+    for index in range(len(lines)):
+        amplitudes[:, index] = _line_in(backend, amplitudes[:, index])
+    frames.subtract(x, amplitudes)

@@ -1,0 +1,88 @@
+"""Muscle that never rests: directions across the channels in which the spectrum does not fall.
+
+The brain's power falls steeply above the beta band, and a muscle's does not. Canonical correlation
+with the delayed signal ranks directions by much the same ratio, but lets alpha and drift weigh in.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegsieve.backends.moments import kernels
+from eegsieve.methods.artifacts.block import Block, fast_size, mixed, roots
+from eegsieve.methods.artifacts.masks import TINY
+
+FEWEST_CHANNELS = 6  # with fewer, each direction has too much of the brain in it
+LOWEST_RATE = 120.0  # Hz; below it too little lies above the beta band
+
+# The bands, in Hz: two of beta, one between, and the fast ones.
+_EDGES = (13.0, 19.0, 25.0, 35.0, 46.0, 57.0, 68.0, 79.0, 90.0)
+_BETA, _FAST = slice(0, 2), slice(3, None)
+_HIGHEST = 0.45  # of the rate, above which the recorder's filter sets in
+_SPARED = 11.0  # Hz; nothing slower is touched
+
+_FLATNESS = 0.7  # of fast to beta density; pink noise has 0.3
+_LEAST_BREADTH = 0.4  # of the median to the mean fast density; a gamma rhythm is narrow
+# A source's fast density over all channels must be beyond the amplifiers' noise, and must matter.
+_OVER_QUIET = 6.0  # times that of a quiet channel
+_QUIET_QUANTILE = 0.25
+_OVER_BETA = 0.1  # times the beta density of the median channel
+_MOST_SOURCES = 1 / 3  # of the channels
+# The most that a muscle has in each band, as a share of its median fast density.
+_MOST_MUSCLE = np.array([0.3, 0.7, 1.5, 2.0, 2.0, 2.0, 2.0, 2.0])
+_UNLIKE = 1.3  # times the purest source's share in beta, that another muscle may have
+_REACH_SECONDS = 0.25  # of the filters' ringing
+
+
+@dataclass(frozen=True, eq=False)
+class KnownTension:
+    patterns: np.ndarray  # (n_channels, n_sources)
+    filters: np.ndarray  # they give those sources
+    gains: np.ndarray  # (n_sources, n_bands): the share of each band that is muscle
+
+
+def bands_at(sfreq: float) -> np.ndarray:
+    """(n_bands, 2)."""
+    edges = [edge for edge in _EDGES if edge <= _HIGHEST * sfreq]
+    return np.column_stack([edges[:-1], edges[1:]])
+
+
+def learn(densities: np.ndarray) -> KnownTension | None:
+    """From the covariance of each band, per Hz. None if no muscle is tense."""
+    beta, fast = densities[_BETA].mean(axis=0), densities[_FAST].mean(axis=0)
+    whiten, colour = roots(beta)
+    flatness, directions = np.linalg.eigh(whiten @ fast @ whiten.T)
+    if not (is_flat := flatness > _FLATNESS).any():
+        return None
+    sizes = np.sqrt(flatness[is_flat])
+    patterns = colour @ directions[:, is_flat] * sizes
+    filters = (directions[:, is_flat] / sizes).T @ whiten
+    # Equally flat directions are any mixture of muscle and noise, so they are sorted by strength.
+    strengths, rotation = np.linalg.eigh(patterns.T @ patterns)
+    patterns, filters = patterns @ rotation, rotation.T @ filters
+    spectra = np.vecdot(filters @ densities, filters).T + TINY
+    levels = np.median(spectra[:, _FAST], axis=1, keepdims=True)
+
+    quiet = np.sort(fast.diagonal())[int(_QUIET_QUANTILE * len(fast))]
+    is_strong = strengths > max(_OVER_QUIET * quiet, _OVER_BETA * np.median(beta.diagonal()))
+    is_broad = levels[:, 0] > _LEAST_BREADTH * spectra[:, _FAST].mean(axis=1)
+    kept = np.flatnonzero(is_strong & is_broad)[::-1][: int(_MOST_SOURCES * len(fast))]
+    if not kept.size:
+        return None
+    shapes = (spectra / levels)[kept]
+    muscle = _MOST_MUSCLE[: len(densities)].copy()
+    muscle[_BETA] = np.minimum(muscle[_BETA], _UNLIKE * shapes[:, _BETA].min(axis=0))
+    return KnownTension(patterns[:, kept], filters[kept], (muscle / shapes).clip(max=1))
+
+
+def remove(block: Block, known: KnownTension) -> int:
+    """Returns the number of sources."""
+    n_padding = round(_REACH_SECONDS * block.sfreq)
+    sources, own = block.extended(mixed(known.filters, block.x), n_padding)
+    size = fast_size(sources.shape[1] + n_padding)
+    frequencies = np.fft.rfftfreq(size, 1 / block.sfreq)
+    centres = [_SPARED, *bands_at(block.sfreq).mean(axis=1)]
+    responses = np.array([np.interp(frequencies, centres, [0, *row]) for row in known.gains], "f4")
+    courses = kernels().split_bands(sources, size, responses, own.start, block.n_times)
+    kernels().subtract_sources(block.x, known.patterns.T, courses)
+    return len(courses)
