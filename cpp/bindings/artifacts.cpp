@@ -65,6 +65,15 @@ void bind_filtering(py::module_& module) {
                return out.array;
              });
 
+  module.def("row_spectra", [](py::array x, Singles taper, bool of_steps, size_t n_bins) {
+    const Rows in = view(x);
+    require(taper.size() > 0 && size_t(taper.size()) + of_steps == in.length, "bad taper");
+    require(n_bins > 0 && n_bins <= in.length / 2 + 1, "too many bins");
+    Singles out({in.count, 2 * n_bins});
+    run_alone(row_spectra, in, taper.data(), of_steps, view(out));
+    return out;
+  });
+
   module.def("frame_powers", [](ByMoments x, ByMoments fast, size_t size) {
     const Moments a = moments_of(x);
     const Moments b = moments_of(fast);

@@ -40,7 +40,9 @@ def test_verify_catches_a_broken_vmd_without_vmdpy(fault, method, monkeypatch, c
 
 
 def test_verify_catches_an_auto_that_leaves_the_blinks(monkeypatch):
-    monkeypatch.setattr(eyes, "remove", lambda block, *_: (np.zeros(block.n_times, dtype=bool), 0))
+    monkeypatch.setattr(
+        eyes, "remove", lambda block, *_: ((np.zeros(block.n_times, bool), 0), None)
+    )
     assert set(es.verify(methods=["recipe auto"])["status"]) == {"MISS"}
 
 

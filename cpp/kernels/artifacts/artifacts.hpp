@@ -50,6 +50,9 @@ void subtract_sources(Moments x, const float* courses, const float* patterns, si
 bool cholesky_and_inverse(const double* matrix, size_t n, double* lower, double* inverse);
 
 // spectra.cpp
+// The first `out.length / 2` bins of each row's transform, as pairs of real and imaginary part.
+// The row, or with `of_steps` its first difference, loses its mean and gets the taper.
+void row_spectra(Rows x, const float* taper, bool of_steps, Rows out);
 // For each band, the sum over windows and bins of weight * Re(X X^H), as (n_bands, width, width).
 // `weights` has a row of `size / 2 + 1` for each band.
 void band_products(Moments x, const std::vector<size_t>& starts, const float* taper, size_t size,

@@ -31,6 +31,53 @@ class Scratch {
 
 }  // namespace
 
+void row_spectra(Rows x, const float* taper, bool of_steps, Rows out) {
+  const size_t size = x.length;
+  const size_t count = size - of_steps;
+  const size_t pitch = round_up(size, kFloats);
+  const LaneFft<float> fft(size);
+  const BufferOf<float> buffer(fft.buffer_size() + kFloats * Point::kSize);
+  const BufferOf<float> tile(Point::kSize * pitch);
+  const Buffer row(size + 1);
+  for_tiles(x.count, Point::kSize, [&](size_t first, size_t n_rows) {
+    // Rows of any size share a transform, so each is scaled to lose no precision to the other.
+    float scales[Point::kSize] = {};
+    for (size_t i = 0; i < n_rows; ++i) {
+      x[first + i].read(0, size, row);
+      for (size_t t = 0; of_steps && t < count; ++t) row[t] = row[t + 1] - row[t];
+      Vec sums{}, lowest = splat(row[0]), highest = lowest;
+      std::fill_n(row + count, kLanes, row[0]);
+      for (size_t t = 0; t < count; t += kLanes) {
+        sums += load(row + t) - row[0];
+        lowest = vmin(lowest, load(row + t));
+        highest = vmax(highest, load(row + t));
+      }
+      const double mean = row[0] + lane_sum(sums) / count;
+      scales[i] = lane_max(highest) - lane_min(lowest);
+      const double gain = scales[i] > 0 ? 1.0 / scales[i] : 0;
+      float* const tapered = tile + i * pitch;
+      for (size_t t = 0; t < count; ++t) tapered[t] = float((row[t] - mean) * gain) * taper[t];
+    }
+    for (size_t t = 0; t < size; t += kFloats)
+      for (size_t lane : {size_t(0), kFloats})
+        transpose(tile + lane * pitch + t, pitch, buffer + t * Point::kSize + lane, Point::kSize);
+    const float* const z = fft.transform(buffer);
+    const Point halves = Point::get(scales, 0).scaled(0.5f);
+    for (size_t bin = 0; 2 * bin < out.length; ++bin) {
+      const Point up = Point::get(z, bin);
+      const Point down = Point::get(z, bin ? size - bin : 0);
+      float parts[2 * Point::kSize];
+      Point{(up.re + down.re) * halves.re, (up.im + down.im) * halves.im}.put(parts, 0);
+      Point{(up.im - down.im) * halves.re, (down.re - up.re) * halves.im}.put(parts, 1);
+      for (size_t i = 0; i < n_rows; ++i) {
+        float* const pair = static_cast<float*>(out.data) + (first + i) * out.length + 2 * bin;
+        pair[0] = parts[i];
+        pair[1] = parts[Point::kSize + i];
+      }
+    }
+  });
+}
+
 // With Z the transform of a + ib, the products of Z at bins k and -k add up to twice those of A and
 // B at k. So the two need not be taken apart.
 void band_products(Moments x, const std::vector<size_t>& starts, const float* taper, size_t size,

@@ -39,6 +39,12 @@ def smooth(x: np.ndarray, sizes: Sequence[int], of_squares: bool) -> np.ndarray:
     return np.array([uniform_filter1d(uniform_filter1d(row, n), n) for row, n in rows], x.dtype)
 
 
+def row_spectra(x: np.ndarray, taper: np.ndarray, of_steps: bool, n_bins: int) -> np.ndarray:
+    rows = np.diff(x.astype(float), int(of_steps))
+    spectra = np.fft.rfft((rows - rows.mean(axis=1, keepdims=True)) * taper, x.shape[1])
+    return spectra[:, :n_bins].astype(np.complex64).view(np.float32)
+
+
 def split_bands(
     x: np.ndarray, size: int, responses: np.ndarray, first: int, count: int
 ) -> np.ndarray:

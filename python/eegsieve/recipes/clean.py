@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from eegsieve._base.defaults import RECIPE
 from eegsieve._base.options import Compute
 from eegsieve._base.signatures import documented
+from eegsieve.recipes import trials
 from eegsieve.recipes.given import Given
 from eegsieve.recipes.recipe import Recipe, RecipeLike, program_of
 
@@ -62,4 +63,4 @@ def clean(
     compute = Compute(backend=backend, device=device, n_threads=n_threads)
     recipe = Recipe.load(recipe)
     given = Given(data, program_of(recipe), sfreq, ch_names, montage, compute)
-    return given.cleaned(recipe.to_toml())
+    return trials.cleaned(given, recipe.to_toml())

@@ -1,5 +1,6 @@
 """Sorts whatever a caller passes into recordings and arrays, and gives back the same kinds."""
 
+import copy
 import math
 import warnings
 from collections import defaultdict
@@ -98,6 +99,23 @@ class Given:
             self.arrays[kind][index] = x
             return
         self.recordings[index] = _with_dead_marked(parts, self.compute)
+
+    def with_data(self, data: Any) -> "Given":
+        """Other data, with the same arguments."""
+        return Given(data, self.program, self.sfreq, self.ch_names, self.montage, self.compute)
+
+    def taken_out(self, index: int) -> "Given":
+        """That item alone. This one then leaves it as it is."""
+        alone = copy.copy(self)
+        alone.data, alone.items, alone.is_list = (
+            self.data[index] if self.is_list else self.data,
+            [self.items[index]],
+            False,
+        )
+        alone.recordings = {0: self.recordings.pop(index)} if index in self.recordings else {}
+        alone.arrays = {k: {0: own.pop(index)} for k, own in self.arrays.items() if index in own}
+        self.arrays = {kind: own for kind, own in self.arrays.items() if own}
+        return alone
 
     def parts(self) -> Iterator[tuple[int, Sequence[Matrix]]]:
         """Each item's place, and the samples of its epochs."""

@@ -15,7 +15,7 @@ from eegsieve._base.signatures import documented
 from eegsieve._base.text import decode
 from eegsieve.methods.spatial.positions import is_montage_name
 from eegsieve.recipes.engine.program import Program
-from eegsieve.recipes.engine.step import STEPS, Step, settings_of, traits_of
+from eegsieve.recipes.engine.step import STEPS, Step, settings_of, stored_settings_of, traits_of
 
 # Importing them enters the built-in steps in STEPS.
 from eegsieve.recipes.steps import (  # noqa: F401
@@ -208,7 +208,7 @@ class Recipe:
         return cls([_step_of_table(table) for table in tables], **document)
 
     def to_toml(self) -> str:
-        """Write the recipe as text, with every setting spelt out.
+        """Write the recipe as text, with its settings spelt out.
 
         Returns
         -------
@@ -226,7 +226,7 @@ class Recipe:
     @cached_property
     def _text(self) -> str:
         head = {"version": VERSION} | {f.name: getattr(self, f.name) for f in fields(self)[1:]}
-        tables = [head, *({"step": step.name} | settings_of(step) for step in self.steps)]
+        tables = [head, *({"step": step.name} | stored_settings_of(step) for step in self.steps)]
         texts = ("".join(f"{key} = {_toml(value)}\n" for key, value in t.items()) for t in tables)
         return "\n[[steps]]\n".join(texts)
 

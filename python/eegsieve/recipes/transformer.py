@@ -11,6 +11,7 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
 from eegsieve._base.defaults import RECIPE
+from eegsieve._base.options import Compute
 from eegsieve._base.signatures import documented
 from eegsieve.backends import is_tensor
 from eegsieve.methods.signals import has_masked_samples
@@ -18,6 +19,7 @@ from eegsieve.methods.spatial.electrodes import channels_like
 from eegsieve.recipes.clean import clean
 from eegsieve.recipes.cleaner import fit
 from eegsieve.recipes.engine.step import settings_of
+from eegsieve.recipes.given import Given
 from eegsieve.recipes.recipe import Recipe, RecipeLike, program_of
 from eegsieve.recording.channels import default_names
 
@@ -138,7 +140,10 @@ class RecipeTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
 
     def _cleaned(self, epochs: Any) -> Any:
         if not self.learn:
-            return clean(epochs, **self._arguments())
+            recipe = Recipe.load(self.recipe)
+            compute = Compute(backend=self.backend, device=self.device, n_threads=self.n_threads)
+            given = Given(epochs, program_of(recipe), self.sfreq, self.ch_names, None, compute)
+            return given.cleaned(recipe.to_toml())  # `clean` would let the epochs see each other
         check_is_fitted(self, "cleaner_")
         return self.cleaner_.apply(epochs, **self._arguments("recipe"))
 

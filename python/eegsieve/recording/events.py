@@ -1,6 +1,7 @@
 """Events, and what some of their labels mean."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -112,3 +113,16 @@ def cut_to(events: Iterable[Event], end: float) -> list[Event]:
         elif onset <= end and stop >= 0:
             kept.append(Event(max(onset, 0.0), min(stop, end) - max(onset, 0.0), event.label))
     return kept
+
+
+def joined(events: Iterable[Event], sfreq: float) -> list[Event]:
+    """In order, with each that ends where another of its label begins made one with that."""
+    edges: dict[str, Counter[int]] = defaultdict(Counter)
+    for onset, duration, label in events:
+        edges[label].update(round(at * sfreq) for at in (onset, onset + duration))
+    whole = []
+    for label, own in edges.items():
+        outer = sorted(edge for edge, count in own.items() if count == 1)
+        spans = zip(outer[::2], outer[1::2], strict=True)
+        whole += [Event(begin / sfreq, (end - begin) / sfreq, label) for begin, end in spans]
+    return sorted(whole)

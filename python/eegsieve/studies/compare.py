@@ -18,9 +18,9 @@ from eegsieve.batch.output import overview
 from eegsieve.batch.output.manifest import FileResult
 from eegsieve.batch.running.operations import FIDELITY, fidelity, scores_of, stage_rows
 from eegsieve.recipes.engine.outcome import Cleaned
-from eegsieve.recipes.engine.recordings import clean_recordings
 from eegsieve.recipes.recipe import Recipe, RecipeLike, program_of
 from eegsieve.recipes.steps.decompositions import WaveletDenoise
+from eegsieve.recipes.trials import clean_recordings
 from eegsieve.recording import gaps
 from eegsieve.recording.core import Recording
 from eegsieve.studies import ground_truth as truth

@@ -17,9 +17,9 @@ from eegsieve.batch.running.component_methods import RESIDUAL, Decomposition, Sp
 from eegsieve.batch.running.operations import Product
 from eegsieve.methods.decompositions.hilbert import HilbertSpectrum, hilbert_spectrum
 from eegsieve.recipes.engine.batches import StepsOf
-from eegsieve.recipes.engine.recordings import clean_recordings
 from eegsieve.recipes.engine.signal import threads_of
 from eegsieve.recipes.recipe import Recipe, program_of
+from eegsieve.recipes.trials import clean_recordings
 from eegsieve.recording import gaps
 from eegsieve.recording.core import Recording
 from eegsieve.recording.samples import Matrix, Row, spans_of

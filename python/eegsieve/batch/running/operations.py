@@ -15,11 +15,11 @@ from eegsieve.metrics._amplitude import decibels
 from eegsieve.recipes.engine.batches import StepsOf
 from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recipes.engine.program import Program
-from eegsieve.recipes.engine.recordings import clean_recordings
 from eegsieve.recipes.engine.scores import Scores
 from eegsieve.recipes.recipe import Recipe, program_of
 from eegsieve.recipes.steps.marks import limits_of
 from eegsieve.recipes.steps.remains import find_remains
+from eegsieve.recipes.trials import clean_recordings
 from eegsieve.recording.core import Recording
 from eegsieve.recording.workspace import Workspace
 

@@ -4,33 +4,56 @@ These functions see one block of a recording. The engine takes them through all.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from eegsieve.methods.artifacts import eyes, known_eyes, muscle, pops
+from eegsieve._base.masks import segments_at
+from eegsieve.methods.artifacts import beats, eyes, heart, known_eyes, muscle, pops, tension
 from eegsieve.methods.artifacts.block import Block
+from eegsieve.methods.artifacts.dropouts import KnownDropouts
 from eegsieve.methods.artifacts.eye_scene import KnownEyes
+from eegsieve.methods.artifacts.heart import KnownHeart
 from eegsieve.methods.artifacts.muscle import KnownMuscle
 from eegsieve.methods.artifacts.pops import KnownPops
 from eegsieve.methods.artifacts.sites import Sites
+from eegsieve.methods.artifacts.tension import KnownTension
 
 SHORTEST = 8.0  # seconds from which to learn what is normal
-TITLES = {"pops": "Electrode pops", "muscle": "Muscle bursts", "eyes": "Blinks and eye movements"}
+TITLES = {
+    "pops": "Electrode pops",
+    "muscle": "Muscle bursts",
+    "eyes": "Blinks and eye movements",
+    "tension": "Tense muscles",
+    "heart": "Heartbeats",
+}
 _MOST_FROZEN = 0.25  # of the time, that all channels may stand still, as in zero-filled dropouts
 _N_MOMENTS = 500  # they give that share to about 2%
 
 
-def stands_still(x: np.ndarray, counted: np.ndarray, normal: np.ndarray | None) -> np.ndarray:
-    """At evenly spread moments, whether all the rows in the mask `counted` keep their value."""
-    step = max(2, x.shape[1] // _N_MOMENTS)
-    here = x[:, :-3:step]
-    still = ((here == x[:, 1:-2:step]) & (here == x[:, 3::step]))[counted].all(axis=0)
-    return still if normal is None else still[normal[:-3:step]]
+class Setting(NamedTuple):
+    """What the stages know of a block beside its samples."""
+
+    sites: Sites
+    eog: np.ndarray  # (n_eog, n_times)
+    ecg: np.ndarray
+    few_channels: bool  # blinks are looked for in one channel, and without the forehead's
+    is_scalp: bool = True
+
+
+def frozen_share(x: Any, counted: np.ndarray, normal: np.ndarray | None) -> float:
+    """Of evenly spread moments, those at which all the rows in the mask keep their value."""
+    starts = np.arange(0, x.shape[1] - 3, max(2, x.shape[1] // _N_MOMENTS))
+    starts = starts if normal is None else starts[normal[starts]]
+    if not starts.size:
+        return 0.0
+    moments = segments_at(x, starts.tolist(), 4, np.flatnonzero(counted))
+    return float((moments[..., :1] == moments).all(axis=(0, 2)).mean())
 
 
 def obstacles(
-    shape: tuple[int, int], sfreq: float, still: np.ndarray, sites: Sites
+    shape: tuple[int, int], sfreq: float, frozen: float, setting: Setting
 ) -> dict[str, tuple[str, bool]]:
     """Why each stage that is unsafe on such data is so, and whether all such recordings are.
 
@@ -39,17 +62,34 @@ def obstacles(
     n_channels, n_times = shape
     if n_times < SHORTEST * sfreq:
         return dict.fromkeys(TITLES, (f"that needs at least {SHORTEST:g} s without a gap", False))
-    if still.sum() > _MOST_FROZEN * len(still):
+    if frozen > _MOST_FROZEN:
         return dict.fromkeys(TITLES, ("too much of it is flat to learn what is normal", False))
     found = {}
     if n_channels < pops.FEWEST_CHANNELS:
         found["pops"] = "with so few channels they cannot be told from epileptic spikes", True
-    if not len(sites.leads):
+    if not setting.is_scalp:
+        found["eyes"] = "intracranial contacts do not show where the eyes are", True
+        found["tension"] = "within the skull fast activity is the brain's", True
+    elif n_channels < 2 and not setting.few_channels:
+        found["eyes"] = "in one channel they cannot be told from slow brain waves", True
+    elif not len(setting.sites.leads):
         remedy = "give 10-20 names (ch_names=, --ch-names) or a montage (montage=, --montage)"
-        found["eyes"] = f"no channel is known to be frontal; {remedy}", False
-    if sfreq < muscle.LOWEST_RATE:
-        found["muscle"] = f"that needs a rate of at least {muscle.LOWEST_RATE:g} Hz", True
+        found["eyes"] = f"no channel is known to be frontal; {remedy}", n_channels < 2
+    if n_channels < tension.FEWEST_CHANNELS:
+        found["tension"] = f"that needs {tension.FEWEST_CHANNELS} channels", True
+    if not len(setting.ecg) and not _shows_the_heart(n_channels, setting):
+        found["heart"] = (
+            f"that needs an ECG, or {heart.FEWEST_CHANNELS} channels on the scalp",
+            True,
+        )
+    for stage, module in (("muscle", muscle), ("tension", tension), ("heart", heart)):
+        if sfreq < module.LOWEST_RATE:
+            found[stage] = f"that needs a rate of at least {module.LOWEST_RATE:g} Hz", True
     return found
+
+
+def _shows_the_heart(n_channels: int, setting: Setting) -> bool:
+    return setting.is_scalp and n_channels >= heart.FEWEST_CHANNELS
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,32 +100,60 @@ class Known:
     pops: KnownPops | None
     muscle: KnownMuscle | None
     eyes: KnownEyes | None
+    tension: KnownTension | None = field(default=None, metadata={"later": True})
+    heart: KnownHeart | None = field(default=None, metadata={"later": True})
 
 
-def learn(block: Block, sites: Sites, eog: np.ndarray, stages: Collection[str]) -> Known:
+STORED = Known, KnownDropouts, KnownEyes, KnownHeart, KnownMuscle, KnownPops, KnownTension
+
+
+def _lasting(
+    block: Block, setting: Setting, stages: Collection[str]
+) -> tuple[KnownTension | None, KnownHeart | None]:
+    """Learns both from one set of spectra. The block loses its tense muscles."""
+    searches = "heart" in stages and _shows_the_heart(block.n_channels, setting)
+    bands = np.vstack([beats.BAND, *(tension.bands_at(block.sfreq) if "tension" in stages else ())])
+    densities = block.densities(bands) if searches or "tension" in stages else bands
+    if of_tension := tension.learn(densities[1:]) if "tension" in stages else None:
+        tension.remove(block, of_tension)
+    if "heart" not in stages:
+        return of_tension, None
+    return of_tension, heart.learn(block, setting.ecg, densities[0] if searches else None)
+
+
+def learn(block: Block, setting: Setting, stages: Collection[str]) -> Known:
     """Each stage learns from what the earlier ones leave, so the block is changed."""
     of_pops = pops.remove(block)[1] if "pops" in stages else None
     if of_muscle := muscle.learn(block) if "muscle" in stages else None:
         muscle.remove(block, of_muscle)
-    of_eyes = eyes.learn(block, sites, eog) if "eyes" in stages else None
-    return Known(block.unit, of_pops, of_muscle, of_eyes)
+    of_eyes = None
+    if "eyes" in stages:
+        of_eyes = eyes.remove(block, setting.sites, setting.eog, setting.few_channels)[1]
+    return Known(block.unit, of_pops, of_muscle, of_eyes, *_lasting(block, setting, stages))
 
 
-def remove_transients(
-    block: Block, sites: Sites, eog: np.ndarray, stages: Collection[str], known: Known | None
-) -> tuple[dict[str, np.ndarray], int]:
-    """Changes the block. Returns where each kind of episode was, and how many waves were left.
+def remove(
+    block: Block, setting: Setting, stages: Collection[str], known: Known | None
+) -> tuple[dict[str, np.ndarray], dict[str, int]]:
+    """Changes the block. Returns where each kind was, and tallies of waves left and muscles taken.
 
     Unless they are given what is `known`, the stages learn from the block itself.
     """
-    found = {}
-    n_doubtful = 0
+    found, counts = {}, {}
+    sites, eog = setting.sites, setting.eog
     if "pops" in stages:
         found["pop"] = pops.remove(block, known.pops if known else None)[0]
     if "muscle" in stages:
         found["muscle"] = muscle.remove(block, known.muscle if known else None)
     if "eyes" in stages and known and known.eyes:
-        found["eye"], n_doubtful = known_eyes.remove(block, sites, eog, known.eyes)
+        found["eye"], counts["doubtful"] = known_eyes.remove(block, sites, eog, known.eyes)
     elif "eyes" in stages:
-        found["eye"], n_doubtful = eyes.remove(block, sites, eog)
-    return found, n_doubtful
+        found["eye"], counts["doubtful"] = eyes.remove(block, sites, eog, setting.few_channels)[0]
+    of_tension, of_heart = (
+        (known.tension, known.heart) if known else _lasting(block, setting, stages)
+    )
+    if of_tension and (not known or tension.remove(block, of_tension)):
+        counts["tense"] = len(of_tension.filters)
+    if of_heart:
+        found["heart"] = heart.remove(block, setting.ecg, of_heart)
+    return found, counts

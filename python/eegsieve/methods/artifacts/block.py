@@ -84,7 +84,9 @@ class Block:
         sfreq: float,
         normal: np.ndarray | None,
         unit: float | None = None,
+        is_trial: bool = False,
     ) -> None:
+        self.is_trial = is_trial  # it is short, and has had no high-pass of ours
         self.rows = rows.tolist()
         self.sfreq = sfreq
         self.normal = normal

@@ -1,16 +1,17 @@
 """A block's slow waves, in which the eyes are looked for, and the removal of their sources."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from eegsieve._base.masks import runs
 from eegsieve.methods.artifacts.block import Block, covariance, mixed, roots
 from eegsieve.methods.artifacts.evidence import Evidence
 from eegsieve.methods.artifacts.masks import grown, smooth, spread, widened
-from eegsieve.methods.artifacts.sites import Sites
+from eegsieve.methods.artifacts.sites import DENSE, Sites
 
 TOP = 24.0  # Hz, above which a blink has no power
 _SEARCH_TOP = 10.0  # Hz, below which most of it lies
@@ -24,6 +25,8 @@ ONSET = 4.5  # times its usual amplitude, at which an episode of a sharpened sou
 _OFFSET = 2.0  # it lasts while it stays above this
 _SETTLING = 0.15  # seconds over which the offset is judged
 _MARGIN = 0.1  # seconds added at either end
+_BESIDE_SECONDS = 0.16  # of an episode in one channel, that give the level on that side
+_FADE_SECONDS = 0.1
 _GATE_CYCLES = 0.5  # of a band's upper edge, by which that band spreads a blink out in time
 
 _USUAL_RANGE = 3.0  # times its mean, that the power of ordinary activity may reach
@@ -43,6 +46,7 @@ class KnownEyes:
     usual: np.ndarray  # each channel's amplitude in it
     usual_checks: np.ndarray
     are_positive: bool  # blinks, at the front
+    are_faint: bool = field(default=False, metadata={"later": True})  # see Evidence
 
 
 class Outcome(NamedTuple):
@@ -119,6 +123,7 @@ class Scene:
             self.sfreq,
             known.are_positive if known else None,
         )
+        self.evidence.is_faint = bool(known and known.are_faint)
 
     def _slow_part(self, block: Block, x: np.ndarray) -> np.ndarray:
         top = min(_SEARCH_TOP, _HIGHEST_TOP * block.sfreq)
@@ -166,10 +171,38 @@ class Scene:
         return gates.repeat(self.step, axis=1)[:, None, : block.n_times]
 
 
+def _cut_out(block: Block, span: slice, is_open: np.ndarray) -> None:
+    """From a single channel, takes the slow part above a line across each episode.
+
+    No other channel tells the brain's share, so the stretch that loses it must be short.
+    """
+    [x] = samples = block.x[:, span]
+    [slow] = block.filtered(samples, min(_SEARCH_TOP, _HIGHEST_TOP * block.sfreq), "lowpass")
+    margin, beside = (max(round(each * block.sfreq), 1) for each in (_MARGIN, _BESIDE_SECONDS))
+    for begin, end in runs(is_open).tolist():
+        begin, end = begin + margin * (begin > 0), end - margin * (end < len(x))
+        sides = [side.mean() for side in (x[:begin][-beside:], x[end:][:beside]) if side.size] or [
+            0
+        ]
+        time = np.arange(begin, end)
+        inside = np.minimum(
+            time - begin if begin else np.inf, end - 1 - time if end < len(x) else np.inf
+        )
+        weights = np.minimum(inside / (_FADE_SECONDS * block.sfreq), 1)
+        x[time] -= weights * (slow[time] - np.linspace(sides[0], sides[-1], len(time)))
+
+
 def subtract(block: Block, span: slice, known: KnownEyes, gates: np.ndarray) -> None:
+    if block.n_channels == 1:
+        return _cut_out(block, span, gates[-1, 0, span] > 1 / 2)
+
     def rule(_: np.ndarray, excess: np.ndarray) -> np.ndarray:
         excess /= excess + 1
         excess *= gates[..., span]
+        if block.is_trial and block.n_channels >= DENSE:
+            excess[0, -1] = (
+                1  # the filter or baseline that it was given has spread a blink all over
+            )
         return excess
 
     block.subtract(span, known.patterns, known.whiteners, rule)

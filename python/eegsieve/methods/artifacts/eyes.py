@@ -23,7 +23,7 @@ from eegsieve.methods.artifacts.sites import Sites
 
 # In multiples of the usual amplitude. Normal activity passes 3.5 in one sample of 2,000.
 _HINT = 3.5  # an episode begins here on a plain lead; a sharpened source has its own ONSET
-_FAINT_ONSET = 3.5
+_FAINT_ONSET = 3.5  # in place of that, for blinks that no electrode on the forehead shows
 _HUGE = 9.0  # a few such episodes would make any other look weak, so they are no background
 _WORTHWHILE = 4.0  # a source must reach this in some channel
 _WORTHWHILE_LATER = 2.0  # the same, once the eyes are known to be active
@@ -179,11 +179,11 @@ class _Search(Scene):
         if second is not None:
             self.patterns = np.column_stack([self.patterns, second])
 
-    def run(self) -> int:
+    def run(self, may_be_faint: bool) -> int:
         """Returns how many large deflections it leaves."""
         for lead in self.sites.leads:
             self.follow(lead)
-        if not self.during.any() and self.sites.faint_field is not None:
+        if may_be_faint and not self.during.any() and self.sites.faint_field is not None:
             self.follow_faint(self.sites.faint_field)
         if self.during.any():
             self.whiten = self.views[0].between(self.during)[0]
@@ -204,26 +204,22 @@ class _Search(Scene):
         return KnownEyes(
             self.patterns,
             roots(block.backgrounds(quiet)[block.lows < TOP])[0],
-            np.array(self.detectors),
+            np.array(self.detectors) * (ONSET / self.onset),
             self.whiten,
             self.without_known[0],
             self.usual,
             self.usual_checks,
             self.are_positive,
+            self.evidence.is_faint,
         )
 
 
-def learn(block: Block, sites: Sites, eog: np.ndarray) -> KnownEyes | None:
-    """None if the eyes do not move in it."""
+def remove(
+    block: Block, sites: Sites, eog: np.ndarray, may_be_faint: bool
+) -> tuple[Outcome, KnownEyes | None]:
+    """And what it has learnt, if the eyes move. `eog` has the EOG channels over the same time."""
     search = _Search(block, sites, eog)
-    search.run()
-    return search.known(block) if search.during.any() else None
-
-
-def remove(block: Block, sites: Sites, eog: np.ndarray) -> Outcome:
-    """`eog` has the EOG channels over the same time, if there are any."""
-    search = _Search(block, sites, eog)
-    n_doubtful = search.run()
-    if search.during.any():
-        subtract(block, slice(None), search.known(block), search.gates(block, search.during))
-    return Outcome(search.during.repeat(search.step)[: block.n_times], n_doubtful)
+    n_doubtful = search.run(may_be_faint)
+    if known := search.known(block) if search.during.any() else None:
+        subtract(block, slice(None), known, search.gates(block, search.during))
+    return Outcome(search.during.repeat(search.step)[: block.n_times], n_doubtful), known

@@ -11,7 +11,6 @@ import numpy as np
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Backend
 
-SHORTEST = 8.0  # seconds, in which a line can be told from the EEG beside it
 _RATE = 4.0  # Hz, of the amplitudes. Their slower half may be the line's, and the rest is EEG
 _LEAST_POWER = 2.0  # of a cosine over the EEG's, from which it is better removed than left
 _FIRST_COST = 4.0  # the same again, once, so that chance alone seldom starts a removal
@@ -21,12 +20,10 @@ _N_REFINEMENTS = 3  # of the pattern
 _TINY = 1e-200
 
 
-def can_follow(lines: Sequence[float], sfreq: float) -> list[bool]:
-    """Not if another line, or its own mirror image, is so near that their amplitudes would mix."""
-    return [
-        min([sfreq - 2 * line, *(abs(line - other) for other in lines if other != line)]) >= _RATE
-        for line in lines
-    ]
+def among(lines: Sequence[float], sfreq: float) -> list[float]:
+    """Those that can be followed. Near another, or near its own image, a line would mix with it."""
+    neighbours = [*lines, *(sfreq - line for line in lines)]
+    return [line for line in lines if sum(abs(line - each) < _RATE for each in neighbours) == 1]
 
 
 class _Frames:

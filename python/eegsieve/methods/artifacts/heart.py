@@ -115,13 +115,14 @@ def learn(block: Block, ecg: np.ndarray, band: np.ndarray | None) -> KnownHeart 
 
 
 def remove(block: Block, ecg: np.ndarray, known: KnownHeart) -> np.ndarray:
-    """Returns the samples of the beats."""
+    """Returns the mask of the R waves."""
+    is_beat = np.zeros(block.n_times, dtype=bool)
     if known.weights is not None:
         lead = _scalp_lead(block, known.weights)
     elif (of_ecg := _ecg_lead(block, ecg)) is not None:
         lead = known.ecg_gain * of_ecg
     else:
-        return np.zeros(0, dtype=int)
+        return is_beat
     found = beats.in_lead(block, lead)
     length = known.courses.shape[1]
     slopes = np.gradient(known.courses, axis=1)
@@ -131,4 +132,5 @@ def remove(block: Block, ecg: np.ndarray, known: KnownHeart) -> np.ndarray:
         courses[:, at : at + length] += size * (known.courses - delay * slopes)
     own = courses[:, known.peak : known.peak + block.n_times]
     kernels().subtract_sources(block.x, known.patterns.T, own)
-    return found.samples
+    is_beat[found.samples] = True
+    return is_beat

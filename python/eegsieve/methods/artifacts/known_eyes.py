@@ -17,19 +17,18 @@ from eegsieve.methods.artifacts.eye_scene import (
     episodes,
     subtract,
 )
+from eegsieve.methods.artifacts.lookalikes import LEAST_PEER
 from eegsieve.methods.artifacts.masks import widened
-from eegsieve.methods.artifacts.sites import Sites
+from eegsieve.methods.artifacts.sites import DENSE, Sites
 
 _COMPANY_SECONDS = 10.0  # either side of a deflection
-_RHYTHM_SECONDS = 2.0  # within which the next wave or discharge comes,
-_LEAST_PEER = 0.5  # with at least this share of the size
+_RHYTHM_SECONDS = 2.0  # within which the next wave or discharge comes
 _FEWEST_PERIODIC = 7
 _MOSTLY_BLINKS = 0.8  # some people blink as evenly
 _MOST_JITTER = 0.5  # the range of the middle half of the intervals, over their median
 _MOST_UNLIKE = 0.25  # of a field's power, that a calibration's pattern may leave unexplained
 _BRAIN_POWER = 2.0  # times the usual, that the brain may add to that
 _MOST_UNMATCHED = 0.13  # of its whitened power; on 19 channels slow waves leave a third
-_DENSE = 16  # channels, from which a field tells much
 _SHUT = 1e-6  # a gate below this is rounding
 _CONTEXT_SECONDS = 1.0  # either side of an episode, that the slowest band needs
 
@@ -42,14 +41,14 @@ def _unexplained(pattern: np.ndarray, fields: np.ndarray) -> tuple[np.ndarray, n
 
 def _stand_alone(found: Deflections, distances: np.ndarray) -> np.ndarray:
     sizes = abs(found.fields.front)
-    is_peer = (distances <= _RHYTHM_SECONDS) & (sizes > _LEAST_PEER * sizes[:, None])
+    is_peer = (distances <= _RHYTHM_SECONDS) & (sizes > LEAST_PEER * sizes[:, None])
     return np.count_nonzero(is_peer, axis=1) <= 1
 
 
 def _are_periodic(found: Deflections, counted: np.ndarray, sfreq: float) -> bool:
     """Whether the larger ones in the mask come quickly and evenly, and few look like blinks."""
     sizes = abs(found.fields.front)
-    larger = counted & (sizes > _LEAST_PEER * np.median(sizes[counted]))
+    larger = counted & (sizes > LEAST_PEER * np.median(sizes[counted]))
     times = found.peaks[larger] / sfreq
     if len(times) < _FEWEST_PERIODIC or found.shapes.is_blink[larger].mean() > _MOSTLY_BLINKS:
         return False
@@ -64,7 +63,7 @@ def _warily(
 
     Rhythms and discharges can have fields that pass for certain, above all with few channels.
     """
-    is_dense = len(pattern) >= _DENSE
+    is_dense = len(pattern) >= DENSE
     left, power = _unexplained(pattern, found.scalp)
     is_alike = left < _MOST_UNLIKE * power + _BRAIN_POWER * (known.usual @ known.usual)
     # Whitened, the brain's usual share counts little, so even a small one can be told.

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from eegsieve.methods.artifacts.evidence import Deflections
+from eegsieve.methods.artifacts.sites import DENSE
 
-DENSE = 16  # channels, from which a field tells much
 LEAST_PEER = 0.5  # of the size of others, for a deflection to count as one of them
 
 # People blink 5 to 30 times a minute, unevenly and with pauses. Discharges come in trains.

@@ -12,7 +12,7 @@ TINY = 1e-30  # keeps a flat signal from dividing by zero, also in float32
 
 
 def smooth(x: np.ndarray, width: float | np.ndarray, of_squares: bool = False) -> np.ndarray:
-    """A triangular moving average along time. `width` is at half height, one or one for each row."""
+    """A triangular moving average along time. Each row may have its own `width` at half height."""
     rows = np.ascontiguousarray(x, x.dtype if x.dtype.kind == "f" else float)
     rows = rows.reshape(-1, x.shape[-1])
     widths = width.tolist() if isinstance(width, np.ndarray) else [width] * len(rows)

@@ -12,6 +12,7 @@ import numpy as np
 
 from eegsieve.methods.spatial.electrodes import Derivation, row_and_number
 
+DENSE = 16  # channels, from which a field tells much
 _COMMON = ""  # the reference of the channels that name none
 _LATERAL = 7  # the 10-05 number from which a site lies at the side of the head
 _TEMPORAL = 5  # from it, a site of the central row lies over the temporal lobe

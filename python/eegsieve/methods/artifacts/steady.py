@@ -9,6 +9,7 @@ from eegsieve._base.arrays import Array
 from eegsieve._base.masks import segment_starts, segments_at
 from eegsieve.backends import to_numpy
 from eegsieve.backends.interface import Backend
+from eegsieve.backends.moments import kernels
 from eegsieve.methods.filters.design import butterworth_sections, notch_section
 
 _NOMINAL = (50.0, 60.0)  # Hz
@@ -64,29 +65,34 @@ class _Spectra:
         return ratios.max(), float(np.average(frequencies[around], weights=weights))
 
 
-def find_mains(
-    backend: Backend,
-    x: Any,
-    counted: np.ndarray,
-    sfreq: float,
-    normal: np.ndarray | None,
-    longest: int,
-) -> list[float]:
-    """The frequencies at which 50 or 60 Hz mains and its harmonics stand out, aliases included.
-
-    Only some short segments `x[:, span]` are read, and only the rows in the mask `counted` count.
-    A segment has at most `longest` samples.
-    """
+def segments_of(
+    x: Any, sfreq: float, normal: np.ndarray | None, longest: int, counted: np.ndarray
+) -> np.ndarray | None:
+    """(n_counted, n_segments, size), spread over `x` and of at most `longest` samples."""
     size = min(round(_SEGMENT_SECONDS * sfreq), longest)
     if size < sfreq / 2:
-        return []
+        return None
     starts = segment_starts(x.shape[1], size, _MAINS_SEGMENTS, normal)
-    segments = backend.take(
-        segments_at(x, starts, size, np.flatnonzero(counted)).reshape(-1, len(starts) * size)
-    )
-    power = to_numpy(backend.segment_power(segments, np.hanning(size + 1)[:-1], size))
+    return np.ascontiguousarray(segments_at(x, starts, size, np.flatnonzero(counted)))
+
+
+def trends(x: np.ndarray) -> np.ndarray:
+    """The straight line that fits best along the last axis."""
+    time = np.linspace(-1, 1, x.shape[-1], dtype=x.dtype) * (x.shape[-1] > 1)
+    slopes = np.vecdot(x, time) / max(time @ time, 1)
+    return x.mean(axis=-1, keepdims=True) + slopes[..., None] * time
+
+
+def find_mains(segments: np.ndarray, sfreq: float) -> list[float]:
+    """The frequencies at which 50 or 60 Hz mains and its harmonics stand out, aliases included."""
+    _, n_segments, size = segments.shape
+    n_bins, taper = size // 2 + 1, np.hanning(size + 1)[:-1]
+    parts = kernels().row_spectra(segments.reshape(-1, size), taper, False, n_bins)
+    parts = parts.reshape(-1, n_segments, 2 * n_bins)
+    squares = np.einsum("csf,csf->cf", parts, parts, dtype=float)
+    power = (squares[:, ::2] + squares[:, 1::2]) / n_segments
     spectra = _Spectra(power, size, sfreq)
-    needed = _PROMINENCE + _CHANCE_PROMINENCE / len(starts)
+    needed = _PROMINENCE + _CHANCE_PROMINENCE / n_segments
 
     lines: list[float] = []
     for nominal in _NOMINAL:
@@ -119,14 +125,21 @@ def _lead_in(edge: np.ndarray, count: int, sfreq: float, lines: Sequence[float])
 
 
 def remove(
-    backend: Backend, x: Array, sfreq: float, lines: Sequence[float], drift_edge: float | None
+    backend: Backend,
+    x: Array,
+    sfreq: float,
+    lines: Sequence[float],
+    drift_edge: float | None,
+    has_ends: bool = True,
 ) -> Array:
-    """A new array. The ends are extended first, so that the filters have settled on arrival."""
+    """A new array. If it `has_ends` that matter, the filters settle on an extension of each."""
     sections = [notch_section(f, f / _NOTCH_WIDTH, sfreq) for f in lines]
     if drift_edge:
         sections.append(butterworth_sections(_DRIFT_ORDER, (drift_edge, "highpass"), sfreq))
     if not sections:
         return x * 1
+    if not has_ends:
+        return backend.sosfiltfilt(x, np.vstack(sections), 0)
     count = min(round(_LEAD_IN_SECONDS * sfreq), x.shape[1] - 1)
     head = _lead_in(to_numpy(x[:, : count + 1]).astype(float), count, sfreq, lines)
     tail = _lead_in(to_numpy(x[:, -count - 1 :]).astype(float)[:, ::-1], count, sfreq, lines)

@@ -23,13 +23,14 @@ _SPARED = 11.0  # Hz; nothing slower is touched
 
 _FLATNESS = 0.7  # of fast to beta density; pink noise has 0.3
 _LEAST_BREADTH = 0.4  # of the median to the mean fast density; a gamma rhythm is narrow
-# A source's fast density over all channels must be beyond the amplifiers' noise, and must matter.
-_OVER_QUIET = 6.0  # times that of a quiet channel
+# A source's fast density must be beyond the amplifiers' noise, and must matter.
+_OVER_QUIET = 3.0  # in its strongest channel, over that of a quiet one
 _QUIET_QUANTILE = 0.25
-_OVER_BETA = 0.1  # times the beta density of the median channel
+_OVER_BETA = 0.1  # in all channels together, over the beta density of the median one
+_LEAST_SPREAD = 0.2  # of its size to a second channel; in one alone it may be that electrode's own
 _MOST_SOURCES = 1 / 3  # of the channels
 # The most that a muscle has in each band, as a share of its median fast density.
-_MOST_MUSCLE = np.array([0.3, 0.7, 1.5, 2.0, 2.0, 2.0, 2.0, 2.0])
+_MOST_MUSCLE = np.array([0.15, 0.6, 1.5, 2.0, 2.0, 2.0, 2.0, 2.0])
 _UNLIKE = 1.3  # times the purest source's share in beta, that another muscle may have
 _REACH_SECONDS = 0.25  # of the filters' ringing
 
@@ -64,7 +65,9 @@ def learn(densities: np.ndarray) -> KnownTension | None:
     levels = np.median(spectra[:, _FAST], axis=1, keepdims=True)
 
     quiet = np.sort(fast.diagonal())[int(_QUIET_QUANTILE * len(fast))]
-    is_strong = strengths > max(_OVER_QUIET * quiet, _OVER_BETA * np.median(beta.diagonal()))
+    second, first = np.sort(abs(patterns), axis=0)[-2:]
+    is_strong = strengths > _OVER_BETA * np.median(beta.diagonal())
+    is_strong &= (np.square(first) > _OVER_QUIET * quiet) & (second > _LEAST_SPREAD * first)
     is_broad = levels[:, 0] > _LEAST_BREADTH * spectra[:, _FAST].mean(axis=1)
     kept = np.flatnonzero(is_strong & is_broad)[::-1][: int(_MOST_SOURCES * len(fast))]
     if not kept.size:
@@ -75,8 +78,8 @@ def learn(densities: np.ndarray) -> KnownTension | None:
     return KnownTension(patterns[:, kept], filters[kept], (muscle / shapes).clip(max=1))
 
 
-def remove(block: Block, known: KnownTension) -> int:
-    """Returns the number of sources."""
+def remove(block: Block, known: KnownTension) -> bool:
+    """Returns whether it did. Filters for other muscles would add more than they take."""
     n_padding = round(_REACH_SECONDS * block.sfreq)
     sources, own = block.extended(mixed(known.filters, block.x), n_padding)
     size = fast_size(sources.shape[1] + n_padding)
@@ -84,5 +87,10 @@ def remove(block: Block, known: KnownTension) -> int:
     centres = [_SPARED, *bands_at(block.sfreq).mean(axis=1)]
     responses = np.array([np.interp(frequencies, centres, [0, *row]) for row in known.gains], "f4")
     courses = kernels().split_bands(sources, size, responses, own.start, block.n_times)
+    if block.is_calibrated:
+        shown = mixed(known.patterns.T, block.x)
+        added = np.vdot(known.patterns.T @ known.patterns, courses @ courses.T)
+        if added > 2 * np.einsum("st,st->", shown, courses, dtype=float):
+            return False
     kernels().subtract_sources(block.x, known.patterns.T, courses)
-    return len(courses)
+    return True

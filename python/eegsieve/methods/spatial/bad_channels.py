@@ -15,7 +15,8 @@ from eegsieve._base.masks import segment_starts, segments_at
 from eegsieve._base.signatures import documented
 from eegsieve.backends import is_tensor, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
-from eegsieve.backends.interface import MAXIMUM, MINIMUM, Backend
+from eegsieve.backends.interface import MAXIMUM, MINIMUM
+from eegsieve.backends.moments import kernels
 from eegsieve.methods.filters.levels import dead_rows
 from eegsieve.methods.signals import Signals, names_of, signals
 from eegsieve.methods.spatial.electrodes import EARS, derivations_of, is_bipolar, row_and_number
@@ -38,6 +39,19 @@ _DOMINANT = 0.7  # of its greatest amplitude, that this band must have; a seizur
 _UNCORRELATED = 0.4  # in every band; the limit of PREP (Bigdely-Shamlo et al. 2015)
 # Correlation means something only where electrodes are close enough for most to agree.
 _FEWEST_TO_COMPARE, _FEWEST_TO_CORRELATE, _USUAL_CORRELATION = 3, 7, 0.7
+_TINY = 1e-300
+
+# A channel's neighbours are those that are most like it.
+_N_NEIGHBOURS, _LIKE_ITS_NEIGHBOURS = 3, 0.6
+_LOW_GAIN, _HIGH_GAIN = 0.38, 2.3  # times its neighbours' amplitude
+_WRONG_OVERALL = 1.8  # times that of the median channel, up or down
+_MOST_UNEVEN = 2.0  # of that ratio from band to band
+_AS_SHARED = 0.9  # of the median channel's likeness
+# A common signal hides a fault once the median channel has less than this of its amplitude besides.
+_MOST_OWN = 0.5
+_LEAST_SHARED = 0.8  # of the median channel's correlation, without that signal
+_UNPREDICTED = 2.2  # times the median channel's amplitude that all the others cannot predict
+_LOADING = 1e-8  # of a channel's power; below it lies rounding
 
 
 class BadChannels(NamedTuple):
@@ -48,7 +62,7 @@ class BadChannels(NamedTuple):
     mask : ndarray of bool, shape (..., n_channels)
         True for the bad channels.
     reasons : ndarray of str, shape (..., n_channels)
-        "flat", "railed", "noisy" or "uncorrelated", and "" for a good channel.
+        "flat", "railed", "noisy", "uncorrelated" or "gain", and "" for a good channel.
 
     Examples
     --------
@@ -66,39 +80,77 @@ class BadChannels(NamedTuple):
 
 
 def _band_spectra(
-    backend: Backend, x: Any, sfreq: float, normal: np.ndarray | None
+    x: Any, sfreq: float, normal: np.ndarray | None, live: np.ndarray
 ) -> list[np.ndarray]:
-    """For each band below the Nyquist frequency, (n_channels, n_segments, 2 * n_bins)."""
+    """For each band below the Nyquist frequency, (n_live, n_segments, 2 * n_bins)."""
     size = max(round(_SEGMENT_SECONDS * sfreq), 2)
     starts = segment_starts(x.shape[1], size, _N_SEGMENTS, normal)
-    xp = backend.xp
     if is_tensor(x):
-        segments = xp.stack([x[:, start : start + size] for start in starts], 1)
+        segments = np.stack([to_numpy(x[:, start : start + size])[live] for start in starts], 1)
     else:
-        segments = backend.take(segments_at(x, starts, size))
-    # The first difference takes out offset and drift, which would leak into every band.
-    steps = xp.asarray(segments[..., 1:] - segments[..., :-1], dtype=xp.float32)
-    steps -= steps.mean(-1)[..., None]
-    steps *= backend.take(np.hanning(size + 1)[1:-1].astype(np.float32))
+        segments = segments_at(x, starts, size, np.flatnonzero(live))
     edges = [round(edge * _SEGMENT_SECONDS) for edge in _BAND_EDGES]
-    spectra = to_numpy(xp.fft.rfft(steps, size)[..., 1 : min(edges[-1], size // 2)])
-    spectra = spectra * (1 / np.sin(np.pi * np.arange(1, spectra.shape[-1] + 1) / size))
-    bands = np.split(spectra.view(float), 2 * np.array(edges[1:-1]) - 2, axis=-1)
+    n_bins, taper = min(edges[-1], size // 2), np.hanning(size + 1)[1:-1]
+    # The first difference takes out offset and drift, which would leak into every band.
+    parts = kernels().row_spectra(
+        np.ascontiguousarray(segments).reshape(-1, size), taper, True, n_bins
+    )
+    spectra = parts[:, 2:] / np.sin(np.pi * np.arange(1, n_bins) / size).repeat(2)
+    spectra = spectra.reshape(*segments.shape[:2], -1)
+    bands = np.split(spectra, 2 * np.array(edges[1:-1]) - 2, axis=-1)
     return [band for band in bands if band.size]
 
 
 def _measures(bands: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The amplitudes and correlations, each (n_bands, n_channels)."""
+    """The amplitudes (n_bands, n_channels), and each band's matrix of correlations."""
     amplitudes, correlations = [], []
     for band in bands:
-        sizes = np.sqrt(np.einsum("csf,csf->cs", band, band))
-        usual = np.sort(sizes, axis=1)[:, sizes.shape[1] // 2]
-        amplitudes.append(usual / max(np.sort(usual)[len(usual) // 2], 1e-300))
-        units = (band / sizes.clip(1e-300)[..., None]).reshape(len(band), -1)
-        pairs = abs(units @ units.T) / sizes.shape[1]
-        np.fill_diagonal(pairs, 0)
-        correlations.append(pairs.max(axis=1))
-    return np.array(amplitudes), np.array(correlations)
+        sizes = np.sqrt(np.vecdot(band, band))
+        amplitudes.append(np.sort(sizes, axis=1)[:, sizes.shape[1] // 2])
+        units = (band / sizes.clip(_TINY)[..., None]).reshape(len(band), -1)
+        correlations.append(units @ units.T / sizes.shape[1])
+    return _relative(np.array(amplitudes)), np.array(correlations)
+
+
+def _middle(x: np.ndarray) -> np.ndarray:
+    return np.sort(x)[..., x.shape[-1] // 2]
+
+
+def _relative(amplitudes: np.ndarray) -> np.ndarray:
+    return amplitudes / _middle(amplitudes).clip(_TINY)[:, None]
+
+
+def _with_others(pairs: np.ndarray) -> np.ndarray:
+    return abs(pairs) * ~np.eye(pairs.shape[-1], dtype=bool)
+
+
+def _has_wrong_gain(amplitudes: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """A gain scales all bands alike, and leaves a channel as like its neighbours as ever."""
+    likeness = _with_others(pairs).mean(axis=0)
+    best, neighbours = likeness.max(axis=1), np.argsort(likeness)[:, -_N_NEIGHBOURS:]
+    ratios = amplitudes / _middle(amplitudes[:, neighbours]).clip(_TINY)
+    is_even = ratios.max(axis=0) < _MOST_UNEVEN * ratios.min(axis=0)
+    usual, overall = np.median([ratios, amplitudes], axis=1)
+    is_large = (usual > _HIGH_GAIN) & (overall > _WRONG_OVERALL)
+    is_small = (usual < _LOW_GAIN) & (overall < 1 / _WRONG_OVERALL)
+    # Next to the reference a channel is small too, but has less in common with the rest.
+    is_small &= best >= _AS_SHARED * _middle(best)
+    return is_even & (best > _LIKE_ITS_NEIGHBOURS) & (is_large | is_small)
+
+
+def _is_hidden(amplitudes: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Whether a channel shares little with the others but a large signal that is common to all."""
+    weights = np.sign(pairs[:, :, :1])
+    common = pairs @ weights
+    rest = pairs - common * common.mT / (weights.mT @ common).clip(_TINY)
+    sizes = np.sqrt(np.einsum("bcc->bc", rest).clip(_LOADING))
+    best = _with_others(rest / sizes[..., None] / sizes[:, None]).max(axis=2).mean(axis=0)
+    is_suspect = (best < _LEAST_SHARED * _middle(best)) & (_middle(sizes).mean() < _MOST_OWN)
+    if not is_suspect.any():
+        return is_suspect
+    precisions = np.linalg.inv(pairs + _LOADING * np.eye(len(best)))
+    unpredicted = _relative(amplitudes / np.sqrt(np.einsum("bcc->bc", precisions)))
+    return is_suspect & (np.median(unpredicted, axis=0) > _UNPREDICTED)
 
 
 def _exemptions(ch_names: Sequence[str] | None, n_channels: int) -> tuple[np.ndarray, np.ndarray]:
@@ -110,12 +162,12 @@ def _exemptions(ch_names: Sequence[str] | None, n_channels: int) -> tuple[np.nda
 
 
 def faults_of(
-    backend: Backend,
     x: Any,
     sfreq: float,
     ch_names: Sequence[str] | None,
     live: np.ndarray,
     normal: np.ndarray | None = None,
+    subtle: bool = True,
 ) -> np.ndarray:
     """The reason for each channel of one item, "" if it is good or not `live`.
 
@@ -124,10 +176,13 @@ def faults_of(
     reasons = np.full(len(live), "", dtype=_REASON)
     if np.count_nonzero(live) < _FEWEST_TO_COMPARE:
         return reasons
-    bands = [band[live] for band in _band_spectra(backend, x, sfreq, normal)]
+    bands = _band_spectra(x, sfreq, normal, live)
     if not bands or not (is_recorded := bands[0].any(axis=(0, 2))).any():
         return reasons
-    amplitudes, correlations = _measures([band[:, is_recorded] for band in bands])
+    amplitudes, pairs = _measures(
+        [band if is_recorded.all() else band[:, is_recorded] for band in bands]
+    )
+    correlations = _with_others(pairs).max(axis=2)
     is_frontal, is_ear = (mask[live] for mask in _exemptions(ch_names, len(live)))
     greatest, best = amplitudes.max(axis=0), correlations.max(axis=0)
 
@@ -145,10 +200,12 @@ def faults_of(
     is_dense = is_dense and not is_bipolar(derivations_of(ch_names or ()))
     is_loud = np.count_nonzero(amplitudes > _LOUD, axis=0) > 1
     is_noisy |= is_dense & is_loud & (best < _LOUD_CORRELATION)
-    is_uncorrelated = is_dense & (best < _UNCORRELATED) & ~is_ear
-    reasons[live] = np.select(
-        [greatest < _FLAT, is_noisy, is_uncorrelated], ["flat", "noisy", "uncorrelated"], ""
-    )
+    faults = {"flat": greatest < _FLAT, "noisy": is_noisy}
+    faults["uncorrelated"] = is_dense & (best < _UNCORRELATED) & ~is_ear
+    if subtle and is_dense:
+        faults["uncorrelated"] |= _is_hidden(amplitudes, pairs) & ~is_ear
+        faults["gain"] = _has_wrong_gain(amplitudes, pairs) & ~is_ear
+    reasons[live] = np.select([*faults.values()], [*faults], "")
     return reasons
 
 
@@ -171,7 +228,7 @@ def find_bad_channels(
     device: Any = None,
     n_threads: int | None = None,
 ) -> BadChannels:
-    """Find the channels that are flat, railed, noisy, or uncorrelated with the others.
+    """Find the channels that are flat, railed, noisy, unlike the others, or of the wrong gain.
 
     Parameters
     ----------
@@ -216,6 +273,6 @@ def find_bad_channels(
         else:
             items = s.rows.reshape(-1, width, s.n_times)
             for own, live, rows in zip(reasons, is_live, items, strict=True):
-                own[live] = faults_of(s.backend, rows, sfreq, names, live)[live]
+                own[live] = faults_of(rows, sfreq, names, live)[live]
     reasons = reasons.reshape(s.shape[:-1])
     return BadChannels(reasons != "", reasons)

@@ -24,6 +24,7 @@ class Facts:
     normal: np.ndarray | None = None  # the samples outside BAD_ marks, unless all are
     eog: Sequence[Any] = ()  # the recording's EOG channels, each read as row[span]
     outside_reference: Reference | None = None  # one that was subtracted before the first step
+    ecg: Sequence[Any] = ()  # as `eog`
 
     @property
     def sfreq(self) -> float:
@@ -61,8 +62,8 @@ class Facts:
         return self if is_same else replace(self, bads=bads, is_reference=is_reference)
 
     def at_rate(self, sfreq: float) -> "Facts":
-        """The marks follow. The EOG does not, so it is given up."""
+        """The marks follow. The EOG and ECG do not, so they are given up."""
         normal = self.normal
         if normal is not None:
             normal = normal[np.arange(0, len(normal), self.sfreq / sfreq).astype(int)]
-        return replace(self, given_sfreq=sfreq, normal=normal, eog=())
+        return replace(self, given_sfreq=sfreq, normal=normal, eog=(), ecg=())

@@ -18,7 +18,7 @@ from eegsieve.recipes.engine.findings import NOTHING, Findings, combined
 from eegsieve.recipes.engine.program import need_in_turn
 from eegsieve.recipes.engine.scores import WHOLE, Scores, Scoring
 from eegsieve.recipes.engine.signal import read_only, threads_of
-from eegsieve.recipes.engine.step import Block, Operator, Traits
+from eegsieve.recipes.engine.step import Block, Operator, Traits, run_in_of
 from eegsieve.recording.samples import BLOCK_VALUES, Matrix, spans_of
 from eegsieve.recording.workspace import UNIT_VALUES, Workspace
 
@@ -120,6 +120,7 @@ class Pass:
         self.by_rows = first is None or first.model.by_rows
         self.is_shared = first is None or first.is_shared
         self.reach = 0 if first is None or self.by_rows else first.model.reach
+        self.run_in = run_in_of(first.model) if first and self.reach else 0
         self.period = None if first is None or self.by_rows else first.model.period
         self.compute = first.compute if first else self.compute
         self.result: Matrix = None
@@ -142,7 +143,7 @@ class Pass:
         if not self.period:
             usual = workspace.time_blocks(self.source.shape, UNIT_VALUES)[0][0].stop
             spans = spans_of(self.n_times, max(usual, _REACHES_PER_BLOCK * self.reach))
-        n_bytes = need.n_bytes(self.n_rows, spans[0].stop + 2 * self.reach)
+        n_bytes = need.n_bytes(self.n_rows, spans[0].stop + 2 * (self.reach + self.run_in))
         return [_Unit(0, slice(0, self.n_rows), span) for span in spans], n_bytes
 
     def _apply(self, index: int, x: Array, unit: _Unit, span: slice, n: int, out: _Yield) -> Array:
@@ -199,9 +200,12 @@ class Pass:
             done = self._carry_on(x[:, part], y[:, part], unit._replace(span=span), n_threads, out)
             self._write(unit.rows, span, done)
 
+    def _around(self, span: slice, by: int) -> slice:
+        return slice(max(span.start - by, 0), min(span.stop + by + bool(by), self.n_times))
+
     def _work(self, unit: _Unit, n_threads: int) -> _Yield:
         begin, end, reach, out = unit.span.start, unit.span.stop, self.reach, _Yield()
-        span = slice(max(begin - reach, 0), min(end + reach + bool(reach), self.n_times))
+        span, settled = (self._around(unit.span, by) for by in (reach + self.run_in, reach))
         backend = select(**threads_of(self.compute, n_threads))
         with backend.running():
             x = y = self.source[unit.rows, span]
@@ -210,6 +214,8 @@ class Pass:
                 with known_finite(x):
                     y = self._apply(0, x, unit, span, n_threads, out)
             if reach:
+                kept = slice(settled.start - span.start, settled.stop - span.start)
+                x, y, span = x[:, kept], y[:, kept], settled
                 if self.period:
                     begin += (reach + 1) * (begin > 0)
                     end -= reach * (end < self.n_times)

@@ -58,13 +58,17 @@ class Piece:
     def names(self) -> list[str]:
         return [self.owner.source.ch_names[row] for row in self.rows.tolist()]
 
+    def _others(self, kind: str) -> list[Row]:
+        source = self.owner.source
+        good = (each for each in source.other if not source._header.of(each.name).is_bad)
+        return [Row(Stack([each.data], self.span), 0) for each in good if each.kind == kind]
+
     def facts(self, is_across: bool = True) -> Facts:
         source, header = self.owner.source, self.owner.source._header
         if not is_across:
             return Facts(source.sfreq, None, np.zeros(len(self.rows), dtype=bool))
         names = self.names()
         bads = np.array([name in source.bads for name in names])
-        eog = [c for c in source.other if c.kind == "eog" and not header.of(c.name).is_bad]
         return Facts(
             source.sfreq,
             names,
@@ -73,8 +77,9 @@ class Piece:
             source.positions,
             self.mne_type,
             outside((e for e in source.events if is_bad(e.label)), source.sfreq, self.span),
-            [Row(Stack([channel.data], self.span), 0) for channel in eog],
+            self._others("eog"),
             self.owner.outside_reference,
+            self._others("ecg"),
         )
 
     def report(self, findings: Findings, facts: Facts) -> None:

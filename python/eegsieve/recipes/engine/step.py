@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, TypeAlias
 
@@ -89,6 +89,11 @@ class Operator(ABC):
         """The most samples that it judges as a whole."""
         return None
 
+    @property
+    def _run_in(self) -> int:
+        """Further samples on either side, in which its filters settle. Their result is dropped."""
+        return 0
+
     @abstractmethod
     def apply(self, block: Block) -> tuple[Array, Findings]:
         """Give new samples in the shape of the block's. Threads may call it at once.
@@ -169,6 +174,7 @@ class Traits(NamedTuple):
     need_in_passes: Need | None = None  # if its operators need less, one at a time
     stack: Callable[[Any], Operator] | None = None  # makes one operator of a batch's
     needs_scores: bool = False
+    pools_below: float = 0  # seconds; shorter trials teach the recipe together
     # What it does to the times, the rate and the channels.
     seconds: float | None = None  # it keeps only so many
     resampling: Resampling | None = None
@@ -238,6 +244,17 @@ class Step(ABC):
 
 def traits_of(step: Step) -> Traits:
     return step._traits
+
+
+def run_in_of(operator: Operator) -> int:
+    return operator._run_in
+
+
+def stored_settings_of(owner: Step | Operator) -> dict[str, Any]:
+    """Without the later fields that have their default, so that what is stored keeps its digest."""
+    later = {entry.name: entry.default for entry in fields(owner) if entry.metadata.get("later")}
+    settings = settings_of(owner).items()
+    return {name: value for name, value in settings if later.get(name, MISSING) is not value}
 
 
 def settings_of(owner: Step | Operator) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -34,13 +35,18 @@ def _marks(run: Run) -> np.ndarray:
     return np.ones(n_times, dtype=bool) if normal is None else np.resize(normal, n_times)
 
 
+def _joined_rows(of_runs: Sequence[Sequence[Any]]) -> list[np.ndarray]:
+    """None unless all runs have as many."""
+    if len(set(map(len, of_runs))) > 1:
+        return []
+    return [np.concatenate([part[:] for part in parts]) for parts in zip(*of_runs, strict=True)]
+
+
 def _joined_facts(runs: Sequence[Run]) -> Facts:
     normal = np.concatenate([_marks(run) for run in runs])
-    eog = []
-    if len({len(run.facts.eog) for run in runs}) == 1:
-        channels = zip(*(run.facts.eog for run in runs), strict=True)
-        eog = [np.concatenate([part[:] for part in parts]) for parts in channels]
-    return replace(runs[0].facts, normal=None if normal.all() else normal, eog=eog)
+    eog = _joined_rows([run.facts.eog for run in runs])
+    ecg = _joined_rows([run.facts.ecg for run in runs])
+    return replace(runs[0].facts, normal=None if normal.all() else normal, eog=eog, ecg=ecg)
 
 
 class _Learner:

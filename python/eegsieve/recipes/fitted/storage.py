@@ -15,7 +15,7 @@ import numpy as np
 
 from eegsieve.io.catalogue import CLEANER_MEMBER
 from eegsieve.recipes.engine.findings import Findings, Note
-from eegsieve.recipes.engine.step import OPERATORS, STEPS, Step, is_built_in, settings_of
+from eegsieve.recipes.engine.step import OPERATORS, STEPS, Step, is_built_in, stored_settings_of
 from eegsieve.recipes.fitted.knowledge import Group, Knowledge
 from eegsieve.recipes.recipe import Recipe
 
@@ -29,10 +29,9 @@ def _parts() -> tuple[type, ...]:
     """What is neither a step nor an operator, and may be stored all the same."""
     from eegsieve.methods import artifacts
     from eegsieve.methods.decompositions.vmd_gains import Bank
-    from eegsieve.recipes.steps import episodes, steady  # noqa: F401, they enter OPERATORS
+    from eegsieve.recipes.steps import remover  # its operators enter OPERATORS
 
-    known = artifacts.Known, artifacts.KnownEyes, artifacts.KnownMuscle, artifacts.KnownPops
-    return Knowledge, Group, Findings, Note, Bank, *known
+    return Knowledge, Group, Findings, Note, Bank, remover.DropoutMender, *artifacts.STORED
 
 
 def _name_of(kind: type) -> str:
@@ -54,7 +53,7 @@ class _Encoder:
     def _instance(self, value: Any) -> dict[str, Any]:
         kind = type(value)
         self.foreign |= set() if is_built_in(kind) else {kind}
-        held = value._asdict() if isinstance(value, Note) else settings_of(value)
+        held = value._asdict() if isinstance(value, Note) else stored_settings_of(value)
         fields = {key: self.tree(each, f"{kind.__name__}.{key}") for key, each in held.items()}
         return {"class": _name_of(kind), "fields": fields}
 

@@ -1,13 +1,16 @@
 """The step that removes artifacts."""
 
+from dataclasses import replace
+
+from eegsieve._base import checks
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import combined
 from eegsieve.recipes.engine.signal import Signal
 from eegsieve.recipes.engine.step import Lesson, Traits
-from eegsieve.recipes.steps.settings import CheckedStep, flag, setting, step
+from eegsieve.recipes.steps.settings import CheckedStep, flag, later_flag, setting, step
 from eegsieve.recording.workspace import Need
 
-_DRIFT_EDGE = 0.3  # Hz
+_LONGEST_TRIAL = 8.0  # seconds; from there on a stretch can be learnt from alone
 
 
 @step()
@@ -15,7 +18,8 @@ class RemoveArtifacts(CheckedStep):
     """Remove what the brain did not make, and leave the rest; docs/artifacts.md explains how.
 
     A stage that is unsafe on the data is skipped with a note. A recording gets an event for each
-    episode that was removed.
+    episode that was removed. The settings from `heart` on are off unless they are named, and
+    ``auto`` names them all.
 
     Parameters
     ----------
@@ -29,6 +33,18 @@ class RemoveArtifacts(CheckedStep):
         Removes blinks and eye movements. It needs a frontal channel, by name or position.
     muscle : bool
         Removes muscle bursts. It needs a rate of 100 Hz.
+    heart : bool
+        Removes the heartbeat. It needs an ECG channel, or else 4 channels.
+    tension : bool
+        With `muscle`, also removes muscle that never rests. It needs 6 channels and 120 Hz.
+    follow_mains : bool
+        With `mains`, subtracts each line as it drifts, where a notch would take the EEG near it.
+    few_channels : bool
+        With `eyes`, also looks for blinks in a single channel, and where none is on the forehead.
+    dropouts : bool
+        Mends a channel that stands still for a while, from the others.
+    trials : bool
+        Gives no high-pass to trials under 8 s, and lets `clean` learn from a batch of them at once.
 
     Examples
     --------
@@ -47,25 +63,53 @@ class RemoveArtifacts(CheckedStep):
     pops: bool = setting(flag, default=True)
     eyes: bool = setting(flag, default=True)
     muscle: bool = setting(flag, default=True)
+    heart: bool = later_flag()
+    tension: bool = later_flag()
+    follow_mains: bool = later_flag()
+    few_channels: bool = later_flag()
+    dropouts: bool = later_flag()
+    trials: bool = later_flag()
+
+    @property
+    def _stages(self) -> list[str]:
+        """Those across the channels, in their order."""
+        wanted = [
+            each for each in ("pops", "muscle", "eyes", "tension", "heart") if getattr(self, each)
+        ]
+        return [each for each in wanted if each != "tension" or self.muscle]
 
     @property
     def _traits(self) -> Traits:
         return Traits(
             across_channels=True,
             on_host=True,
-            learns_sizes=self.pops or self.eyes or self.muscle,
+            learns_sizes=bool(self._stages),
+            pools_below=_LONGEST_TRIAL * self.trials,
             need=lambda _: Need(copies=6),
             need_in_passes=Need(copies=3, rows=1),
         )
 
     def learn(self, signal: Signal, facts: Facts) -> Lesson:
-        from eegsieve.recipes.steps import (  # they import SciPy, which takes a while
-            episodes,
-            steady,
-        )
+        # A command that needs none of them starts sooner.
+        from eegsieve.recipes.steps import dropouts, episodes, remover, steady
 
-        edge = _DRIFT_EDGE if self.drift else None
-        first, found = steady.learn(signal, self.mains, edge)
-        wanted = [stage for stage in ("pops", "muscle", "eyes") if getattr(self, stage)]
-        second, more = episodes.learn(signal, wanted, first)
-        return [first, second] if second else first, combined([found, more])
+        sfreq = checks.number("sfreq", facts.sfreq, steady.LOWEST_RATE)
+        segments = steady.segments_of(signal) if self.mains or self.dropouts else None
+        edge = steady.DRIFT_EDGE if self.drift else None
+        first, found = steady.learn(signal, segments if self.mains else None, edge)
+        is_trials = self.trials and all(
+            s.stop - s.start < _LONGEST_TRIAL * sfreq for s in signal.runs
+        )
+        whole = remover.ArtifactRemover(
+            sfreq,
+            first,
+            self.follow_mains and bool(first.lines),
+            remover.loss_of_trials(signal, self.drift) if is_trials else "",
+            dropouts.learn(signal, segments) if self.dropouts else None,
+        )
+        last, more = episodes.learn(
+            signal, self._stages, self.few_channels, lambda block: whole.without_steady(block)[0]
+        )
+        found = replace(found, band=(None, None)) if is_trials else found
+        is_more = last or whole.follows_mains or whole.trials_lose or whole.dropouts
+        return replace(whole, episodes=last) if is_more else first, combined([found, more])

@@ -8,7 +8,6 @@ import numpy as np
 from eegsieve._base.arrays import Array
 from eegsieve._base.checks import number, whole
 from eegsieve._base.text import listed
-from eegsieve.backends import select
 from eegsieve.methods.spatial import bad_channels, interpolation
 from eegsieve.methods.spatial.electrodes import derivations_of, is_bipolar
 from eegsieve.methods.spatial.positions import known_positions, positions_source, shows_a_sphere
@@ -16,7 +15,7 @@ from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings, Note
 from eegsieve.recipes.engine.signal import Signal
 from eegsieve.recipes.engine.step import Block, Lesson, Operator, Traits
-from eegsieve.recipes.steps.settings import CheckedStep, flag, setting, step
+from eegsieve.recipes.steps.settings import CheckedStep, flag, later_flag, setting, step
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
 
 _MOST_NAMED = 64  # channels in a note
@@ -38,6 +37,12 @@ class FindBadChannels(CheckedStep):
     Later steps leave them out, and they join the result's `bads`. Intracranial contacts differ
     widely by nature, so of those only the flat and railed are marked.
 
+    Parameters
+    ----------
+    subtle : bool
+        Also finds a wrong gain, and a loose electrode under a signal that all channels share. It
+        is off unless it is named, as ``auto`` does.
+
     Examples
     --------
     >>> import numpy as np
@@ -50,6 +55,7 @@ class FindBadChannels(CheckedStep):
     """
 
     name = "find_bad_channels"
+    subtle: bool = later_flag()
 
     @property
     def _traits(self) -> Traits:
@@ -62,11 +68,14 @@ class FindBadChannels(CheckedStep):
             return None, Findings(
                 [Note(bad_channels.TOO_SHORT, skipped=self.name, is_serious=True)]
             )
-        backend, x = select(**signal.compute), _end_to_end(signal)
-        with backend.running():
-            reasons = bad_channels.faults_of(
-                backend, x, facts.sfreq, facts.ch_names, ~facts.left_out, facts.normal
-            )
+        reasons = bad_channels.faults_of(
+            _end_to_end(signal),
+            facts.sfreq,
+            facts.ch_names,
+            ~facts.left_out,
+            facts.normal,
+            self.subtle,
+        )
         if not (found := reasons != "").any():
             return None, NOTHING
         pairs = zip(facts.names_in(found), reasons[found], strict=True)

@@ -28,6 +28,12 @@ def setting(
     return field(default=default, metadata={"check": check, "limits": limits, "optional": optional})
 
 
+def later_flag() -> Any:
+    """It is off unless a recipe names it, so a recipe from before it existed does what it did."""
+    rule = {"check": flag, "limits": (), "optional": False, "later": True}
+    return field(default=False, metadata=rule)
+
+
 @dataclass(frozen=True, kw_only=True)
 class CheckedStep(Step):
     def __post_init__(self) -> None:

@@ -1,18 +1,18 @@
-"""The first operator of `remove_artifacts`: drift and mains, which last the whole recording."""
+"""The stages of `remove_artifacts` for drift and mains, which last the whole recording."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from eegsieve._base import checks
 from eegsieve._base.arrays import Array
-from eegsieve.backends import select, to_numpy
+from eegsieve.backends import to_numpy
 from eegsieve.methods.artifacts import steady
 from eegsieve.recipes.engine.findings import NOTHING, Findings, Note
 from eegsieve.recipes.engine.signal import Signal
 from eegsieve.recipes.engine.step import Block, Operator
 
-_LOWEST_RATE = 10.0
+DRIFT_EDGE = 0.3  # Hz
+LOWEST_RATE = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,34 +23,49 @@ class SteadyFilter(Operator):
     is_left_out: np.ndarray  # where such a channel is constant, it becomes exactly 0
 
     def apply(self, block: Block) -> tuple[Array, Findings]:
+        return self.filtered(block), NOTHING
+
+    def filtered(self, block: Block, has_ends: bool = True) -> np.ndarray:
+        """A new array."""
         x, backend, sfreq = block.samples, block.backend, block.facts.sfreq
-        y = to_numpy(steady.remove(backend, backend.take(x), sfreq, self.lines, self.drift_edge))
+        settings = sfreq, self.lines, self.drift_edge, has_ends
+        y = to_numpy(steady.remove(backend, backend.take(x), *settings))
         for row in np.flatnonzero(self.is_left_out[block.channels]):
             if not np.ptp(x[row]):
                 y[row] = 0  # and not what rounding leaves of an offset
-        return y, NOTHING
+        return y
 
     def describe(self) -> str:
         lines = ", ".join(f"{line:.1f}" for line in self.lines)
         return f"mains at {lines} Hz" if lines else "no mains"
 
 
-def _mains(signal: Signal) -> list[float]:
-    facts, good, runs = signal.facts, signal.good, signal.runs
-    normal = facts.normal
-    if runs[1:]:  # a segment must not span two runs, so the last sample of each parts them
+def within_runs(signal: Signal) -> np.ndarray | None:
+    """The normal samples, less the last of each run, so that no segment spans two."""
+    normal, runs = signal.facts.normal, signal.runs
+    if runs[1:]:
         normal = np.ones(signal.shape[1], dtype=bool) if normal is None else normal.copy()
         normal[[span.stop - 1 for span in runs]] = False
+    return normal
+
+
+def segments_of(signal: Signal) -> np.ndarray | None:
+    """Of the good channels, or of all if none is good. None if the runs are too short."""
+    good, runs = signal.good, signal.runs
     longest = max(span.stop - span.start for span in runs) - bool(runs[1:])
-    backend, counted = select(**signal.compute), good if good.any() else ~good
-    with backend.running():
-        return steady.find_mains(backend, signal.on_host, counted, facts.sfreq, normal, longest)
+    counted = good if good.any() else ~good
+    return steady.segments_of(
+        signal.on_host, signal.facts.sfreq, within_runs(signal), longest, counted
+    )
 
 
-def learn(signal: Signal, mains: bool, drift_edge: float | None) -> tuple[SteadyFilter, Findings]:
+def learn(
+    signal: Signal, segments: np.ndarray | None, drift_edge: float | None
+) -> tuple[SteadyFilter, Findings]:
+    """It looks for mains in the `segments`, if there are any."""
     facts, good = signal.facts, signal.good
-    checks.number("sfreq", facts.sfreq, _LOWEST_RATE)
-    operator = SteadyFilter(tuple(_mains(signal) if mains else ()), drift_edge, ~good)
+    lines = () if segments is None else steady.find_mains(segments, facts.sfreq)
+    operator = SteadyFilter(tuple(lines), drift_edge, ~good)
     notes = [Note(f"Removed {operator.describe()}.", is_warning=False)] if operator.lines else []
     texts = {
         "Dead channels were set to zero": signal.is_flat,

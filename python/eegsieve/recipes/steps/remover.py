@@ -1,0 +1,107 @@
+"""All stages of `remove_artifacts` as one operator, so that a long recording is read once."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from eegsieve._base.arrays import Array
+from eegsieve.backends import to_numpy
+from eegsieve.methods.artifacts import SHORTEST, following, steady
+from eegsieve.recipes.engine.findings import NOTHING, Findings, combined
+from eegsieve.recipes.engine.signal import Signal
+from eegsieve.recipes.engine.step import Block, Operator
+from eegsieve.recipes.steps import dropouts
+from eegsieve.recipes.steps.dropouts import DropoutMender
+from eegsieve.recipes.steps.episodes import BLOCK_SECONDS, MARGIN_SECONDS, EpisodeRemover
+from eegsieve.recipes.steps.steady import DRIFT_EDGE, SteadyFilter
+
+_SETTLING_SECONDS = 10.0  # in which the drift filter forgets all but 1e-4 of its start
+_RAW = 3.0  # times the rest of a trial's signal, that its trend reaches only if it is unfiltered
+_N_PROBED = 30  # trials
+
+
+@dataclass(frozen=True, eq=False)
+class ArtifactRemover(Operator):
+    sfreq: float
+    steady: SteadyFilter
+    follows_mains: bool = False
+    # What a trial loses in place of a high-pass: its "trend", or "nothing". Empty if it gets one.
+    trials_lose: str = ""
+    dropouts: DropoutMender | None = None
+    episodes: EpisodeRemover | None = None
+
+    @property
+    def reach(self) -> int:
+        return round(MARGIN_SECONDS * self.sfreq)
+
+    @property
+    def period(self) -> int:
+        return round(BLOCK_SECONDS * self.sfreq)
+
+    @property
+    def _run_in(self) -> int:
+        return round(_SETTLING_SECONDS * self.sfreq)
+
+    def _is_trial(self, block: Block) -> bool:
+        return bool(self.trials_lose) and block.samples.shape[1] < SHORTEST * self.sfreq
+
+    def _levelled(self, block: Block, x: np.ndarray) -> np.ndarray:
+        """Without offset and drift."""
+        if x.shape[1] < SHORTEST * self.sfreq:
+            return x - steady.trends(x)
+        backend = block.backend
+        return to_numpy(steady.remove(backend, backend.take(x), self.sfreq, (), DRIFT_EDGE))
+
+    def without_steady(self, block: Block) -> tuple[np.ndarray, np.ndarray | None, Findings]:
+        """A new array for the later stages, and any levels that it must get back after them."""
+        x, found, levels = block.samples, NOTHING, None
+        if self.dropouts:
+            x, found = self.dropouts.mended(block, partial(self._levelled, block))
+        is_short = x.shape[1] < SHORTEST * self.sfreq
+        lines, drift_edge = self.steady.lines, self.steady.drift_edge
+        if self._is_trial(block):
+            levels = np.median(x, axis=1, keepdims=True) if self.trials_lose == "nothing" else None
+            x, drift_edge = x - (steady.trends(x) if levels is None else levels), None
+        followed = following.among(lines, self.sfreq) if self.follows_mains and not is_short else []
+        notched = tuple(line for line in lines if line not in followed)
+        filters = replace(self.steady, lines=notched, drift_edge=drift_edge)
+        has_run_in = min(block.own.start - block.span.start, block.span.stop - block.own.stop)
+        y = filters.filtered(block._replace(samples=x), has_run_in < self._run_in)
+        if followed:
+            level = y if drift_edge else self._levelled(block, y)
+            following.remove(block.backend, y, level, self.sfreq, followed)
+        return y, levels, found
+
+    def apply(self, block: Block) -> tuple[Array, Findings]:
+        y, levels, found = self.without_steady(block)
+        if self.episodes:
+            span, own = block.span, block.own
+            first = max(own.start - self.reach, span.start)
+            last = min(own.stop + self.reach + 1, span.stop)
+            settled = y[:, first - span.start : last - span.start]
+            inner = block._replace(samples=settled, span=slice(first, last))
+            more = self.episodes.remove_from(inner, self._is_trial(block))
+            found = combined([found, more])
+        return y if levels is None else y + levels, found
+
+    def conclude(self, findings: Findings) -> Findings:
+        of_channels = [event for event in findings.events if dropouts.is_dropout(event)]
+        rest = replace(findings, events=[e for e in findings.events if not dropouts.is_dropout(e)])
+        rest = self.episodes.conclude(rest) if self.episodes else rest
+        return combined([dropouts.concluded(of_channels, self.sfreq), rest])
+
+    def patterns(self) -> dict[str, np.ndarray]:
+        return self.episodes.patterns() if self.episodes else {}
+
+    def describe(self) -> str:
+        return "; ".join(each.describe() for each in (self.steady, self.episodes) if each)
+
+
+def loss_of_trials(signal: Signal, drift: bool) -> str:
+    """Trials that were filtered or given a baseline keep their level. Raw ones lose their trend."""
+    good = signal.good if signal.good.any() else ~signal.good
+    trials = [signal[:, span][good] for span in signal.runs[:: len(signal.runs) // _N_PROBED + 1]]
+    slow = np.median([abs(steady.trends(x)).max(axis=1) for x in trials])
+    rest = np.median([(x - steady.trends(x)).std(axis=1) for x in trials])
+    return "trend" if drift and slow > _RAW * rest else "nothing"
