@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import eegsieve as es
+from eegsieve.batch.finding.upgrades import is_earlier_form
 from public import public_objects
 from support import assert_close
 
@@ -26,7 +27,8 @@ def test_whatever_was_public_is_found_where_its_pickle_says():
     today = public_objects()
     assert len(stored["names"]) > 100
     assert {name: today[name] for name in stored["names"]} == stored["names"]
-    assert stored["recipes"] == {name: es.Recipe.load(name) for name in stored["recipes"]}
+    for name, recipe in stored["recipes"].items():
+        assert recipe == es.Recipe.load(name) or is_earlier_form(recipe, es.Recipe.load(name))
     x = np.sin(np.arange(32.0))
     assert_close(stored["modes"].modes, es.vmd(x, 2).modes)
     epochs = np.random.default_rng(0).normal(size=(2, 3, 250))

@@ -153,7 +153,7 @@ def run_over_files(
     place, notes = Path(os.path.abspath(out)), []
     if stored := None if overwrite else upgrades.recipe_to_resume(operation.recipe, place):
         operation = replace(operation, recipe=stored)  # type: ignore[type-var]
-        notes = [upgrades.KEPT_RECIPE]
+        notes = [upgrades.KEPT_RECIPE.format(name=stored.name)]
     job = Job(
         operation,
         place,

@@ -1,34 +1,42 @@
 """Lets a folder go on with its own recipe where the built-in one of that name has since changed."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
 from eegsieve.batch.output import manifest
+from eegsieve.recipes.engine.step import Step
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.steps.artifacts import RemoveArtifacts
 
 KEPT_RECIPE = (
-    "This folder was begun with an earlier auto, which neither looks for noisy channels nor "
-    "interpolates. It goes on with the recipe stored in it; --overwrite redoes all with today's."
+    "This folder was begun with an earlier {name}, which has fewer stages than today's. It goes on "
+    "with the recipe stored in it; --overwrite redoes all with today's."
 )
+_CHANGED = ("auto", "clinical")
 
 
-def earlier_form(recipe: Recipe) -> Recipe | None:
-    """What the same request gave while auto had one step. None if it is not auto at all."""
-    if recipe.name != "auto":
-        return None
-    today = Recipe.load("auto").steps
+def _without_later_stages(step: Step) -> Step:
+    later = {entry.name: entry.default for entry in fields(step) if entry.metadata.get("later")}
+    return replace(step, **later)
+
+
+def _earlier_forms(recipe: Recipe) -> list[tuple[Step, ...]]:
+    """What the same request gave before the later stages, and while auto had one step."""
+    if recipe.name not in _CHANGED:
+        return []
+    today = Recipe.load(recipe.name).steps
     if [step.name for step in recipe.steps] != [step.name for step in today]:
-        return None
+        return []
+    forms = [tuple(map(_without_later_stages, recipe.steps))]
     changed = [step for step, usual in zip(recipe.steps, today, strict=True) if step != usual]
-    if any(not isinstance(step, RemoveArtifacts) for step in changed):
-        return None
-    return replace(recipe, steps=changed or [RemoveArtifacts()])
+    if recipe.name == "auto" and all(isinstance(step, RemoveArtifacts) for step in changed):
+        forms.append(tuple(step for step in forms[0] if isinstance(step, RemoveArtifacts)))
+    return forms
 
 
 def is_earlier_form(stored: Recipe, asked: Recipe) -> bool:
-    earlier = earlier_form(asked) if stored.name == asked.name else None
-    return earlier is not None and earlier.steps == stored.steps
+    is_other = stored.name == asked.name and stored.steps != asked.steps
+    return is_other and stored.steps in _earlier_forms(asked)
 
 
 def recipe_to_resume(asked: Recipe | None, folder: Path) -> Recipe | None:
