@@ -26,7 +26,7 @@ SHORTEST = 8.0  # seconds; in less, one blink or bite would condemn a channel
 TOO_SHORT = f"Only flat and railed channels were looked for: the rest needs {SHORTEST:g} s."
 _SEGMENT_SECONDS, _N_SEGMENTS = 2.0, 20
 _BAND_EDGES = (0.5, 2.0, 8.0, 20.0, 40.0)  # Hz: wander, slow, middle and fast; all below the mains
-_WANDER, _FAST = 0, 3
+_WANDER, _MIDDLE, _FAST = 0, slice(1, 3), 3
 _REASON = "U12"  # holds the longest
 _AT_THE_RAIL = 0.99  # the two rails differ by a step
 
@@ -48,9 +48,9 @@ _WRONG_OVERALL = 1.8  # times that of the median channel, up or down
 _MOST_UNEVEN = 2.0  # of that ratio from band to band
 _AS_SHARED = 0.9  # of the median channel's likeness
 # A common signal hides a fault once the median channel has less than this of its amplitude besides.
-_MOST_OWN = 0.5
-_LEAST_SHARED = 0.8  # of the median channel's correlation, without that signal
-_UNPREDICTED = 2.2  # times the median channel's amplitude that all the others cannot predict
+_MOST_OWN = 0.65
+_LEAST_SHARED = 0.72  # of the median channel's correlation, without that signal
+_UNPREDICTED = 2.5  # times the median channel's amplitude that all the others cannot predict
 _LOADING = 1e-8  # of a channel's power; below it lies rounding
 
 
@@ -132,6 +132,8 @@ def _has_wrong_gain(amplitudes: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     is_even = ratios.max(axis=0) < _MOST_UNEVEN * ratios.min(axis=0)
     usual, overall = np.median([ratios, amplitudes], axis=1)
     is_large = (usual > _HIGH_GAIN) & (overall > _WRONG_OVERALL)
+    # A focus in the brain is large too, but so are its neighbours.
+    is_large &= np.median(amplitudes[:, neighbours[:, -1]], axis=0) < _WRONG_OVERALL
     is_small = (usual < _LOW_GAIN) & (overall < 1 / _WRONG_OVERALL)
     # Next to the reference a channel is small too, but has less in common with the rest.
     is_small &= best >= _AS_SHARED * _middle(best)
@@ -140,9 +142,8 @@ def _has_wrong_gain(amplitudes: np.ndarray, pairs: np.ndarray) -> np.ndarray:
 
 def _is_hidden(amplitudes: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """Whether a channel shares little with the others but a large signal that is common to all."""
-    weights = np.sign(pairs[:, :, :1])
-    common = pairs @ weights
-    rest = pairs - common * common.mT / (weights.mT @ common).clip(_TINY)
+    centring = np.eye(pairs.shape[-1]) - 1 / pairs.shape[-1]
+    rest = centring @ (pairs * amplitudes[..., None] * amplitudes[:, None]) @ centring
     sizes = np.sqrt(np.einsum("bcc->bc", rest).clip(_LOADING))
     best = _with_others(rest / sizes[..., None] / sizes[:, None]).max(axis=2).mean(axis=0)
     is_suspect = (best < _LEAST_SHARED * _middle(best)) & (_middle(sizes).mean() < _MOST_OWN)
@@ -150,7 +151,7 @@ def _is_hidden(amplitudes: np.ndarray, pairs: np.ndarray) -> np.ndarray:
         return is_suspect
     precisions = np.linalg.inv(pairs + _LOADING * np.eye(len(best)))
     unpredicted = _relative(amplitudes / np.sqrt(np.einsum("bcc->bc", precisions)))
-    return is_suspect & (np.median(unpredicted, axis=0) > _UNPREDICTED)
+    return is_suspect & (unpredicted.min(axis=0) > _UNPREDICTED)
 
 
 def _exemptions(ch_names: Sequence[str] | None, n_channels: int) -> tuple[np.ndarray, np.ndarray]:
@@ -202,8 +203,8 @@ def faults_of(
     is_noisy |= is_dense & is_loud & (best < _LOUD_CORRELATION)
     faults = {"flat": greatest < _FLAT, "noisy": is_noisy}
     faults["uncorrelated"] = is_dense & (best < _UNCORRELATED) & ~is_ear
-    if subtle and is_dense:
-        faults["uncorrelated"] |= _is_hidden(amplitudes, pairs) & ~is_ear
+    if subtle and is_dense and bands[_MIDDLE]:
+        faults["uncorrelated"] |= _is_hidden(amplitudes[_MIDDLE], pairs[_MIDDLE]) & ~is_ear
         faults["gain"] = _has_wrong_gain(amplitudes, pairs) & ~is_ear
     reasons[live] = np.select([*faults.values()], [*faults], "")
     return reasons
