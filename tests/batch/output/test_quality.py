@@ -25,7 +25,7 @@ def test_each_trouble_is_flagged_with_its_reason(troubled, tmp_path, capsys):
     assert table["reason"].drop(["moving.npz", "nameless.npz"]).to_dict() == {
         "fine.npz": "",
         "noisy.npz": "interpolated: C3, P4",
-        "short.npz": "skipped: find_bad_channels, pops, muscle, eyes",
+        "short.npz": "skipped: find_bad_channels, pops, muscle, eyes, tension, heart",
         "volts.npz": "the unit seems wrong",
     }
     assert table.loc["moving.npz", "reason"].startswith("large artifacts remain in")

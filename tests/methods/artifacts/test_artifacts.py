@@ -74,7 +74,7 @@ def test_keeps_seizures_and_says_what_it_skipped(data):
 def test_real_blinks_and_jaw_clenches(data):
     names = ["Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2"]
     raw = es.read(data / "openbci/OpenBCI_GUI-v6-blinks-jawClench-alpha.txt", ch_names=names)
-    steady = es.clean(raw, es.steps.RemoveArtifacts(pops=False, eyes=False, muscle=False)).data
+    steady = es.clean(raw, "clinical").data
     cleaned = es.clean(raw).data
     for row, start, end in ((0, 4.7, 6), (2, 8.7, 9.4)):
         span = slice(int(start * 250), int(end * 250))

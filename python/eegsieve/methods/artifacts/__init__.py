@@ -14,10 +14,11 @@ from eegsieve.methods.artifacts import beats, eyes, heart, known_eyes, muscle, p
 from eegsieve.methods.artifacts.block import Block
 from eegsieve.methods.artifacts.dropouts import KnownDropouts
 from eegsieve.methods.artifacts.eye_scene import KnownEyes
+from eegsieve.methods.artifacts.following import KnownLines
 from eegsieve.methods.artifacts.heart import KnownHeart
 from eegsieve.methods.artifacts.muscle import KnownMuscle
 from eegsieve.methods.artifacts.pops import KnownPops
-from eegsieve.methods.artifacts.sites import Sites
+from eegsieve.methods.artifacts.sites import DENSE, Sites
 from eegsieve.methods.artifacts.tension import KnownTension
 
 SHORTEST = 8.0  # seconds from which to learn what is normal
@@ -38,7 +39,7 @@ class Setting(NamedTuple):
     sites: Sites
     eog: np.ndarray  # (n_eog, n_times)
     ecg: np.ndarray
-    few_channels: bool  # blinks are looked for in one channel, and without the forehead's
+    few_channels: bool  # whether to follow the rules for headbands and small montages
     is_scalp: bool = True
 
 
@@ -104,7 +105,16 @@ class Known:
     heart: KnownHeart | None = field(default=None, metadata={"later": True})
 
 
-STORED = Known, KnownDropouts, KnownEyes, KnownHeart, KnownMuscle, KnownPops, KnownTension
+STORED = (
+    Known,
+    KnownDropouts,
+    KnownEyes,
+    KnownHeart,
+    KnownLines,
+    KnownMuscle,
+    KnownPops,
+    KnownTension,
+)
 
 
 def _lasting(
@@ -144,7 +154,8 @@ def remove(
     if "pops" in stages:
         found["pop"] = pops.remove(block, known.pops if known else None)[0]
     if "muscle" in stages:
-        found["muscle"] = muscle.remove(block, known.muscle if known else None)
+        is_headband = setting.few_channels and block.n_channels < DENSE
+        found["muscle"] = muscle.remove(block, known.muscle if known else None, is_headband)
     if "eyes" in stages and known and known.eyes:
         found["eye"], counts["doubtful"] = known_eyes.remove(block, sites, eog, known.eyes)
     elif "eyes" in stages:

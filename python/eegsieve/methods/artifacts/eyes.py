@@ -19,7 +19,7 @@ from eegsieve.methods.artifacts.eye_scene import (
     subtract,
 )
 from eegsieve.methods.artifacts.masks import TINY, spread, widened
-from eegsieve.methods.artifacts.sites import Sites
+from eegsieve.methods.artifacts.sites import DENSE, Sites
 
 # In multiples of the usual amplitude. Normal activity passes 3.5 in one sample of 2,000.
 _HINT = 3.5  # an episode begins here on a plain lead; a sharpened source has its own ONSET
@@ -48,8 +48,9 @@ _MOST_OF_THE_TIME = 0.9  # that episodes may fill; the rest must teach what is u
 class _Search(Scene):
     """Finds the eyes' sources one by one."""
 
-    def __init__(self, block: Block, sites: Sites, eog: np.ndarray) -> None:
+    def __init__(self, block: Block, sites: Sites, eog: np.ndarray, few_channels: bool) -> None:
         super().__init__(block, sites, eog)
+        self.is_sparse = few_channels and block.n_channels < DENSE
         self.detectors: list[np.ndarray] = []
         self.onset = ONSET
         self.are_positive = True
@@ -148,11 +149,12 @@ class _Search(Scene):
             if not is_certain and not found.are_convincing(np.ones(len(found.peaks), dtype=bool)):
                 return
             chosen = found.of_source(is_certain, self.brain_waves[found.peaks])
-            heights = abs(scores[:, found.peaks]).max(axis=0)
-            is_discharge = lookalikes.discharges(found, heights, self.sfreq)
-            if is_discharge.mean() > _MOST_DISCHARGES:
-                return
-            chosen &= ~is_discharge & ~lookalikes.slow_waves(found, heights, self.sfreq)
+            if self.is_sparse:
+                heights = abs(scores[:, found.peaks]).max(axis=0)
+                is_discharge = lookalikes.discharges(found, heights, self.sfreq)
+                if is_discharge.mean() > _MOST_DISCHARGES:
+                    return
+                chosen &= ~is_discharge & ~lookalikes.slow_waves(found, heights, self.sfreq)
             during &= self.evidence.extent(found, chosen)
         is_plain = bool((found.shapes.is_blink & found.fields.is_certain).any())
         is_believed = self._is_believed(pattern, courses[0], during, is_plain)
@@ -179,11 +181,11 @@ class _Search(Scene):
         if second is not None:
             self.patterns = np.column_stack([self.patterns, second])
 
-    def run(self, may_be_faint: bool) -> int:
+    def run(self) -> int:
         """Returns how many large deflections it leaves."""
         for lead in self.sites.leads:
             self.follow(lead)
-        if may_be_faint and not self.during.any() and self.sites.faint_field is not None:
+        if self.is_sparse and not self.during.any() and self.sites.faint_field is not None:
             self.follow_faint(self.sites.faint_field)
         if self.during.any():
             self.whiten = self.views[0].between(self.during)[0]
@@ -215,11 +217,11 @@ class _Search(Scene):
 
 
 def remove(
-    block: Block, sites: Sites, eog: np.ndarray, may_be_faint: bool
+    block: Block, sites: Sites, eog: np.ndarray, few_channels: bool
 ) -> tuple[Outcome, KnownEyes | None]:
     """And what it has learnt, if the eyes move. `eog` has the EOG channels over the same time."""
-    search = _Search(block, sites, eog)
-    n_doubtful = search.run(may_be_faint)
+    search = _Search(block, sites, eog, few_channels)
+    n_doubtful = search.run()
     if known := search.known(block) if search.during.any() else None:
         subtract(block, slice(None), known, search.gates(block, search.during))
     return Outcome(search.during.repeat(search.step)[: block.n_times], n_doubtful), known

@@ -5,6 +5,7 @@ as many slow cosines are kept as stand out from the EEG, which is level around t
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,6 +20,19 @@ _CLEAR = 3.0  # times the EEG's amplitude, from which a line always has a phase
 _N_REFINEMENTS = 3  # of the pattern
 _TINY = 1e-200
 
+# A cleaner has fixed filters instead, so that a moment does not depend on distant ones.
+_WIDTHS = np.array([0.25, 0.35, 0.5, 0.7, 1.0])  # Hz, either side of the line
+_GAIN_WIDTH = 0.08  # Hz, of a channel's own swell
+_REACH = 32  # amplitudes, either side
+_KAISER = 6.0  # the window's shape, with a ripple of 1e-3
+_LASTING_LOADING = 1.0  # as the pattern may be another by the time that it is used
+
+
+@dataclass(frozen=True, eq=False)
+class KnownLines:
+    weights: np.ndarray  # (n_lines, n_channels), complex; they give each line's common course
+    widths: np.ndarray
+
 
 def among(lines: Sequence[float], sfreq: float) -> list[float]:
     """Those that can be followed. Near another, or near its own image, a line would mix with it."""
@@ -32,7 +46,7 @@ class _Frames:
     def __init__(self, lines: Sequence[float], sfreq: float, n_times: int) -> None:
         self.size = size = round(sfreq / _RATE)
         self.count = n_times // size
-        turns = 2 * np.pi * np.array(lines)[:, None] / sfreq
+        self.turns = turns = 2 * np.pi * np.array(lines)[:, None] / sfreq
         rising = (np.arange(2 * size) + 0.5) / size  # the last frame goes on to the end
         carriers = np.exp(1j * turns * np.arange(2 * size))
         self.waves = np.stack([carriers * (1 - rising), carriers * rising], axis=1)
@@ -45,7 +59,6 @@ class _Frames:
         means = np.zeros((*sums.shape[:-2], self.count + 1), complex)
         means[..., :-1] = sums[..., 0, :]
         means[..., 1:] += sums[..., 1, :]
-        means[..., [0, -1]] *= 2
         return means / self.size
 
     def _terms(self, dtype: np.dtype) -> np.ndarray:
@@ -60,12 +73,21 @@ class _Frames:
         sums = np.moveaxis(sums.view(complex).reshape(len(x), self.count, -1, 2), 1, 3)
         means = 2 * self._at_borders(sums * self.phases[:, None].conj())
         values = (means - self.images * means.conj()) / (1 - abs(self.images) ** 2)
-        # The means and the straight lines each flatten a curve, and an end's mean lies inward.
-        slopes = np.diff(values)
-        values[..., 1:-1] -= np.diff(slopes) / 6
-        values[..., 0] -= slopes[..., 0] / 2
-        values[..., -1] += slopes[..., -1] / 2
+        values[..., 0] = self._at_an_end(x, 0, 1)
+        values[..., -1] = self._at_an_end(x, self.count * self.size - 1, -1)
+        values[..., 1:-1] -= np.diff(values, 2) / 6  # means and straight lines each flatten a curve
         return values
+
+    def _at_an_end(self, x: np.ndarray, end: int, direction: int) -> np.ndarray:
+        """A mean over one side would lie inward and let other lines in, so all are fitted."""
+        inward = np.arange(2 * self.size) / (2 * self.size)
+        times = end + direction * np.arange(2 * self.size)
+        waves = np.exp(1j * self.turns * times)
+        level = np.vstack([waves.real, -waves.imag, np.ones(len(times))])
+        terms = np.vstack([level, level * inward])
+        weighted = terms * (1 - inward)
+        fit = x[:, times] @ np.linalg.solve(weighted @ terms.T, weighted).T
+        return fit[:, : len(waves)] + 1j * fit[:, len(waves) : 2 * len(waves)]
 
     def subtract(self, x: np.ndarray, amplitudes: np.ndarray) -> None:
         weights = np.empty((len(x), self.count, len(self.phases), 2), complex)
@@ -131,29 +153,83 @@ def _common_course(backend: Backend, course: np.ndarray) -> np.ndarray:
     return phase * _slow_part(backend, (course / phase).real[None])[0].real
 
 
-def _line_in(backend: Backend, amplitudes: np.ndarray) -> np.ndarray:
-    """One grid sets the phase and most of the swell, so all channels tell these together."""
+def _common_source(
+    amplitudes: np.ndarray, good: np.ndarray, loading: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The line's pattern, and the weights that give its course with the least EEG in it.
+
+    One grid sets the phase and most of the swell, so all good channels tell these together.
+    """
     quick = np.diff(amplitudes, 2)
-    scales = np.linalg.norm(quick, axis=1, keepdims=True) + _TINY**0.5
-    scaled, quick = amplitudes / scales, quick / scales
+    scales = np.linalg.norm(quick, axis=1) + _TINY**0.5
+    scaled, quick = (each * (good / scales)[:, None] for each in (amplitudes, quick))
     course = scaled[np.linalg.norm(scaled, axis=1).argmax()]
     for _ in range(_N_REFINEMENTS):
         pattern = scaled @ course.conj()
         pattern /= np.linalg.norm(pattern) + _TINY
         course = pattern.conj() @ scaled
-    weights = np.linalg.solve(quick @ quick.conj().T + _LOADING * np.eye(len(quick)), pattern)
-    course = weights.conj() @ scaled / (weights.conj() @ pattern + _TINY)
-    common = _common_course(backend, course)
+    weights = np.linalg.solve(quick @ quick.conj().T + loading * np.eye(len(quick)), pattern).conj()
+    return pattern * scales, weights * good / scales / (weights @ pattern + _TINY)
+
+
+def _line_in(backend: Backend, amplitudes: np.ndarray, good: np.ndarray) -> np.ndarray:
+    pattern, weights = _common_source(amplitudes, good, _LOADING)
+    common = _common_course(backend, weights @ amplitudes)
     shared, phase = np.outer(pattern, common), np.exp(1j * np.angle(common))
-    return scales * (shared + phase * _slow_part(backend, (scaled - shared) * phase.conj()))
+    return shared + phase * _slow_part(backend, (amplitudes - shared) * phase.conj())
+
+
+def _low_pass(width: float) -> np.ndarray:
+    time = np.arange(-_REACH, _REACH + 1)
+    taps = np.sinc(2 * width / _RATE * time) * np.kaiser(len(time), _KAISER)
+    return taps / taps.sum()
+
+
+def _smoothed(course: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """The ends go on with their slope."""
+    return np.convolve(np.pad(course, _REACH, "reflect", reflect_type="odd"), taps, "valid")
+
+
+def _known_line_in(amplitudes: np.ndarray, weights: np.ndarray, width: float) -> np.ndarray:
+    """Each channel is regressed on the common course, within `_REACH` of each moment."""
+    common = _smoothed(weights @ amplitudes, _low_pass(width))
+
+    def nearby(x: np.ndarray) -> np.ndarray:
+        return np.convolve(np.pad(x, _REACH), _low_pass(_GAIN_WIDTH), "valid")
+
+    gains = np.array([nearby(row) for row in amplitudes * common.conj()])
+    return gains * (common / (nearby(np.square(abs(common))) + _TINY))
+
+
+def learn(x: np.ndarray, sfreq: float, lines: Sequence[float], good: np.ndarray) -> KnownLines:
+    """`x` has neither offset nor drift."""
+    all_weights, widths = [], []
+    for amplitudes in _Frames(lines, sfreq, x.shape[1]).amplitudes(x).swapaxes(0, 1):
+        weights = _common_source(amplitudes, good, _LASTING_LOADING)[1]
+        course = weights @ amplitudes
+        left = np.array([np.var(course - _smoothed(course, _low_pass(w))) for w in _WIDTHS])
+        shares = 2 * _WIDTHS / _RATE  # of the EEG, that each takes
+        costs = left + 2 * shares * left[-1] / (1 - shares[-1])
+        all_weights.append(weights)
+        widths.append(_WIDTHS[costs.argmin()])
+    return KnownLines(np.array(all_weights), np.array(widths))
 
 
 def remove(
-    backend: Backend, x: np.ndarray, level: np.ndarray, sfreq: float, lines: Sequence[float]
+    backend: Backend,
+    x: np.ndarray,
+    level: np.ndarray,
+    sfreq: float,
+    lines: Sequence[float],
+    good: np.ndarray,
+    known: KnownLines | None = None,
 ) -> None:
     """Changes `x`. The lines are measured in `level`, which is the same without offset or drift."""
     frames = _Frames(lines, sfreq, x.shape[1])
     amplitudes = frames.amplitudes(level)
-    for index in range(len(lines)):
-        amplitudes[:, index] = _line_in(backend, amplitudes[:, index])
+    for index, own in enumerate(amplitudes.swapaxes(0, 1)):
+        if known:
+            own[:] = _known_line_in(own, known.weights[index], known.widths[index])
+        else:
+            own[:] = _line_in(backend, own, good)
     frames.subtract(x, amplitudes)

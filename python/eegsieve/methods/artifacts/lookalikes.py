@@ -1,10 +1,9 @@
-"""Discharges and slow waves that pass for the eyes one by one, but not in their company."""
+"""Discharges and slow waves that pass for the eyes on few channels, but for their company."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from eegsieve.methods.artifacts.evidence import Deflections
-from eegsieve.methods.artifacts.sites import DENSE
 
 LEAST_PEER = 0.5  # of the size of others, for a deflection to count as one of them
 
@@ -44,10 +43,9 @@ def discharges(found: Deflections, heights: np.ndarray, sfreq: float) -> np.ndar
     are_negative = bool(is_negative[is_larger].mean() > _MOSTLY_NEGATIVE)
     is_suspect = np.zeros_like(is_larger)
     is_suspect[is_larger] = _in_trains(found.peaks[is_larger] / sfreq, are_negative)
-    is_dense = len(found.scalp) >= DENSE
-    if are_negative and not is_dense and np.median(heights[is_larger]) < _TOWERING:
+    if are_negative and np.median(heights[is_larger]) < _TOWERING:
         is_suspect |= is_negative & ~fields.is_sideways
-    is_cleared = fields.is_certain & (is_dense | ~(is_negative | fields.is_sideways))
+    is_cleared = fields.is_certain & ~is_negative & ~fields.is_sideways
     return is_suspect & ~is_cleared & ~found.eog_confirms
 
 
@@ -57,7 +55,5 @@ def slow_waves(found: Deflections, heights: np.ndarray, sfreq: float) -> np.ndar
     is_plain = fields.is_certain & shapes.is_sudden & (heights > _TOWERING)  # as in a flutter
     blinks = found.peaks[(shapes.is_blink & fields.is_possible) | is_plain]
     is_awake = (abs(found.peaks[:, None] - blinks) < _AWAKE_SECONDS * sfreq).any(axis=1)
-    is_dense = len(found.scalp) >= DENSE
-    is_cleared = fields.is_sideways | (fields.is_certain & is_dense)
     is_wave = shapes.is_second_half | ~shapes.is_sudden
-    return is_wave & ~is_awake & ~is_cleared & ~found.eog_confirms
+    return is_wave & ~is_awake & ~fields.is_sideways & ~found.eog_confirms

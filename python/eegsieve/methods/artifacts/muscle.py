@@ -26,6 +26,9 @@ _WORTHWHILE = 3.0  # times the usual power of the EEG, that a burst must reach
 _USUAL_RANGE = 3.0  # times its usual power, that the brain's middle band may reach
 _FLATNESS = 0.1  # of fast to slow excess density; spikes and seizures fall off more steeply
 
+_KNOCK = 150.0  # times a channel's usual amplitude above 8 Hz, from one sample to the next
+_KNOCK_SECONDS = 0.6  # either side
+
 _LONGEST = 1.5  # seconds over which a burst's scalp patterns are taken as fixed
 _LEAST_QUIET = 0.1  # of the time; with less, the background is learnt from all of it
 _BACKGROUND_SAMPLES = 4000  # many for each channel of even a dense cap
@@ -82,6 +85,13 @@ def _find(
     frames = grown(seeds, widened(lasting, 1))
     found = np.pad(frames.repeat(size), (0, block.n_times % size), mode="edge") & ~block.ignored
     return found, np.stack([usual, usual_middle])
+
+
+def _knocks(block: Block, fast: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """A knock that drives the amplifier to its limit is a burst too, however slow its most part."""
+    limits = _KNOCK * np.sqrt(usual.sum(axis=0)[:, 0])
+    is_hit = np.append(kernels().jumps(fast, 1, limits), False)
+    return widened(is_hit, _KNOCK_SECONDS * block.sfreq) & ~block.ignored
 
 
 def _learnt(block: Block, fast: np.ndarray, found: np.ndarray, usual: np.ndarray) -> KnownMuscle:
@@ -158,12 +168,14 @@ def learn(block: Block) -> KnownMuscle | None:
     return narrowed if kept.size else None
 
 
-def remove(block: Block, known: KnownMuscle | None = None) -> np.ndarray:
+def remove(block: Block, known: KnownMuscle | None = None, with_knocks: bool = False) -> np.ndarray:
     """Returns where there were bursts. Unless given what is `known`, it learns from the block."""
     if block.n_times < _FEWEST_FRAMES * round(_FRAME_SECONDS * block.sfreq):
         return np.zeros(block.n_times, dtype=bool)
     fast = block.filtered(block.x, _FAST, "highpass")
     found, usual = _find(block, fast, known)
+    if with_knocks:
+        found |= _knocks(block, fast, usual)
     for begin, end in runs(found) if known else ():
         found[begin:end] = end - begin < _TENSION_SECONDS * block.sfreq
     fade = round(_FADE_SECONDS * block.sfreq)

@@ -131,9 +131,13 @@ def remove(
     lines: Sequence[float],
     drift_edge: float | None,
     has_ends: bool = True,
+    spared: Sequence[float] = (),
 ) -> Array:
-    """A new array. If it `has_ends` that matter, the filters settle on an extension of each."""
-    sections = [notch_section(f, f / _NOTCH_WIDTH, sfreq) for f in lines]
+    """A new array. If it `has_ends` that matter, the filters settle on an extension of each.
+
+    The `spared` lines get no notch.
+    """
+    sections = [notch_section(f, f / _NOTCH_WIDTH, sfreq) for f in lines if f not in spared]
     if drift_edge:
         sections.append(butterworth_sections(_DRIFT_ORDER, (drift_edge, "highpass"), sfreq))
     if not sections:

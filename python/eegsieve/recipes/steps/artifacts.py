@@ -40,7 +40,8 @@ class RemoveArtifacts(CheckedStep):
     follow_mains : bool
         With `mains`, subtracts each line as it drifts, where a notch would take the EEG near it.
     few_channels : bool
-        With `eyes`, also looks for blinks in a single channel, and where none is on the forehead.
+        Adds rules for fewer than 16 channels. They find blinks in one channel or without one on the
+        forehead, leave the discharges and slow waves that look alike, and remove knocks.
     dropouts : bool
         Mends a channel that stands still for a while, from the others.
     trials : bool
@@ -107,6 +108,8 @@ class RemoveArtifacts(CheckedStep):
             remover.loss_of_trials(signal, self.drift) if is_trials else "",
             dropouts.learn(signal, segments) if self.dropouts else None,
         )
+        if whole.follows_mains and signal.is_calibration:
+            whole = whole.with_known_lines(signal)
         last, more = episodes.learn(
             signal, self._stages, self.few_channels, lambda block: whole.without_steady(block)[0]
         )

@@ -167,13 +167,17 @@ def _obstacles(signal: Signal, remover: EpisodeRemover) -> dict[str, Note]:
     return notes
 
 
+def block_of(signal: Signal, span: slice) -> Block:
+    channels = np.arange(signal.shape[0])
+    return Block(signal[:, span], channels, span, span, signal.facts, signal.compute)
+
+
 def _calibrated(
     remover: EpisodeRemover, signal: Signal, prepare: Callable[[Block], np.ndarray]
 ) -> tuple[EpisodeRemover | None, list[Note]]:
-    facts, channels = signal.facts, np.arange(signal.shape[0])
-    blocks = (Block(signal[:, s], channels, s, s, facts, signal.compute) for s in signal.runs)
+    facts = signal.facts
     with select(**signal.compute).running():
-        x = np.hstack([prepare(block) for block in blocks])
+        x = np.hstack([prepare(block_of(signal, span)) for span in signal.runs])
     scaled = Scaled(x, np.flatnonzero(remover.good), facts.sfreq, facts.normal)
     known = artifacts.learn(scaled, remover.setting(x, facts, slice(None)), remover.stages)
     taught = tuple(stage for stage in remover.stages if getattr(known, stage))

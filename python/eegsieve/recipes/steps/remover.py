@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from eegsieve._base.arrays import Array
-from eegsieve.backends import to_numpy
+from eegsieve.backends import select, to_numpy
 from eegsieve.methods.artifacts import SHORTEST, following, steady
 from eegsieve.recipes.engine.findings import NOTHING, Findings, combined
 from eegsieve.recipes.engine.signal import Signal
 from eegsieve.recipes.engine.step import Block, Operator
 from eegsieve.recipes.steps import dropouts
 from eegsieve.recipes.steps.dropouts import DropoutMender
-from eegsieve.recipes.steps.episodes import BLOCK_SECONDS, MARGIN_SECONDS, EpisodeRemover
+from eegsieve.recipes.steps.episodes import BLOCK_SECONDS, MARGIN_SECONDS, EpisodeRemover, block_of
 from eegsieve.recipes.steps.steady import DRIFT_EDGE, SteadyFilter
 
 _SETTLING_SECONDS = 10.0  # in which the drift filter forgets all but 1e-4 of its start
@@ -30,6 +30,7 @@ class ArtifactRemover(Operator):
     trials_lose: str = ""
     dropouts: DropoutMender | None = None
     episodes: EpisodeRemover | None = None
+    lines: following.KnownLines | None = None  # without it they are learnt from each block
 
     @property
     def reach(self) -> int:
@@ -64,14 +65,25 @@ class ArtifactRemover(Operator):
             levels = np.median(x, axis=1, keepdims=True) if self.trials_lose == "nothing" else None
             x, drift_edge = x - (steady.trends(x) if levels is None else levels), None
         followed = following.among(lines, self.sfreq) if self.follows_mains and not is_short else []
-        notched = tuple(line for line in lines if line not in followed)
-        filters = replace(self.steady, lines=notched, drift_edge=drift_edge)
+        filters = replace(self.steady, drift_edge=drift_edge)
         has_run_in = min(block.own.start - block.span.start, block.span.stop - block.own.stop)
-        y = filters.filtered(block._replace(samples=x), has_run_in < self._run_in)
+        y = filters.filtered(block._replace(samples=x), has_run_in < self._run_in, followed)
         if followed:
             level = y if drift_edge else self._levelled(block, y)
-            following.remove(block.backend, y, level, self.sfreq, followed)
+            good = ~self.steady.is_left_out | self.steady.is_left_out.all()
+            following.remove(block.backend, y, level, self.sfreq, followed, good, self.lines)
         return y, levels, found
+
+    def with_known_lines(self, signal: Signal) -> "ArtifactRemover":
+        """From a calibration's longest run. If that is too short, the lines get a notch."""
+        span = max(signal.runs, key=lambda run: run.stop - run.start)
+        followed = following.among(self.steady.lines, self.sfreq)
+        if span.stop - span.start < SHORTEST * self.sfreq or not followed:
+            return replace(self, follows_mains=False)
+        with select(**signal.compute).running():
+            level = self._levelled(block_of(signal, span), signal[:, span])
+        good = signal.good | ~signal.good.any()
+        return replace(self, lines=following.learn(level, self.sfreq, followed, good))
 
     def apply(self, block: Block) -> tuple[Array, Findings]:
         y, levels, found = self.without_steady(block)

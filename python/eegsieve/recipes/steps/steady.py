@@ -1,5 +1,6 @@
 """The stages of `remove_artifacts` for drift and mains, which last the whole recording."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,10 +26,12 @@ class SteadyFilter(Operator):
     def apply(self, block: Block) -> tuple[Array, Findings]:
         return self.filtered(block), NOTHING
 
-    def filtered(self, block: Block, has_ends: bool = True) -> np.ndarray:
+    def filtered(
+        self, block: Block, has_ends: bool = True, spared: Sequence[float] = ()
+    ) -> np.ndarray:
         """A new array."""
         x, backend, sfreq = block.samples, block.backend, block.facts.sfreq
-        settings = sfreq, self.lines, self.drift_edge, has_ends
+        settings = sfreq, self.lines, self.drift_edge, has_ends, spared
         y = to_numpy(steady.remove(backend, backend.take(x), *settings))
         for row in np.flatnonzero(self.is_left_out[block.channels]):
             if not np.ptp(x[row]):
