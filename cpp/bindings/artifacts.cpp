@@ -1,6 +1,8 @@
 // A signal is (n_channels, n_times) here as everywhere, but in Fortran order: see Moments.
 #include "kernels/artifacts/artifacts.hpp"
 
+#include <cmath>
+
 #include "bindings/arrays.hpp"
 #include "support/threads.hpp"
 
@@ -122,6 +124,19 @@ void bind_products(py::module_& module) {
     require(view(courses).count == fields.count && view(courses).length == out.count,
             "the courses do not fit");
     run_alone(subtract_sources, out, courses.data(), patterns.data(), fields.count);
+  });
+
+  module.def("strongest_directions", [](Doubles matrix, double least, size_t most) {
+    require(matrix.ndim() == 2 && matrix.size() && matrix.shape(0) == matrix.shape(1),
+            "expected a square");
+    const auto is_finite = [](double value) { return std::isfinite(value); };
+    require(std::all_of(matrix.data(), matrix.data() + matrix.size(), is_finite),
+            "expected finite numbers");
+    const size_t n = matrix.shape(0);
+    std::vector<double> values(n), directions(n * n);
+    const size_t count = without_gil(strongest_directions, matrix.data(), n, least, most,
+                                     values.data(), directions.data());
+    return py::make_tuple(Doubles(count, values.data()), Doubles({count, n}, directions.data()));
   });
 
   module.def("cholesky_and_inverse", [](Doubles matrices) -> py::object {

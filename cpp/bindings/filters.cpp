@@ -5,11 +5,14 @@
 namespace eegsieve {
 
 void bind_filters(py::module_& module) {
-  module.def("sosfiltfilt", [](py::array x, std::vector<double> sos, size_t pad, int n_threads) {
+  module.def("sosfiltfilt", [](py::array x, std::vector<double> sos, size_t pad,
+                               std::optional<Doubles> ends, int n_threads) {
     require(sos.size() % 6 == 0 && !sos.empty() && pad < view(x).length, "bad sections or padding");
     for (size_t i = 0; i < sos.size(); i += 6) require(sos[i] != 0, "a section has no gain");
+    const Rows given = ends ? view(*ends) : Rows{nullptr, view(x).count, 0};
+    require(given.count == view(x).count && (!ends || given.length == 2 * pad), "bad ends");
     Output out(x);
-    without_gil(sosfiltfilt, view(x), sos, pad, out.rows, n_threads);
+    without_gil(sosfiltfilt, view(x), sos, pad, given, out.rows, n_threads);
     return out.array;
   });
 

@@ -49,6 +49,12 @@ void subtract_sources(Moments x, const float* courses, const float* patterns, si
 // The Cholesky factor and its inverse. False if the matrix is not positive definite.
 bool cholesky_and_inverse(const double* matrix, size_t n, double* lower, double* inverse);
 
+// directions.cpp
+// Of a finite symmetric matrix, at `most` the eigenvalues above `least`, the greatest first, and a
+// row for the vector of each. Returns how many there are.
+size_t strongest_directions(const double* matrix, size_t n, double least, size_t most,
+                            double* values, double* directions);
+
 // spectra.cpp
 // The first `out.length / 2` bins of each row's transform, as pairs of real and imaginary part.
 // The row, or with `of_steps` its first difference, loses its mean and gets the taper.

@@ -9,7 +9,9 @@ namespace eegsieve {
 
 // SciPy's sosfiltfilt with odd padding. `sos` holds b0 b1 b2 1 a1 a2 for each section, with b0
 // not 0, and `pad` is below the rows' length. A NaN or infinity makes its row's first result one.
-void sosfiltfilt(Rows x, const std::vector<double>& sos, size_t pad, Rows out, int n_threads);
+// Unless `ends` is empty, its rows replace that padding: `pad` samples before, then `pad` after.
+void sosfiltfilt(Rows x, const std::vector<double>& sos, size_t pad, Rows ends, Rows out,
+                 int n_threads);
 
 // Convolves with an odd number of taps and removes their delay.
 void convolve(Rows x, const std::vector<double>& taps, Edge edge, Rows out, int n_threads);

@@ -42,12 +42,12 @@ class LaneFilter {
         beyond_(run_in) {}
 
   // Up to kLanes rows.
-  void run_rows(Rows x, Rows out) {
+  void run_rows(Rows x, Rows ends, Rows out) {
     const size_t n = x.length;
     for (size_t lane = 0; lane < x.count; ++lane)
       for (size_t i = 0; i <= pad_; ++i) {
-        head_[i * kLanes + lane] = extended(x[lane], Index(i) - Index(pad_));
-        tail_[i * kLanes + lane] = extended(x[lane], n + i);
+        head_[i * kLanes + lane] = extended(x[lane], ends[lane], Index(i) - Index(pad_));
+        tail_[i * kLanes + lane] = extended(x[lane], ends[lane], n + i);
       }
     cascade_.settle(load(head_));
     cascade_.run(head_, pad_, false);
@@ -59,7 +59,7 @@ class LaneFilter {
   }
 
   // One row, cut into a block for each lane and fewer than kLanes samples that are left over.
-  void run_blocks(Row x, Row out) {
+  void run_blocks(Row x, Row ends, Row out) {
     constexpr size_t kLast = kLanes - 1;
     const size_t block = x.length / kLanes;
     const size_t end = kLanes * block;
@@ -67,15 +67,16 @@ class LaneFilter {
     const Rows out_blocks{out.data, kLanes, block, out.single};
     Row neighbours[kLanes];
 
-    std::fill_n(beyond_.data(), run_in_, extended(x, -Index(pad_)));
-    for (size_t i = 1; i <= pad_; ++i) beyond_[run_in_ - i] = extended(x, -Index(i));
+    std::fill_n(beyond_.data(), run_in_, extended(x, ends, -Index(pad_)));
+    for (size_t i = 1; i <= pad_; ++i) beyond_[run_in_ - i] = extended(x, ends, -Index(i));
     neighbours[0] = beyond_.row();
     for (size_t lane = 1; lane < kLanes; ++lane) neighbours[lane] = x.part(lane * block - run_in_);
     run_in(neighbours, false);
     pass(x_blocks, out_blocks, false);
 
     const size_t n_tail = x.length - end + pad_;
-    for (size_t i = 0; i < n_tail; ++i) store(tail_ + i * kLanes, splat(extended(x, end + i)));
+    for (size_t i = 0; i < n_tail; ++i)
+      store(tail_ + i * kLanes, splat(extended(x, ends, end + i)));
     cascade_.run(tail_, n_tail, false);
     for (size_t i = 0; i < n_tail; ++i) beyond_[i] = tail_[i * kLanes + kLast];
     std::fill(beyond_ + n_tail, beyond_ + run_in_, n_tail ? beyond_[n_tail - 1] : out.at(end - 1));
@@ -92,9 +93,11 @@ class LaneFilter {
   }
 
  private:
-  // SciPy's odd padding, and constant beyond it, where the filter counts as settled.
-  double extended(Row x, Index i) const {
+  // The given ends or SciPy's odd padding, and constant beyond, where the filter counts as settled.
+  double extended(Row x, Row ends, Index i) const {
     const Index last = x.length - 1;
+    if (ends.length && (i < 0 || i > last))
+      return ends.at(i < 0 ? pad_ + i : pad_ + std::min<Index>(i - last, pad_) - 1);
     if (i < 0) return 2 * x.at(0) - x.at(std::min<Index>(-i, pad_));
     return i > last ? 2 * x.at(last) - x.at(last - std::min<Index>(i - last, pad_)) : x.at(i);
   }
@@ -170,21 +173,23 @@ class LaneFilter {
 
 }  // namespace
 
-void sosfiltfilt(Rows x, const std::vector<double>& sos, size_t pad, Rows out, int n_threads) {
+void sosfiltfilt(Rows x, const std::vector<double>& sos, size_t pad, Rows ends, Rows out,
+                 int n_threads) {
   const double work = x.size() * sos.size() / 4.0;
   // Only the length and the filter decide, so that no result depends on its batch or the threads.
   const double run_in = memory_of(sos) + pad + kLanes;
   if (x.length / kLanes >= std::max<double>(kBlockPerRunIn * run_in, kShortestBlock))
     return parallel(x.count, n_threads, work, [&](Tasks& tasks) {
       LaneFilter filter(sos, pad, size_t(run_in));
-      for (size_t row : tasks) filter.run_blocks(x[row], out[row]);
+      for (size_t row : tasks) filter.run_blocks(x[row], ends[row], out[row]);
     });
 
   const size_t group = std::clamp<size_t>(ceil_div(x.count, n_threads), 1, kLanes);
   parallel(ceil_div(x.count, group), n_threads, work, [&](Tasks& tasks) {
     LaneFilter filter(sos, pad, 0);
     for (size_t task : tasks)
-      filter.run_rows(x.some(task * group, group), out.some(task * group, group));
+      filter.run_rows(x.some(task * group, group), ends.some(task * group, group),
+                      out.some(task * group, group));
   });
 }
 

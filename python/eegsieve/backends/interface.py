@@ -126,6 +126,12 @@ class Backend(ABC):
     @abstractmethod
     def sosfiltfilt(self, x: Array, sos: np.ndarray, pad: int) -> Array: ...
 
+    def sosfiltfilt_between(self, x: Array, sos: np.ndarray, ends: np.ndarray) -> Array:
+        """The first half of `ends` pads the start, and the second half the end."""
+        head, tail = (self.take(end.astype(f"f{x.itemsize}")) for end in np.hsplit(ends, 2))
+        padded = self.take(self.xp.concatenate([head, x, tail], 1))
+        return self.sosfiltfilt(padded, sos, 0)[:, head.shape[1] :][:, : x.shape[1]]
+
     @abstractmethod
     def convolve(self, x: Array, taps: np.ndarray, reflect: bool) -> Array:
         """Convolves with an odd number of taps and removes their delay."""

@@ -82,6 +82,14 @@ def subtract_sources(x: np.ndarray, patterns: np.ndarray, courses: np.ndarray) -
     x -= patterns.T @ courses
 
 
+def strongest_directions(
+    matrix: np.ndarray, least: float, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    values, vectors = np.linalg.eigh(matrix)
+    kept = np.flatnonzero(values > least)[::-1][:most]
+    return values[kept], vectors.T[kept]
+
+
 def cholesky_and_inverse(matrices: np.ndarray) -> np.ndarray | None:
     try:
         lower = np.linalg.cholesky(matrices)

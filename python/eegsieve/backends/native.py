@@ -131,7 +131,13 @@ class NativeBackend(Backend):
         return power / n_segments
 
     def sosfiltfilt(self, x: Array, sos: np.ndarray, pad: int) -> Array:
-        return self.core.sosfiltfilt(x, sos.ravel().tolist(), pad, self.n_threads)
+        return self.core.sosfiltfilt(x, sos.ravel().tolist(), pad, None, self.n_threads)
+
+    def sosfiltfilt_between(self, x: Array, sos: np.ndarray, ends: np.ndarray) -> Array:
+        pad = ends.shape[1] // 2
+        return self.core.sosfiltfilt(
+            x, sos.ravel().tolist(), pad, ends if pad else None, self.n_threads
+        )
 
     def convolve(self, x: Array, taps: np.ndarray, reflect: bool) -> Array:
         return self.core.convolve(x, taps.tolist(), reflect, self.n_threads)

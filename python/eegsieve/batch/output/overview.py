@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from eegsieve._base.masks import segments_at
+from eegsieve.backends.moments import kernels
 from eegsieve.recipes.engine.scores import Scores
 from eegsieve.recording.core import Recording
 from eegsieve.recording.samples import Row
@@ -71,10 +72,12 @@ def spectra(recordings: Sequence[Recording], rows: np.ndarray) -> np.ndarray:
     grid, bins = np.arange(min(int(sfreq), 200) + 1) / 2, np.fft.rfftfreq(size, 1 / sfreq)
     powers = []
     for recording in recordings:
-        segments = _centred(segments_at(recording.data, starts, len(window), chosen))
-        segments *= window
-        parts = np.fft.rfft(segments.reshape(-1, len(window)), size).view(float)
-        squares = np.einsum("sf,sf->f", parts, parts) / len(parts)
+        segments = segments_at(recording.data, starts, len(window), chosen).reshape(-1, len(window))
+        if len(window) == size and np.isfinite(segments.sum()):
+            parts = kernels().row_spectra(np.ascontiguousarray(segments), window, False, len(bins))
+        else:
+            parts = np.fft.rfft(_centred(segments) * window, size).view(float)
+        squares = np.einsum("sf,sf->f", parts, parts, dtype=float) / len(parts)
         powers.append(np.interp(grid, bins, squares[::2] + squares[1::2]))
     return 10 * np.log10(2 * np.array(powers) / (sfreq * window @ window) + 1e-12)
 

@@ -47,10 +47,12 @@ def frozen_share(x: Any, counted: np.ndarray, normal: np.ndarray | None) -> floa
     """Of evenly spread moments, those at which all the rows in the mask keep their value."""
     starts = np.arange(0, x.shape[1] - 3, max(2, x.shape[1] // _N_MOMENTS))
     starts = starts if normal is None else starts[normal[starts]]
-    if not starts.size:
-        return 0.0
-    moments = segments_at(x, starts.tolist(), 4, np.flatnonzero(counted))
-    return float((moments[..., :1] == moments).all(axis=(0, 2)).mean())
+    still, rows = starts, np.flatnonzero(counted)
+    for some in np.split(rows, [1]):  # one channel is enough to rule most moments out
+        if still.size and some.size:
+            moments = segments_at(x, still.tolist(), 4, some)
+            still = still[(moments[..., :1] == moments).all(axis=(0, 2))]
+    return len(still) / max(len(starts), 1)
 
 
 def obstacles(

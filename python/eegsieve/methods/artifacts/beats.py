@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegsieve._base.masks import middle_span
-from eegsieve.methods.artifacts.block import Block, mixed
+from eegsieve.methods.artifacts.block import Block, mixed, strongest
 from eegsieve.methods.artifacts.masks import TINY, spread, summits
 
 BAND = (8.0, 35.0)  # Hz, in which the QRS complex stands out best
@@ -14,11 +14,11 @@ _REFRACTORY = 0.25  # seconds
 _HEIGHTS = (0.55, 2.0)  # of a beat, as shares of the usual one's
 _LEAST_PEAK = 4.0  # of the usual beat over the lead's usual amplitude; noise reaches 3
 
-_SEARCH_SECONDS = 90.0
+_SEARCH_SECONDS = 60.0
 _SEARCH_RATE = 100.0  # Hz, at least
 _N_DIRECTIONS = 16  # the strongest. A field that spans the head lies within them
 _N_STARTS = 6  # of these, each with either sign
-_N_STEPS = 6
+_N_STEPS = 5
 _LEAST_LOADING = 1e-3  # of the mean variance
 
 # The sinus node changes its pace by a few percent from beat to beat, and never pauses.
@@ -78,9 +78,9 @@ def most_peaked(block: Block, covariance: np.ndarray) -> np.ndarray | None:
     `covariance` is that of the band. Whitened, the best weights are the mean field at the peaks.
     So peaks and weights sharpen each other in turn.
     """
-    variances, directions = np.linalg.eigh(covariance)
-    sizes = np.sqrt(variances.clip(0) + _LEAST_LOADING * variances.mean() + TINY)
-    whiten = (directions / sizes).T[::-1][:_N_DIRECTIONS]
+    variances, directions = strongest(covariance, -np.inf, _N_DIRECTIONS)
+    sizes = np.sqrt(variances.clip(0) + _LEAST_LOADING * covariance.diagonal().mean() + TINY)
+    whiten = (directions / sizes).T
     every = max(int(block.sfreq / _SEARCH_RATE), 1)
     x, count = block.x, round(_SEARCH_SECONDS * block.sfreq)
     if block.ignored.any():
@@ -93,7 +93,7 @@ def most_peaked(block: Block, covariance: np.ndarray) -> np.ndarray | None:
     for _ in range(_N_STEPS):
         fields = white.T[firsts + _frames(weights @ white, size).argmax(axis=2)]
         # Every peak counts alike, so that no single artifact sets the weights.
-        weights = (fields / (np.linalg.norm(fields, axis=2, keepdims=True) + TINY)).sum(axis=1)
+        weights = ((np.vecdot(fields, fields)[:, None] + TINY) ** -0.5 @ fields)[:, 0]
         weights /= np.linalg.norm(weights, axis=1, keepdims=True) + TINY
     leads = weights @ white
     # A rhythm peaks as high in either direction, and a beat only in one.

@@ -11,6 +11,7 @@ from eegsieve.methods.artifacts.masks import TINY, smooth, spread
 
 _EDGES = (1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0)  # Hz
 _LOADING = 2e-3  # of the mean variance, so that no direction counts as free of noise
+_RIDGE = 1e-11  # of a column's power, so that equal columns have a basis too
 _HIGHEST_EDGE = 0.42  # of the rate; a band above that would hold only the anti-alias filter's slope
 _SETTLING_CYCLES = 2.0  # of a filter's edge
 _WINDOW_SECONDS = (1.28, 0.64, 0.32)  # the first holds two cycles of the slowest edge
@@ -39,6 +40,23 @@ def roots(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     values, vectors = np.linalg.eigh(loaded)  # rounding has outweighed the loading
     colour = vectors * np.sqrt(np.maximum(values, abs(loading)[..., None] + TINY))[..., None, :]
     return np.linalg.inv(colour), colour
+
+
+def strongest(
+    matrix: np.ndarray, least: float, most: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenvalues above `least`, the greatest first, and a column for the vector of each."""
+    values, rows = kernels().strongest_directions(matrix, least, most or len(matrix))
+    return values, rows.T
+
+
+def orthonormal(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A basis for each matrix's columns, and the weights that make it of them."""
+    products = columns.mT @ columns
+    ridge = 1 + _RIDGE * np.eye(columns.shape[-1])
+    both = kernels().cholesky_and_inverse((products * ridge + TINY * (ridge - 1)).reshape(-1, *ridge.shape))
+    weights = both[1].reshape(products.shape).mT
+    return columns @ weights, weights
 
 
 def mixed(weights: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -159,7 +177,7 @@ class Block:
             inside &= (abs(frequencies - _MAINS[:, None]) > _MAINS_REACH).all(axis=0)
             return inside * (size / self.sfreq) / inside.sum(axis=1, keepdims=True)
 
-        return self._products(~self.ignored, weights_at, _MOST_WINDOWS)[0]
+        return self._products(~self.ignored, weights_at, _MOST_WINDOWS // 2)[0]
 
     def backgrounds(self, quiet: np.ndarray) -> np.ndarray:
         """The spatial covariance of each band, from windows that lie within `quiet`."""
@@ -190,7 +208,7 @@ class Block:
         """
         x = self.x[:, span]
         n_bands, n_sources = len(whiteners), patterns.shape[1]
-        basis, triangle = np.linalg.qr(whiteners @ patterns)
+        basis, weights = orthonormal(whiteners @ patterns)
         filters = basis.mT @ whiteners
         n_padding = round(_PADDING_SECONDS * self.sfreq)
         sources, own = self.extended(mixed(np.vstack(filters), x), 2 * n_padding)
@@ -206,5 +224,5 @@ class Block:
         excess = smooth(courses, seconds.repeat(n_sources) * self.sfreq, of_squares=True)
         excess -= 1
         courses *= rule(rotation.mT @ filters, np.maximum(excess, 0, out=excess))
-        mixing = patterns @ np.linalg.solve(triangle, rotation)
+        mixing = patterns @ weights @ rotation
         kernels().subtract_sources(x, np.vstack(mixing.mT), courses.reshape(-1, x.shape[1]))

@@ -10,11 +10,11 @@ from eegsieve.methods.artifacts.block import roots
 from eegsieve.methods.artifacts.masks import TINY
 from eegsieve.methods.artifacts.steady import trends
 
-_FRAME_SECONDS = 0.25
 _SHORTEST = 0.5  # seconds; clipping and coarse steps can hold a value for less
-_STILL = 0.02  # of a channel's usual range within a frame
-_USUAL_QUANTILE = 0.75  # of the frames, so that it may be out for most of them
-_PROBES_PER_FRAME = 4
+_PROBE_SECONDS = 1 / 20  # between the samples that are looked at first
+_FEWEST_STILL = 8  # steps from probe to probe, in the shortest dropout
+_STILL = 0.03  # of a channel's usual step
+_USUAL_QUANTILE = 0.8  # of the steps, so that it may be out for most of them
 _MOST_AT_ONCE = 0.25  # of the channels; more is a gap in the whole recording
 _FEWEST_SEGMENTS = 4  # in which all channels work
 _LEAST_PREDICTED = 0.5  # of a channel's power, for the others to stand in for it
@@ -32,40 +32,48 @@ class Dropout(NamedTuple):
     end: int
 
 
+def _step(sfreq: float) -> int:
+    return max(round(_PROBE_SECONDS * sfreq), 1)
+
+
+def _lasts(is_still: np.ndarray) -> np.ndarray:
+    """Where `_FEWEST_STILL` in a row begin."""
+    for doubling in range(_FEWEST_STILL.bit_length() - 1):
+        is_still = is_still[..., 2**doubling :] & is_still[..., : -(2**doubling)]
+    return is_still
+
+
 def learn(segments: np.ndarray, sfreq: float) -> KnownDropouts:
     """From (n_channels, n_segments, n_times)."""
-    n_channels, n_segments, n_times = segments.shape
-    size = min(max(round(_FRAME_SECONDS * sfreq), 2), n_times)
-    frames = segments[..., : n_times // size * size].reshape(n_channels, n_segments, -1, size)
-    ranges = np.ptp(frames[..., :: max(size // _PROBES_PER_FRAME, 1)], axis=3)
-    ordered = np.sort(ranges.reshape(n_channels, -1))
+    # The probes hold all that is needed, the faster waves as their aliases.
+    probed = np.ascontiguousarray(segments[..., :: _step(sfreq)], dtype=float)
+    steps = abs(np.diff(probed))
+    ordered = np.sort(steps.reshape(len(steps), -1))
     tolerances = _STILL * ordered[:, int(_USUAL_QUANTILE * ordered.shape[1])]
-    is_whole = (ranges > tolerances[:, None, None]).all(axis=(0, 2))
+    is_whole = ~_lasts(steps <= tolerances[:, None, None]).any(axis=(0, 2))
     if np.count_nonzero(is_whole) < _FEWEST_SEGMENTS:
         return KnownDropouts(tolerances, None)
+    probed -= trends(probed)
     # Every segment counts alike, so that no single artifact sets the covariance.
-    segments = segments - trends(segments)
-    sizes = np.sqrt(np.einsum("cst,cst->s", segments, segments, dtype=float))
-    weights = is_whole / (sizes + TINY)
-    weighted = (segments * weights[:, None].astype(segments.dtype)).reshape(n_channels, -1)
-    return KnownDropouts(tolerances, (weighted @ weighted.T).astype(float))
+    probed *= (is_whole / (np.sqrt(np.vecdot(probed, probed).sum(axis=0)) + TINY))[:, None]
+    rows = probed.reshape(len(probed), -1)
+    return KnownDropouts(tolerances, rows @ rows.T)
 
 
 def find(x: np.ndarray, rows: np.ndarray, sfreq: float, known: KnownDropouts) -> list[Dropout]:
     """Among these rows, by which the channels are numbered."""
-    step = max(round(_FRAME_SECONDS * sfreq / _PROBES_PER_FRAME), 1)
+    step = _step(sfreq)
     is_still = abs(np.diff(x[:, ::step][rows])) <= known.tolerances[:, None]
-    is_shared = is_still.sum(axis=0) > max(_MOST_AT_ONCE * len(rows), 1)
-    count = 2 * _PROBES_PER_FRAME - 2  # of the intervals between probes, in the shortest dropout
-    lasts = is_still & ~is_shared
-    for _ in range(count - 1):
-        lasts = lasts[:, 1:] & lasts[:, :-1]
+    if not _lasts(is_still).any():
+        return []
+    is_shared = np.count_nonzero(is_still, axis=0) > max(_MOST_AT_ONCE * len(rows), 1)
+    lasts = _lasts(is_still & ~is_shared)
     found = []
     for channel in np.flatnonzero(lasts.any(axis=1)).tolist():
         row = x[rows[channel]]
         for first, last in (runs(is_still[channel]) * step).tolist():
             if (
-                last - first < count * step
+                last - first < _FEWEST_STILL * step
                 or is_shared[first // step : last // step].mean() > 1 / 2
             ):
                 continue

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegsieve._base.masks import runs
-from eegsieve.methods.artifacts.block import Block, covariance, mixed, roots
+from eegsieve.methods.artifacts.block import Block, covariance, mixed, orthonormal, roots
 from eegsieve.methods.artifacts.evidence import Evidence
 from eegsieve.methods.artifacts.masks import grown, smooth, spread, widened
 from eegsieve.methods.artifacts.sites import DENSE, Sites
@@ -29,8 +29,10 @@ _BESIDE_SECONDS = 0.16  # of an episode in one channel, that give the level on t
 _FADE_SECONDS = 0.1
 _GATE_CYCLES = 0.5  # of a band's upper edge, by which that band spreads a blink out in time
 
+_MOST_CANCELLED = 30.0  # times the remainder, for which single precision is enough
 _USUAL_RANGE = 3.0  # times its mean, that the power of ordinary activity may reach
 _MISFIT_SECONDS = 0.2  # about a blink's width
+_MISFIT_CONTEXT = 2  # times that, beyond which no moment bears on an episode
 _MOST_LEFT = 0.5  # of the power across channels, once the eyes' share is taken out
 
 
@@ -82,17 +84,29 @@ class _View:
     def covariance(self) -> np.ndarray:
         return covariance(self.x, self.normal)
 
+    def _outside(self, during: np.ndarray) -> np.ndarray:
+        """As all less the episodes, which is quicker, unless that would leave only rounding."""
+        inside, outside = self.normal & during, self.normal & ~during
+        n_inside, n_outside = np.count_nonzero(inside), np.count_nonzero(outside)
+        if n_inside < n_outside:
+            whole = self.covariance * (n_inside + n_outside)
+            rest = whole - n_inside * covariance(self.x, inside)
+            if whole.trace() < _MOST_CANCELLED * rest.trace():
+                return rest / n_outside
+        return covariance(self.x, outside)
+
     def between(self, during: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The roots of the covariance outside the episodes."""
         if not np.array_equal(during, self._last):
             self._last = during.copy()
-            self._roots = roots(covariance(self.x, self.normal & ~during))
+            self._roots = roots(self._outside(during))
         return self._roots
 
     def estimators(self, patterns: np.ndarray, during: np.ndarray) -> np.ndarray:
         """The spatial filters of least variance for the patterns' sources."""
         whiten = self.between(during)[0]
-        return np.linalg.pinv(whiten @ patterns) @ whiten
+        basis, weights = orthonormal(whiten @ patterns)
+        return weights @ basis.T @ whiten
 
 
 class Scene:
@@ -152,17 +166,17 @@ class Scene:
         Whitened, a slight movement of the head outweighs a blink. So the channels as they are
         must show it too.
         """
-        x = self.views[0].x
         reach = _MISFIT_SECONDS * self.sfreq
+        is_near = widened(during, _MISFIT_CONTEXT * (reach + 1))
+        x, excess = self.views[0].x.T[is_near].T, np.zeros(len(during))
         white = mixed(whiten, x)
-        ocular = squares(mixed(np.linalg.qr(whiten @ patterns)[0].T, white))
-        other = squares(white) - ocular - _USUAL_RANGE * len(white)
-        is_misfit = smooth(other - ocular, reach) > 0
+        ocular = squares(mixed(orthonormal(whiten @ patterns)[0].T, white))
+        excess[is_near] = squares(white) - 2 * ocular - _USUAL_RANGE * len(white)
+        is_misfit = smooth(excess, reach) > 0
         if not (is_misfit & during).any():
             return during
-        left, whole = _spatial_variance(mixed(without, x)), _spatial_variance(x)
-        is_misfit &= smooth(left - _MOST_LEFT * whole, reach) > 0
-        return during & ~widened(is_misfit, reach)
+        excess[is_near] = _spatial_variance(mixed(without, x)) - _MOST_LEFT * _spatial_variance(x)
+        return during & ~widened(is_misfit & (smooth(excess, reach) > 0), reach)
 
     def gates(self, block: Block, during: np.ndarray) -> np.ndarray:
         """(n_bands, 1, n_times), of the bands in which a blink has power."""

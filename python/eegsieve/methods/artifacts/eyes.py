@@ -6,7 +6,7 @@ import numpy as np
 
 from eegsieve._base.masks import runs
 from eegsieve.methods.artifacts import lookalikes
-from eegsieve.methods.artifacts.block import Block, covariance, mixed, roots
+from eegsieve.methods.artifacts.block import Block, covariance, mixed, roots, strongest
 from eegsieve.methods.artifacts.evidence import WAVE_SECONDS
 from eegsieve.methods.artifacts.eye_scene import (
     ONSET,
@@ -74,11 +74,10 @@ class _Search(Scene):
         white = mixed(whiten @ self.without_known[0], self.views[0].x.T[during].T)
         # No episode outweighs a typical one, so that a single huge event cannot set the pattern.
         lengths = np.diff(runs(during))[:, 0]
-        energies = np.add.reduceat(squares(white), lengths.cumsum() - lengths)
+        energies = np.add.reduceat(squares(white), lengths.cumsum() - lengths) + TINY
         weights = np.sqrt(np.minimum(np.median(energies) / energies, 1)).repeat(lengths)
-        strengths, directions = np.linalg.eigh(covariance(white, weights))
         chance = (1 + (len(white) * self.sfreq / (_INDEPENDENT * white.shape[1])) ** 0.5) ** 2
-        strong = directions[:, strengths > strength * chance][:, ::-1]
+        strong = strongest(covariance(white, weights), strength * chance)[1]
         return next(filter(is_ocular, (colour @ strong).T), None)
 
     def _fills_the_time(self, during: np.ndarray) -> bool:
@@ -134,9 +133,9 @@ class _Search(Scene):
         for _ in range(_N_SHARPENINGS):
             if not during.any() or self._fills_the_time(during):
                 return
-            if (strongest := self._strongest(during, _STRENGTH, self._is_ocular)) is None:
+            if (ocular := self._strongest(during, _STRENGTH, self._is_ocular)) is None:
                 return
-            pattern = strongest
+            pattern = ocular
             patterns = np.column_stack([self.patterns, pattern])
             filters = [view.estimators(patterns, during | self.during) for view in self.views]
             courses = self.project([rows[-1] for rows in filters])

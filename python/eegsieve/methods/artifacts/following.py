@@ -9,14 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eegsieve.backends import to_numpy
-from eegsieve.backends.interface import Backend
+from eegsieve.backends.native_dct import largest_prime_factor
 
 _RATE = 4.0  # Hz, of the amplitudes. Their slower half may be the line's, and the rest is EEG
+_LEEWAY = 0.1  # of the frames' size
 _LEAST_POWER = 2.0  # of a cosine over the EEG's, from which it is better removed than left
 _FIRST_COST = 4.0  # the same again, once, so that chance alone seldom starts a removal
 _LOADING = 0.05  # of each channel's power, so that a misjudged pattern does not cancel the line
 _CLEAR = 3.0  # times the EEG's amplitude, from which a line always has a phase
+_POOLED, _BEYOND_CHANCE = 12, 2.5  # amplitudes in a mean; standard deviations
 _N_REFINEMENTS = 3  # of the pattern
 _TINY = 1e-200
 
@@ -43,8 +44,11 @@ def among(lines: Sequence[float], sfreq: float) -> list[float]:
 class _Frames:
     """An amplitude is taken at each border of the frames, and is linear between them."""
 
-    def __init__(self, lines: Sequence[float], sfreq: float, n_times: int) -> None:
-        self.size = size = round(sfreq / _RATE)
+    def __init__(self, lines: Sequence[float], sfreq: float, n_times: int, leeway: float = 0) -> None:
+        """Within the `leeway`, the size is that whose number of borders is quickest to transform."""
+        usual = round(sfreq / _RATE)
+        sizes = range(usual - int(leeway * usual), usual + 1)[::-1]
+        self.size = size = min(sizes, key=lambda each: largest_prime_factor(n_times // each + 1))
         self.count = n_times // size
         self.turns = turns = 2 * np.pi * np.array(lines)[:, None] / sfreq
         rising = (np.arange(2 * size) + 0.5) / size  # the last frame goes on to the end
@@ -95,9 +99,38 @@ class _Frames:
         weights[..., 1] = (amplitudes[..., 1:] * self.phases).mT
         real = weights.view(float).reshape(len(x), self.count, -1).astype(x.dtype, copy=False)
         terms, end = self._terms(x.dtype), self.count * self.size
+        within = np.ascontiguousarray(terms[:, : self.size])
         for row, own in zip(x, real, strict=True):  # a row at a time stays in the cache
-            row[:end] -= (own @ terms[:, : self.size]).ravel()
+            row[:end] -= (own @ within).ravel()
         x[:, end:] -= real[:, -1] @ terms[:, self.size : x.shape[1] - end + self.size]
+
+
+def _cosines(x: np.ndarray) -> np.ndarray:
+    """The DCT-II, by Makhoul's folding. SciPy's would take longer to import than to use."""
+    count = x.shape[-1]
+    turns = np.exp(-0.5j * np.pi * np.arange(count) / count)
+    folded = np.concatenate([x[..., ::2], x[..., 1::2][..., ::-1]], axis=-1)
+    half = np.fft.rfft(folded) * turns[: count // 2 + 1]
+    return np.concatenate([half.real, -half.imag[..., (count - 1) // 2 : 0 : -1]], axis=-1)
+
+
+def _from_cosines(weights: np.ndarray) -> np.ndarray:
+    count = weights.shape[-1]
+    turns = np.exp(0.5j * np.pi * np.arange(count) / count)
+    half = weights[..., : count // 2 + 1].astype(complex)
+    half.imag[..., 1:] = -weights[..., : count - count // 2 - 1 : -1]
+    folded = np.fft.irfft(half * turns[: count // 2 + 1], count)
+    x = np.empty_like(folded)
+    x[..., ::2], x[..., 1::2] = folded[..., : (count + 1) // 2], folded[..., : (count - 1) // 2 : -1]
+    return x
+
+
+def _may_have_a_line(courses: np.ndarray) -> np.ndarray:
+    """Whether a row's means over a few seconds are larger than chance makes them."""
+    count = courses.shape[1] // _POOLED
+    sums = courses[:, : count * _POOLED].reshape(len(courses), count, _POOLED).sum(axis=2)
+    chance = np.vecdot(courses, courses).real * (1 + _BEYOND_CHANCE / count**0.5)
+    return (np.vecdot(sums, sums).real > chance) | (count < _POOLED)
 
 
 def _from_here_on(x: np.ndarray) -> np.ndarray:
@@ -108,15 +141,14 @@ def _from_here_on(x: np.ndarray) -> np.ndarray:
     return sums
 
 
-def _slow_part(backend: Backend, courses: np.ndarray) -> np.ndarray:
+def _slow_part(courses: np.ndarray) -> np.ndarray:
     """The least-squares fit of the slowest cosines, a slope and a parabola to each complex row.
 
     The number of cosines is chosen by Mallows' criterion. Slope and parabola spare the ends. They
     are the odd and the even cosines with weights that fall as the square of the frequency.
     """
     n_rows, count = courses.shape
-    parts = to_numpy(backend.dct(backend.take(np.vstack([courses.real, courses.imag]))))
-    parts = parts.reshape(2, n_rows, count)
+    parts = _cosines(np.stack([courses.real, courses.imag]))
     half, numbers = count // 2, np.arange(count)
     angles = np.pi / 2 * numbers[1:] / count
     shape = np.r_[0, np.cos(angles) / np.square(np.sin(angles))]
@@ -139,18 +171,18 @@ def _slow_part(backend: Backend, courses: np.ndarray) -> np.ndarray:
         fit[..., parity::2] = sizes[..., None] * shape[parity::2]
     np.copyto(fit, parts, where=numbers <= last[:, None])
     fit[:, gains[rows, last] <= 0] = 0
-    real, imaginary = np.split(to_numpy(backend.idct(backend.take(fit.reshape(-1, count)))), 2)
+    real, imaginary = _from_cosines(fit)
     return real + 1j * imaginary
 
 
-def _common_course(backend: Backend, course: np.ndarray) -> np.ndarray:
+def _common_course(course: np.ndarray) -> np.ndarray:
     """A clear line is fitted again by size and phase, since each changes at its own pace."""
-    [rough] = _slow_part(backend, course[None])
+    [rough] = _slow_part(course[None])
     if abs(rough).min() <= _CLEAR * np.std(course - rough):
         return rough
     angles = np.unwrap(np.angle(rough)) + (course / rough).imag
-    phase = np.exp(1j * _slow_part(backend, angles[None])[0].real)
-    return phase * _slow_part(backend, (course / phase).real[None])[0].real
+    phase = np.exp(1j * _slow_part(angles[None])[0].real)
+    return phase * _slow_part((course / phase).real[None])[0].real
 
 
 def _common_source(
@@ -172,11 +204,14 @@ def _common_source(
     return pattern * scales, weights * good / scales / (weights @ pattern + _TINY)
 
 
-def _line_in(backend: Backend, amplitudes: np.ndarray, good: np.ndarray) -> np.ndarray:
+def _line_in(amplitudes: np.ndarray, good: np.ndarray) -> np.ndarray:
     pattern, weights = _common_source(amplitudes, good, _LOADING)
-    common = _common_course(backend, weights @ amplitudes)
+    common = _common_course(weights @ amplitudes)
     shared, phase = np.outer(pattern, common), np.exp(1j * np.angle(common))
-    return shared + phase * _slow_part(backend, (amplitudes - shared) * phase.conj())
+    own = (amplitudes - shared) * phase.conj()
+    if (rows := _may_have_a_line(own)).any():
+        shared[rows] += phase * _slow_part(own[rows])
+    return shared
 
 
 def _low_pass(width: float) -> np.ndarray:
@@ -216,7 +251,6 @@ def learn(x: np.ndarray, sfreq: float, lines: Sequence[float], good: np.ndarray)
 
 
 def remove(
-    backend: Backend,
     x: np.ndarray,
     level: np.ndarray,
     sfreq: float,
@@ -225,11 +259,11 @@ def remove(
     known: KnownLines | None = None,
 ) -> None:
     """Changes `x`. The lines are measured in `level`, which is the same without offset or drift."""
-    frames = _Frames(lines, sfreq, x.shape[1])
+    frames = _Frames(lines, sfreq, x.shape[1], 0 if known else _LEEWAY)
     amplitudes = frames.amplitudes(level)
     for index, own in enumerate(amplitudes.swapaxes(0, 1)):
         if known:
             own[:] = _known_line_in(own, known.weights[index], known.widths[index])
         else:
-            own[:] = _line_in(backend, own, good)
+            own[:] = _line_in(own, good)
     frames.subtract(x, amplitudes)

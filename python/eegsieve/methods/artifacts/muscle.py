@@ -7,7 +7,7 @@ import numpy as np
 
 from eegsieve._base.masks import runs
 from eegsieve.backends.moments import kernels
-from eegsieve.methods.artifacts.block import Block, covariance, mixed, roots
+from eegsieve.methods.artifacts.block import Block, covariance, mixed, roots, strongest
 from eegsieve.methods.artifacts.masks import fading, grown, smooth, widened
 
 LOWEST_RATE = 100.0  # Hz; below it too little lies above _FAST
@@ -106,12 +106,11 @@ def _learnt(block: Block, fast: np.ndarray, found: np.ndarray, usual: np.ndarray
 
 
 def _strong_directions(block: Block, white: np.ndarray) -> np.ndarray:
-    """Those in which whitened fast activity is beyond chance, the strongest last."""
-    strengths, directions = np.linalg.eigh(covariance(white, np.ones(white.shape[1])))
+    """Those in which whitened fast activity is beyond chance, the strongest first."""
     # Chance alone lifts eigenvalues to this edge (Marchenko and Pastur).
     n_independent = 2 * min(_fast_width(block), _INDEPENDENT_WIDTH) * white.shape[1] / block.sfreq
     chance = (1 + (len(white) / n_independent) ** 0.5) ** 2
-    return directions[:, strengths > _STRENGTH * chance]
+    return strongest(covariance(white, np.ones(white.shape[1])), _STRENGTH * chance)[1]
 
 
 def _is_a_line(sources: np.ndarray) -> bool:
@@ -163,7 +162,7 @@ def learn(block: Block) -> KnownMuscle | None:
     if not found.any():
         return None
     known = _learnt(block, fast, found, usual)
-    kept = _strong_directions(block, mixed(known.filters, fast[:, found]))[:, ::-1]
+    kept = _strong_directions(block, mixed(known.filters, fast[:, found]))
     narrowed = replace(known, patterns=known.patterns @ kept, filters=kept.T @ known.filters)
     return narrowed if kept.size else None
 

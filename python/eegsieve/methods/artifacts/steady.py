@@ -147,6 +147,4 @@ def remove(
     count = min(round(_LEAD_IN_SECONDS * sfreq), x.shape[1] - 1)
     head = _lead_in(to_numpy(x[:, : count + 1]).astype(float), count, sfreq, lines)
     tail = _lead_in(to_numpy(x[:, -count - 1 :]).astype(float)[:, ::-1], count, sfreq, lines)
-    ends = [backend.take(end.astype(f"f{x.itemsize}")) for end in (head, tail[:, ::-1])]
-    extended = backend.take(backend.xp.concatenate([ends[0], x, ends[1]], 1))
-    return backend.sosfiltfilt(extended, np.vstack(sections), 0)[:, count : count + x.shape[1]]
+    return backend.sosfiltfilt_between(x, np.vstack(sections), np.hstack([head, tail[:, ::-1]]))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegsieve.backends.moments import kernels
-from eegsieve.methods.artifacts.block import Block, fast_size, mixed, roots
+from eegsieve.methods.artifacts.block import Block, fast_size, mixed, roots, strongest
 from eegsieve.methods.artifacts.masks import TINY
 
 FEWEST_CHANNELS = 6  # with fewer, each direction has too much of the brain in it
@@ -52,24 +52,24 @@ def learn(densities: np.ndarray) -> KnownTension | None:
     """From the covariance of each band, per Hz. None if no muscle is tense."""
     beta, fast = densities[_BETA].mean(axis=0), densities[_FAST].mean(axis=0)
     whiten, colour = roots(beta)
-    flatness, directions = np.linalg.eigh(whiten @ fast @ whiten.T)
-    if not (is_flat := flatness > _FLATNESS).any():
+    flatness, directions = strongest(whiten @ fast @ whiten.T, _FLATNESS)
+    if not flatness.size:
         return None
-    sizes = np.sqrt(flatness[is_flat])
-    patterns = colour @ directions[:, is_flat] * sizes
-    filters = (directions[:, is_flat] / sizes).T @ whiten
+    sizes = np.sqrt(flatness)
+    patterns = colour @ directions * sizes
+    filters = (directions / sizes).T @ whiten
     # Equally flat directions are any mixture of muscle and noise, so they are sorted by strength.
-    strengths, rotation = np.linalg.eigh(patterns.T @ patterns)
+    least = _OVER_BETA * np.median(beta.diagonal())
+    rotation = strongest(patterns.T @ patterns, least)[1]
     patterns, filters = patterns @ rotation, rotation.T @ filters
     spectra = np.vecdot(filters @ densities, filters).T + TINY
     levels = np.median(spectra[:, _FAST], axis=1, keepdims=True)
 
     quiet = np.sort(fast.diagonal())[int(_QUIET_QUANTILE * len(fast))]
     second, first = np.sort(abs(patterns), axis=0)[-2:]
-    is_strong = strengths > _OVER_BETA * np.median(beta.diagonal())
-    is_strong &= (np.square(first) > _OVER_QUIET * quiet) & (second > _LEAST_SPREAD * first)
+    is_strong = (np.square(first) > _OVER_QUIET * quiet) & (second > _LEAST_SPREAD * first)
     is_broad = levels[:, 0] > _LEAST_BREADTH * spectra[:, _FAST].mean(axis=1)
-    kept = np.flatnonzero(is_strong & is_broad)[::-1][: int(_MOST_SOURCES * len(fast))]
+    kept = np.flatnonzero(is_strong & is_broad)[: int(_MOST_SOURCES * len(fast))]
     if not kept.size:
         return None
     shapes = (spectra / levels)[kept]

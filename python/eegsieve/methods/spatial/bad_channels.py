@@ -107,7 +107,7 @@ def _measures(bands: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     for band in bands:
         sizes = np.sqrt(np.vecdot(band, band))
         amplitudes.append(np.sort(sizes, axis=1)[:, sizes.shape[1] // 2])
-        units = (band / sizes.clip(_TINY)[..., None]).reshape(len(band), -1)
+        units = (band * (1 / sizes.clip(_TINY))[..., None]).reshape(len(band), -1)
         correlations.append(units @ units.T / sizes.shape[1])
     return _relative(np.array(amplitudes)), np.array(correlations)
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from eegsieve._base.masks import segments_at
 from eegsieve._base.options import Compute
 from eegsieve.backends import is_tensor, select, to_numpy
 from eegsieve.backends.fallback import on_cpu
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 _Result = TypeVar("_Result")
 
 _READING_NEED = Need(copies=2, rows=1)
+_N_PROBES, _PROBE_SIZE, _FEWEST_TO_PROBE = 64, 4, 4096  # samples
+_MOST_AT_LIMIT = 0.2  # of the probes; a railed channel has over half of its samples there
 
 
 def threads_of(compute: Compute, n_threads: int) -> Compute:
@@ -42,15 +45,32 @@ def map_rows(
 
 
 class Survey(NamedTuple):
-    """Each is (n_items, n_channels)."""
+    """Each is, or gives, (n_items, n_channels)."""
 
     is_alive: np.ndarray  # neither flat nor railed
     is_flat: np.ndarray
-    means: np.ndarray
+    means: Callable[[], np.ndarray]
+
+
+def _are_plainly_alive(x: Matrix) -> bool:
+    """Whether a few samples of each row show that it is far from flat or railed."""
+    starts = np.linspace(0, x.shape[1] - _PROBE_SIZE, _N_PROBES).astype(int).tolist()
+    probes = segments_at(x, starts, _PROBE_SIZE).reshape(len(x), -1)
+    at_limit = (probes == probes.min(1, keepdims=True)) | (probes == probes.max(1, keepdims=True))
+    return bool(at_limit.mean(axis=1).max() < _MOST_AT_LIMIT)
 
 
 def survey_of(x: Matrix, facts: Sequence[Facts], compute: Compute, workspace: Workspace) -> Survey:
-    """`x` has the channels of each item in turn."""
+    """`x` has the channels of each item in turn. It is read whole only if that is needed."""
+    whole = cache(lambda: _full_survey(x, facts, compute, workspace))
+    is_long = not is_tensor(x) and x.shape[1] > _FEWEST_TO_PROBE
+    if not (is_long and all(own.normal is None for own in facts) and _are_plainly_alive(x)):
+        return whole()
+    is_alive = np.ones((len(facts), len(x) // len(facts)), dtype=bool)
+    return Survey(is_alive, ~is_alive, lambda: whole().means())
+
+
+def _full_survey(x: Matrix, facts: Sequence[Facts], compute: Compute, workspace: Workspace) -> Survey:
     width = len(x) // len(facts)
 
     def of_rows(rows: Any, compute: Compute) -> np.ndarray:
@@ -74,7 +94,7 @@ def survey_of(x: Matrix, facts: Sequence[Facts], compute: Compute, workspace: Wo
                 workspace,
             )
             is_alive[item] = np.hstack(parts)[0] > 0
-    return Survey(is_alive, is_flat > 0, means)
+    return Survey(is_alive, is_flat > 0, lambda: means)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +144,7 @@ class Signal:
 
     @property
     def means(self) -> np.ndarray:
-        return self.examine().means[self.item]
+        return self.examine().means()[self.item]
 
     def __getitem__(self, key: Any) -> np.ndarray:
         return read_only(self.samples[key])

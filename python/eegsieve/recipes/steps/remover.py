@@ -71,7 +71,7 @@ class ArtifactRemover(Operator):
         if followed:
             level = y if drift_edge else self._levelled(block, y)
             good = ~self.steady.is_left_out | self.steady.is_left_out.all()
-            following.remove(block.backend, y, level, self.sfreq, followed, good, self.lines)
+            following.remove(y, level, self.sfreq, followed, good, self.lines)
         return y, levels, found
 
     def with_known_lines(self, signal: Signal) -> "ArtifactRemover":
