@@ -27,6 +27,7 @@ MONTAGES = {
     "Fp1 Fp2 O1 O2": None,
     "Fp1 C3 O1": None,
     "Fp1 Fp2": None,
+    "Fp1": None,
 }
 
 

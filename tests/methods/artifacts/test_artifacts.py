@@ -145,3 +145,10 @@ def test_short_or_nameless_data_is_cleaned_as_far_as_is_safe(n_times, recording)
     result = es.clean(replace(recording, data=recording.data[:, :n_times], other=[]))
     assert np.isfinite(result.data).all()
     assert any("8 s" in note or "Flat" in note for note in result.notes)
+
+
+def test_meets_the_targets_on_heart_mains_tension_few_channels_and_epochs(data, monkeypatch):
+    monkeypatch.syspath_prepend(data.parent / "checks")
+    figures = list(load_module(data.parent / "checks/more_artifacts.py").figures())
+    assert len(figures) > 20
+    assert [name for name, value, limit in figures if not value <= limit] == []

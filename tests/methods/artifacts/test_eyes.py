@@ -21,7 +21,7 @@ from brain_waves import (
     wired,
 )
 from eegsieve.methods.spatial.electrodes import Derivation, derivation_of, derivations_of
-from support import NAMES
+from support import NAMES, ROOT, load_module
 
 
 @pytest.fixture(scope="module")
@@ -58,15 +58,15 @@ def test_blinks_go_on_every_montage(montage, rest):
     assert share_left(truth, dirty) < (0.35 if montage == "sleep lab" else 0.2)
 
 
-@pytest.mark.parametrize("montage", ["19", "three", "no middle", "banana"])
+@pytest.mark.parametrize("montage", MONTAGES)
 def test_falling_asleep_within_a_block(montage, rest):
     is_awake = np.arange(N_TIMES) < N_TIMES // 2
     brain = rest + slow_waves("slow waves", "broad") * ~is_awake
     truth, dirty = (wired(x, MONTAGES[montage]) for x in (brain, brain + blinks() * is_awake))
     wanted, result = front(truth, STEADY), front(dirty)
-    assert result[~is_awake].var() > 0.85 * wanted[~is_awake].var()
+    assert result[~is_awake].var() > 0.95 * wanted[~is_awake].var()
     errors = [np.linalg.norm((x - wanted)[is_awake]) for x in (result, front(dirty, STEADY))]
-    assert errors[0] < 0.3 * errors[1]
+    assert errors[0] < (0.35 if montage == "sleep lab" else 0.3) * errors[1]
 
 
 @pytest.mark.parametrize("polarity", [1, -1])
@@ -184,3 +184,26 @@ def test_sphara_places_a_bipolar_channel_between_its_electrodes():
     vertices = es.sphara_mesh(BANANA)[0]
     ends = es.sphara_mesh(["Fp1", "F7", "Fz", "Cz"])[0]
     np.testing.assert_allclose(vertices[[0, -2]], [ends[:2].mean(0), ends[2:].mean(0)])
+
+
+@pytest.mark.parametrize("montage", [["Fp1"], ["Fp1-O1"]])
+def test_blinks_go_from_one_channel_and_sleep_stays(montage, rest):
+    truth, dirty = (wired(x, montage) for x in (rest, rest + blinks()))
+    assert share_left(truth, dirty) < 0.2
+    for kind in ("slow waves", "K-complexes", "deep sleep"):
+        asleep = wired(rest + slow_waves(kind, "steep"), montage)
+        assert front(asleep).var() > 0.97 * front(asleep, STEADY).var()
+    later = es.fit(dirty).apply(dirty).data[0]
+    assert (later - truth.data[0]).std() < 0.4 * (dirty.data[0] - truth.data[0]).std()
+
+
+def test_real_blinks_go_and_real_discharges_stay_on_every_montage(data):
+    table = load_module(ROOT / "benchmarks/by_montage.py")
+    awake = [table.check.motor(data / f"motor_imagery/S00{n}R04.edf") for n in (1, 2, 7)]
+    ill = [table.check.icu(path) for path in data.glob("icu/*.mat")]
+    for title, given in table.MONTAGES.items():
+        names = given or title.split()
+        assert min(table.power_kept(each, names, 20) for each in ill) > 90
+        assert max(table.blink_left(each, names) for each in awake) < (
+            25 if "p1" in names[0] else 60
+        )

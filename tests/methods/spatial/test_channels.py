@@ -60,6 +60,27 @@ def test_blinks_alpha_and_a_focal_seizure_are_not_bad(names, x, bonn):
         assert reasons_of(x + added, names=names) == {}
 
 
+@pytest.mark.parametrize("gain", [3, 15, 1 / 5])
+def test_a_wrong_gain_is_found_and_mended(gain, x, backend, dtype):
+    faulty = x.astype(dtype)
+    faulty[8] *= gain
+    assert (
+        es.find_bad_channels(faulty, 500, NAMES, **backend).reasons.tolist()
+        == [""] * 8 + ["gain"] + [""] * 10
+    )
+    recording = es.Recording(faulty, 500, NAMES)
+    assert "Interpolated bad channels: C3." in es.clean(recording, "clinical").notes
+    assert es.clean(recording, es.steps.FindBadChannels()).bads == []
+
+
+@pytest.mark.parametrize("size", [2, 6])
+def test_a_common_signal_hides_no_loose_electrode(size, x):
+    common, loose = size * np.roll(x[4], 9000), x.copy()
+    loose[8] = np.roll(x[15], 5000)
+    assert reasons_of(loose + common) == {"C3": "uncorrelated"}
+    assert reasons_of(x + common) == {}
+
+
 def test_items_are_judged_alone_and_short_ones_only_for_death(x):
     noisy = x.copy()
     noisy[8] += np.random.default_rng(99).normal(0, 150, x.shape[1])

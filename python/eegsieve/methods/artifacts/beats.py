@@ -11,8 +11,13 @@ from eegsieve.methods.artifacts.masks import TINY, spread, summits
 BAND = (8.0, 35.0)  # Hz, in which the QRS complex stands out best
 _SLOWEST, _QUICKEST = 1.6, 0.3  # seconds from beat to beat
 _REFRACTORY = 0.25  # seconds
+_SOONEST = 0.62  # of the usual interval
+_FEWEST_FOR_A_PACE, _PACE_QUANTILE = (
+    8,
+    0.6,
+)  # false peaks shorten more intervals than misses lengthen
 _HEIGHTS = (0.55, 2.0)  # of a beat, as shares of the usual one's
-_LEAST_PEAK = 4.0  # of the usual beat over the lead's usual amplitude; noise reaches 3
+_LEAST_PEAK = 3.5  # of the usual beat over the lead's usual amplitude; noise reaches 3
 
 _SEARCH_SECONDS = 60.0
 _SEARCH_RATE = 100.0  # Hz, at least
@@ -49,16 +54,25 @@ def gain_for(block: Block, lead: np.ndarray) -> float:
     return float(1 / height) if abs(height) > _LEAST_PEAK * spread(lead) else 0.0
 
 
-def in_lead(block: Block, lead: np.ndarray) -> Beats:
-    """In `lead` the usual beat has a height of 1."""
+def in_lead(block: Block, lead: np.ndarray, apart: float = _REFRACTORY) -> Beats:
+    """In `lead` the usual beat has a height of 1. Beats are so many seconds `apart` at least."""
     low, high = _HEIGHTS
     is_high = (lead > low) & ~block.ignored
     is_high[[0, -1]] = False
-    at = summits(lead, round(_REFRACTORY * block.sfreq), is_high)
+    at = summits(lead, round(apart * block.sfreq), is_high)
     at = at[lead[at] < high]
     before, top, after = lead[at - 1], lead[at], lead[at + 1]
     delays = (after - before) / (2 * (2 * top - before - after) + TINY)
     return Beats(at, delays, top + (after - before) * delays / 4)
+
+
+def on_the_scalp(block: Block, lead: np.ndarray) -> Beats:
+    """There the brain makes such peaks too, so the lesser ones between the beats are left."""
+    first = in_lead(block, lead)
+    if len(first.samples) < _FEWEST_FOR_A_PACE:
+        return first
+    pace = np.quantile(np.diff(first.samples), _PACE_QUANTILE) / block.sfreq
+    return in_lead(block, lead, max(_SOONEST * min(pace, _SLOWEST), _REFRACTORY))
 
 
 def has_a_pulse(block: Block, beats: Beats) -> bool:

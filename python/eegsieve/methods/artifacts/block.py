@@ -54,7 +54,9 @@ def orthonormal(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A basis for each matrix's columns, and the weights that make it of them."""
     products = columns.mT @ columns
     ridge = 1 + _RIDGE * np.eye(columns.shape[-1])
-    both = kernels().cholesky_and_inverse((products * ridge + TINY * (ridge - 1)).reshape(-1, *ridge.shape))
+    both = kernels().cholesky_and_inverse(
+        (products * ridge + TINY * (ridge - 1)).reshape(-1, *ridge.shape)
+    )
     weights = both[1].reshape(products.shape).mT
     return columns @ weights, weights
 

@@ -44,8 +44,10 @@ def among(lines: Sequence[float], sfreq: float) -> list[float]:
 class _Frames:
     """An amplitude is taken at each border of the frames, and is linear between them."""
 
-    def __init__(self, lines: Sequence[float], sfreq: float, n_times: int, leeway: float = 0) -> None:
-        """Within the `leeway`, the size is that whose number of borders is quickest to transform."""
+    def __init__(
+        self, lines: Sequence[float], sfreq: float, n_times: int, leeway: float = 0
+    ) -> None:
+        """Within the `leeway`, the size gives a number of borders that is quick to transform."""
         usual = round(sfreq / _RATE)
         sizes = range(usual - int(leeway * usual), usual + 1)[::-1]
         self.size = size = min(sizes, key=lambda each: largest_prime_factor(n_times // each + 1))
@@ -121,7 +123,10 @@ def _from_cosines(weights: np.ndarray) -> np.ndarray:
     half.imag[..., 1:] = -weights[..., : count - count // 2 - 1 : -1]
     folded = np.fft.irfft(half * turns[: count // 2 + 1], count)
     x = np.empty_like(folded)
-    x[..., ::2], x[..., 1::2] = folded[..., : (count + 1) // 2], folded[..., : (count - 1) // 2 : -1]
+    x[..., ::2], x[..., 1::2] = (
+        folded[..., : (count + 1) // 2],
+        folded[..., : (count - 1) // 2 : -1],
+    )
     return x
 
 

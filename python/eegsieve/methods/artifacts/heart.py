@@ -24,7 +24,7 @@ _WIDEST = 0.045  # seconds at half height
 _BESIDE = (0.07, 0.14)  # seconds either side of the peak
 _MOST_BESIDE = 0.3  # of the height, as RMS
 # The heart is far away, so its field is even. A discharge has a focus.
-_LEAST_BREADTH = 0.25  # of the median channel's share of the field to the largest
+_LEAST_BREADTH, _LARGE_QUANTILE = 0.25, 0.95  # of the median channel's share to a large one's
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,8 @@ def _is_a_heart(block: Block, patterns: np.ndarray, courses: np.ndarray, peak: i
     near, far = _BESIDE
     width = np.count_nonzero(course[distances < near] > 1 / 2) / block.sfreq
     beside = np.square(beat[:, (distances >= near) & (distances < far)]).sum(axis=0).mean()
-    is_broad = np.median(abs(field)) > _LEAST_BREADTH * abs(field).max()
+    usual, large = np.quantile(abs(field), [0.5, _LARGE_QUANTILE])
+    is_broad = usual > _LEAST_BREADTH * large
     return bool(width <= _WIDEST and beside < _MOST_BESIDE**2 * (field @ field) and is_broad)
 
 
@@ -96,7 +97,7 @@ def _from_the_scalp(block: Block, band: np.ndarray) -> KnownHeart | None:
         return None
     lead = _scalp_lead(block, weights)
     gain = beats.gain_for(block, lead)
-    found = beats.in_lead(block, gain * lead)
+    found = beats.on_the_scalp(block, gain * lead)
     if not (beats.has_a_pulse(block, found) and beats.is_steady(block, found)):
         return None
     average = _average_beat(block, found)
@@ -118,12 +119,11 @@ def remove(block: Block, ecg: np.ndarray, known: KnownHeart) -> np.ndarray:
     """Returns the mask of the R waves."""
     is_beat = np.zeros(block.n_times, dtype=bool)
     if known.weights is not None:
-        lead = _scalp_lead(block, known.weights)
+        found = beats.on_the_scalp(block, _scalp_lead(block, known.weights))
     elif (of_ecg := _ecg_lead(block, ecg)) is not None:
-        lead = known.ecg_gain * of_ecg
+        found = beats.in_lead(block, known.ecg_gain * of_ecg)
     else:
         return is_beat
-    found = beats.in_lead(block, lead)
     length = known.courses.shape[1]
     slopes = np.gradient(known.courses, axis=1)
     courses = np.zeros((len(slopes), block.n_times + length), np.float32)

@@ -48,6 +48,24 @@ def bands_at(sfreq: float) -> np.ndarray:
     return np.column_stack([edges[:-1], edges[1:]])
 
 
+def _is_broad(spectra: np.ndarray) -> np.ndarray:
+    """From the fast densities along the last axis."""
+    return np.median(spectra, axis=-1) > _LEAST_BREADTH * spectra.mean(axis=-1)
+
+
+def _without_rhythms(fast: np.ndarray) -> np.ndarray:
+    """A basis of the directions besides those whose power lies in one or two of the fast bands."""
+    basis = np.eye(fast.shape[-1])
+    for band in range(len(fast)):
+        while basis.size:
+            within = basis.T @ fast @ basis
+            directions = strongest(within[band], -np.inf)[1]
+            if _is_broad(directions[:, 0] @ within @ directions[:, 0]):
+                break
+            basis = basis @ directions[:, 1:]
+    return basis
+
+
 def learn(densities: np.ndarray) -> KnownTension | None:
     """From the covariance of each band, per Hz. None if no muscle is tense."""
     beta, fast = densities[_BETA].mean(axis=0), densities[_FAST].mean(axis=0)
@@ -58,6 +76,9 @@ def learn(densities: np.ndarray) -> KnownTension | None:
     sizes = np.sqrt(flatness)
     patterns = colour @ directions * sizes
     filters = (directions / sizes).T @ whiten
+    if not (basis := _without_rhythms(filters @ densities[_FAST] @ filters.T)).size:
+        return None
+    patterns, filters = patterns @ basis, basis.T @ filters
     # Equally flat directions are any mixture of muscle and noise, so they are sorted by strength.
     least = _OVER_BETA * np.median(beta.diagonal())
     rotation = strongest(patterns.T @ patterns, least)[1]
@@ -68,8 +89,7 @@ def learn(densities: np.ndarray) -> KnownTension | None:
     quiet = np.sort(fast.diagonal())[int(_QUIET_QUANTILE * len(fast))]
     second, first = np.sort(abs(patterns), axis=0)[-2:]
     is_strong = (np.square(first) > _OVER_QUIET * quiet) & (second > _LEAST_SPREAD * first)
-    is_broad = levels[:, 0] > _LEAST_BREADTH * spectra[:, _FAST].mean(axis=1)
-    kept = np.flatnonzero(is_strong & is_broad)[: int(_MOST_SOURCES * len(fast))]
+    kept = np.flatnonzero(is_strong)[: int(_MOST_SOURCES * len(fast))]
     if not kept.size:
         return None
     shapes = (spectra / levels)[kept]

@@ -44,6 +44,7 @@ _TINY = 1e-300
 # A channel's neighbours are those that are most like it.
 _N_NEIGHBOURS, _LIKE_ITS_NEIGHBOURS = 3, 0.6
 _LOW_GAIN, _HIGH_GAIN = 0.38, 2.3  # times its neighbours' amplitude
+_FAR_TOO_LOW = 0.25  # the same, which no nearness to the reference explains
 _WRONG_OVERALL = 1.8  # times that of the median channel, up or down
 _MOST_UNEVEN = 2.0  # of that ratio from band to band
 _AS_SHARED = 0.9  # of the median channel's likeness
@@ -51,7 +52,8 @@ _AS_SHARED = 0.9  # of the median channel's likeness
 _MOST_OWN = 0.65
 _LEAST_SHARED = 0.72  # of the median channel's correlation, without that signal
 _UNPREDICTED = 2.5  # times the median channel's amplitude that all the others cannot predict
-_LOADING = 1e-8  # of a channel's power; below it lies rounding
+_LOADING = 0.01  # of the median channel's own power, as ICA leaves some exactly predictable
+_ROUNDING = 1e-8  # of a channel's power
 
 
 class BadChannels(NamedTuple):
@@ -136,7 +138,7 @@ def _has_wrong_gain(amplitudes: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     is_large &= np.median(amplitudes[:, neighbours[:, -1]], axis=0) < _WRONG_OVERALL
     is_small = (usual < _LOW_GAIN) & (overall < 1 / _WRONG_OVERALL)
     # Next to the reference a channel is small too, but has less in common with the rest.
-    is_small &= best >= _AS_SHARED * _middle(best)
+    is_small &= (best >= _AS_SHARED * _middle(best)) | (usual < _FAR_TOO_LOW)
     return is_even & (best > _LIKE_ITS_NEIGHBOURS) & (is_large | is_small)
 
 
@@ -144,12 +146,13 @@ def _is_hidden(amplitudes: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """Whether a channel shares little with the others but a large signal that is common to all."""
     centring = np.eye(pairs.shape[-1]) - 1 / pairs.shape[-1]
     rest = centring @ (pairs * amplitudes[..., None] * amplitudes[:, None]) @ centring
-    sizes = np.sqrt(np.einsum("bcc->bc", rest).clip(_LOADING))
+    sizes = np.sqrt(np.einsum("bcc->bc", rest).clip(_ROUNDING))
     best = _with_others(rest / sizes[..., None] / sizes[:, None]).max(axis=2).mean(axis=0)
     is_suspect = (best < _LEAST_SHARED * _middle(best)) & (_middle(sizes).mean() < _MOST_OWN)
     if not is_suspect.any():
         return is_suspect
-    precisions = np.linalg.inv(pairs + _LOADING * np.eye(len(best)))
+    loading = _LOADING * np.square(_middle(sizes)[:, None] / amplitudes.clip(_FLAT))
+    precisions = np.linalg.inv(pairs + loading[..., None] * np.eye(len(best)))
     unpredicted = _relative(amplitudes / np.sqrt(np.einsum("bcc->bc", precisions)))
     return is_suspect & (unpredicted.min(axis=0) > _UNPREDICTED)
 

@@ -70,7 +70,9 @@ def survey_of(x: Matrix, facts: Sequence[Facts], compute: Compute, workspace: Wo
     return Survey(is_alive, ~is_alive, lambda: whole().means())
 
 
-def _full_survey(x: Matrix, facts: Sequence[Facts], compute: Compute, workspace: Workspace) -> Survey:
+def _full_survey(
+    x: Matrix, facts: Sequence[Facts], compute: Compute, workspace: Workspace
+) -> Survey:
     width = len(x) // len(facts)
 
     def of_rows(rows: Any, compute: Compute) -> np.ndarray:
