@@ -38,8 +38,7 @@ void run_sections(const Section* sections, Ends ends, double* state, double* fir
       past += section.b1 * last[s];
       past -= section.a2 * second_last[s + 1];
       second_last[s] = x;
-      // Many sections wait less for each other if the input comes last.
-      x = Count > 2 ? x + (past - section.a1 * last[s + 1]) : (x + past) - section.a1 * last[s + 1];
+      x = (x + past) - section.a1 * last[s + 1];
     }
     second_last[Count] = x;
     store(place, x * ends.gain + ends.after);

@@ -92,15 +92,11 @@ void Admm::update_mode(size_t mode, size_t begin, size_t end) {
         update(i + w * kLanes, now.distance[w], [&](Vec share) { return share * inverse[w]; });
     }
   } else {
-    for (size_t i = begin; i < end; i += 2 * kLanes) {
-      const Vec first = load(frequency + i) * root_alpha - centre;
-      const Vec second = load(frequency + i + kLanes) * root_alpha - centre;
-      const Vec front = 1.0 + first * first;
-      const Vec back = 1.0 + second * second;
-      const Vec over_both = 1.0 / (front * back);
-      update(i, first, [&](Vec share) { return share * back * over_both; });
-      update(i + kLanes, second, [&](Vec share) { return share * front * over_both; });
-    }
+    for (size_t i = begin; i < end; i += 2 * kLanes)
+      for (size_t at : {i, i + kLanes}) {
+        const Vec distance = load(frequency + at) * root_alpha - centre;
+        update(at, distance, [&](Vec share) { return share / (1.0 + distance * distance); });
+      }
   }
   sums_[mode] = sums;
 }
