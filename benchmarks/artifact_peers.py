@@ -26,7 +26,6 @@ sys.path.insert(0, str(DATA.parent / "checks"))
 truth, more = (
     load_module(DATA.parent / f"checks/{n}.py") for n in ("ground_truth", "more_artifacts")
 )
-LEAST_PROBABILITY = 0.8  # of an artifact's class, as is usual with ICLabel
 MAINS = 50.0
 
 
@@ -34,18 +33,28 @@ def like(raw, volts):
     return mne.io.RawArray(volts, raw.copy().pick("eeg").info)
 
 
-def iclabel(raw):
-    """Extended infomax in average reference. The artifacts are regressed out of the input's own."""
-    eeg = raw.copy().pick("eeg").set_montage("colin27_1020")
+DECOMPOSED = {}  # both limits share each decomposition
+
+
+def components_of(eeg):
+    """Extended infomax in average reference: the sources, and how likely each is an artifact."""
     prepared = eeg.copy().filter(1, None).set_eeg_reference()
     options = {"method": "infomax", "fit_params": {"extended": True}, "random_state": 0}
     ica = mne.preprocessing.ICA(len(eeg.ch_names) - 2, **options).fit(prepared, decim=2)
     labels = label_components(prepared, ica, method="iclabel")
-    is_artifact = ~np.isin(labels["labels"], ["brain", "other"])
-    is_artifact &= labels["y_pred_proba"] > LEAST_PROBABILITY
-    sources = ica.get_sources(eeg.copy().set_eeg_reference()).get_data()
-    weights = np.linalg.lstsq(sources.T, eeg.get_data().T)[0].T
-    return like(raw, eeg.get_data() - weights[:, is_artifact] @ sources[is_artifact])
+    chances = labels["y_pred_proba"] * ~np.isin(labels["labels"], ["brain", "other"])
+    return ica.get_sources(eeg.copy().set_eeg_reference()).get_data(), chances
+
+
+def iclabel(least_chance, raw):
+    """The artifacts are regressed out, so that the reference stays the input's."""
+    eeg = raw.copy().pick("eeg").set_montage("colin27_1020")
+    x = eeg.get_data()
+    if (key := hash(x.tobytes())) not in DECOMPOSED:
+        DECOMPOSED[key] = components_of(eeg)
+    sources, chances = DECOMPOSED[key]
+    weights = np.linalg.lstsq(sources.T, x.T)[0].T
+    return like(raw, x - weights * (chances > least_chance) @ sources)
 
 
 def asr(raw):
@@ -53,7 +62,7 @@ def asr(raw):
 
 
 def zapline(raw):
-    """It removes as many components as the line needs here: a quarter of the channels, up to 6."""
+    """It removes a component for every four channels, and at most 6."""
     x = raw.get_data() * 1e6
     count = int(np.clip(len(x) // 4, 1, 6))
     with contextlib.redirect_stdout(io.StringIO()):
@@ -108,7 +117,8 @@ def main():
     recordings = [truth.resting(path) for path in sorted(DATA.glob("rest/*.edf"))]
     peers = {"ZapLine": zapline, "`spectrum_fit`": spectrum_fit, "Notch": notch}
     print_table(of_mains, peers | {"`auto`": es.clean}, recordings)
-    peers = {"Untouched": lambda raw: raw, "ASR": asr, "ICA, ICLabel": iclabel}
+    peers = {"Untouched": lambda raw: raw, "ASR": asr}
+    peers |= {"ICLabel, 80%": partial(iclabel, 0.8), "ICLabel, any": partial(iclabel, 0)}
     print_table(of_artifacts, peers | {"`auto`": es.clean}, recordings)
 
 

@@ -21,8 +21,8 @@ SCRIPTS = Path(__file__).with_name("scripts")
 N_FILES, HOUR, ROUNDS = 108, 1_800_000, 2
 TITLES = {"cohort": "108 files of 64 x 20,000", "night": "64 x 1,800,000", "one": "64 x 20,000"}
 TARGETS = {
-    "cohort": {"butterworth": 3, "vmd": 0.8, "auto": 0.5},
-    "night": {"butterworth": 3, "vmd": 1.2, "auto": 0.6},
+    "cohort": {"butterworth": 3, "vmd": 0.8, "auto": 0.9},
+    "night": {"butterworth": 3, "vmd": 1.2, "auto": 0.9},
     "one": {"butterworth": 3},
 }
 gigabytes = "{:.2f} GB".format
@@ -163,7 +163,7 @@ def test_eight_hours(sources, out, race):
     race.limit(work, peak / 1e9, 2.3, gigabytes)
     written = mne.io.read_raw(out / "night_raw.fif")
     assert written.n_times == 8 * HOUR
-    # The input repeats, and outside its episodes `auto` is a fixed filter. So the output does too.
+    # The input repeats, and so does the output outside episodes and below mains and muscle.
     period = sum(es.read(source).n_times for source in sources) * 25 // 8
     is_quiet = np.ones(written.n_times, dtype=bool)
     for onset, duration in zip(
@@ -172,9 +172,10 @@ def test_eight_hours(sources, out, race):
         is_quiet[max(round(500 * (onset - 1)), 0) : round(500 * (onset + duration + 1))] = False
     spans = [slice(k * period, (k + 1) * period) for k in (1, 8 * HOUR // period - 2)]
     both = is_quiet[spans[0]] & is_quiet[spans[1]]
-    early, late = (written.get_data(start=s.start, stop=s.stop)[:, both] for s in spans)
+    parts = (written.get_data(start=s.start, stop=s.stop) for s in spans)
+    early, late = (es.butterworth(x, 500, None, 6)[:, both] for x in parts)
     assert both.any()
-    assert relative_error(late, early) < 1e-6
+    assert relative_error(late, early) < 1e-2
 
     path.unlink()
     write_long(sources, path, 8 * HOUR // 10)

@@ -53,7 +53,10 @@ def main():
     print("| --- | --- | --- | --- | --- |")
     for title in SHOWN:
         calibrations = (wired(first, MONTAGES[title] or title.split()) for first, _ in awake)
-        pairs = [(es.fit(x, STEADY), es.fit(x, es.steps.RemoveArtifacts())) for x in calibrations]
+        pairs = [
+            (es.fit(x, STEADY), es.fit(x, es.steps.RemoveArtifacts(few_channels=True)))
+            for x in calibrations
+        ]
         for seconds, route in ((0, "The whole"), (2, "Epochs of 2 s")):
             both = zip(pairs, awake, strict=True)
             kept = [min(power_kept(p, x, seconds, 20, LABELLED) for p in pairs) for x in ill]

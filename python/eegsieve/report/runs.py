@@ -25,6 +25,7 @@ FIDELITY_NOTE = (
 _N_DETAILED = 3
 _MOST_SPECTRA = 250
 _REMOVED = {
+    "removed/dropout": "dropout",
     "removed/eye": "eye episode",
     "removed/muscle": "muscle burst",
     "removed/pop": "electrode pop",

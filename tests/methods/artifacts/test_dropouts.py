@@ -76,3 +76,15 @@ def test_a_cleaner_mends_one_that_its_calibration_lacked(raw, tmp_path):
     later[ROW, 2000:5000] = 0
     with pytest.warns(UserWarning, match="C3 dropped out"):
         assert size(cleaner.apply(later)[ROW, 2000:5000] - truth, 200) < 0.45 * size(truth, 200)
+
+
+@pytest.mark.parametrize("format", ["fif", "edf", "csv"])
+def test_it_reaches_the_output_the_tables_and_the_report(raw, format, tmp_path):
+    x, names = raw[:, :6000].copy(), [*NAMES[:ROW], "<b>C3/x", *NAMES[ROW + 1 :]]
+    x[ROW, 2000:3000] = 0
+    es.write(es.Recording(x, 200, names), tmp_path / "in/x.npz")
+    run = es.clean_files(tmp_path / "in", tmp_path / "out", format=format)
+    assert "removed/dropout/<b>C3/x" in (run.folder / "artifacts.csv").read_text()
+    page = es.write_report(run.folder).read_text()
+    assert "1 dropout" in page
+    assert "<b>C3" not in page

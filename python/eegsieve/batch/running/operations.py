@@ -136,7 +136,8 @@ class Cleaning:
         summary = overview.describe(result) | dict(zip(FIDELITY, typical.tolist(), strict=True))
         summary["spectra"] = overview.packed(spectra)
         summary["trace"] = overview.largest_change(source, result, scores_of(job))
-        summary["removed"] = Counter(e.label for e in job.events if e.label.startswith("removed/"))
+        kinds = ("/".join(event.label.split("/")[:2]) for event in job.events)  # without a channel
+        summary["removed"] = Counter(kind for kind in kinds if kind.startswith("removed/"))
         summary["quality"] = vars(state)
         if state.verdict()[0]:
             summary["closeup"] = closeup_of(job, result, remains, scores_of(job).window)

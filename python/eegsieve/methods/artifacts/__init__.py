@@ -159,7 +159,9 @@ def remove(
         is_headband = setting.few_channels and block.n_channels < DENSE
         found["muscle"] = muscle.remove(block, known.muscle if known else None, is_headband)
     if "eyes" in stages and known and known.eyes:
-        found["eye"], counts["doubtful"] = known_eyes.remove(block, sites, eog, known.eyes)
+        found["eye"], counts["doubtful"] = known_eyes.remove(
+            block, sites, eog, known.eyes, setting.few_channels
+        )
     elif "eyes" in stages:
         found["eye"], counts["doubtful"] = eyes.remove(block, sites, eog, setting.few_channels)[0]
     of_tension, of_heart = (

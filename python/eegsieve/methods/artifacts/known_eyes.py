@@ -7,6 +7,7 @@ deflection is judged, and those around it take the place of the whole search.
 import numpy as np
 
 from eegsieve._base.masks import runs
+from eegsieve.methods.artifacts import lookalikes
 from eegsieve.methods.artifacts.block import Block
 from eegsieve.methods.artifacts.evidence import WAVE_SECONDS, Deflections
 from eegsieve.methods.artifacts.eye_scene import (
@@ -88,7 +89,9 @@ def _chosen(found: Deflections, pattern: np.ndarray, known: KnownEyes, sfreq: fl
     return (found.of_source(False, is_by_brain_wave) | wary.evident()) & is_in_company
 
 
-def remove(block: Block, sites: Sites, eog: np.ndarray, known: KnownEyes) -> Outcome:
+def remove(
+    block: Block, sites: Sites, eog: np.ndarray, known: KnownEyes, few_channels: bool
+) -> Outcome:
     scene = Scene(block, sites, eog, known)
     during = np.zeros(scene.views[0].x.shape[1], dtype=bool)
     suspects = np.zeros(0, dtype=int)
@@ -97,6 +100,11 @@ def remove(block: Block, sites: Sites, eog: np.ndarray, known: KnownEyes) -> Out
         if (large := episodes(scores, scene.sfreq, ONSET)).any():
             found = scene.evidence.weigh(scores, large)
             chosen = _chosen(found, known.patterns[:, index], known, scene.sfreq)
+            if few_channels and block.n_channels < DENSE:
+                heights = abs(scores[:, found.peaks]).max(axis=0)
+                chosen &= ~lookalikes.discharges(
+                    found, heights, scene.sfreq, not known.are_positive
+                )
             during |= large & scene.evidence.extent(found, chosen)
             suspects = suspects if index else found.peaks
     if during.any():

@@ -35,7 +35,9 @@ def _in_trains(times: np.ndarray, are_negative: bool) -> np.ndarray:
     return np.convolve(is_even | is_restless, np.ones(length + 1)) > 0
 
 
-def discharges(found: Deflections, heights: np.ndarray, sfreq: float) -> np.ndarray:
+def discharges(
+    found: Deflections, heights: np.ndarray, sfreq: float, may_invert: bool = True
+) -> np.ndarray:
     """The mask of those that may well be epileptic. `heights` are over the usual amplitude."""
     fields = found.fields
     is_negative = fields.front < 0
@@ -43,7 +45,7 @@ def discharges(found: Deflections, heights: np.ndarray, sfreq: float) -> np.ndar
     are_negative = bool(is_negative[is_larger].mean() > _MOSTLY_NEGATIVE)
     is_suspect = np.zeros_like(is_larger)
     is_suspect[is_larger] = _in_trains(found.peaks[is_larger] / sfreq, are_negative)
-    if are_negative and np.median(heights[is_larger]) < _TOWERING:
+    if are_negative and not (may_invert and np.median(heights[is_larger]) >= _TOWERING):
         is_suspect |= is_negative & ~fields.is_sideways
     is_cleared = fields.is_certain & ~is_negative & ~fields.is_sideways
     return is_suspect & ~is_cleared & ~found.eog_confirms
