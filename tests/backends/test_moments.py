@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import eegsieve as es
 from eegsieve.backends import moments, native
-from eegsieve.methods.artifacts.block import fast_size
+from eegsieve.backends.native_dct import fast_size
 from eegsieve.studies import simulation
 from support import assert_close
 

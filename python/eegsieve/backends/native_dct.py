@@ -63,3 +63,10 @@ def _with_scipy(x: np.ndarray, inverse: bool, n_threads: int) -> np.ndarray:
         if not np.may_share_memory(result, rows):
             rows[...] = result
     return out
+
+
+@lru_cache(maxsize=4096)
+def fast_size(count: int) -> int:
+    """The least from `count` on that has no prime factor above 5."""
+    odd = (3**i * 5**j for i in range(count.bit_length()) for j in range(count.bit_length()))
+    return min(each << (-(-count // each) - 1).bit_length() for each in odd if each < 2 * count)

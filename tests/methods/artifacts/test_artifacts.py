@@ -2,11 +2,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 import eegsieve as es
 from eegsieve.checking.workloads import relative_error
 from eegsieve.studies import simulation
+from lasting_artifacts import ecg, hum
 from support import NAMES, assert_close, load_module
 
 CHANNELS = simulation.CHANNELS
@@ -152,3 +155,33 @@ def test_meets_the_targets_on_heart_mains_tension_few_channels_and_epochs(data, 
     figures = list(load_module(data.parent / "checks/more_artifacts.py").figures())
     assert len(figures) > 20
     assert [name for name, value, limit in figures if not value <= limit] == []
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
+@given(
+    st.sampled_from([1, 2, 3, 4, 6, 17, 19]),
+    st.sampled_from([10, 64, 100, 120, 125, 173.61, 512, 2000]),
+    st.sampled_from([1.9, 7.99, 8.01, 13, 31]),
+    st.sets(st.sampled_from(["hum", "ecg", "twins", "dropout", "marks", "gaps", "spike", "volts"])),
+)
+def test_any_recording_gives_finite_samples_and_stays_as_it_was(count, sfreq, seconds, traits):
+    rng, n_times = np.random.default_rng(count), max(round(seconds * sfreq), 2)
+    x = simulation.brain(n_times, sfreq, rng) + simulation.blinks(CHANNELS, n_times, sfreq, rng)
+    beat = ecg(n_times, sfreq)
+    x = (x + 40 * beat + hum(x.shape, sfreq, 50) * ("hum" in traits))[:count]
+    x[-1] = x[0] if "twins" in traits else x[-1]
+    x[count // 2, n_times // 3 : n_times // 2] *= "dropout" not in traits
+    x[0, n_times // 4] += 1e6 * ("spike" in traits)
+    given = es.Recording(
+        x * (1e-6 if "volts" in traits else 1),
+        sfreq,
+        CHANNELS[:count],
+        events=[es.Event(seconds / 5, seconds / 2, "BAD_")] * ("marks" in traits),
+        other=[es.OtherChannel("ECG", 900 * beat, "ecg")] * ("ecg" in traits),
+        gaps=list(range(n_times // 7 + 1, n_times, n_times // 7 + 1)) * ("gaps" in traits),
+    )
+    before = given.data.copy()
+    for result in (es.clean(given), es.fit(given).apply(given)):
+        assert np.isfinite(result.data).all()
+        assert abs(result.data).max() < 4 * abs(before).max()
+    np.testing.assert_array_equal(given.data, before)

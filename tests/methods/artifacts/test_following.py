@@ -5,7 +5,7 @@ import pytest
 from scipy import fft
 
 import eegsieve as es
-from eegsieve.methods.artifacts import following
+from eegsieve.methods.artifacts import slow_part
 from lasting_artifacts import hum, only, resting, size
 from support import assert_close
 
@@ -73,5 +73,5 @@ def test_a_cleaner_follows_a_line_whose_pattern_has_changed(brain, tmp_path):
 @pytest.mark.parametrize("count", [2, 33, 500, 503])
 def test_the_cosine_transform_is_scipys(count, eeg):
     x = eeg[:2, :count]
-    assert_close(2 * following._cosines(x), fft.dct(x))
-    assert_close(following._from_cosines(fft.dct(x) / 2), x)
+    assert_close(2 * slow_part._cosines(x), fft.dct(x))
+    assert_close(slow_part._from_cosines(fft.dct(x) / 2), x)

@@ -1,7 +1,6 @@
 """A few numbers and one short trace per file, from which the report is drawn."""
 
 import base64
-import itertools
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 
 from eegsieve._base.masks import segments_at
 from eegsieve.backends.moments import kernels
+from eegsieve.backends.native_dct import fast_size
 from eegsieve.recipes.engine.scores import Scores
 from eegsieve.recording.core import Recording
 from eegsieve.recording.samples import Row
@@ -55,20 +55,12 @@ def _segments(n_times: int, size: int) -> tuple[list[int], np.ndarray]:
     return np.linspace(0, n_times - len(window), count).astype(int).tolist(), window
 
 
-@lru_cache(maxsize=16)
-def _fast_length(size: int) -> int:
-    """The next one that has no prime factor above 5."""
-    return next(
-        length for length in itertools.count(size) if 30 ** length.bit_length() % length == 0
-    )
-
-
 def spectra(recordings: Sequence[Recording], rows: np.ndarray) -> np.ndarray:
     """Of recordings of one shape, in dB re 1 uV^2/Hz, every 0.5 Hz up to 100."""
     sfreq, chosen = recordings[0].sfreq, rows[:: -(-len(rows) // _MOST_CHANNELS)]
     size = max(round(_SEGMENT_SECONDS * sfreq), 4)
     starts, window = _segments(recordings[0].n_times, size)
-    size = _fast_length(size)
+    size = fast_size(size)
     grid, bins = np.arange(min(int(sfreq), 200) + 1) / 2, np.fft.rfftfreq(size, 1 / sfreq)
     powers = []
     for recording in recordings:

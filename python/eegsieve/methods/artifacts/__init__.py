@@ -18,7 +18,7 @@ from eegsieve.methods.artifacts.following import KnownLines
 from eegsieve.methods.artifacts.heart import KnownHeart
 from eegsieve.methods.artifacts.muscle import KnownMuscle
 from eegsieve.methods.artifacts.pops import KnownPops
-from eegsieve.methods.artifacts.sites import DENSE, Sites
+from eegsieve.methods.artifacts.sites import Sites
 from eegsieve.methods.artifacts.tension import KnownTension
 
 SHORTEST = 8.0  # seconds from which to learn what is normal
@@ -123,14 +123,16 @@ def _lasting(
     block: Block, setting: Setting, stages: Collection[str]
 ) -> tuple[KnownTension | None, KnownHeart | None]:
     """Learns both from one set of spectra. The block loses its tense muscles."""
+    of_tension = qrs_band = None
     searches = "heart" in stages and _shows_the_heart(block.n_channels, setting)
-    bands = np.vstack([beats.BAND, *(tension.bands_at(block.sfreq) if "tension" in stages else ())])
-    densities = block.densities(bands) if searches or "tension" in stages else bands
-    if of_tension := tension.learn(densities[1:]) if "tension" in stages else None:
+    if "tension" in stages:
+        densities = block.densities(np.vstack([beats.BAND, tension.bands_at(block.sfreq)]))
+        qrs_band, of_tension = densities[0], tension.learn(densities[1:])
+    elif searches:
+        [qrs_band] = block.densities(np.array([beats.BAND]))
+    if of_tension:
         tension.remove(block, of_tension)
-    if "heart" not in stages:
-        return of_tension, None
-    return of_tension, heart.learn(block, setting.ecg, densities[0] if searches else None)
+    return of_tension, heart.learn(block, setting.ecg, qrs_band) if "heart" in stages else None
 
 
 def learn(block: Block, setting: Setting, stages: Collection[str]) -> Known:
@@ -152,18 +154,17 @@ def remove(
     Unless they are given what is `known`, the stages learn from the block itself.
     """
     found, counts = {}, {}
-    sites, eog = setting.sites, setting.eog
+    sites, eog, is_sparse = setting.sites, setting.eog, setting.few_channels
     if "pops" in stages:
         found["pop"] = pops.remove(block, known.pops if known else None)[0]
     if "muscle" in stages:
-        is_headband = setting.few_channels and block.n_channels < DENSE
-        found["muscle"] = muscle.remove(block, known.muscle if known else None, is_headband)
+        found["muscle"] = muscle.remove(block, known.muscle if known else None, is_sparse)
     if "eyes" in stages and known and known.eyes:
         found["eye"], counts["doubtful"] = known_eyes.remove(
-            block, sites, eog, known.eyes, setting.few_channels
+            block, sites, eog, known.eyes, is_sparse
         )
     elif "eyes" in stages:
-        found["eye"], counts["doubtful"] = eyes.remove(block, sites, eog, setting.few_channels)[0]
+        found["eye"], counts["doubtful"] = eyes.remove(block, sites, eog, is_sparse)[0]
     of_tension, of_heart = (
         (known.tension, known.heart) if known else _lasting(block, setting, stages)
     )

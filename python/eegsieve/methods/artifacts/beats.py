@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eegsieve._base.masks import middle_span
-from eegsieve.methods.artifacts.block import Block, mixed, strongest
+from eegsieve.methods.artifacts.algebra import mixed, strongest
+from eegsieve.methods.artifacts.block import Block
 from eegsieve.methods.artifacts.masks import TINY, spread, summits
 
 BAND = (8.0, 35.0)  # Hz, in which the QRS complex stands out best

@@ -7,11 +7,12 @@ import numpy as np
 
 from eegsieve._base.masks import runs
 from eegsieve.backends.moments import kernels
-from eegsieve.methods.artifacts.masks import TINY, smooth, spread
+from eegsieve.backends.native_dct import fast_size
+from eegsieve.methods.artifacts.algebra import mixed, orthonormal
+from eegsieve.methods.artifacts.masks import TINY, probes, smooth, spread
 
 _EDGES = (1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0)  # Hz
-_LOADING = 2e-3  # of the mean variance, so that no direction counts as free of noise
-_RIDGE = 1e-11  # of a column's power, so that equal columns have a basis too
+_UNIT_PROBES = 300
 _HIGHEST_EDGE = 0.42  # of the rate; a band above that would hold only the anti-alias filter's slope
 _SETTLING_CYCLES = 2.0  # of a filter's edge
 _WINDOW_SECONDS = (1.28, 0.64, 0.32)  # the first holds two cycles of the slowest edge
@@ -30,52 +31,10 @@ _LONGEST_EPISODE = 2.0  # seconds; a longer stretch marked BAD_ is a break, not 
 Rule = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-def roots(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The matrices that whiten activity with these covariances, and that colour it again."""
-    loading = _LOADING * np.einsum("...ii->...", covariances) / covariances.shape[-1]
-    loaded = covariances + (abs(loading) + TINY)[..., None, None] * np.eye(covariances.shape[-1])
-    size = covariances.shape[-1]
-    if (both := kernels().cholesky_and_inverse(loaded.reshape(-1, size, size))) is not None:
-        return both[1].reshape(loaded.shape), both[0].reshape(loaded.shape)
-    values, vectors = np.linalg.eigh(loaded)  # rounding has outweighed the loading
-    colour = vectors * np.sqrt(np.maximum(values, abs(loading)[..., None] + TINY))[..., None, :]
-    return np.linalg.inv(colour), colour
-
-
-def strongest(
-    matrix: np.ndarray, least: float, most: int | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The eigenvalues above `least`, the greatest first, and a column for the vector of each."""
-    values, rows = kernels().strongest_directions(matrix, least, most or len(matrix))
-    return values, rows.T
-
-
-def orthonormal(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A basis for each matrix's columns, and the weights that make it of them."""
-    products = columns.mT @ columns
-    ridge = 1 + _RIDGE * np.eye(columns.shape[-1])
-    both = kernels().cholesky_and_inverse(
-        (products * ridge + TINY * (ridge - 1)).reshape(-1, *ridge.shape)
-    )
-    weights = both[1].reshape(products.shape).mT
-    return columns @ weights, weights
-
-
-def mixed(weights: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """`weights @ x` in the precision and the order of a block's samples."""
-    return (x.T @ weights.T.astype(np.float32)).T
-
-
-def covariance(x: np.ndarray, counted: np.ndarray) -> np.ndarray:
-    """About zero, of the samples in the mask."""
-    return kernels().weighted_products(x, counted) / max(np.count_nonzero(counted), 1)
-
-
-@lru_cache(maxsize=4096)
-def fast_size(count: int) -> int:
-    """The least from `count` on that has no prime factor above 5."""
-    odd = (3**i * 5**j for i in range(count.bit_length()) for j in range(count.bit_length()))
-    return min(each << (-(-count // each) - 1).bit_length() for each in odd if each < 2 * count)
+def _few_probes(n_times: int, normal: np.ndarray | None) -> np.ndarray:
+    """The unit only keeps numbers in range, so it may be rough."""
+    times = np.arange(n_times)[probes(n_times, normal)]
+    return times[:: len(times) // _UNIT_PROBES + 1]
 
 
 @lru_cache(maxsize=128)
@@ -115,7 +74,9 @@ class Block:
         for begin, end in () if normal is None else runs(~normal):
             self.ignored[begin:end] = end - begin > _LONGEST_EPISODE * sfreq
         self.is_calibrated = unit is not None
-        self.unit = unit or float(np.median(spread(samples, normal)[rows]))
+        self.unit = unit or float(
+            np.median(spread(samples[:, _few_probes(self.n_times, normal)])[rows])
+        )
         self.x = kernels().to_moments(samples, self.rows, self.unit)
         self._edges = edges = tuple(edge for edge in _EDGES if edge < _HIGHEST_EDGE * sfreq)
         self.lows = np.array([0.0, *edges])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegsieve._base.masks import runs
-from eegsieve.methods.artifacts.block import roots
+from eegsieve.methods.artifacts.algebra import roots
 from eegsieve.methods.artifacts.masks import TINY
 from eegsieve.methods.artifacts.steady import trends
 
@@ -48,7 +48,7 @@ def learn(segments: np.ndarray, sfreq: float) -> KnownDropouts:
     # The probes hold all that is needed, the faster waves as their aliases.
     probed = np.ascontiguousarray(segments[..., :: _step(sfreq)], dtype=float)
     steps = abs(np.diff(probed))
-    ordered = np.sort(steps.reshape(len(steps), -1))
+    ordered = np.sort(steps[..., ::3].reshape(len(steps), -1))  # neighbours tell the same
     tolerances = _STILL * ordered[:, int(_USUAL_QUANTILE * ordered.shape[1])]
     is_whole = ~_lasts(steps <= tolerances[:, None, None]).any(axis=(0, 2))
     if np.count_nonzero(is_whole) < _FEWEST_SEGMENTS:

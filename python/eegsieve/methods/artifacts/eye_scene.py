@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eegsieve._base.masks import runs
-from eegsieve.methods.artifacts.block import Block, covariance, mixed, orthonormal, roots
+from eegsieve.methods.artifacts.algebra import covariance, mixed, orthonormal, roots
+from eegsieve.methods.artifacts.block import Block
 from eegsieve.methods.artifacts.evidence import Evidence
 from eegsieve.methods.artifacts.masks import grown, smooth, spread, widened
 from eegsieve.methods.artifacts.sites import DENSE, Sites

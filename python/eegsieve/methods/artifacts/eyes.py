@@ -6,7 +6,8 @@ import numpy as np
 
 from eegsieve._base.masks import runs
 from eegsieve.methods.artifacts import lookalikes
-from eegsieve.methods.artifacts.block import Block, covariance, mixed, roots, strongest
+from eegsieve.methods.artifacts.algebra import covariance, mixed, roots, strongest
+from eegsieve.methods.artifacts.block import Block
 from eegsieve.methods.artifacts.evidence import WAVE_SECONDS
 from eegsieve.methods.artifacts.eye_scene import (
     ONSET,
@@ -19,7 +20,7 @@ from eegsieve.methods.artifacts.eye_scene import (
     subtract,
 )
 from eegsieve.methods.artifacts.masks import TINY, spread, widened
-from eegsieve.methods.artifacts.sites import DENSE, Sites
+from eegsieve.methods.artifacts.sites import Sites
 
 # In multiples of the usual amplitude. Normal activity passes 3.5 in one sample of 2,000.
 _HINT = 3.5  # an episode begins here on a plain lead; a sharpened source has its own ONSET
@@ -48,9 +49,9 @@ _MOST_OF_THE_TIME = 0.9  # that episodes may fill; the rest must teach what is u
 class _Search(Scene):
     """Finds the eyes' sources one by one."""
 
-    def __init__(self, block: Block, sites: Sites, eog: np.ndarray, few_channels: bool) -> None:
+    def __init__(self, block: Block, sites: Sites, eog: np.ndarray, is_sparse: bool) -> None:
         super().__init__(block, sites, eog)
-        self.is_sparse = few_channels and block.n_channels < DENSE
+        self.is_sparse = is_sparse
         self.detectors: list[np.ndarray] = []
         self.onset = ONSET
         self.are_positive = True
@@ -216,10 +217,10 @@ class _Search(Scene):
 
 
 def remove(
-    block: Block, sites: Sites, eog: np.ndarray, few_channels: bool
+    block: Block, sites: Sites, eog: np.ndarray, is_sparse: bool
 ) -> tuple[Outcome, KnownEyes | None]:
     """And what it has learnt, if the eyes move. `eog` has the EOG channels over the same time."""
-    search = _Search(block, sites, eog, few_channels)
+    search = _Search(block, sites, eog, is_sparse)
     n_doubtful = search.run()
     if known := search.known(block) if search.during.any() else None:
         subtract(block, slice(None), known, search.gates(block, search.during))

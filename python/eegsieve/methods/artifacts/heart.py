@@ -6,8 +6,9 @@ import numpy as np
 
 from eegsieve.backends.moments import kernels
 from eegsieve.methods.artifacts import beats
+from eegsieve.methods.artifacts.algebra import covariance, mixed, roots
 from eegsieve.methods.artifacts.beats import Beats
-from eegsieve.methods.artifacts.block import Block, covariance, mixed, roots
+from eegsieve.methods.artifacts.block import Block
 from eegsieve.methods.artifacts.masks import TINY, probes
 
 LOWEST_RATE = 100.0  # Hz; below it the QRS complex falls between the samples

@@ -90,7 +90,7 @@ def _chosen(found: Deflections, pattern: np.ndarray, known: KnownEyes, sfreq: fl
 
 
 def remove(
-    block: Block, sites: Sites, eog: np.ndarray, known: KnownEyes, few_channels: bool
+    block: Block, sites: Sites, eog: np.ndarray, known: KnownEyes, is_sparse: bool
 ) -> Outcome:
     scene = Scene(block, sites, eog, known)
     during = np.zeros(scene.views[0].x.shape[1], dtype=bool)
@@ -100,7 +100,7 @@ def remove(
         if (large := episodes(scores, scene.sfreq, ONSET)).any():
             found = scene.evidence.weigh(scores, large)
             chosen = _chosen(found, known.patterns[:, index], known, scene.sfreq)
-            if few_channels and block.n_channels < DENSE:
+            if is_sparse:
                 heights = abs(scores[:, found.peaks]).max(axis=0)
                 chosen &= ~lookalikes.discharges(
                     found, heights, scene.sfreq, not known.are_positive

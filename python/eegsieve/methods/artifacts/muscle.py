@@ -7,7 +7,8 @@ import numpy as np
 
 from eegsieve._base.masks import runs
 from eegsieve.backends.moments import kernels
-from eegsieve.methods.artifacts.block import Block, covariance, mixed, roots, strongest
+from eegsieve.methods.artifacts.algebra import covariance, mixed, roots, strongest
+from eegsieve.methods.artifacts.block import Block
 from eegsieve.methods.artifacts.masks import fading, grown, smooth, widened
 
 LOWEST_RATE = 100.0  # Hz; below it too little lies above _FAST
@@ -88,7 +89,7 @@ def _find(
 
 
 def _knocks(block: Block, fast: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """A knock that drives the amplifier to its limit is a burst too, however slow its most part."""
+    """A knock that drives the amplifier to its limit is a burst too, however slow most of it is."""
     limits = _KNOCK * np.sqrt(usual.sum(axis=0)[:, 0])
     is_hit = np.append(kernels().jumps(fast, 1, limits), False)
     return widened(is_hit, _KNOCK_SECONDS * block.sfreq) & ~block.ignored

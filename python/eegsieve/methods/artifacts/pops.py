@@ -7,7 +7,8 @@ import numpy as np
 
 from eegsieve._base.masks import runs
 from eegsieve.backends.moments import kernels
-from eegsieve.methods.artifacts.block import Block, roots
+from eegsieve.methods.artifacts.algebra import roots
+from eegsieve.methods.artifacts.block import Block
 from eegsieve.methods.artifacts.masks import grown, probes, smooth, spread, widened
 
 FEWEST_CHANNELS = 3

@@ -9,7 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegsieve.backends.moments import kernels
-from eegsieve.methods.artifacts.block import Block, fast_size, mixed, roots, strongest
+from eegsieve.backends.native_dct import fast_size
+from eegsieve.methods.artifacts.algebra import mixed, roots, strongest
+from eegsieve.methods.artifacts.block import Block
 from eegsieve.methods.artifacts.masks import TINY
 
 FEWEST_CHANNELS = 6  # with fewer, each direction has too much of the brain in it

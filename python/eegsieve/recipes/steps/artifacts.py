@@ -74,10 +74,9 @@ class RemoveArtifacts(CheckedStep):
     @property
     def _stages(self) -> list[str]:
         """Those across the channels, in their order."""
-        wanted = [
-            each for each in ("pops", "muscle", "eyes", "tension", "heart") if getattr(self, each)
-        ]
-        return [each for each in wanted if each != "tension" or self.muscle]
+        wanted = {"pops": self.pops, "muscle": self.muscle, "eyes": self.eyes}
+        wanted |= {"tension": self.tension and self.muscle, "heart": self.heart}
+        return [stage for stage, is_on in wanted.items() if is_on]
 
     @property
     def _traits(self) -> Traits:
@@ -98,20 +97,19 @@ class RemoveArtifacts(CheckedStep):
         segments = steady.segments_of(signal) if self.mains or self.dropouts else None
         edge = steady.DRIFT_EDGE if self.drift else None
         first, found = steady.learn(signal, segments if self.mains else None, edge)
-        is_trials = self.trials and all(
-            s.stop - s.start < _LONGEST_TRIAL * sfreq for s in signal.runs
-        )
+        longest = max(span.stop - span.start for span in signal.runs)
+        is_trials = self.trials and longest < _LONGEST_TRIAL * sfreq
         whole = remover.ArtifactRemover(
             sfreq,
             first,
-            self.follow_mains and bool(first.lines),
-            remover.loss_of_trials(signal, self.drift) if is_trials else "",
-            dropouts.learn(signal, segments) if self.dropouts else None,
+            follows_mains=self.follow_mains and bool(first.lines),
+            trials_lose=remover.loss_of_trials(signal, self.drift) if is_trials else "",
+            dropouts=dropouts.learn(signal, segments) if self.dropouts else None,
         )
         if whole.follows_mains and signal.is_calibration:
             whole = whole.with_known_lines(signal)
         last, more = episodes.learn(
-            signal, self._stages, self.few_channels, lambda block: whole.without_steady(block)[0]
+            signal, self._stages, self.few_channels, lambda block: whole.prepared(block)[0]
         )
         found = replace(found, band=(None, None)) if is_trials else found
         is_more = last or whole.follows_mains or whole.trials_lose or whole.dropouts

@@ -12,7 +12,7 @@ from eegsieve._base.masks import runs
 from eegsieve.backends import select
 from eegsieve.methods import artifacts
 from eegsieve.methods.artifacts.block import Block as Scaled
-from eegsieve.methods.artifacts.sites import sites_for
+from eegsieve.methods.artifacts.sites import DENSE, sites_for
 from eegsieve.methods.spatial.electrodes import Derivation
 from eegsieve.methods.spatial.positions import sites_of
 from eegsieve.recipes.engine.facts import Facts
@@ -144,6 +144,7 @@ def _remover_for(signal: Signal, wanted: Sequence[str], few_channels: bool) -> E
     is_scalp = names and facts.mne_type not in INTRACRANIAL_TYPES  # or F1 is a contact
     placed = compress(sites_of(names, facts.positions) if is_scalp else sites, good)
     eog = tuple(row for row in eog_rows(tuple(names)) if good[row])
+    few_channels &= bool(good.sum() < DENSE)
     known_sites = tuple(each and (*each,) for each in placed)
     return EpisodeRemover(
         facts.sfreq, good, known_sites, eog, tuple(wanted), None, ecg or None, few_channels

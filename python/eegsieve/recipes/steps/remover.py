@@ -54,25 +54,33 @@ class ArtifactRemover(Operator):
         backend = block.backend
         return to_numpy(steady.remove(backend, backend.take(x), self.sfreq, (), DRIFT_EDGE))
 
-    def without_steady(self, block: Block) -> tuple[np.ndarray, np.ndarray | None, Findings]:
+    def _without_drift_and_mains(self, block: Block) -> np.ndarray:
+        """A new array."""
+        span, own, filters = block.span, block.own, self.steady
+        if self._is_trial(block):
+            filters = replace(filters, drift_edge=None)
+        can_follow = self.follows_mains and span.stop - span.start >= SHORTEST * self.sfreq
+        followed = following.among(filters.lines, self.sfreq) if can_follow else []
+        has_ends = min(own.start - span.start, span.stop - own.stop) < self._run_in
+        y = filters.filtered(block, has_ends, spared=followed)
+        if followed:
+            level = y if filters.drift_edge else self._levelled(block, y)
+            good = ~filters.is_left_out | filters.is_left_out.all()
+            following.remove(y, level, self.sfreq, followed, good, self.lines)
+        return y
+
+    def prepared(self, block: Block) -> tuple[np.ndarray, np.ndarray | None, Findings]:
         """A new array for the later stages, and any levels that it must get back after them."""
         x, found, levels = block.samples, NOTHING, None
         if self.dropouts:
             x, found = self.dropouts.mended(block, partial(self._levelled, block))
-        is_short = x.shape[1] < SHORTEST * self.sfreq
-        lines, drift_edge = self.steady.lines, self.steady.drift_edge
-        if self._is_trial(block):
-            levels = np.median(x, axis=1, keepdims=True) if self.trials_lose == "nothing" else None
-            x, drift_edge = x - (steady.trends(x) if levels is None else levels), None
-        followed = following.among(lines, self.sfreq) if self.follows_mains and not is_short else []
-        filters = replace(self.steady, drift_edge=drift_edge)
-        has_run_in = min(block.own.start - block.span.start, block.span.stop - block.own.stop)
-        y = filters.filtered(block._replace(samples=x), has_run_in < self._run_in, followed)
-        if followed:
-            level = y if drift_edge else self._levelled(block, y)
-            good = ~self.steady.is_left_out | self.steady.is_left_out.all()
-            following.remove(y, level, self.sfreq, followed, good, self.lines)
-        return y, levels, found
+        if self._is_trial(block) and self.trials_lose == "trend":
+            x = x - steady.trends(x)
+        elif self._is_trial(block):
+            levels = np.median(x, axis=1, keepdims=True)
+            x = x - levels
+            levels[self.steady.is_left_out & ~x.any(axis=1)] = 0  # a dead channel becomes 0
+        return self._without_drift_and_mains(block._replace(samples=x)), levels, found
 
     def with_known_lines(self, signal: Signal) -> "ArtifactRemover":
         """From a calibration's longest run. If that is too short, the lines get a notch."""
@@ -86,7 +94,7 @@ class ArtifactRemover(Operator):
         return replace(self, lines=following.learn(level, self.sfreq, followed, good))
 
     def apply(self, block: Block) -> tuple[Array, Findings]:
-        y, levels, found = self.without_steady(block)
+        y, levels, found = self.prepared(block)
         if self.episodes:
             span, own = block.span, block.own
             first = max(own.start - self.reach, span.start)
