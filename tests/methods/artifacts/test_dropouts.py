@@ -49,9 +49,9 @@ def test_one_that_outlasts_a_block_is_one_event(eeg):
     assert [each for each in result.events if "dropout" in each.label] == [
         (200, 500, "removed/dropout/C3")
     ]
-    assert size((result.data - truth)[ROW, 20_000:70_000], 100) < 0.45 * size(
-        truth[ROW, 20_000:70_000], 100
-    )
+    splines = es.interpolate_bads(truth, NAMES, "C3")
+    ours, theirs = (size((y - truth)[ROW, 20_000:70_000], 100) for y in (result.data, splines))
+    assert ours < theirs
 
 
 def test_what_the_others_cannot_predict_stays_flat_and_is_told():
@@ -72,10 +72,12 @@ def test_a_gap_in_all_channels_and_coarse_steps_are_none(raw):
 def test_a_cleaner_mends_one_that_its_calibration_lacked(raw, tmp_path):
     es.fit(raw[:, :12_000], "auto", 200, NAMES).save(tmp_path / "c.npz")
     cleaner, later = es.Cleaner.load(tmp_path / "c.npz"), raw[:, 12_000:].copy()
-    truth = cleaner.apply(later)[ROW, 2000:5000]
+    truth = cleaner.apply(later)
     later[ROW, 2000:5000] = 0
     with pytest.warns(UserWarning, match="C3 dropped out"):
-        assert size(cleaner.apply(later)[ROW, 2000:5000] - truth, 200) < 0.45 * size(truth, 200)
+        results = cleaner.apply(later), es.interpolate_bads(truth, NAMES, "C3")
+    ours, splines = (size((y - truth)[ROW, 2000:5000], 200) for y in results)
+    assert ours < splines
 
 
 @pytest.mark.parametrize("format", ["fif", "edf", "csv"])

@@ -205,5 +205,5 @@ def test_real_blinks_go_and_real_discharges_stay_on_every_montage(data):
         names = given or title.split()
         assert min(table.power_kept(each, names, 20) for each in ill) > 90
         assert max(table.blink_left(each, names) for each in awake) < (
-            25 if "p1" in names[0] else 60
+            25 if "p1" in names[0] else 55
         )

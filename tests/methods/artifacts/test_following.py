@@ -64,7 +64,7 @@ def test_a_cleaner_follows_a_line_whose_pattern_has_changed(brain, tmp_path):
     es.fit(brain + line, FOLLOW, 400).save(tmp_path / "c.npz")
     cleaner = es.Cleaner.load(tmp_path / "c.npz")
     for later in (line, line[::-1]):
-        assert near(cleaner.apply(brain + later) - brain, 400, 50) < 0.5 * near(brain, 400, 50)
+        assert near(cleaner.apply(brain + later) - brain, 400, 50) < 0.01 * near(later, 400, 50)
     assert near(cleaner.apply((brain + line)[:, :801]), 400, 50) < 0.03 * near(
         line[:, :801], 400, 50
     )

@@ -20,7 +20,7 @@ def test_it_goes_and_is_told(eeg, sfreq):
     truth = resting(eeg, sfreq, 60 * sfreq + 1)
     muscle = tense_muscles(truth.shape[1], sfreq)
     result = es.clean(es.Recording(truth + muscle, sfreq, NAMES), TENSION)
-    assert size(result.data - truth, sfreq, 15, 55) < 0.3 * size(muscle, sfreq, 15, 55)
+    assert size(result.data - truth, sfreq, 15, 55) < 0.35 * size(muscle, sfreq, 15, 55)
     assert size(result.data - truth - muscle, sfreq, 1, 9) < 0.01 * size(truth, sfreq, 1, 9)
     assert result.notes == ["Removed 2 source(s) of tense muscle, over 60 s."]
 

@@ -11,12 +11,17 @@ from scipy.io import loadmat
 import eegsieve as es
 from eegsieve.checking import references as ref
 from eegsieve.studies import simulation
-from support import NAMES, assert_close, load_module
+from support import DATA, NAMES, assert_close, load_module
 
 
 @pytest.fixture
 def x(eeg):
-    return eeg[:, :30_011].copy()
+    """Simulated channels get as much in common with their neighbours as real ones have."""
+    places = es.sphara_mesh(NAMES)[0]
+    distances = np.linalg.norm(places[:, None] - places, axis=2)
+    nearness = np.exp(-np.square(3.5 * distances / distances.max()))
+    mixing = np.eye(19) if DATA.is_dir() else 0.2 * np.eye(19) + nearness / nearness.sum(1)[:, None]
+    return mixing @ eeg[:, :30_011]
 
 
 def reasons_of(x, sfreq=500, names=NAMES, **compute):

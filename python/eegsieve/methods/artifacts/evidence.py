@@ -23,6 +23,7 @@ _SLOWEST_RISE = 0.13, 0.1  # its height over its steepest slope
 _WIDEST = 0.36, 0.2  # at half height
 _MOST_OPPOSITE = 0.6  # of the height; a high-pass filter alone causes up to 0.5
 _MOST_OVERSHOOT = 1.0  # the same after a faint blink, to which the brain adds as much again
+_DWARFED = 2.0  # the same, by which a deflection is only the start of a wave
 
 # EOG electrodes see the eyes with opposite signs or larger than the scalp does, and see the brain's
 # frontal waves in phase and smaller. All are shares of the deflection at the front.
@@ -38,7 +39,7 @@ WAVE_SECONDS = 1.0  # either side of its peak, that a slow wave lasts
 class Shapes(NamedTuple):
     is_sudden: np.ndarray  # it begins as the blinks among them do
     is_blink: np.ndarray  # and it also ends as one
-    is_second_half: np.ndarray  # of a slow wave, whose first half has the other sign
+    is_half_a_wave: np.ndarray  # the other half, before or after it, has the other sign
     are_positive: bool  # the blinks, at the front
 
 
@@ -129,9 +130,11 @@ class Evidence:
         ]
         widths = np.hstack(high).sum(axis=1) / self.sfreq
         is_blink = is_sudden & (widths < np.where(is_positive, *_WIDEST))
-        is_second_half = -before.min(axis=1) >= _MOST_OPPOSITE * heights
+        is_half_a_wave = -before.min(axis=1) >= _MOST_OPPOSITE * heights
+        overshoots = -after.min(axis=1)
+        is_half_a_wave |= overshoots >= _DWARFED * heights
         most_after = np.where(is_positive & self.is_faint, _MOST_OVERSHOOT, _MOST_OPPOSITE)
-        is_blink &= ~is_second_half & (-after.min(axis=1) < most_after * heights)
+        is_blink &= ~is_half_a_wave & (overshoots < most_after * heights)
 
         are_positive = self.are_positive
         if are_positive is None:
@@ -139,7 +142,7 @@ class Evidence:
         has_polarity = is_positive == are_positive
         is_sudden |= widths < min(_WIDEST)
         is_sudden &= has_polarity
-        return Shapes(is_sudden, is_blink & has_polarity, is_second_half, are_positive)
+        return Shapes(is_sudden, is_blink & has_polarity, is_half_a_wave, are_positive)
 
     def _from_eog(
         self, scores: np.ndarray, peaks: np.ndarray, front: np.ndarray

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from eegsieve._base.masks import runs
-from eegsieve.methods.artifacts import lookalikes
+from eegsieve.methods.artifacts import faint, lookalikes
 from eegsieve.methods.artifacts.algebra import covariance, mixed, roots, strongest
 from eegsieve.methods.artifacts.block import Block
 from eegsieve.methods.artifacts.evidence import WAVE_SECONDS
@@ -24,7 +24,6 @@ from eegsieve.methods.artifacts.sites import Sites
 
 # In multiples of the usual amplitude. Normal activity passes 3.5 in one sample of 2,000.
 _HINT = 3.5  # an episode begins here on a plain lead; a sharpened source has its own ONSET
-_FAINT_ONSET = 3.5  # in place of that, for blinks that no electrode on the forehead shows
 _HUGE = 9.0  # a few such episodes would make any other look weak, so they are no background
 _WORTHWHILE = 4.0  # a source must reach this in some channel
 _WORTHWHILE_LATER = 2.0  # the same, once the eyes are known to be active
@@ -123,6 +122,7 @@ class _Search(Scene):
         """Whether it recurs, or else is large and just like a blink."""
         size = abs(course) * (abs(pattern) / self.usual).max()
         limit = _WORTHWHILE_LATER if self.during.any() else _WORTHWHILE
+        limit = faint.WORTHWHILE if self.evidence.is_faint else limit
         n_large = len(runs(widened(during & (size > limit), _SAME_EPISODE * self.sfreq)))
         n_needed = min(_FEWEST_EPISODES, len(during) / self.sfreq / _SECONDS_PER_EPISODE)
         is_lone_blink = is_plain and size[during].max(initial=0) > _WORTHWHILE_ALONE
@@ -169,10 +169,12 @@ class _Search(Scene):
 
     def follow_faint(self, field: np.ndarray) -> None:
         """Starts from the source that has a blink's usual field, and asks less of its size."""
-        self.onset, self.evidence.is_faint = _FAINT_ONSET, True
+        self.onset, self.evidence.is_faint = faint.ONSET, True
         self.follow(self.views[0].estimators(field[:, None], self.during)[0])
-        if self.during.any():  # few and noisy episodes give a poor pattern
-            self.patterns = np.column_stack([self.patterns, field])
+        if self.during.any():
+            self.patterns = np.column_stack([self.patterns, field])  # noise has blurred the first
+            course = self.project(self.detectors[0])[0]
+            self.during = faint.with_lesser_blinks(course, self.during, self.sfreq)
 
     def complete(self) -> None:
         """Adds a second field of the known episodes: lid and eyeball do not move as one."""

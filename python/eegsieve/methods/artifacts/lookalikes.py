@@ -21,7 +21,7 @@ _SHORTEST_TRAIN = 8  # if the block has no more
 _MOSTLY_NEGATIVE = 2 / 3
 _TOWERING = 7.5  # times the usual amplitude
 
-_AWAKE_SECONDS = 10.0  # either side of a blink
+AWAKE_SECONDS = 10.0  # either side of a blink
 
 
 def _in_trains(times: np.ndarray, are_negative: bool) -> np.ndarray:
@@ -56,6 +56,6 @@ def slow_waves(found: Deflections, heights: np.ndarray, sfreq: float) -> np.ndar
     fields, shapes = found.fields, found.shapes
     is_plain = fields.is_certain & shapes.is_sudden & (heights > _TOWERING)  # as in a flutter
     blinks = found.peaks[(shapes.is_blink & fields.is_possible) | is_plain]
-    is_awake = (abs(found.peaks[:, None] - blinks) < _AWAKE_SECONDS * sfreq).any(axis=1)
-    is_wave = shapes.is_second_half | ~shapes.is_sudden
+    is_awake = (abs(found.peaks[:, None] - blinks) < AWAKE_SECONDS * sfreq).any(axis=1)
+    is_wave = shapes.is_half_a_wave | ~shapes.is_sudden
     return is_wave & ~is_awake & ~fields.is_sideways & ~found.eog_confirms

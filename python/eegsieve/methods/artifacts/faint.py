@@ -1,0 +1,31 @@
+"""Finds the lesser blinks by their likeness to the clear ones, far from the forehead."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from eegsieve.methods.artifacts.algebra import roots
+from eegsieve.methods.artifacts.lookalikes import AWAKE_SECONDS
+from eegsieve.methods.artifacts.masks import spread, summits, widened
+
+ONSET = 3.5  # times its usual amplitude, at which an episode of such a source begins
+WORTHWHILE = 3.0  # times a channel's usual amplitude, that it must reach in one
+_REACH_SECONDS = 0.25  # either side of a blink's peak
+_LEAST_MATCH = 3.2  # times the usual one
+_LEAST_SIZE = 0.35  # of the clear blinks'
+
+
+def with_lesser_blinks(course: np.ndarray, during: np.ndarray, sfreq: float) -> np.ndarray:
+    """`during` has the clear ones. Their average is the template of a matched filter."""
+    reach = max(round(_REACH_SECONDS * sfreq), 1)
+    peaks = summits(abs(course), 2 * reach, during & (abs(course) > ONSET))
+    if not peaks.size:
+        return during
+    windows = sliding_window_view(np.pad(course, reach), 2 * reach + 1)
+    template, quiet = windows[peaks].mean(axis=0), windows[~during]
+    whiten = roots(quiet.T @ quiet)[0]
+    weights = whiten @ template @ whiten
+    sizes = windows @ weights / (template @ weights)
+    is_like = sizes > max(_LEAST_MATCH * spread(sizes), _LEAST_SIZE)
+    is_blink = np.zeros_like(during)
+    is_blink[summits(sizes, reach, is_like & widened(during, AWAKE_SECONDS * sfreq))] = True
+    return during | widened(is_blink, reach)
