@@ -9,7 +9,7 @@ import torch
 
 import eegsieve as es
 from eegsieve.studies import simulation
-from lasting_artifacts import resting
+from lasting_artifacts import hum, resting
 from support import NAMES, assert_close
 
 
@@ -65,7 +65,10 @@ def test_a_file_of_trials_is_pooled_too(dirty, expected, tmp_path):
     joined = replace(
         es.Recording(np.hstack(dirty), 200, NAMES), gaps=list(range(301, 60 * 301, 301))
     )
-    assert_close(es.clean(joined).data, np.hstack(expected))
+    result = es.clean(joined)
+    assert_close(result.data, np.hstack(expected))
+    assert len(result.notes) < 8
+    assert sum("eye episode" in note for note in result.notes) == 1
     es.write(joined, tmp_path / "in/x.npz")
     run = es.clean_files(tmp_path / "in", tmp_path / "out")
     assert_close(es.read(run.folder / "x_raw.fif").data, np.hstack(expected), 1e-5)
@@ -76,6 +79,18 @@ def test_a_list_and_the_transformer_keep_trials_apart(dirty):
     alone = np.stack(es.clean(list(dirty[:9]), "auto", 200, NAMES))
     assert_close(es.RecipeTransformer("auto", 200, NAMES).fit_transform(dirty)[:9], alone)
     assert_close(alone, dirty[:9], 0.02)
+
+
+def test_mains_is_no_wrong_gain_and_a_channel_that_is_out_in_some_is_mended(truth):
+    x = truth + np.stack(np.hsplit(hum((19, 60 * 301), 200, 50), 60))
+    x[10:15, 8] = 0
+    with pytest.warns(UserWarning, match="C3") as caught:
+        result = es.clean(x, "auto", 200, NAMES)
+    assert {each.filename for each in caught} == {__file__}
+    assert not any("fit it again" in str(each.message) for each in caught)
+    assert not any("gain" in str(each.message) for each in caught)
+    assert np.linalg.norm(centred(result - truth)) < 0.03 * np.linalg.norm(x - truth)
+    assert np.linalg.norm(centred(result - truth)[10:15, 8]) < 0.8 * np.linalg.norm(truth[10:15, 8])
 
 
 def test_an_error_names_the_batch(dirty):

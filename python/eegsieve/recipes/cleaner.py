@@ -138,7 +138,7 @@ class Cleaner:
         """
         compute = Compute(backend=backend, device=device, n_threads=n_threads)
         given = Given(data, program_for(self), sfreq, ch_names, None, compute)
-        announce(_notes_on_units(given, self._knowledge), stacklevel=3)
+        announce(_notes_on_units(given, self._knowledge))
         return given.cleaned(self._recipe.to_toml())
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -325,5 +325,5 @@ def fit(
     recipe = Recipe.load(recipe)
     given = Given(data, program_of(recipe), sfreq, ch_names, montage, compute)
     knowledge, notes = learnt_from(given)
-    announce(notes, stacklevel=3)
+    announce(notes)
     return Cleaner(recipe, knowledge)

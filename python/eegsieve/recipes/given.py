@@ -2,10 +2,13 @@
 
 import copy
 import math
+import sys
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import takewhile
+from traceback import walk_stack
 from typing import Any
 
 import numpy as np
@@ -25,8 +28,10 @@ from eegsieve.recording.samples import Matrix
 from eegsieve.recording.workspace import Workspace
 
 
-def announce(notes: Sequence[Note], stacklevel: int = 4) -> None:
-    """For data that has no place for notes."""
+def announce(notes: Sequence[Note]) -> None:
+    """For data that has no place for notes. A warning points to the line that called us."""
+    names = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(sys._getframe()))
+    stacklevel = 1 + len(list(takewhile(lambda name: name.startswith("eegsieve."), names)))
     for text, is_warning in dict.fromkeys((note.text, note.is_warning) for note in notes):
         if is_warning:
             warnings.warn(text, stacklevel=stacklevel)

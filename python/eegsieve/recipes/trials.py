@@ -36,7 +36,7 @@ def _lengths_in(recordings: Sequence[Recording]) -> list[int]:
 
 def _taught_by(given: Given) -> tuple[Program, list[Note]]:
     knowledge, notes = knowledge_from(calibration_of(given), given.program, given.compute)
-    return program_with(given.program, knowledge), notes
+    return program_with(given.program, knowledge, is_own=True), notes
 
 
 def _pooled(batch: Given, recipe: str) -> Any:
@@ -45,7 +45,7 @@ def _pooled(batch: Given, recipe: str) -> Any:
         parts = [_pooled(batch.with_data(each), recipe) for each in item]
         return sys.modules["torch"].stack(parts) if is_tensor(item) else np.stack(parts)
     batch.program, notes = _taught_by(batch)
-    announce([note for note in notes if note.is_warning], stacklevel=5)
+    announce([note for note in notes if note.is_warning])
     return batch.cleaned(recipe)
 
 

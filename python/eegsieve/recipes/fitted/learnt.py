@@ -5,15 +5,17 @@ from dataclasses import dataclass
 from eegsieve._base.text import listed
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings, combined
+from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recipes.engine.program import Program
 from eegsieve.recipes.engine.signal import Signal
 from eegsieve.recipes.engine.step import Lesson, Step, Traits
 from eegsieve.recipes.fitted.knowledge import Group, Knowledge
 
 
-def _about_bads(facts: Facts, group: Group) -> Findings:
+def _about_bads(facts: Facts, group: Group, is_own: bool) -> Findings:
     notes = []
-    if names := facts.names_in(facts.bads & ~(group.ever_bad | group.is_reference)):
+    names = facts.names_in(facts.bads & ~(group.ever_bad | group.is_reference))
+    if names and not is_own:
         notes.append(
             f"The cleaner has learnt these channels as good, but here they are bad: "
             f"{listed(names)}. They may spoil the others, so fit it again with them marked bad."
@@ -26,6 +28,7 @@ class _Learnt(Step):
     original: Program
     place: int
     knowledge: Knowledge
+    is_own: bool  # the data is the calibration itself, whose bad channels have been told
 
     @property
     def _is_first(self) -> bool:
@@ -35,7 +38,22 @@ class _Learnt(Step):
     @property
     def _traits(self) -> Traits:
         own = self.original.traits[self.place]
+        if self.is_own and own.pools_below:
+            own = own._replace(closing=self._summed_up)
         return own._replace(across_channels=self.original.is_across) if self._is_first else own
+
+    def _summed_up(self, job: Cleaned, _: Program) -> Cleaned:
+        """What is no warning is told once for a recording, and not for each of its trials."""
+        if not job.source.gaps:
+            return job
+        removed = [event for event in job.events if event.label.startswith("removed/")]
+        whole, told = Findings(events=removed, counts=job.counts), []
+        for group in self.knowledge.learnt:
+            told += [note for findings in group.findings for note in findings.notes]
+        for operator in self.knowledge.learnt[0].operators[self.place]:
+            told += [note for note in operator.conclude(whole).notes if not note.is_warning]
+        job.notes = told + [note for note in job.notes if note.is_warning]
+        return job
 
     def _for_extra_channels(self, signal: Signal, facts: Facts) -> Lesson:
         if self._traits.prepares:  # all must have one length and one rate
@@ -48,11 +66,14 @@ class _Learnt(Step):
             return self._for_extra_channels(signal, facts)
         operators, findings = group.operators[self.place], group.findings[self.place]
         if self._is_first and self.original.is_across:
-            findings = combined([_about_bads(facts, group), findings])
+            findings = combined([_about_bads(facts, group, self.is_own), findings])
         return operators, findings
 
 
-def program_with(original: Program, knowledge: Knowledge) -> Program:
+def program_with(original: Program, knowledge: Knowledge, is_own: bool = False) -> Program:
     places = range(len(original.steps))
-    steps = [_Learnt(original=original, place=place, knowledge=knowledge) for place in places]
+    steps = [
+        _Learnt(original=original, place=place, knowledge=knowledge, is_own=is_own)
+        for place in places
+    ]
     return Program(steps, original.may_adjust, knowledge)

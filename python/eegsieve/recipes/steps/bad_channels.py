@@ -68,13 +68,15 @@ class FindBadChannels(CheckedStep):
             return None, Findings(
                 [Note(bad_channels.TOO_SHORT, skipped=self.name, is_serious=True)]
             )
+        # The joins of short trials leak mains into every band, which would look like a gain.
+        is_joined = signal.shape[1] < len(signal.runs) * bad_channels.SHORTEST * facts.sfreq
         reasons = bad_channels.faults_of(
             _end_to_end(signal),
             facts.sfreq,
             facts.ch_names,
             ~facts.left_out,
             facts.normal,
-            self.subtle,
+            self.subtle and not is_joined,
         )
         if not (found := reasons != "").any():
             return None, NOTHING
