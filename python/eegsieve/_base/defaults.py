@@ -16,3 +16,6 @@ BAND_WAVELET = "sym2"  # with BAND_LEVEL, as in Elshekhdri 2023
 BAND_LEVEL = 4
 N_REPEATS = 3
 FIT_MINUTES = 20.0
+
+# Seconds from which the artifact remover learns. Its step tells this before that is imported.
+SHORTEST_TO_LEARN = 8.0

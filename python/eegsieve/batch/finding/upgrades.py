@@ -1,10 +1,10 @@
 """Lets a folder go on with its own recipe where the built-in one of that name has since changed."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 
 from eegsieve.batch.output import manifest
-from eegsieve.recipes.engine.step import Step
+from eegsieve.recipes.engine.step import Step, later_defaults
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.steps.artifacts import RemoveArtifacts
 
@@ -15,11 +15,6 @@ KEPT_RECIPE = (
 _CHANGED = ("auto", "clinical")
 
 
-def _without_later_stages(step: Step) -> Step:
-    later = {entry.name: entry.default for entry in fields(step) if entry.metadata.get("later")}
-    return replace(step, **later)
-
-
 def _earlier_forms(recipe: Recipe) -> list[tuple[Step, ...]]:
     """What the same request gave before the later stages, and while auto had one step."""
     if recipe.name not in _CHANGED:
@@ -27,7 +22,7 @@ def _earlier_forms(recipe: Recipe) -> list[tuple[Step, ...]]:
     today = Recipe.load(recipe.name).steps
     if [step.name for step in recipe.steps] != [step.name for step in today]:
         return []
-    forms = [tuple(map(_without_later_stages, recipe.steps))]
+    forms = [tuple(replace(step, **later_defaults(step)) for step in recipe.steps)]
     changed = [step for step, usual in zip(recipe.steps, today, strict=True) if step != usual]
     if recipe.name == "auto" and all(isinstance(step, RemoveArtifacts) for step in changed):
         forms.append(tuple(step for step in forms[0] if isinstance(step, RemoveArtifacts)))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eegsieve._base.defaults import SHORTEST_TO_LEARN
 from eegsieve._base.masks import segments_at
 from eegsieve.methods.artifacts import beats, eyes, heart, known_eyes, muscle, pops, tension
 from eegsieve.methods.artifacts.block import Block
@@ -21,7 +22,7 @@ from eegsieve.methods.artifacts.pops import KnownPops
 from eegsieve.methods.artifacts.sites import Sites
 from eegsieve.methods.artifacts.tension import KnownTension
 
-SHORTEST = 8.0  # seconds from which to learn what is normal
+SHORTEST = SHORTEST_TO_LEARN
 TITLES = {
     "pops": "Electrode pops",
     "muscle": "Muscle bursts",

@@ -13,10 +13,8 @@ BAND = (8.0, 35.0)  # Hz, in which the QRS complex stands out best
 _SLOWEST, _QUICKEST = 1.6, 0.3  # seconds from beat to beat
 _REFRACTORY = 0.25  # seconds
 _SOONEST = 0.62  # of the usual interval
-_FEWEST_FOR_A_PACE, _PACE_QUANTILE = (
-    8,
-    0.6,
-)  # false peaks shorten more intervals than misses lengthen
+_FEWEST_FOR_A_PACE = 8
+_PACE_QUANTILE = 0.6  # false peaks shorten more intervals than misses lengthen
 _HEIGHTS = (0.55, 2.0)  # of a beat, as shares of the usual one's
 _LEAST_PEAK = 3.5  # of the usual beat over the lead's usual amplitude; noise reaches 3
 
@@ -111,6 +109,5 @@ def most_peaked(block: Block, covariance: np.ndarray) -> np.ndarray | None:
         weights = ((np.vecdot(fields, fields)[:, None] + TINY) ** -0.5 @ fields)[:, 0]
         weights /= np.linalg.norm(weights, axis=1, keepdims=True) + TINY
     leads = weights @ white
-    # A rhythm peaks as high in either direction, and a beat only in one.
     tops = np.median(_frames(leads, size).max(axis=2), axis=1) / spread(leads)
     return weights[tops.argmax()] @ whiten if tops.max() > _LEAST_PEAK else None

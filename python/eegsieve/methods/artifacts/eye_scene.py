@@ -72,6 +72,11 @@ def _spatial_variance(x: np.ndarray) -> np.ndarray:
     return squares(x) / len(x) - np.square(mixed(np.full(len(x), 1 / len(x)), x))
 
 
+def _slow_part(block: Block, x: np.ndarray, every: int = 1) -> np.ndarray:
+    top = min(_SEARCH_TOP, _HIGHEST_TOP * block.sfreq)
+    return block.filtered(x, top, "lowpass", every=every)
+
+
 class _View:
     """The slow part of a block at a low rate."""
 
@@ -119,7 +124,7 @@ class Scene:
         self.step = max(1, int(block.sfreq / _SEARCH_RATE))
         self.sfreq = block.sfreq / self.step
         self.sites = sites
-        slow = self._slow_part(block, block.x)
+        slow = _slow_part(block, block.x, self.step)
         quicker = block.filtered(slow, _QUICK, "highpass", self.step)
         self.normal = None if block.normal is None else block.normal[:: self.step]
         normal = np.ones(slow.shape[1], dtype=bool) if self.normal is None else self.normal
@@ -140,16 +145,12 @@ class Scene:
         )
         self.evidence.is_faint = bool(known and known.are_faint)
 
-    def _slow_part(self, block: Block, x: np.ndarray) -> np.ndarray:
-        top = min(_SEARCH_TOP, _HIGHEST_TOP * block.sfreq)
-        return block.filtered(x, top, "lowpass", every=self.step)
-
     def _eog_views(self, block: Block, eog: np.ndarray) -> list[np.ndarray]:
         """Those channels that are complete and of a likely size."""
         eog = eog[np.isfinite(eog).all(axis=1)]
         if not len(eog):
             return [eog, eog]
-        slow = self._slow_part(block, (eog - eog[:, :1]) / block.unit)
+        slow = _slow_part(block, (eog - eog[:, :1]) / block.unit, self.step)
         views = [block.filtered(slow, edge, "highpass", self.step) for edge in (_QUICK, _DRIFT)]
         ratios = spread(views[0], self.normal) / np.median(self.usual)
         return [view[(ratios < _EOG_SCALE) & (ratios > 1 / _EOG_SCALE)] for view in views]
@@ -192,19 +193,18 @@ def _cut_out(block: Block, span: slice, is_open: np.ndarray) -> None:
     No other channel tells the brain's share, so the stretch that loses it must be short.
     """
     [x] = samples = block.x[:, span]
-    [slow] = block.filtered(samples, min(_SEARCH_TOP, _HIGHEST_TOP * block.sfreq), "lowpass")
+    [slow] = _slow_part(block, samples)
     margin, beside = (max(round(each * block.sfreq), 1) for each in (_MARGIN, _BESIDE_SECONDS))
     for begin, end in runs(is_open).tolist():
         begin, end = begin + margin * (begin > 0), end - margin * (end < len(x))
-        sides = [side.mean() for side in (x[:begin][-beside:], x[end:][:beside]) if side.size] or [
-            0
-        ]
+        sides = x[:begin][-beside:], x[end:][:beside]
+        levels = [side.mean() for side in sides if side.size] or [0]
         time = np.arange(begin, end)
         inside = np.minimum(
             time - begin if begin else np.inf, end - 1 - time if end < len(x) else np.inf
         )
         weights = np.minimum(inside / (_FADE_SECONDS * block.sfreq), 1)
-        x[time] -= weights * (slow[time] - np.linspace(sides[0], sides[-1], len(time)))
+        x[time] -= weights * (slow[time] - np.linspace(levels[0], levels[-1], len(time)))
 
 
 def subtract(block: Block, span: slice, known: KnownEyes, gates: np.ndarray) -> None:
@@ -215,9 +215,8 @@ def subtract(block: Block, span: slice, known: KnownEyes, gates: np.ndarray) -> 
         excess /= excess + 1
         excess *= gates[..., span]
         if block.is_trial and block.n_channels >= DENSE:
-            excess[0, -1] = (
-                1  # the filter or baseline that it was given has spread a blink all over
-            )
+            # The filter or baseline that it was given has spread a blink all over.
+            excess[0, -1] = 1
         return excess
 
     block.subtract(span, known.patterns, known.whiteners, rule)

@@ -52,7 +52,6 @@ class _Search(Scene):
         super().__init__(block, sites, eog)
         self.is_sparse = is_sparse
         self.detectors: list[np.ndarray] = []
-        self.onset = ONSET
         self.are_positive = True
         self.patterns = np.zeros((block.n_channels, 0))
         self.during = np.zeros(self.views[0].x.shape[1], dtype=bool)
@@ -60,6 +59,10 @@ class _Search(Scene):
         self.suspects = np.zeros(0, dtype=int)  # the large deflections of the first lead
         self.brain_waves = np.zeros_like(self.during)  # around those that no eye can have made
         self.without_known = [np.eye(block.n_channels)] * 2
+
+    @property
+    def onset(self) -> float:
+        return faint.ONSET if self.evidence.is_faint else ONSET
 
     def _is_ocular(self, pattern: np.ndarray) -> bool:
         is_possible = self.sites.judge(pattern[:, None]).is_possible[0]
@@ -102,7 +105,7 @@ class _Search(Scene):
         """Where the lead, beside the known sources, shows what may well be the eyes."""
         plain = [lead @ matrix for matrix in self.without_known]
         scores = self._scores(np.vstack([self.project(plain), self._beyond_the_brain(plain[0])]))
-        during = episodes(scores, self.sfreq, min(_HINT, self.onset))
+        during = episodes(scores, self.sfreq, _HINT)
         self.huge = episodes(scores[:2], self.sfreq, _HUGE)
         if not during.any():
             return during
@@ -169,7 +172,7 @@ class _Search(Scene):
 
     def follow_faint(self, field: np.ndarray) -> None:
         """Starts from the source that has a blink's usual field, and asks less of its size."""
-        self.onset, self.evidence.is_faint = faint.ONSET, True
+        self.evidence.is_faint = True
         self.follow(self.views[0].estimators(field[:, None], self.during)[0])
         if self.during.any():
             self.patterns = np.column_stack([self.patterns, field])  # noise has blurred the first

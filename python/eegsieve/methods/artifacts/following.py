@@ -91,9 +91,10 @@ def _smoothed(course: np.ndarray, taps: np.ndarray) -> np.ndarray:
 def _known_line_in(amplitudes: np.ndarray, weights: np.ndarray, width: float) -> np.ndarray:
     """Each channel is regressed on the common course, within `_REACH` of each moment."""
     common = _smoothed(weights @ amplitudes, _low_pass(width))
+    taps = _low_pass(_GAIN_WIDTH)
 
     def nearby(x: np.ndarray) -> np.ndarray:
-        return np.convolve(np.pad(x, _REACH), _low_pass(_GAIN_WIDTH), "valid")
+        return np.convolve(np.pad(x, _REACH), taps, "valid")
 
     gains = np.array([nearby(row) for row in amplitudes * common.conj()])
     return gains * (common / (nearby(np.square(abs(common))) + _TINY))

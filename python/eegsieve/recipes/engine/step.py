@@ -250,10 +250,14 @@ def run_in_of(operator: Operator) -> int:
     return operator._run_in
 
 
+def later_defaults(owner: Step | Operator) -> dict[str, Any]:
+    """Of the fields that were added after a release. With these it behaves as it did then."""
+    return {entry.name: entry.default for entry in fields(owner) if entry.metadata.get("later")}
+
+
 def stored_settings_of(owner: Step | Operator) -> dict[str, Any]:
     """Without the later fields that have their default, so that what is stored keeps its digest."""
-    later = {entry.name: entry.default for entry in fields(owner) if entry.metadata.get("later")}
-    settings = settings_of(owner).items()
+    later, settings = later_defaults(owner), settings_of(owner).items()
     return {name: value for name, value in settings if later.get(name, MISSING) is not value}
 
 

@@ -3,14 +3,13 @@
 from dataclasses import replace
 
 from eegsieve._base import checks
+from eegsieve._base.defaults import SHORTEST_TO_LEARN
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import combined
 from eegsieve.recipes.engine.signal import Signal
 from eegsieve.recipes.engine.step import Lesson, Traits
 from eegsieve.recipes.steps.settings import CheckedStep, flag, later_flag, setting, step
 from eegsieve.recording.workspace import Need
-
-_LONGEST_TRIAL = 8.0  # seconds; from there on a stretch can be learnt from alone
 
 
 @step()
@@ -84,7 +83,7 @@ class RemoveArtifacts(CheckedStep):
             across_channels=True,
             on_host=True,
             learns_sizes=bool(self._stages),
-            pools_below=_LONGEST_TRIAL * self.trials,
+            pools_below=SHORTEST_TO_LEARN * self.trials,
             need=lambda _: Need(copies=6),
             need_in_passes=Need(copies=3, rows=1),
         )
@@ -98,7 +97,7 @@ class RemoveArtifacts(CheckedStep):
         edge = steady.DRIFT_EDGE if self.drift else None
         first, found = steady.learn(signal, segments if self.mains else None, edge)
         longest = max(span.stop - span.start for span in signal.runs)
-        is_trials = self.trials and longest < _LONGEST_TRIAL * sfreq
+        is_trials = self.trials and longest < SHORTEST_TO_LEARN * sfreq
         whole = remover.ArtifactRemover(
             sfreq,
             first,

@@ -40,9 +40,8 @@ class DropoutMender:
             [name] = block.facts.names_in(np.arange(len(x)) == rows[channel])
             first, last = max(offset + begin, block.own.start), min(offset + end, block.own.stop)
             label = f"{_LEFT if weights is None else _MENDED}/{name}"
-            events += [Event(first / self.sfreq, (last - first) / self.sfreq, label)] * (
-                last > first
-            )
+            if last > first:
+                events.append(Event(first / self.sfreq, (last - first) / self.sfreq, label))
         return x, Findings(events=events)
 
 

@@ -22,7 +22,7 @@ from eegsieve.recipes.engine.step import Block, Operator
 from eegsieve.recording.channels import INTRACRANIAL_TYPES, eog_rows, kind_of
 from eegsieve.recording.events import Event, joined
 
-BLOCK_SECONDS, MARGIN_SECONDS = 300.0, 2.0  # what is normal changes over a long recording
+_BLOCK, _MARGIN = 300.0, 2.0  # seconds; what is normal changes over a long recording
 _FEW_DOUBTFUL = 0.25  # waves for each episode removed; every waking recording has some
 _MANY_DOUBTFUL = 2.0  # a minute, which is worth a warning
 _LASTING = ("tension", "heart")  # few recordings have them, so a routine skip is no warning
@@ -30,8 +30,22 @@ _NO_ECG = "The cleaner has learnt the heartbeat from an ECG channel. Without one
 _DOUBT = "Large frontal waves were left, as they may be the brain's and not the eyes'."
 
 
+class InBlocks:
+    """An operator's cuts: a few minutes at a time, which fade into each other."""
+
+    sfreq: float
+
+    @property
+    def reach(self) -> int:
+        return round(_MARGIN * self.sfreq)
+
+    @property
+    def period(self) -> int:
+        return round(_BLOCK * self.sfreq)
+
+
 @dataclass(frozen=True, eq=False)
-class EpisodeRemover(Operator):
+class EpisodeRemover(InBlocks, Operator):
     """Unless it has what is `known`, it learns from each block anew."""
 
     sfreq: float
@@ -42,14 +56,6 @@ class EpisodeRemover(Operator):
     known: artifacts.Known | None = None
     ecg_rows: tuple[int, ...] | None = field(default=None, metadata={"later": True})
     few_channels: bool = field(default=False, metadata={"later": True})
-
-    @property
-    def reach(self) -> int:
-        return round(MARGIN_SECONDS * self.sfreq)
-
-    @property
-    def period(self) -> int:
-        return round(BLOCK_SECONDS * self.sfreq)
 
     def setting(self, samples: np.ndarray, facts: Facts, span: slice) -> artifacts.Setting:
         def beside(channels: Sequence[Any], rows: Sequence[int]) -> np.ndarray:

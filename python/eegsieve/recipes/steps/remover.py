@@ -13,8 +13,8 @@ from eegsieve.recipes.engine.signal import Signal
 from eegsieve.recipes.engine.step import Block, Operator
 from eegsieve.recipes.steps import dropouts
 from eegsieve.recipes.steps.dropouts import DropoutMender
-from eegsieve.recipes.steps.episodes import BLOCK_SECONDS, MARGIN_SECONDS, EpisodeRemover, block_of
-from eegsieve.recipes.steps.steady import DRIFT_EDGE, SteadyFilter
+from eegsieve.recipes.steps.episodes import EpisodeRemover, InBlocks, block_of
+from eegsieve.recipes.steps.steady import DRIFT_EDGE, SteadyFilter, good_or_all
 
 _SETTLING_SECONDS = 10.0  # in which the drift filter forgets all but 1e-4 of its start
 _RAW = 3.0  # times the rest of a trial's signal, that its trend reaches only if it is unfiltered
@@ -22,7 +22,7 @@ _N_PROBED = 30  # trials
 
 
 @dataclass(frozen=True, eq=False)
-class ArtifactRemover(Operator):
+class ArtifactRemover(InBlocks, Operator):
     sfreq: float
     steady: SteadyFilter
     follows_mains: bool = False
@@ -31,14 +31,6 @@ class ArtifactRemover(Operator):
     dropouts: DropoutMender | None = None
     episodes: EpisodeRemover | None = None
     lines: following.KnownLines | None = None  # without it they are learnt from each block
-
-    @property
-    def reach(self) -> int:
-        return round(MARGIN_SECONDS * self.sfreq)
-
-    @property
-    def period(self) -> int:
-        return round(BLOCK_SECONDS * self.sfreq)
 
     @property
     def _run_in(self) -> int:
@@ -65,7 +57,7 @@ class ArtifactRemover(Operator):
         y = filters.filtered(block, has_ends, spared=followed)
         if followed:
             level = y if filters.drift_edge else self._levelled(block, y)
-            good = ~filters.is_left_out | filters.is_left_out.all()
+            good = good_or_all(~filters.is_left_out)
             following.remove(y, level, self.sfreq, followed, good, self.lines)
         return y
 
@@ -90,7 +82,7 @@ class ArtifactRemover(Operator):
             return replace(self, follows_mains=False)
         with select(**signal.compute).running():
             level = self._levelled(block_of(signal, span), signal[:, span])
-        good = signal.good | ~signal.good.any()
+        good = good_or_all(signal.good)
         return replace(self, lines=following.learn(level, self.sfreq, followed, good))
 
     def apply(self, block: Block) -> tuple[Array, Findings]:
@@ -120,8 +112,9 @@ class ArtifactRemover(Operator):
 
 def loss_of_trials(signal: Signal, drift: bool) -> str:
     """Trials that were filtered or given a baseline keep their level. Raw ones lose their trend."""
-    good = signal.good if signal.good.any() else ~signal.good
+    good = good_or_all(signal.good)
     trials = [signal[:, span][good] for span in signal.runs[:: len(signal.runs) // _N_PROBED + 1]]
-    slow = np.median([abs(steady.trends(x)).max(axis=1) for x in trials])
-    rest = np.median([(x - steady.trends(x)).std(axis=1) for x in trials])
+    trends = [steady.trends(x) for x in trials]
+    slow = np.median([abs(trend).max(axis=1) for trend in trends])
+    rest = np.median([(x - trend).std(axis=1) for x, trend in zip(trials, trends, strict=True)])
     return "trend" if drift and slow > _RAW * rest else "nothing"

@@ -43,6 +43,11 @@ class SteadyFilter(Operator):
         return f"mains at {lines} Hz" if lines else "no mains"
 
 
+def good_or_all(good: np.ndarray) -> np.ndarray:
+    """The channels in which mains and drift are judged."""
+    return good if good.any() else ~good
+
+
 def within_runs(signal: Signal) -> np.ndarray | None:
     """The normal samples, less the last of each run, so that no segment spans two."""
     normal, runs = signal.facts.normal, signal.runs
@@ -54,9 +59,8 @@ def within_runs(signal: Signal) -> np.ndarray | None:
 
 def segments_of(signal: Signal) -> np.ndarray | None:
     """Of the good channels, or of all if none is good. None if the runs are too short."""
-    good, runs = signal.good, signal.runs
+    counted, runs = good_or_all(signal.good), signal.runs
     longest = max(span.stop - span.start for span in runs) - bool(runs[1:])
-    counted = good if good.any() else ~good
     return steady.segments_of(
         signal.on_host, signal.facts.sfreq, within_runs(signal), longest, counted
     )
