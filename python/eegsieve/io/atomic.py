@@ -10,14 +10,15 @@ PARTIAL_ENDING = ".eegsieve-partial"
 _TEXT: dict[str, Any] = {"encoding": "utf-8", "errors": "backslashreplace", "newline": ""}
 
 
-def start_syncing(stream: IO[Any], begin: int = 0) -> int:
-    """Lets the disk work on what was written since `begin` while we go on. Returns the end."""
+def hand_to_disk(stream: IO[Any]) -> None:
+    """Lets the disk work on what was written while we go on, and frees what it has taken.
+
+    The next output then reuses that memory, which is much quicker than getting fresh pages.
+    """
     stream.flush()
-    end = os.fstat(stream.fileno()).st_size
     if hasattr(os, "posix_fadvise"):
         with suppress(OSError):  # it is only a hint
-            os.posix_fadvise(stream.fileno(), begin, end - begin, os.POSIX_FADV_DONTNEED)
-    return end
+            os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 class PendingFiles:
@@ -34,7 +35,7 @@ class PendingFiles:
 
     def start_syncing(self) -> None:
         for stream, _ in self._files:
-            start_syncing(stream)
+            hand_to_disk(stream)
 
     def hand_over(self) -> list[tuple[str, Path]]:
         """Closes them and gives their hidden and final names, for another process to commit."""
@@ -55,6 +56,7 @@ class PendingFiles:
         for stream, _ in self._files:
             stream.flush()
             os.fsync(stream.fileno())
+            hand_to_disk(stream)
             stream.close()
         for path in replaced:
             path.unlink(missing_ok=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from eegsieve.io.atomic import PendingFiles, start_syncing
+from eegsieve.io.atomic import PendingFiles, hand_to_disk
 from eegsieve.recording.workspace import Workspace
 
-_BYTES_PER_SYNC = 2**24
+_BYTES_PER_SYNC = 2**22
 
 
 @dataclass(frozen=True)
@@ -31,5 +31,6 @@ class Destination:
         synced = 0
         for content in self.workspace.map(lambda span, _: encode(span), spans, block_bytes):
             stream.write(content)
-            if stream.tell() - synced > _BYTES_PER_SYNC:
-                synced = start_syncing(stream, synced)
+            if stream.tell() - synced >= _BYTES_PER_SYNC:
+                hand_to_disk(stream)
+                synced = stream.tell()
