@@ -29,6 +29,15 @@ print(loaded(["--help"], "numpy"), loaded(run, "torch"))
     assert len(list(tmp_path.rglob("*.fif"))) == 4
 
 
+def test_a_band_pass_loads_no_other_method(cohort, tmp_path):
+    code = f"""
+import sys, eegsieve as es
+es.clean_files(r"{cohort}", r"{tmp_path}/out", "butterworth", report=False)
+print([name for name in sys.modules if "decompositions" in name or "methods.artifacts" in name])
+"""
+    assert run_python(code) == "[]"
+
+
 def test_auto_looks_for_a_driver_before_it_imports_torch():
     code = """
 import sys

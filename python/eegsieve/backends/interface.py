@@ -17,6 +17,12 @@ MEAN, SLOPE, MINIMUM, MAXIMUM = range(4)  # the columns of `summarise`
 ENERGY, SQUARED_ERROR, ABSOLUTE_ERROR, SPREAD_A, SPREAD_B, SPREAD_AB = range(6)  # of `pair_sums`
 
 
+def correlation_of(sums: np.ndarray) -> np.ndarray:
+    """Pearson's r from rows of `pair_sums`; 0 where either signal is flat."""
+    scale = np.sqrt(sums[:, SPREAD_A].clip(0)) * np.sqrt(sums[:, SPREAD_B].clip(0))
+    return (sums[:, SPREAD_AB] / np.where(scale > 0, scale, np.inf)).clip(-1, 1)
+
+
 @dataclass(frozen=True)
 class VmdSettings:
     """Mirrors VmdOptions in cpp/kernels/vmd/vmd.hpp."""

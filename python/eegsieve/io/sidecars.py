@@ -4,7 +4,6 @@ import re
 from pathlib import Path
 
 from eegsieve._base.text import decode
-from eegsieve.io.tables.columns import stated_rate
 from eegsieve.io.unfetched import is_named, require_fetched
 
 _ENDINGS = (".json", ".hea", ".info", ".yaml", ".yml", ".ini")
@@ -19,6 +18,8 @@ def sidecars_of(path: Path) -> list[Path]:
 
 def rate_beside(path: Path) -> tuple[float, Path] | None:
     """The rate, and the file that has it."""
+    from eegsieve.io.tables.columns import stated_rate
+
     for sidecar in sidecars_of(path):
         require_fetched(sidecar, "Its sidecar")
         with sidecar.open("rb") as stream:

@@ -18,8 +18,8 @@ from eegsieve.backends.interface import (
     MINIMUM,
     SPREAD_A,
     SQUARED_ERROR,
+    correlation_of,
 )
-from eegsieve.methods.decompositions.adaptive import correlation_of
 from eegsieve.methods.signals import Signals, as_real, signals
 
 

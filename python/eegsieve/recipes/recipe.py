@@ -15,19 +15,8 @@ from eegsieve._base.signatures import documented
 from eegsieve._base.text import decode
 from eegsieve.methods.spatial.positions import is_montage_name
 from eegsieve.recipes.engine.program import Program
-from eegsieve.recipes.engine.step import STEPS, Step, settings_of, stored_settings_of, traits_of
-
-# Importing them enters the built-in steps in STEPS.
-from eegsieve.recipes.steps import (  # noqa: F401
-    artifacts,
-    bad_channels,
-    decompositions,
-    filters,
-    levels,
-    marks,
-    spatial,
-    times,
-)
+from eegsieve.recipes.engine.step import Step, settings_of, stored_settings_of, traits_of
+from eegsieve.recipes.steps import step_named
 
 VERSION = 1
 _BUILT_IN = Path(__file__).with_name("builtin")
@@ -49,7 +38,7 @@ def _step_of_table(table: Any) -> Step:
     if not isinstance(table, dict) or "step" not in table:
         raise ValueError('Each [[steps]] table needs a line such as: step = "butterworth"')
     settings = dict(table)
-    return _step(STEPS[checks.choice("step", settings.pop("step"), STEPS)], settings)
+    return _step(step_named(settings.pop("step")), settings)
 
 
 def _refuse(value: Any) -> None:

@@ -13,9 +13,6 @@ from eegsieve.recipes.engine.batches import StepsOf
 from eegsieve.recipes.engine.findings import Note
 from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recipes.engine.program import Program
-from eegsieve.recipes.fitted.learning import knowledge_from
-from eegsieve.recipes.fitted.learnt import program_with
-from eegsieve.recipes.fitted.runs import calibration_of
 from eegsieve.recipes.given import Given, announce
 from eegsieve.recording import gaps
 from eegsieve.recording.core import Recording
@@ -35,6 +32,10 @@ def _lengths_in(recordings: Sequence[Recording]) -> list[int]:
 
 
 def _taught_by(given: Given) -> tuple[Program, list[Note]]:
+    from eegsieve.recipes.fitted.learning import knowledge_from
+    from eegsieve.recipes.fitted.learnt import program_with
+    from eegsieve.recipes.fitted.runs import calibration_of
+
     knowledge, notes = knowledge_from(calibration_of(given), given.program, given.compute)
     return program_with(given.program, knowledge, is_own=True), notes
 

@@ -2,7 +2,7 @@
 
 import errno
 import os
-import socket
+import platform
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -30,7 +30,7 @@ def _take_system_lock(stream: IO[bytes]) -> None:
 def _has_ended(owner: str) -> bool:
     """Only a process of this host can be known to have ended."""
     host, _, process = owner.partition(" process ")
-    if host != socket.gethostname() or not process.isdigit() or sys.platform == "win32":
+    if host != platform.node() or not process.isdigit() or sys.platform == "win32":
         return False
     try:
         os.kill(int(process), 0)
@@ -49,7 +49,7 @@ def _marked(marker: Path, folder: Path) -> Iterator[None]:
             marker.unlink()
     try:
         with marker.open("x") as stream:
-            stream.write(f"{socket.gethostname()} process {os.getpid()}")
+            stream.write(f"{platform.node()} process {os.getpid()}")
     except FileExistsError:
         raise ValueError(
             f"Another run ({owner or 'unknown'}) is writing to {folder}, or was killed there. "

@@ -12,19 +12,13 @@ from eegsieve._base.options import Compute
 from eegsieve._base.signatures import documented
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu, on_cpu
-from eegsieve.backends.interface import SPREAD_A, SPREAD_AB, SPREAD_B, Backend
+from eegsieve.backends.interface import SPREAD_B, Backend, correlation_of
 from eegsieve.methods.decompositions.emd import emd
 from eegsieve.methods.decompositions.vmd import SOLVERS, vmd
 from eegsieve.methods.decompositions.wavelets import wavelet_bands
 from eegsieve.methods.signals import signals
 
 COMPONENTS = {"vmd": 9, "emd": 5, "wavelet": 10}
-
-
-def correlation_of(sums: np.ndarray) -> np.ndarray:
-    """Pearson's r from rows of `pair_sums`; 0 where either signal is flat."""
-    scale = np.sqrt(sums[:, SPREAD_A].clip(0)) * np.sqrt(sums[:, SPREAD_B].clip(0))
-    return (sums[:, SPREAD_AB] / np.where(scale > 0, scale, np.inf)).clip(-1, 1)
 
 
 def _weights(r: np.ndarray, present: np.ndarray) -> np.ndarray:

@@ -15,9 +15,10 @@ import numpy as np
 
 from eegsieve.io.catalogue import CLEANER_MEMBER
 from eegsieve.recipes.engine.findings import Findings, Note
-from eegsieve.recipes.engine.step import OPERATORS, STEPS, Step, is_built_in, stored_settings_of
+from eegsieve.recipes.engine.step import OPERATORS, Step, is_built_in, stored_settings_of
 from eegsieve.recipes.fitted.knowledge import Group, Knowledge
 from eegsieve.recipes.recipe import Recipe
+from eegsieve.recipes.steps import all_steps
 
 VERSION = 1
 _HEAD = ("version", "digest")
@@ -42,7 +43,8 @@ def _name_of(kind: type) -> str:
 
 def _kinds(more: Iterable[type] = ()) -> dict[str, type]:
     """By name. Nothing is ever imported because a file names it."""
-    return {_name_of(kind): kind for kind in (*_parts(), *OPERATORS, *STEPS.values(), *more)}
+    steps = all_steps().values()  # their operators enter OPERATORS
+    return {_name_of(kind): kind for kind in (*_parts(), *OPERATORS, *steps, *more)}
 
 
 class _Encoder:
