@@ -32,7 +32,7 @@ print(loaded(["--help"], "numpy"), loaded(run, "torch"))
 def test_a_band_pass_loads_no_other_method(cohort, tmp_path):
     code = f"""
 import sys, eegsieve as es
-es.clean_files(r"{cohort}", r"{tmp_path}/out", "butterworth", report=False)
+es.clean_files(r"{cohort}", r"{tmp_path}/out", "butterworth")
 print([name for name in sys.modules if "decompositions" in name or "methods.artifacts" in name])
 """
     assert run_python(code) == "[]"
