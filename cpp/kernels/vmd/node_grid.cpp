@@ -7,7 +7,10 @@
 namespace eegsieve {
 namespace {
 
-constexpr size_t kPartsPerSplit = 3;  // each restart is costly, so one split should suffice
+// What a panel may get wrong, relative to a mode, for the modes to end within 1e-6 of the dense
+// sweep's. An error of the energy moves the centre, and adds up over the sweeps.
+constexpr double kEnergyError = 1e-10;
+constexpr double kGainError = 1e-8;
 
 struct Chebyshev {
   double nodes[kNodes];
@@ -26,6 +29,11 @@ struct Chebyshev {
     Vec sum{};
     for (size_t i = 0; i < kNodes; i += kLanes) sum += load(to_series[m] + i) * load(values + i);
     return lane_sum(sum);
+  }
+
+  // The size of the last two coefficients.
+  double tail(const double* values) const {
+    return std::abs(coefficient(kNodes - 1, values)) + std::abs(coefficient(kNodes - 2, values));
   }
 };
 
@@ -48,64 +56,76 @@ void NodeGrid::lay_out(size_t n_bins, size_t n_panels) {
   }
 }
 
-void NodeGrid::refine(const std::vector<bool>& marked) {
+void NodeGrid::refine(const std::vector<double>& errors, double limit) {
   std::vector<Panel> finer;
   for (size_t p = 0; p < panels_.size(); ++p) {
+    if (errors[p] <= limit) {
+      finer.push_back(panels_[p]);
+      continue;
+    }
     const size_t begin = panels_[p].begin;
     const size_t width = panels_[p].end - begin;
-    for_tiles(width, marked[p] ? std::max(kNodes, ceil_div(width, kPartsPerSplit)) : width,
+    for_tiles(width, std::max(kNodes, ceil_div(width, 2)),
               [&](size_t at, size_t count) { finer.push_back({begin + at, begin + at + count}); });
   }
   panels_ = std::move(finer);
 }
 
-void NodeGrid::fold(Rows spectra, size_t first, size_t count, double gain) {
+void NodeGrid::fold(Rows spectra, double gain) {
   frequencies_ = Buffer(n_nodes());
   weights_ = Buffer(n_nodes());
-  double* const tile = tile_;
-  double* const power = power_;
-  const auto read_power = [&](size_t begin, size_t n_bins) {
-    std::fill_n(power, round_up(n_bins, kNodes), 0.0);
-    for (size_t row = first; row < first + count; ++row) {
-      spectra[row].read(begin, n_bins, tile);
-      for (size_t j = 0; j < n_bins; ++j) power[j] += (gain * tile[j]) * (gain * tile[j]);
-    }
-  };
   const double bin_width = 0.5 / spectra.length;
   for (size_t p = 0; p < panels_.size(); ++p) {
     Panel& panel = panels_[p];
-    double* const frequency = frequencies_ + p * kNodes;
-    double* const weight = weights_ + p * kNodes;
-    if (panel.exact()) {
-      read_power(panel.begin, panel.end - panel.begin);
-      for (size_t i = 0; i < kNodes; ++i) {
-        frequency[i] = (panel.begin + i) * bin_width;
-        weight[i] = power[i];
-      }
-    } else {
-      Vec moments[kNodes] = {};
-      for_tiles(panel.end - panel.begin, kTile, [&](size_t at, size_t n_bins) {
-        read_power(panel.begin + at, n_bins);
-        for (size_t j = 0; j < n_bins; j += kLanes) {
-          const Vec x = position(panel, panel.begin + at + j);
-          const Vec twice = x + x;
-          Vec term = load(power + j);
-          Vec next = term * x;
-          for (size_t m = 0; m < kNodes; ++m) {
-            moments[m] += term;
-            term = std::exchange(next, twice * next - term);
-          }
-        }
-      });
-      for (size_t m = 0; m < kNodes; ++m) {
-        const double moment = lane_sum(moments[m]);
-        for (size_t i = 0; i < kNodes; ++i) weight[i] += moment * kChebyshev.to_series[m][i];
-        frequency[m] = (panel.centre() + panel.radius() * kChebyshev.nodes[m]) * bin_width;
-      }
+    if (!panel.is_folded) fold_panel(panel, spectra, gain);
+    std::copy_n(panel.weights, kNodes, weights_ + p * kNodes);
+    for (size_t i = 0; i < kNodes; ++i) {
+      const double node = panel.centre() + panel.radius() * kChebyshev.nodes[i];
+      frequencies_[p * kNodes + i] = (panel.exact() ? panel.begin + i : node) * bin_width;
     }
-    panel.energy = 0;
-    for (size_t i = 0; i < kNodes; ++i) panel.energy += weight[i];
   }
+}
+
+void NodeGrid::fold_panel(Panel& panel, Rows spectra, double gain) {
+  double* const power = power_;
+  const auto read_power = [&](size_t begin, size_t n_bins) {
+    std::fill_n(power, round_up(n_bins, kNodes), 0.0);
+    for (size_t row = 0; row < spectra.count; ++row) {
+      const double* const bins = spectra[row].peek(begin, n_bins, tile_, Edge::zeros);
+      for (size_t j = 0; j < n_bins; ++j) power[j] += (gain * bins[j]) * (gain * bins[j]);
+    }
+  };
+  if (panel.exact()) {
+    read_power(panel.begin, panel.end - panel.begin);
+    std::copy_n(power, kNodes, panel.weights);
+  } else {
+    Vec moments[kNodes] = {};
+    for_tiles(panel.end - panel.begin, kTile, [&](size_t at, size_t n_bins) {
+      read_power(panel.begin + at, n_bins);
+      // The recurrences of several vectors overlap, and each moment is stored once for them all.
+      for (size_t j = 0; j < n_bins; j += kNodes) {
+        constexpr size_t kWidth = kNodes / kLanes;
+        Vec twice[kWidth], term[kWidth], next[kWidth];
+        for (size_t w = 0; w < kWidth; ++w) {
+          const Vec x = position(panel, panel.begin + at + j + w * kLanes);
+          twice[w] = x + x;
+          term[w] = load(power + j + w * kLanes);
+          next[w] = term[w] * x;
+        }
+        for (size_t m = 0; m < kNodes; ++m)
+          for (size_t w = 0; w < kWidth; ++w) {
+            moments[m] += term[w];
+            term[w] = std::exchange(next[w], twice[w] * next[w] - term[w]);
+          }
+      }
+    });
+    for (size_t m = 0; m < kNodes; ++m) {
+      const double moment = lane_sum(moments[m]);
+      for (size_t i = 0; i < kNodes; ++i) panel.weights[i] += moment * kChebyshev.to_series[m][i];
+    }
+  }
+  for (double weight : panel.weights) panel.energy += weight;
+  panel.is_folded = true;
 }
 
 void NodeGrid::apply(const double* values, Row spectrum, Row out) {
@@ -140,14 +160,17 @@ void NodeGrid::apply(const double* values, Row spectrum, Row out) {
   }
 }
 
-std::pair<double, double> NodeGrid::tails(const double* values) {
-  double squares[kNodes];
-  for (size_t i = 0; i < kNodes; ++i) squares[i] = values[i] * values[i];
-  const auto tail = [](const double* v) {
-    return std::abs(kChebyshev.coefficient(kNodes - 1, v)) +
-           std::abs(kChebyshev.coefficient(kNodes - 2, v));
-  };
-  return {tail(values), tail(squares)};
+void NodeGrid::raise_errors(const double* gains, double energy, double* errors) const {
+  const double over_energy = 1 / energy;
+  for (size_t p = 0; p < panels_.size(); ++p, gains += kNodes) {
+    if (panels_[p].exact()) continue;
+    double squares[kNodes];
+    for (size_t i = 0; i < kNodes; ++i) squares[i] = gains[i] * gains[i];
+    const double of_gain = kChebyshev.tail(gains) * (1 / kGainError);
+    const double of_square = kChebyshev.tail(squares) * (1 / kEnergyError);
+    const double excess = std::max(of_square, of_gain * of_gain);
+    errors[p] = std::max(errors[p], panels_[p].energy * excess * over_energy);
+  }
 }
 
 }  // namespace eegsieve

@@ -11,6 +11,8 @@ constexpr size_t kNodes = 16;  // per panel
 
 struct Panel {
   size_t begin, end;
+  bool is_folded = false;
+  double weights[kNodes] = {};
   double energy = 0;
 
   // A panel with no more bins than nodes uses the bins themselves, and is exact.
@@ -24,19 +26,20 @@ class NodeGrid {
   // Panels that widen with frequency; with `n_panels` 0, exact ones.
   void lay_out(size_t n_bins, size_t n_panels);
 
-  // Splits the marked panels.
-  void refine(const std::vector<bool>& marked);
+  // Halves the panels whose error exceeds `limit`.
+  void refine(const std::vector<double>& errors, double limit);
 
   // Sets the weights, so that a sum over nodes equals the sum over bins weighted by the power of
-  // `count` rows, each multiplied by `gain`.
-  void fold(Rows spectra, size_t first, size_t count, double gain);
+  // the rows, each multiplied by `gain`. After refine(), only the new panels are read.
+  void fold(Rows spectra, double gain);
 
   // Writes `spectrum` times the function that has the n_nodes() `values` at the nodes. `out` may be
   // `spectrum`, and neither needs slack.
   void apply(const double* values, Row spectrum, Row out);
 
-  // The size of the last Chebyshev coefficients of one panel's values, and of their squares.
-  static std::pair<double, double> tails(const double* values);
+  // Raises each panel's error to what it gets wrong of a mode with these gains at the nodes and
+  // this energy. Up to 1 is allowed.
+  void raise_errors(const double* gains, double energy, double* errors) const;
 
   const std::vector<Panel>& panels() const { return panels_; }
   bool is_exact() const {
@@ -48,6 +51,8 @@ class NodeGrid {
   const double* weights() const { return weights_; }
 
  private:
+  void fold_panel(Panel& panel, Rows spectra, double gain);
+
   std::vector<Panel> panels_;
   Buffer frequencies_;
   Buffer weights_;

@@ -15,23 +15,19 @@ namespace {
 constexpr double kUsualPanels = 48;
 constexpr double kUsualAlpha = 2000;
 constexpr double kMostPanels = 48e6;
-// What a panel may get wrong, relative to a mode, for the modes to end within 1e-6 of the dense
-// sweep's. An error of the energy moves the centre, and adds up over the sweeps.
-constexpr double kEnergyError = 1e-10;
-constexpr double kGainError = 1e-8;
 constexpr double kNearlyTooCoarse = 0.01;  // such panels are split too, which saves later restarts
 constexpr size_t kSweepsPerGuard = 32;
 constexpr double kTie = 1e-6;        // this close to `tol`, grid error could move the last sweep
 constexpr double kSameLine = 1e-12;  // centres that differ by rounding alone
-// One mode's change is watched while it exceeds `tol` by the first factor. The change seldom halves
-// in a sweep, so it is not expected below the second.
-constexpr double kFarFromTol = 16;
-constexpr double kTooNearTol = 2;
+// One mode's change is watched while, falling as it does, it would still exceed `tol` by this
+// factor so many sweeps later.
+constexpr double kFarFromTol = 1.2;
+constexpr double kSweepsAhead = 8;
 constexpr double kWorkPerBin = 1e3;  // operations; so even two short signals get two threads
 
 enum class Outcome {
   finished,
-  grid_too_coarse,  // the panels marked in `too_coarse_` do not resolve a gain
+  grid_too_coarse,  // the panels with `errors_` above 1 do not resolve a gain
   tied_with_tol,    // only a finer grid can tell whether a sweep was the last
   stop_unmeasured,  // the change fell so fast that the last sweep may have passed unseen
 };
@@ -41,9 +37,9 @@ class Solver {
   explicit Solver(const VmdOptions& options) : options_(options) {}
 
   void solve(Rows spectra, size_t group, VmdGroups groups) {
-    const size_t first_row = group * options_.group_size;
+    const Rows own = spectra.some(group * options_.group_size, options_.group_size);
     const size_t n_modes = options_.n_modes;
-    const double peak = largest_magnitude(spectra, first_row);
+    const double peak = largest_magnitude(own);
     double* const centres = groups.centres + group * n_modes;
     unit_ = peak > 0 ? peak : 1;
     n_bins_ = spectra.length;
@@ -53,7 +49,7 @@ class Solver {
     measures_always_ = false;
     lay_out_grid();
     for (Outcome outcome = Outcome::grid_too_coarse; outcome != Outcome::finished;) {
-      grid_.fold(spectra, first_row, options_.group_size, 1 / unit_);
+      grid_.fold(own, 1 / unit_);
       modes_.reset(nodes(), options_.alpha, centres, n_modes);
       outcome = run_admm();
       if (outcome == Outcome::finished && options_.max_passes > 0) outcome = run_newton();
@@ -81,10 +77,10 @@ class Solver {
   }
 
  private:
-  double largest_magnitude(Rows spectra, size_t first) const {
+  double largest_magnitude(Rows spectra) const {
     const Buffer tile(kTile);
     Vec peak{};
-    for (size_t row = first; row < first + options_.group_size; ++row)
+    for (size_t row = 0; row < spectra.count; ++row)
       for_tiles(spectra.length, kTile, [&](size_t begin, size_t count) {
         spectra[row].read(begin, count, tile);
         for (size_t j = 0; j < count; j += kLanes) peak = vmax(peak, vabs(load(tile + j)));
@@ -113,11 +109,11 @@ class Solver {
       case Outcome::finished:
         break;
       case Outcome::grid_too_coarse:
-        grid_.refine(too_coarse_);
+        grid_.refine(errors_, kNearlyTooCoarse);
         break;
       case Outcome::tied_with_tol:
         tie_checked_ = true;
-        grid_.refine(std::vector<bool>(grid_.panels().size(), true));
+        grid_.refine(std::vector<double>(grid_.panels().size(), 1), 0);
         break;
       case Outcome::stop_unmeasured:
         measures_always_ = true;
@@ -131,6 +127,7 @@ class Solver {
     const bool may_tie = !grid_.is_exact() && !tie_checked_;
     // Far from the end, one mode's change proves that the sum exceeds `tol`, and costs less.
     size_t watched = Admm::kAllModes;
+    double last_largest = HUGE_VAL;
     n_iter_ = 0;
     record_centres();
     for (;;) {
@@ -138,11 +135,13 @@ class Solver {
       ++n_iter_;
       record_centres();
       const Change change = measure(admm);
-      if (watched != Admm::kAllModes && change.total < kTooNearTol * tol)
+      if (watched != Admm::kAllModes && change.total < (1 + kTie) * tol)
         return Outcome::stop_unmeasured;
       if (may_tie && std::abs(change.total - tol) < kTie * tol) return Outcome::tied_with_tol;
 
-      const bool is_far = n_iter_ >= kSweepsPerGuard && change.largest >= kFarFromTol * tol;
+      const double fall = std::max(last_largest - change.largest, 0.0);
+      const bool is_far = change.largest - kSweepsAhead * fall >= kFarFromTol * tol;
+      last_largest = change.largest;
       watched = is_far && !measures_always_ ? change.mode : Admm::kAllModes;
       converged_ = tol > 0 && change.total <= tol;
       const bool is_last = converged_ || n_iter_ == options_.max_iter;
@@ -187,18 +186,10 @@ class Solver {
   }
 
   bool grid_is_fine() {
-    const auto& panels = grid_.panels();
-    too_coarse_.assign(panels.size(), false);
-    bool is_fine = true;
-    for (size_t p = 0; p < panels.size(); ++p)
-      for (size_t k = 0; k < modes_.size() && !panels[p].exact(); ++k) {
-        const auto [of_gain, of_square] = NodeGrid::tails(modes_.gains(k) + p * kNodes);
-        const double excess = std::max(of_square / kEnergyError, std::pow(of_gain / kGainError, 2));
-        const double error = panels[p].energy * excess;
-        if (error > modes_.significant_energy(k)) is_fine = false;
-        if (error > kNearlyTooCoarse * modes_.significant_energy(k)) too_coarse_[p] = true;
-      }
-    return is_fine;
+    errors_.assign(grid_.panels().size(), 0);
+    for (size_t k = 0; k < modes_.size(); ++k)
+      grid_.raise_errors(modes_.gains(k), modes_.significant_energy(k), errors_.data());
+    return *std::max_element(errors_.begin(), errors_.end()) <= 1;
   }
 
   void record_centres() {
@@ -223,7 +214,7 @@ class Solver {
   NodeGrid grid_;
   Modes modes_;
   std::vector<size_t> order_;
-  std::vector<bool> too_coarse_;
+  std::vector<double> errors_;  // of each panel, over what is allowed
   double* history_ = nullptr;
   double unit_ = 1;  // the spectrum is divided by this, so that its squares cannot overflow
   size_t n_bins_ = 0;
