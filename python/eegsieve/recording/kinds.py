@@ -6,6 +6,7 @@ No list of names is complete. So it also asks the transducer, the values and the
 import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +54,7 @@ class Verdict(NamedTuple):
     reason: str
 
 
+@lru_cache(maxsize=4096)
 def _by_words(name: str, transducer: str) -> Verdict | None:
     for table, text, reason in (
         (_NAMES, name, "its name"),

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,7 @@ class _Signal:
     is_status: bool
 
 
+@lru_cache(maxsize=4096)
 def _kind(label: str, unit: str, is_slower: bool) -> str:
     """A channel without a unit that is slower than the voltages holds states, as of sleep."""
     kind, is_voltage = kind_of(label), microvolts_per(unit) is not None

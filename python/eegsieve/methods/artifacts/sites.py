@@ -140,6 +140,8 @@ class Sites:
         self.checks = np.reshape(checks, (len(checks), len(vertical)))
         sees_the_fall = "frontal" in judged or ("central" in judged and self._baseline == "back")
         self._can_be_certain = self._front in _CERTAIN_FRONTS and sees_the_fall
+        self._is_near = np.isin(self._zones, [*_NEAR, str(self._front)])
+        self._is_elsewhere = ~self._is_near & np.isin(self._zones, ["frontal", *_SCALP_BASELINES])
 
     def judge(self, fields: np.ndarray, noise: np.ndarray | float = 0.0) -> Fields:
         """`fields` is (n_channels, n_fields). Chance may add `noise` to each of `checks`."""
@@ -161,9 +163,7 @@ class Sites:
     def peaks_at_the_eyes(self, field: np.ndarray) -> bool:
         """Whether no single electrode elsewhere is larger, which a zone's mean would hide."""
         sizes = abs(self._potentials @ field)
-        is_near = np.isin(self._zones, [*_NEAR, str(self._front)])
-        is_elsewhere = ~is_near & np.isin(self._zones, ["frontal", *_SCALP_BASELINES])
-        return bool(sizes[is_near].max() > sizes[is_elsewhere].max(initial=0))
+        return bool(sizes[self._is_near].max() > sizes[self._is_elsewhere].max(initial=0))
 
 
 @lru_cache(maxsize=32)
