@@ -1,6 +1,7 @@
 import pytest
 
 import eegsieve as es
+from support import run_python
 
 
 @pytest.mark.parametrize("name", es.Recipe.names())
@@ -8,6 +9,21 @@ def test_built_in_recipes_survive_their_toml(name):
     recipe = es.Recipe.load(name)
     assert recipe.name == name
     assert es.Recipe.from_toml(recipe.to_toml()) == recipe
+
+
+def test_a_new_interpreter_knows_every_step_and_suggests_from_all():
+    code = """
+import eegsieve as es
+from eegsieve.recipes.steps import all_steps
+try:
+    es.Recipe.from_toml('[[steps]]\\nstep = "detrnd"')
+except ValueError as error:
+    print("Did you mean 'detrend'" in str(error))
+listed = set(all_steps())
+kinds = [getattr(es.steps, name) for name in es.steps.__all__]
+print(listed == {kind.name for kind in kinds if hasattr(kind, "name")})
+"""
+    assert run_python(code).split() == ["True", "True"]
 
 
 def test_a_users_file(tmp_path):
