@@ -1,5 +1,6 @@
 """A module for each family of steps, with each step beside its operators."""
 
+from collections.abc import Iterator
 from importlib import import_module
 
 from eegsieve._base import checks
@@ -15,15 +16,18 @@ _FAMILIES = (
 )
 
 
-def all_steps() -> dict[str, type[Step]]:
+def _built_in() -> Iterator[type[Step]]:
+    """A family's steps come once it is imported whole, since another thread may be making them."""
     for family in _FAMILIES:
-        import_module(f"{__name__}.{family}")
-    return STEPS
+        module = import_module(f"{__name__}.{family}")
+        yield from [kind for kind in list(STEPS.values()) if kind.__module__ == module.__name__]
+
+
+def all_steps() -> dict[str, type[Step]]:
+    """The built-in ones in a fixed order, and then the user's."""
+    return {kind.name: kind for kind in _built_in()} | STEPS
 
 
 def step_named(name: object) -> type[Step]:
-    for family in _FAMILIES if isinstance(name, str) else ():
-        import_module(f"{__name__}.{family}")
-        if name in STEPS:
-            return STEPS[str(name)]
-    return STEPS[checks.choice("step", name, all_steps())]
+    found = next((kind for kind in _built_in() if kind.name == name), None)
+    return found or STEPS[checks.choice("step", name, all_steps())]
