@@ -33,11 +33,7 @@ def summits(x: np.ndarray, reach: int, among: np.ndarray) -> np.ndarray:
 def widened(mask: np.ndarray, by: float) -> np.ndarray:
     out = np.zeros_like(mask)
     reach = round(by)
-    edges = runs(mask).ravel()
-    # Runs that will overlap are joined first, since there may be thousands.
-    is_kept = np.ones(len(edges), dtype=bool)
-    is_kept[1:-1] = (edges[2::2] - edges[1:-1:2] > 2 * reach).repeat(2)
-    for begin, end in edges[is_kept].reshape(-1, 2).tolist():
+    for begin, end in runs(mask).tolist():
         out[max(begin - reach, 0) : end + reach] = True
     return out
 
