@@ -108,12 +108,12 @@ class Solver {
     switch (outcome) {
       case Outcome::finished:
         break;
-      case Outcome::grid_too_coarse:
-        grid_.refine(errors_, kNearlyTooCoarse);
-        break;
       case Outcome::tied_with_tol:
         tie_checked_ = true;
-        grid_.refine(std::vector<double>(grid_.panels().size(), 1), 0);
+        errors_.assign(grid_.panels().size(), HUGE_VAL);  // any panel may be at fault
+        [[fallthrough]];
+      case Outcome::grid_too_coarse:
+        grid_.refine(errors_, kNearlyTooCoarse);
         break;
       case Outcome::stop_unmeasured:
         measures_always_ = true;
