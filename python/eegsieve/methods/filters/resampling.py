@@ -25,7 +25,7 @@ _OFFSET_NOTE = (
     'Use edges="mean", or the step Resample, which also follows a drift.'
 )
 # SciPy's design: a sinc of ten zero crossings either side, under a Kaiser window.
-_CROSSINGS, _KAISER_BETA = 10, 5.0
+CROSSINGS, _KAISER_BETA = 10, 5.0
 _LARGEST_FACTOR = 50_000  # of up and down; 173.61 to 128 Hz needs 17,361
 _MOST_RATE_ERROR = 1e-8  # a third of a millisecond in a night
 # An end's level and its spread are measured over so many times the filter's reach.
@@ -34,12 +34,12 @@ _FAR = 6.0  # times that spread; EEG itself seldom strays so far
 
 
 @lru_cache(maxsize=8)
-def _bank(up: int, down: int) -> tuple[np.ndarray, int]:
+def phases(up: int, down: int, crossings: int = CROSSINGS) -> tuple[np.ndarray, int]:
     """The filter's phases, and its delay at the common rate."""
     factor = max(up, down)
     if factor == 1:
         return np.ones((1, 1)), 0
-    delay = _CROSSINGS * factor
+    delay = crossings * factor
     taps = np.sinc(np.arange(-delay, delay + 1) / factor) * np.kaiser(2 * delay + 1, _KAISER_BETA)
     taps = np.pad(taps * up / taps.sum(), (0, -len(taps) % up))
     return np.ascontiguousarray(taps.reshape(-1, up).T[:, ::-1]), delay
@@ -78,7 +78,7 @@ class Ratio:
 
         The first new sample lies `lead` / `up` old samples after the first old one.
         """
-        bank, delay = _bank(self.up, self.down)
+        bank, delay = phases(self.up, self.down)
         start = max(delay + lead, 0)
         if not ends.any():
             return s.backend.resample(s.rows, bank, self.down, start, n_out)
@@ -94,7 +94,7 @@ class Ratio:
 
         That end takes the whole row's straight line, or if it is far from that too, its own level.
         """
-        reach = math.ceil(_CROSSINGS * max(self.down / self.up, 1))
+        reach = math.ceil(CROSSINGS * max(self.down / self.up, 1))
         size, summary = min(_SPREAD_REACHES * reach, s.n_times), s.summary()
         head, tail = to_numpy(s.rows[:, :size]), to_numpy(s.rows[:, s.n_times - size :])
         inwards = np.stack([head, tail[:, ::-1]], axis=1).astype(float)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,14 +43,52 @@ def _band(sfreq: float, l_freq: float | None, h_freq: float | None) -> Band:
     return (low, high), "bandpass"
 
 
-def _zero_phase(
-    x: SignalT | Sequence[Any], sos: np.ndarray, what: str, compute: Compute
-) -> SignalT:
+class Recursion(NamedTuple):
+    sections: np.ndarray
+    title: str  # for errors
+
+
+def _stable(sos: np.ndarray, what: str) -> Recursion:
     a1, a2 = sos[:, 4], sos[:, 5]
     if not (np.isfinite(sos).all() and (abs(a2) < 1).all() and (abs(a1) < 1 + a2).all()):
         raise ValueError(
             f"{what} is not stable in float64. Lower the order, widen the band or resample first."
         )
+    return Recursion(sos, what)
+
+
+def butterworth_design(
+    sfreq: float, l_freq: float | None, h_freq: float | None, order: int
+) -> Recursion:
+    band = _band(sfreq, l_freq, h_freq)
+    sos = design.butterworth_sections(checks.whole("order", order, 1, 40), band, float(sfreq))
+    return _stable(sos, f"a Butterworth filter of order {order}")
+
+
+def elliptic_design(
+    sfreq: float,
+    l_freq: float | None,
+    h_freq: float | None,
+    order: int,
+    ripple: float,
+    attenuation: float,
+) -> Recursion:
+    band = _band(sfreq, l_freq, h_freq)
+    ripples = checks.positive("ripple", ripple), checks.positive("attenuation", attenuation)
+    if ripple >= attenuation:
+        raise ValueError(f"attenuation={attenuation:g} dB must exceed ripple={ripple:g} dB.")
+    sos = design.elliptic_sections(checks.whole("order", order, 1, 40), band, sfreq, *ripples)
+    return _stable(sos, f"an elliptic filter of order {order}")
+
+
+def notch_design(sfreq: float, freq: float, quality: float) -> Recursion:
+    checks.frequency("freq", freq, checks.rate(sfreq))
+    sos = design.notch_section(freq, checks.positive("quality", quality), sfreq)
+    return _stable(sos, f"a notch of quality {quality:g}")
+
+
+def _zero_phase(x: SignalT | Sequence[Any], recursion: Recursion, compute: Compute) -> SignalT:
+    sos, what = recursion
     first_order = min(np.sum(sos[:, 2] == 0), np.sum(sos[:, 5] == 0))
     pad = int(3 * (2 * len(sos) + 1 - first_order))  # SciPy's default
     with unchecked_signals(x, **compute) as s:
@@ -111,9 +149,7 @@ def butterworth(
     True
     """
     compute = Compute(backend=backend, device=device, n_threads=n_threads)
-    band = _band(sfreq, l_freq, h_freq)
-    sos = design.butterworth_sections(checks.whole("order", order, 1, 40), band, float(sfreq))
-    return _zero_phase(x, sos, f"a Butterworth filter of order {order}", compute)
+    return _zero_phase(x, butterworth_design(sfreq, l_freq, h_freq, order), compute)
 
 
 @documented(butterworth)
@@ -163,12 +199,9 @@ def elliptic(
     True
     """
     compute = Compute(backend=backend, device=device, n_threads=n_threads)
-    band = _band(sfreq, l_freq, h_freq)
-    ripples = checks.positive("ripple", ripple), checks.positive("attenuation", attenuation)
-    if ripple >= attenuation:
-        raise ValueError(f"attenuation={attenuation:g} dB must exceed ripple={ripple:g} dB.")
-    sos = design.elliptic_sections(checks.whole("order", order, 1, 40), band, sfreq, *ripples)
-    return _zero_phase(x, sos, f"an elliptic filter of order {order}", compute)
+    return _zero_phase(
+        x, elliptic_design(sfreq, l_freq, h_freq, order, ripple, attenuation), compute
+    )
 
 
 @documented()
@@ -216,9 +249,7 @@ def notch(
     True
     """
     compute = Compute(backend=backend, device=device, n_threads=n_threads)
-    checks.frequency("freq", freq, checks.rate(sfreq))
-    sos = design.notch_section(freq, checks.positive("quality", quality), sfreq)
-    return _zero_phase(x, sos, f"a notch of quality {quality:g}", compute)
+    return _zero_phase(x, notch_design(sfreq, freq, quality), compute)
 
 
 def _taps_needed(sfreq: float, l_freq: float | None, h_freq: float | None) -> int:
@@ -229,6 +260,15 @@ def _taps_needed(sfreq: float, l_freq: float | None, h_freq: float | None) -> in
     if h_freq is not None:
         widths.append(min(max(h_freq / 4, 2), sfreq / 2 - h_freq))
     return math.ceil(3.3 * sfreq / min(widths)) | 1
+
+
+def fir_design(
+    sfreq: float, l_freq: float | None, h_freq: float | None, n_taps: int | None
+) -> np.ndarray:
+    band = _band(sfreq, l_freq, h_freq)
+    count = _taps_needed(sfreq, l_freq, h_freq) if n_taps is None else n_taps
+    checks.whole("n_taps", checks.odd("n_taps", count), 1, 2**22)
+    return design.hamming_taps(int(count), band, float(sfreq))
 
 
 @documented(butterworth)
@@ -276,11 +316,8 @@ def fir(
     >>> bool(abs(kept - slow)[400:600].max() < 0.01)
     True
     """
-    band = _band(sfreq, l_freq, h_freq)
+    taps = fir_design(sfreq, l_freq, h_freq, n_taps)
     reflect = checks.choice("edges", edges, EDGES) == "reflect"
-    count = _taps_needed(sfreq, l_freq, h_freq) if n_taps is None else n_taps
-    checks.whole("n_taps", checks.odd("n_taps", count), 1, 2**22)
-    taps = design.hamming_taps(int(count), band, float(sfreq))
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         return s.give(s.backend.convolve(s.rows, taps, reflect))
 
