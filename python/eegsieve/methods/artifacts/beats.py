@@ -10,12 +10,12 @@ from eegsieve.methods.artifacts.block import Block
 from eegsieve.methods.artifacts.masks import TINY, spread, summits
 
 BAND = (8.0, 35.0)  # Hz, in which the QRS complex stands out best
-_SLOWEST, _QUICKEST = 1.6, 0.3  # seconds from beat to beat
-_REFRACTORY = 0.25  # seconds
-_SOONEST = 0.62  # of the usual interval
+SLOWEST, _QUICKEST = 1.6, 0.3  # seconds from beat to beat
+REFRACTORY = 0.25  # seconds
+SOONEST = 0.62  # of the usual interval
 _FEWEST_FOR_A_PACE = 8
 _PACE_QUANTILE = 0.6  # false peaks shorten more intervals than misses lengthen
-_HEIGHTS = (0.55, 2.0)  # of a beat, as shares of the usual one's
+HEIGHTS = (0.55, 2.0)  # of a beat, as shares of the usual one's
 _LEAST_PEAK = 3.5  # of the usual beat over the lead's usual amplitude; noise reaches 3
 
 _SEARCH_SECONDS = 60.0
@@ -48,14 +48,14 @@ def _frames(x: np.ndarray, size: int) -> np.ndarray:
 def gain_for(block: Block, lead: np.ndarray) -> float:
     """What turns the usual beat upright and to a height of 1. It is 0 if none stands out."""
     lead = lead if block.normal is None else lead[block.normal]
-    frames = _frames(lead, round(_SLOWEST * block.sfreq))
+    frames = _frames(lead, round(SLOWEST * block.sfreq))
     height = max(np.median(frames.max(axis=1)), np.median(frames.min(axis=1)), key=abs)
     return float(1 / height) if abs(height) > _LEAST_PEAK * spread(lead) else 0.0
 
 
-def in_lead(block: Block, lead: np.ndarray, apart: float = _REFRACTORY) -> Beats:
+def in_lead(block: Block, lead: np.ndarray, apart: float = REFRACTORY) -> Beats:
     """In `lead` the usual beat has a height of 1. Beats are so many seconds `apart` at least."""
-    low, high = _HEIGHTS
+    low, high = HEIGHTS
     is_high = (lead > low) & ~block.ignored
     is_high[[0, -1]] = False
     at = summits(lead, round(apart * block.sfreq), is_high)
@@ -71,12 +71,12 @@ def on_the_scalp(block: Block, lead: np.ndarray) -> Beats:
     if len(first.samples) < _FEWEST_FOR_A_PACE:
         return first
     pace = np.quantile(np.diff(first.samples), _PACE_QUANTILE) / block.sfreq
-    return in_lead(block, lead, max(_SOONEST * min(pace, _SLOWEST), _REFRACTORY))
+    return in_lead(block, lead, max(SOONEST * min(pace, SLOWEST), REFRACTORY))
 
 
 def has_a_pulse(block: Block, beats: Beats) -> bool:
     intervals = np.diff(beats.samples) / block.sfreq
-    return bool(intervals.size and _QUICKEST < np.median(intervals) < _SLOWEST)
+    return bool(intervals.size and _QUICKEST < np.median(intervals) < SLOWEST)
 
 
 def is_steady(block: Block, beats: Beats) -> bool:

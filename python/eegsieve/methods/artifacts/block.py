@@ -37,10 +37,14 @@ def _few_probes(n_times: int, normal: np.ndarray | None) -> np.ndarray:
     return times[:: len(times) // _UNIT_PROBES + 1]
 
 
+def _edges_at(sfreq: float) -> list[float]:
+    return [edge for edge in _EDGES if edge < _HIGHEST_EDGE * sfreq]
+
+
 @lru_cache(maxsize=128)
-def _responses(size: int, sfreq: float, edges: tuple[float, ...]) -> np.ndarray:
+def responses_at(size: int, sfreq: float) -> np.ndarray:
     """Overlapping octave bands at the bins of an FFT. All bands together sum to 1."""
-    ratios = np.fft.rfftfreq(size, 1 / sfreq) / np.array([*edges, np.inf])[:, None]
+    ratios = np.fft.rfftfreq(size, 1 / sfreq) / np.array([*_edges_at(sfreq), np.inf])[:, None]
     below = 1 / (1 + np.square(np.square(np.square(ratios))))
     return np.diff(below, axis=0, prepend=0).astype(np.float32)
 
@@ -78,7 +82,7 @@ class Block:
             np.median(spread(samples[:, _few_probes(self.n_times, normal)])[rows])
         )
         self.x = kernels().to_moments(samples, self.rows, self.unit)
-        self._edges = edges = tuple(edge for edge in _EDGES if edge < _HIGHEST_EDGE * sfreq)
+        edges = _edges_at(sfreq)
         self.lows = np.array([0.0, *edges])
         self.highs = np.array([*edges, sfreq / 2])
 
@@ -146,12 +150,12 @@ class Block:
         """The spatial covariance of each band, from windows that lie within `quiet`."""
 
         def weights_at(size: int) -> np.ndarray:
-            responses = _responses(size, self.sfreq, self._edges)
+            responses = responses_at(size, self.sfreq)
             least = np.minimum(_LEAST_RESPONSE, responses.max(axis=1, keepdims=True))
             return np.square(responses) * (responses >= least)
 
         covariances, n_windows, size = self._products(quiet, weights_at, _MOST_WINDOWS)
-        n_independent = n_windows * _responses(size, self.sfreq, self._edges).sum(axis=1)
+        n_independent = n_windows * responses_at(size, self.sfreq).sum(axis=1)
         above = np.eye(self.n_channels)
         for own, count in zip(covariances[::-1], n_independent[::-1], strict=True):
             # A band with few independent samples borrows the shape of the band above.
@@ -176,7 +180,7 @@ class Block:
         n_padding = round(_PADDING_SECONDS * self.sfreq)
         sources, own = self.extended(mixed(np.vstack(filters), x), 2 * n_padding)
         size = fast_size(sources.shape[1] + n_padding)
-        responses = _responses(size, self.sfreq, self._edges)[:n_bands]
+        responses = responses_at(size, self.sfreq)[:n_bands]
         courses = kernels().split_bands(sources, size, responses, own.start, x.shape[1])
         courses = courses.reshape(n_bands, n_sources, -1)
         rotation = np.ones((n_bands, 1, 1))

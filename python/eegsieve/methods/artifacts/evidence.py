@@ -9,7 +9,7 @@ from eegsieve.methods.artifacts.sites import Fields, Sites
 
 _APART = 0.5  # seconds; a lesser peak within that belongs to the greater
 _FIELD_SECONDS = 0.25  # either side of a peak, over which its field is measured
-_CHANCE = 1.0  # times a lead's usual amplitude, that the brain may add to a deflection
+CHANCE = 1.0  # times a lead's usual amplitude, that the brain may add to a deflection
 
 # The lid closes within a tenth of a second and opens within a third, and its signal goes one way
 # only. A slow wave builds up for twice as long, and has two halves of opposite signs.
@@ -19,9 +19,9 @@ _RISING_SECONDS = 0.2  # before the peak, in which its steepest slope is looked 
 _TAIL_SECONDS = 0.7  # for which a blink, or an amplifier's answer to it, may go on
 # In seconds, for a deflection that is positive at the front and for one that is negative. The
 # cornea is positive. Some amplifiers invert, but K-complexes are negative too, so more is asked.
-_SLOWEST_RISE = 0.13, 0.1  # its height over its steepest slope
+SLOWEST_RISE = 0.13, 0.1  # its height over its steepest slope
 _WIDEST = 0.36, 0.2  # at half height
-_MOST_OPPOSITE = 0.6  # of the height; a high-pass filter alone causes up to 0.5
+MOST_OPPOSITE = 0.6  # of the height; a high-pass filter alone causes up to 0.5
 _MOST_OVERSHOOT = 1.0  # the same after a faint blink, to which the brain adds as much again
 _DWARFED = 2.0  # the same, by which a deflection is only the start of a wave
 
@@ -91,7 +91,7 @@ class Evidence:
         self.eog = eog
         self.sites = sites
         self.sfreq = sfreq
-        self.noise = _CHANCE * usual_checks
+        self.noise = CHANCE * usual_checks
 
     def _around(self, peaks: np.ndarray, seconds: float) -> np.ndarray:
         """(n_peaks, n_samples) of indices."""
@@ -123,17 +123,17 @@ class Evidence:
 
         rising = before[:, : round(_RISING_SECONDS * self.sfreq) + 1]
         slopes = -np.diff(rising).min(axis=1) * self.sfreq
-        is_sudden = heights < slopes * np.where(is_positive, *_SLOWEST_RISE)
+        is_sudden = heights < slopes * np.where(is_positive, *SLOWEST_RISE)
 
         high = [
             np.logical_and.accumulate(half > heights[:, None] / 2, 1) for half in (before, after)
         ]
         widths = np.hstack(high).sum(axis=1) / self.sfreq
         is_blink = is_sudden & (widths < np.where(is_positive, *_WIDEST))
-        is_half_a_wave = -before.min(axis=1) >= _MOST_OPPOSITE * heights
+        is_half_a_wave = -before.min(axis=1) >= MOST_OPPOSITE * heights
         overshoots = -after.min(axis=1)
         is_half_a_wave |= overshoots >= _DWARFED * heights
-        most_after = np.where(is_positive & self.is_faint, _MOST_OVERSHOOT, _MOST_OPPOSITE)
+        most_after = np.where(is_positive & self.is_faint, _MOST_OVERSHOOT, MOST_OPPOSITE)
         is_blink &= ~is_half_a_wave & (overshoots < most_after * heights)
 
         are_positive = self.are_positive

@@ -72,9 +72,12 @@ def _spatial_variance(x: np.ndarray) -> np.ndarray:
     return squares(x) / len(x) - np.square(mixed(np.full(len(x), 1 / len(x)), x))
 
 
+def search_top(sfreq: float) -> float:
+    return min(_SEARCH_TOP, _HIGHEST_TOP * sfreq)
+
+
 def _slow_part(block: Block, x: np.ndarray, every: int = 1) -> np.ndarray:
-    top = min(_SEARCH_TOP, _HIGHEST_TOP * block.sfreq)
-    return block.filtered(x, top, "lowpass", every=every)
+    return block.filtered(x, search_top(block.sfreq), "lowpass", every=every)
 
 
 class _View:

@@ -27,9 +27,9 @@ _RHYTHM_SECONDS = 2.0  # within which the next wave or discharge comes
 _FEWEST_PERIODIC = 7
 _MOSTLY_BLINKS = 0.8  # some people blink as evenly
 _MOST_JITTER = 0.5  # the range of the middle half of the intervals, over their median
-_MOST_UNLIKE = 0.25  # of a field's power, that a calibration's pattern may leave unexplained
-_BRAIN_POWER = 2.0  # times the usual, that the brain may add to that
-_MOST_UNMATCHED = 0.13  # of its whitened power; on 19 channels slow waves leave a third
+MOST_UNLIKE = 0.25  # of a field's power, that a calibration's pattern may leave unexplained
+BRAIN_POWER = 2.0  # times the usual, that the brain may add to that
+MOST_UNMATCHED = 0.13  # of its whitened power; on 19 channels slow waves leave a third
 _SHUT = 1e-6  # a gate below this is rounding
 _CONTEXT_SECONDS = 1.0  # either side of an episode, that the slowest band needs
 
@@ -66,10 +66,10 @@ def _warily(
     """
     is_dense = len(pattern) >= DENSE
     left, power = _unexplained(pattern, found.scalp)
-    is_alike = left < _MOST_UNLIKE * power + _BRAIN_POWER * (known.usual @ known.usual)
+    is_alike = left < MOST_UNLIKE * power + BRAIN_POWER * (known.usual @ known.usual)
     # Whitened, the brain's usual share counts little, so even a small one can be told.
     left, power = _unexplained(known.whiten @ pattern, known.whiten @ found.scalp)
-    is_same = (left < _MOST_UNMATCHED * power) & is_dense
+    is_same = (left < MOST_UNMATCHED * power) & is_dense
     is_no_rhythm = _stand_alone(found, distances) | (found.shapes.is_sudden & is_dense)
     is_certain = is_same | (found.fields.is_certain & is_no_rhythm)
     fields = found.fields._replace(

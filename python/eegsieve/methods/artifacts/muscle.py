@@ -11,10 +11,10 @@ from eegsieve.methods.artifacts.algebra import covariance, mixed, roots, stronge
 from eegsieve.methods.artifacts.block import Block
 from eegsieve.methods.artifacts.masks import fading, grown, smooth, widened
 
-LOWEST_RATE = 100.0  # Hz; below it too little lies above _FAST
-_FAST = 24.0  # Hz
+LOWEST_RATE = 100.0  # Hz; below it too little lies above FAST
+FAST = 24.0  # Hz
 _FASTEST = 150.0  # Hz; the scalp's muscle has little power beyond it
-_FRAME_SECONDS = 0.05  # shorter than any contraction
+FRAME_SECONDS = 0.05  # shorter than any contraction
 _FEWEST_FRAMES = 3  # in which a burst can be told from a spike
 _MIDDLE = 8.0  # Hz; slower waves hardly vary within a frame
 _USUAL_QUANTILE = 0.35  # of the frames, so that bursts may fill more than half of the time
@@ -22,7 +22,7 @@ _USUAL_STEP = 4  # frames; neighbours tell the same
 _LEAST_USUAL = 1e-6  # of the EEG's power, for channels that a low-pass filter has emptied
 
 _ONSET = 8.0  # times a channel's usual fast power
-_OFFSET = 3.0  # the same, for a burst to go on
+OFFSET = 3.0  # the same, for a burst to go on
 _WORTHWHILE = 3.0  # times the usual power of the EEG, that a burst must reach
 _USUAL_RANGE = 3.0  # times its usual power, that the brain's middle band may reach
 _FLATNESS = 0.1  # of fast to slow excess density; spikes and seizures fall off more steeply
@@ -38,9 +38,9 @@ _STRENGTH = 2.0  # of a pattern's variance over what chance allows
 _ENVELOPE_SECONDS = 0.12
 _SLOW_LIMIT = 1.5  # times its fast density, that a burst may have in a slower band
 _FADE_SECONDS = 0.06
-_TENSION_SECONDS = 15.0  # what lasts longer is no burst, but usual now
-_LINE_BINS, _MOST_IN_A_LINE = 3, 0.7  # a Hann window spreads a line so far; muscle is broad
-_MOST_LEFT = 0.5  # of a burst's fast power, by patterns from a calibration
+TENSION_SECONDS = 15.0  # what lasts longer is no burst, but usual now
+_LINE_BINS, MOST_IN_A_LINE = 3, 0.7  # a Hann window spreads a line so far; muscle is broad
+MOST_LEFT = 0.5  # of a burst's fast power, by patterns from a calibration
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +53,23 @@ class KnownMuscle:
     filters: np.ndarray  # they give those sources in the fast band, with a quiet variance of 1
 
 
-def _fast_width(block: Block) -> float:
-    return min(block.sfreq / 2, _FASTEST) - _FAST
+def _fast_width(sfreq: float) -> float:
+    return min(sfreq / 2, _FASTEST) - FAST
+
+
+def limits(
+    usual: np.ndarray, usual_middle: np.ndarray, sfreq: float
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """A burst's fast power lies above a share of the middle's plus a floor, and above an onset."""
+    least_share = _FLATNESS * _fast_width(sfreq) / (FAST - _MIDDLE)
+    floors = usual - least_share * _USUAL_RANGE * usual_middle
+    onsets = np.maximum(_ONSET * usual, _WORTHWHILE * np.median(usual_middle + usual))
+    return least_share, floors, onsets
+
+
+def slow_shares(widths: np.ndarray, sfreq: float) -> np.ndarray:
+    """The most that a burst has in slow bands of these widths, as shares of its fast power."""
+    return _SLOW_LIMIT * widths[:, None, None] / _fast_width(sfreq)
 
 
 def _usual(power: np.ndarray, normal: np.ndarray | None) -> np.ndarray:
@@ -68,7 +83,7 @@ def _find(
     block: Block, fast: np.ndarray, known: KnownMuscle | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Where there are bursts, and each channel's usual power in the fast and the middle band."""
-    size = round(_FRAME_SECONDS * block.sfreq)
+    size = round(FRAME_SECONDS * block.sfreq)
     power, middle = kernels().frame_powers(block.x, fast, size)
     normal = None if block.normal is None else block.normal[size // 2 :: size][: power.shape[1]]
     if known:
@@ -78,11 +93,10 @@ def _find(
             np.maximum(_usual(power, normal), _LEAST_USUAL),
             _usual(middle, normal),
         )
-    least_share = _FLATNESS * _fast_width(block) / (_FAST - _MIDDLE)
-    is_flat = power > least_share * middle + (usual - least_share * _USUAL_RANGE * usual_middle)
-    onset = np.maximum(_ONSET * usual, _WORTHWHILE * np.median(usual_middle + usual))
+    least_share, floors, onset = limits(usual, usual_middle, block.sfreq)
+    is_flat = power > least_share * middle + floors
     seeds = (is_flat & (power > onset)).any(axis=0)
-    lasting = (is_flat & (power > _OFFSET * usual)).any(axis=0)
+    lasting = (is_flat & (power > OFFSET * usual)).any(axis=0)
     frames = grown(seeds, widened(lasting, 1))
     found = np.pad(frames.repeat(size), (0, block.n_times % size), mode="edge") & ~block.ignored
     return found, np.stack([usual, usual_middle])
@@ -109,7 +123,9 @@ def _learnt(block: Block, fast: np.ndarray, found: np.ndarray, usual: np.ndarray
 def _strong_directions(block: Block, white: np.ndarray) -> np.ndarray:
     """Those in which whitened fast activity is beyond chance, the strongest first."""
     # Chance alone lifts eigenvalues to this edge (Marchenko and Pastur).
-    n_independent = 2 * min(_fast_width(block), _INDEPENDENT_WIDTH) * white.shape[1] / block.sfreq
+    n_independent = (
+        2 * min(_fast_width(block.sfreq), _INDEPENDENT_WIDTH) * white.shape[1] / block.sfreq
+    )
     chance = (1 + (len(white) / n_independent) ** 0.5) ** 2
     return strongest(covariance(white, np.ones(white.shape[1])), _STRENGTH * chance)[1]
 
@@ -117,14 +133,14 @@ def _strong_directions(block: Block, white: np.ndarray) -> np.ndarray:
 def _is_a_line(sources: np.ndarray) -> bool:
     """Mains that the calibration lacked would pass for a burst that never ends."""
     power = np.square(abs(np.fft.rfft(sources * np.hanning(sources.shape[1])))).sum(axis=0)
-    return bool(np.sort(power)[-_LINE_BINS:].sum() > _MOST_IN_A_LINE * power.sum())
+    return bool(np.sort(power)[-_LINE_BINS:].sum() > MOST_IN_A_LINE * power.sum())
 
 
 def _explains(estimate: np.ndarray, fast: np.ndarray, known: KnownMuscle) -> bool:
     """Filters that were made for other muscles, or another head, add more than they take."""
     usual = known.usual[0].sum() * fast.shape[1]
     left, whole = (np.square(x).sum() - usual for x in (fast - estimate, fast))
-    return bool(left < _MOST_LEFT * whole)
+    return bool(left < MOST_LEFT * whole)
 
 
 def _remove_burst(
@@ -140,8 +156,8 @@ def _remove_burst(
     ):
         return
     envelopes = smooth(sources, _ENVELOPE_SECONDS * block.sfreq, of_squares=True)
-    n_slow = np.count_nonzero(block.lows < _FAST)
-    shares = _SLOW_LIMIT * (block.highs - block.lows)[:n_slow, None, None] / _fast_width(block)
+    n_slow = np.count_nonzero(block.lows < FAST)
+    shares = slow_shares((block.highs - block.lows)[:n_slow], block.sfreq)
 
     def rule(filters: np.ndarray, excess: np.ndarray) -> np.ndarray:
         # Alpha and slow waves must not be taken for muscle.
@@ -158,7 +174,7 @@ def _remove_burst(
 
 def learn(block: Block) -> KnownMuscle | None:
     """With only the directions that its bursts have. None if it has no burst."""
-    fast = block.filtered(block.x, _FAST, "highpass")
+    fast = block.filtered(block.x, FAST, "highpass")
     found, usual = _find(block, fast, None)
     if not found.any():
         return None
@@ -170,14 +186,14 @@ def learn(block: Block) -> KnownMuscle | None:
 
 def remove(block: Block, known: KnownMuscle | None = None, with_knocks: bool = False) -> np.ndarray:
     """Returns where there were bursts. Unless given what is `known`, it learns from the block."""
-    if block.n_times < _FEWEST_FRAMES * round(_FRAME_SECONDS * block.sfreq):
+    if block.n_times < _FEWEST_FRAMES * round(FRAME_SECONDS * block.sfreq):
         return np.zeros(block.n_times, dtype=bool)
-    fast = block.filtered(block.x, _FAST, "highpass")
+    fast = block.filtered(block.x, FAST, "highpass")
     found, usual = _find(block, fast, known)
     if with_knocks:
         found |= _knocks(block, fast, usual)
     for begin, end in runs(found) if known else ():
-        found[begin:end] = end - begin < _TENSION_SECONDS * block.sfreq
+        found[begin:end] = end - begin < TENSION_SECONDS * block.sfreq
     fade = round(_FADE_SECONDS * block.sfreq)
     if not found.any():
         return found

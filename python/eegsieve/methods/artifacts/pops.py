@@ -16,18 +16,18 @@ FEWEST_CHANNELS = 3
 # A pop is over within an amplifier's rise time. The quickest brain event, a spike, takes 20 ms to
 # rise and is gone again after 70 ms.
 _RISE_SECONDS = 0.012
-_LEVEL_RISES = 5  # before and after, over which the new level must hold
+LEVEL_RISES = 5  # before and after, over which the new level must hold
 _LONGEST_RISES = 12  # a longer run of jumps is muscle or a seizure
-_JUMP = 8.0  # times the channel's usual change over the same time
-_SHIFT = 7.0  # times the channel's usual amplitude
-_NEARBY_SECONDS = 0.25
-_LEAST_KEPT = 0.4  # of the jump, that must still be there afterwards
+JUMP = 8.0  # times the channel's usual change over the same time
+SHIFT = 7.0  # times the channel's usual amplitude
+NEARBY_SECONDS = 0.25
+LEAST_KEPT = 0.4  # of the jump, that must still be there afterwards
 
 # The skull spreads any brain source to the neighbours, whereas a pop stays at its electrode.
-_CHANCE = 3.0  # times its usual change, that any channel may move anyway
-_MOST_ELSEWHERE = 0.2  # of the jump, beyond that
+CHANCE = 3.0  # times its usual change, that any channel may move anyway
+MOST_ELSEWHERE = 0.2  # of the jump, beyond that
 
-_LONGEST = 4.0  # seconds, either side of the jump
+LONGEST = 4.0  # seconds, either side of the jump
 _DISTURBED_SECONDS = 1.5  # either side, from which no background is learnt
 _SEED_SECONDS = 0.1  # either side, in which the removal must begin
 _LASTING_GAIN = 0.6  # it goes on while the pop has this share of a band's power
@@ -44,22 +44,22 @@ class KnownPops:
     whiteners: np.ndarray
 
 
-def _lag(block: Block) -> int:
-    return max(1, round(_RISE_SECONDS * block.sfreq))
+def lag_at(sfreq: float) -> int:
+    return max(1, round(_RISE_SECONDS * sfreq))
 
 
 def _changes(block: Block, times: slice | np.ndarray) -> np.ndarray:
     """Their sizes over a pop's rise, from these samples on."""
-    lag = _lag(block)
+    lag = lag_at(block.sfreq)
     return abs(block.x[:, lag:][:, times] - block.x[:, :-lag][:, times])
 
 
 def _jumps(block: Block, usual: np.ndarray, level: np.ndarray) -> list[tuple[int, int]]:
     """Channel and sample of each jump that is abrupt, lasts, and is alone."""
-    x, lag = block.x, _lag(block)
-    reach = _LEVEL_RISES * lag
+    x, lag = block.x, lag_at(block.sfreq)
+    reach = LEVEL_RISES * lag
     found = []
-    is_abrupt = kernels().jumps(x, lag, _JUMP * usual)
+    is_abrupt = kernels().jumps(x, lag, JUMP * usual)
     for begin, end in runs(widened(is_abrupt, lag)).tolist():
         if begin < reach or end + reach > len(is_abrupt) or end - begin > _LONGEST_RISES * lag:
             continue
@@ -68,25 +68,25 @@ def _jumps(block: Block, usual: np.ndarray, level: np.ndarray) -> list[tuple[int
         size = _changes(block, slice(begin, end))
         heights = size.max(axis=1)
         channel = int((heights / usual).argmax())
-        elsewhere = heights - _CHANCE * usual
+        elsewhere = heights - CHANCE * usual
         elsewhere[channel] = -np.inf
-        if elsewhere.max() > _MOST_ELSEWHERE * heights[channel]:
+        if elsewhere.max() > MOST_ELSEWHERE * heights[channel]:
             continue
         at = begin + int(size[channel].argmax())
         before = x[channel, at - reach : at]
         after = x[channel, at + lag : at + lag + reach]
         shift = abs(np.median(after) - np.median(before))
-        if shift > max(_LEAST_KEPT * heights[channel], _SHIFT * level[channel]):
+        if shift > max(LEAST_KEPT * heights[channel], SHIFT * level[channel]):
             found.append((channel, at))
     return found
 
 
 def _stands_out(block: Block, channel: int, at: int) -> bool:
     """Among its neighbours too, since a seizure dwarfs what a calibration found usual."""
-    reach = round(_NEARBY_SECONDS * block.sfreq)
+    reach = round(NEARBY_SECONDS * block.sfreq)
     first = max(at - reach, 0)
     size = _changes(block, slice(first, at + reach))[channel]
-    return bool(size[at - first] > _JUMP * spread(size))
+    return bool(size[at - first] > JUMP * spread(size))
 
 
 def _while_it_lasts(
@@ -108,13 +108,13 @@ def remove(block: Block, known: KnownPops | None = None) -> tuple[np.ndarray, Kn
     if known:
         usual = known.change, known.level
     else:
-        changes = _changes(block, probes(block.n_times - _lag(block), block.normal))
+        changes = _changes(block, probes(block.n_times - lag_at(block.sfreq), block.normal))
         usual = spread(changes), spread(block.x, block.normal)
     jumps = _jumps(block, *usual)
     if known:
         jumps = [jump for jump in jumps if _stands_out(block, *jump)]
     found = np.zeros(block.n_times, dtype=bool)
-    reach = round(_LONGEST * block.sfreq)
+    reach = round(LONGEST * block.sfreq)
     if not jumps:
         return found, known
     found[[at for _, at in jumps]] = True

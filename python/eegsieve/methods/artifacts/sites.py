@@ -35,10 +35,10 @@ _REACH = {
 # The same for the difference between the sides, as a share of that between the temples.
 _SIDEWAYS_REACH = {"central": 0.5, "temporal": 0.8}
 _FAINT = {"frontal": 1.0, "temple": 1.0, "central": 0.4, "temporal": 0.2, "parietal": 0.2}
-_STEEP = 0.75  # of these limits; a field below that needs no other evidence
+STEEP = 0.75  # of these limits; a field below that needs no other evidence
 _LESSER_SIDE = 0.3  # of the greater, at least: both eyes move, whereas a focus is on one side
-_LEAST_VERTICAL = 0.5  # of the sideways part, for a glance that also goes up or down
-_BALANCE = (1 - _LESSER_SIDE) / (1 + _LESSER_SIDE)
+LEAST_VERTICAL = 0.5  # of the sideways part, for a glance that also goes up or down
+BALANCE = (1 - _LESSER_SIDE) / (1 + _LESSER_SIDE)
 
 
 def _zone_of(electrode: str) -> str | None:
@@ -139,7 +139,7 @@ class Sites:
                 checks.append(difference / limit)
         self.checks = np.reshape(checks, (len(checks), len(vertical)))
         sees_the_fall = "frontal" in judged or ("central" in judged and self._baseline == "back")
-        self._can_be_certain = self._front in _CERTAIN_FRONTS and sees_the_fall
+        self.can_be_certain = self._front in _CERTAIN_FRONTS and sees_the_fall
         self._is_near = np.isin(self._zones, [*_NEAR, str(self._front)])
         self._is_elsewhere = ~self._is_near & np.isin(self._zones, ["frontal", *_SCALP_BASELINES])
 
@@ -150,15 +150,21 @@ class Sites:
         size = np.maximum(abs(front), sideways)
         spills = abs(self.checks @ fields)
         fades = (spills - np.reshape(noise, (-1, 1)) < size).all(axis=0)
-        is_sideways = fades & (abs(self._outer_level @ fields) < _BALANCE * sideways)
+        is_sideways = fades & (abs(self._outer_level @ fields) < BALANCE * sideways)
         is_sideways &= sideways > abs(front)
         tilt = 0 if self._front_tilt is None else abs(self._front_tilt @ fields)
         is_vertical = (
-            fades & (tilt < _BALANCE * abs(front)) & (abs(front) > _LEAST_VERTICAL * sideways)
+            fades & (tilt < BALANCE * abs(front)) & (abs(front) > LEAST_VERTICAL * sideways)
         )
-        is_steep = self._can_be_certain & (spills < _STEEP * size).all(axis=0)
+        is_steep = self.can_be_certain & (spills < STEEP * size).all(axis=0)
         is_certain = is_sideways | (is_vertical & is_steep)
         return Fields(front, is_sideways, is_sideways | is_vertical, is_certain)
+
+    def measures(self) -> np.ndarray:
+        """The rows by which `judge` measures a field: front, sideways, outer, tilt, and checks."""
+        none = np.zeros_like(self.leads[0])
+        tilt = none if self._front_tilt is None else self._front_tilt
+        return np.vstack([[*self.leads, none][:2], self._outer_level, tilt, self.checks])
 
     def peaks_at_the_eyes(self, field: np.ndarray) -> bool:
         """Whether no single electrode elsewhere is larger, which a zone's mean would hide."""

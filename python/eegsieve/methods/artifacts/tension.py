@@ -50,6 +50,11 @@ def bands_at(sfreq: float) -> np.ndarray:
     return np.column_stack([edges[:-1], edges[1:]])
 
 
+def centres_at(sfreq: float) -> np.ndarray:
+    """The frequency from which a source's gain rises, and those at which it has its `gains`."""
+    return np.array([_SPARED, *bands_at(sfreq).mean(axis=1)])
+
+
 def _is_broad(spectra: np.ndarray) -> np.ndarray:
     """From the fast densities along the last axis."""
     return np.median(spectra, axis=-1) > _LEAST_BREADTH * spectra.mean(axis=-1)
@@ -106,7 +111,7 @@ def remove(block: Block, known: KnownTension) -> bool:
     sources, own = block.extended(mixed(known.filters, block.x), n_padding)
     size = fast_size(sources.shape[1] + n_padding)
     frequencies = np.fft.rfftfreq(size, 1 / block.sfreq)
-    centres = [_SPARED, *bands_at(block.sfreq).mean(axis=1)]
+    centres = centres_at(block.sfreq)
     responses = np.array([np.interp(frequencies, centres, [0, *row]) for row in known.gains], "f4")
     courses = kernels().split_bands(sources, size, responses, own.start, block.n_times)
     if block.is_calibrated:
