@@ -59,6 +59,7 @@ void bind_cosine(py::module_& module);
 void bind_decompositions(py::module_& module);
 void bind_features(py::module_& module);
 void bind_filters(py::module_& module);
+void bind_live(py::module_& module);
 void bind_packing(py::module_& module);
 void bind_rows(py::module_& module);
 void bind_vmd_choice(py::module_& module);

@@ -35,6 +35,7 @@ PYBIND11_MODULE(_core, module) {
   bind_decompositions(module);
   bind_features(module);
   bind_filters(module);
+  bind_live(module);
   bind_packing(module);
   bind_rows(module);
   bind_vmd_choice(module);
