@@ -30,6 +30,11 @@ class Bank:
         usual = np.bincount(counts).argmax()
         return np.median(self.centres[counts == usual, :usual], axis=0)
 
+    def at(self, frequencies: np.ndarray) -> np.ndarray:
+        """Each channel's gains at these frequencies, in cycles per sample."""
+        points = np.arange(self.gains.shape[1]) * self.spacing
+        return np.array([np.interp(frequencies, points, own) for own in self.gains])
+
     def apply(self, backend: Backend, rows: Array, channels: np.ndarray) -> Array:
         bins = np.arange(rows.shape[1]) / (2 * rows.shape[1])
         points = np.arange(self.gains.shape[1]) * self.spacing

@@ -1,0 +1,1 @@
+"""The designs of the stages in cpp/kernels/live, which clean samples as they arrive."""
