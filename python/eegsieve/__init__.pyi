@@ -58,6 +58,7 @@ from .recipes.clean import clean as clean
 from .recipes.cleaner import Cleaner as Cleaner
 from .recipes.cleaner import fit as fit
 from .recipes.recipe import Recipe as Recipe
+from .recipes.streaming.stream import Stream as Stream
 from .recipes.transformer import RecipeTransformer as RecipeTransformer
 from .recording.channels import OtherChannel as OtherChannel
 from .recording.core import Recording as Recording

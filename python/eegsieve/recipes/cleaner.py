@@ -23,6 +23,7 @@ from eegsieve.recipes.fitted.learnt import program_with
 from eegsieve.recipes.fitted.runs import calibration_of
 from eegsieve.recipes.given import Given, announce
 from eegsieve.recipes.recipe import Recipe, RecipeLike, program_of
+from eegsieve.recipes.streaming.stream import Stream
 
 _Data = TypeVar("_Data")
 
@@ -140,6 +141,42 @@ class Cleaner:
         given = Given(data, program_for(self), sfreq, ch_names, None, compute)
         announce(_notes_on_units(given, self._knowledge))
         return given.cleaned(self._recipe.to_toml())
+
+    def stream(
+        self, *, max_delay: float | None = None, ch_names: Sequence[str] | None = None
+    ) -> Stream:
+        """Make a stream, which cleans samples as they arrive.
+
+        Parameters
+        ----------
+        max_delay : float
+            The most seconds by which the output may be behind. The steps give up quality to keep
+            within it. By default each takes what it needs, and ``auto`` at most 0.25 s.
+        ch_names : sequence of str
+            The channels that will be pushed, by default the cleaner's. Those that it does not know
+            pass with the same delay.
+
+        Returns
+        -------
+        Stream
+            It has a state of its own, so one cleaner may serve several.
+
+        Raises
+        ------
+        ValueError
+            If a step has no live form, or none that is quick enough.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import eegsieve as es
+        >>> x = np.random.default_rng(0).normal(0, 20, (2, 2500))
+        >>> cleaner = es.fit(x, "savgol", sfreq=250)
+        >>> cleaner.stream().delay, cleaner.stream(max_delay=0.02).delay
+        (23, 5)
+        """
+        names = None if ch_names is None else [str(name) for name in ch_names]
+        return Stream(program_of(self._recipe), self._knowledge, max_delay, names)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it to a file, which holds no pickle; docs/cleaners.md has the format.

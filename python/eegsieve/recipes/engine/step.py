@@ -1,9 +1,10 @@
 """A step, which learns, and the operator that it learns, which applies."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import MISSING, dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from eegsieve._base.arrays import Array
 from eegsieve._base.options import Compute
 from eegsieve.backends import select
 from eegsieve.backends.interface import Backend
+from eegsieve.methods.live.forms import NOMINAL_RATE, Form, NoLiveForm, require_delay
 from eegsieve.methods.spatial.referencing import Reference
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import Findings
@@ -47,6 +49,19 @@ class Block(NamedTuple):
     @property
     def backend(self) -> Backend:
         return select(**self.compute)
+
+
+class Live(NamedTuple):
+    """What an operator is told when a stream asks for its live form."""
+
+    facts: Facts
+    width: int  # of a frame: its channels, and any ECG that travels beside them
+    ecg: int | None
+    allowed: float = math.inf  # samples of delay
+
+    @property
+    def sfreq(self) -> float:
+        return self.facts.given_sfreq or NOMINAL_RATE
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +163,41 @@ class Operator(ABC):
         """
         return {}
 
+    def live(self) -> Any:
+        """Give a new causal form of it, for `eegsieve.Cleaner.stream`.
+
+        Only an operator that is `by_rows` or has a `period` needs one. Any other is applied to
+        each chunk, with its reach as the delay.
+
+        Returns
+        -------
+        object or None
+            It has `delay`, `push` and `flush`, as an `eegsieve.Stream` has. By default None.
+        """
+        return None
+
+    def _live(self, live: Live) -> list[Form]:
+        from eegsieve.recipes.engine.own_stages import AsWritten, InBlocks
+
+        owner, width = type(self).__name__, live.width
+        if (own := self.live()) is not None:
+            form = Form("own", {}, own.delay, make=lambda: AsWritten(self.live(), width, owner))
+        elif self.by_rows or self.period:
+            raise NoLiveForm(f"{owner} needs a finished signal. Give it a method live, or drop it")
+        else:
+            apply = partial(_applied_live, self, live.facts)
+            form = Form(
+                "own", {}, self.reach, make=partial(InBlocks, apply, self.reach, width, owner)
+            )
+        require_delay(form.delay, live.allowed, live.sfreq)
+        return [form]
+
+
+def _applied_live(
+    operator: Operator, facts: Facts, x: np.ndarray, span: slice, own: slice
+) -> tuple[Array, Findings]:
+    return operator.apply(Block(x, np.arange(len(x)), span, own, facts, Compute(n_threads=1)))
+
 
 Lesson: TypeAlias = tuple[Operator | Sequence[Operator] | None, Findings]
 
@@ -185,6 +235,7 @@ class Traits(NamedTuple):
     # What it does to a whole recording, before the first step and after the last.
     opening: Hook | None = None
     closing: Hook | None = None
+    watching: Callable[[Live], Sequence[Form]] | None = None  # and to a stream, after the last
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -248,6 +299,10 @@ def traits_of(step: Step) -> Traits:
 
 def run_in_of(operator: Operator) -> int:
     return operator._run_in
+
+
+def live_forms_of(operator: Operator) -> Callable[[Live], list[Form]]:
+    return operator._live
 
 
 def later_defaults(owner: Step | Operator) -> dict[str, Any]:

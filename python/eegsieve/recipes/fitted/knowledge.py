@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from eegsieve._base.text import listed
 from eegsieve.methods.filters.levels import typical_step
+from eegsieve.methods.live.channels import UsualChannels
 from eegsieve.methods.spatial.electrodes import channels_like
 from eegsieve.methods.spatial.referencing import Reference
 from eegsieve.recipes.engine.findings import Findings, Note
@@ -32,6 +33,7 @@ class Group:
     is_reference: np.ndarray
     operators: tuple[tuple[Operator, ...], ...]  # for each step
     findings: tuple[Findings, ...]
+    usual: UsualChannels | None = field(default=None, metadata={"later": True})  # for a stream
 
     @cached_property
     def ever_bad(self) -> np.ndarray:

@@ -14,6 +14,8 @@ from eegsieve._base.options import Compute
 from eegsieve._base.text import listed
 from eegsieve.backends import select, to_numpy
 from eegsieve.backends.blas import serial_blas
+from eegsieve.methods.live.channels import usual_in
+from eegsieve.methods.live.forms import NOMINAL_RATE
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings, Note
 from eegsieve.recipes.engine.flow import Flow
@@ -102,6 +104,8 @@ class _Learner:
 
     def _taught_by(self, runs: Sequence[Run]) -> Group:
         program, first = self.program, runs[0].facts
+        sfreq = first.given_sfreq or NOMINAL_RATE
+        usual = usual_in([run.samples for run in runs], sfreq, program.is_across)
         learnt: list[tuple[tuple[Operator, ...], Findings]] = []
         for step, traits in zip(program.steps, program.traits, strict=True):
             with serial_blas():
@@ -113,7 +117,8 @@ class _Learner:
             runs = [Run(results.get(n, x), after(facts)) for n, (x, facts) in enumerate(runs)]
         names = None if first.ch_names is None else tuple(first.ch_names)
         masks = first.bads, first.with_reference(first.bads) & ~first.bads
-        return Group(first.mne_type, names, *masks, *zip(*learnt, strict=True))
+        all_operators, all_findings = zip(*learnt, strict=True)
+        return Group(first.mne_type, names, *masks, all_operators, all_findings, usual)
 
     def group_from(self, runs: Sequence[Run]) -> tuple[Group, Sequence[Run]]:
         """And the runs that have taught it: scraps that are too short for a step are left out."""

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from eegsieve.io.catalogue import CLEANER_MEMBER
+from eegsieve.methods.live.channels import UsualChannels
 from eegsieve.recipes.engine.findings import Findings, Note
 from eegsieve.recipes.engine.step import OPERATORS, Step, is_built_in, stored_settings_of
 from eegsieve.recipes.fitted.knowledge import Group, Knowledge
@@ -32,7 +33,8 @@ def _parts() -> tuple[type, ...]:
     from eegsieve.methods.decompositions.vmd_gains import Bank
     from eegsieve.recipes.steps import remover  # its operators enter OPERATORS
 
-    return Knowledge, Group, Findings, Note, Bank, remover.DropoutMender, *artifacts.STORED
+    of_steps = Bank, remover.DropoutMender, *artifacts.STORED
+    return Knowledge, Group, UsualChannels, Findings, Note, *of_steps
 
 
 def _name_of(kind: type) -> str:

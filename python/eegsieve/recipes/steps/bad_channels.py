@@ -8,13 +8,15 @@ import numpy as np
 from eegsieve._base.arrays import Array
 from eegsieve._base.checks import number, whole
 from eegsieve._base.text import listed
+from eegsieve.methods.live import channels as causal
+from eegsieve.methods.live.forms import Form
 from eegsieve.methods.spatial import bad_channels, interpolation
 from eegsieve.methods.spatial.electrodes import derivations_of, is_bipolar
 from eegsieve.methods.spatial.positions import known_positions, positions_source, shows_a_sphere
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings, Note
 from eegsieve.recipes.engine.signal import Signal
-from eegsieve.recipes.engine.step import Block, Lesson, Operator, Traits
+from eegsieve.recipes.engine.step import Block, Lesson, Live, Operator, Traits
 from eegsieve.recipes.steps.settings import CheckedStep, flag, later_flag, setting, step
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
 
@@ -175,6 +177,9 @@ class Mending(Operator):
         mended = block.backend.take(block.samples.copy())
         interpolation.mend(block.backend, mended, self.targets, self.weights)
         return mended, NOTHING
+
+    def _live(self, live: Live) -> list[Form]:
+        return [causal.mixer(self.targets, self.weights, live.width)]
 
     def describe(self) -> str:
         return ""  # its note names the channels

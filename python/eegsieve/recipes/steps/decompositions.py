@@ -13,13 +13,17 @@ from eegsieve._base.checks import choice, number, positive, whole
 from eegsieve._base.text import listed
 from eegsieve.methods.decompositions import adaptive, vmd, vmd_gains, wavelet_denoising, wavelets
 from eegsieve.methods.decompositions.vmd_choice import alpha_or_auto, count_or_auto, is_auto
+from eegsieve.methods.live import filters as causal
+from eegsieve.methods.live.forms import Form, NoLiveForm
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings
 from eegsieve.recipes.engine.signal import Signal
-from eegsieve.recipes.engine.step import Block, Lesson, Operator, Traits, settings_of
+from eegsieve.recipes.engine.step import Block, Lesson, Live, Operator, Traits, settings_of
 from eegsieve.recipes.steps.plain import Calling, PlainStep
 from eegsieve.recipes.steps.settings import flag, setting, step
 from eegsieve.recording.workspace import Need, fft_rows
+
+_N_LIVE_GAINS = 2**12 + 1
 
 
 def _wavelet(name: str, value: Any) -> str:
@@ -82,6 +86,11 @@ class WaveletDenoise(PlainStep):
             block.samples, **settings_of(self), **block.compute
         )
 
+    def _form(self, live: Live) -> Form:
+        n_nodes = 2**self.level - 1 if self.transform == "wpt" else self.level
+        [form] = Shrinking(self, np.full((live.width, n_nodes), self.threshold))._live(live)
+        return form
+
 
 @dataclass(frozen=True, eq=False)
 class Shrinking(Operator):
@@ -94,6 +103,17 @@ class Shrinking(Operator):
         tree = own.wavelet, own.level, own.transform
         y = wavelet_denoising.shrunk(block.samples, *tree, thresholds, own.mode, block.compute)
         return y, NOTHING
+
+    def _live(self, live: Live) -> list[Form]:
+        own = self.step
+        tree = (
+            wavelets.filter_bank(own.wavelet),
+            own.level,
+            own.transform,
+            self.thresholds,
+            own.mode,
+        )
+        return [causal.wavelets(*tree, live.width, live.sfreq, live.allowed)]
 
     def describe(self) -> str:
         return f"thresholds for each channel, typically {_typical(self.thresholds)}"
@@ -163,6 +183,12 @@ class ModeFilter(Operator):
     def apply(self, block: Block) -> tuple[Array, Findings]:
         return self.bank.apply(block.backend, block.samples, block.channels), NOTHING
 
+    def _live(self, live: Live) -> list[Form]:
+        gains = self.bank.at(np.linspace(0, 0.5, _N_LIVE_GAINS))
+        gains = np.vstack([gains, np.ones((live.width - len(gains), _N_LIVE_GAINS))])
+        dc_gains = np.ones(live.width) if self.bank.keeps_mean else gains[:, 0]
+        return [causal.from_gains(gains, dc_gains, live.sfreq, live.allowed)]
+
     def describe(self) -> str:
         usual = ", ".join(f"{centre:.1f}" for centre in self.bank.typical_centres())
         return f"centres for each channel, typically at {usual} Hz"
@@ -200,3 +226,7 @@ class AdaptiveFilter(PlainStep):
 
     def _call(self, block: Block) -> Array:
         return adaptive.adaptive_filter(block.samples, **settings_of(self), **block.compute)
+
+    def _form(self, live: Live) -> Form:
+        method = self.decomposition.upper()
+        raise NoLiveForm(f"it weighs the whole signal's {method} components. Use wavelet_denoise")

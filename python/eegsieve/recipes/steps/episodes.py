@@ -12,13 +12,15 @@ from eegsieve._base.masks import runs
 from eegsieve.backends import select
 from eegsieve.methods import artifacts
 from eegsieve.methods.artifacts.block import Block as Scaled
-from eegsieve.methods.artifacts.sites import DENSE, sites_for
+from eegsieve.methods.artifacts.sites import DENSE, Sites, sites_for
+from eegsieve.methods.live.forms import Form
 from eegsieve.methods.spatial.electrodes import Derivation
 from eegsieve.methods.spatial.positions import sites_of
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings, Note
 from eegsieve.recipes.engine.signal import Signal
-from eegsieve.recipes.engine.step import Block, Operator
+from eegsieve.recipes.engine.step import Block, Live, Operator
+from eegsieve.recipes.steps.steady import DRIFT_EDGE
 from eegsieve.recording.channels import INTRACRANIAL_TYPES, eog_rows, kind_of
 from eegsieve.recording.events import Event, joined
 
@@ -57,13 +59,16 @@ class EpisodeRemover(InBlocks, Operator):
     ecg_rows: tuple[int, ...] | None = field(default=None, metadata={"later": True})
     few_channels: bool = field(default=False, metadata={"later": True})
 
+    def _zones(self) -> Sites:
+        return sites_for(tuple(Derivation(*each) if each else None for each in self.sites))
+
     def setting(self, samples: np.ndarray, facts: Facts, span: slice) -> artifacts.Setting:
         def beside(channels: Sequence[Any], rows: Sequence[int]) -> np.ndarray:
             both = [*(channel[span] for channel in channels), *(samples[row] for row in rows)]
             return np.array(both, dtype=float).reshape(len(both), samples.shape[1])
 
         return artifacts.Setting(
-            sites_for(tuple(Derivation(*each) if each else None for each in self.sites)),
+            self._zones(),
             beside(facts.eog, self.eog_rows),
             beside(facts.ecg if "heart" in self.stages else (), self.ecg_rows or ()),
             self.few_channels,
@@ -102,6 +107,18 @@ class EpisodeRemover(InBlocks, Operator):
         lacks_the_ecg = self.known and self.known.heart and self.known.heart.weights is None
         notes = [_NO_ECG] if lacks_the_ecg and not len(setting.ecg) else []
         return Findings(notes, events, counts=counts | {"samples": length})
+
+    def forms(self, live: Live, is_level: bool) -> list[Form]:
+        """Unless the signal `is_level`, it still has its offsets."""
+        from eegsieve.methods.live.artifacts import Scalp, forms_of
+
+        assert self.known, "a cleaner has learnt it from a calibration"
+        ecg = next((row for row in (live.ecg, *(self.ecg_rows or ())) if row is not None), None)
+        scalp = Scalp(self.sfreq, self.good, self._zones(), ecg, None if is_level else DRIFT_EDGE)
+        return forms_of(self.known, scalp, live.width, live.allowed)
+
+    def _live(self, live: Live) -> list[Form]:
+        return self.forms(live, is_level=False)
 
     def conclude(self, findings: Findings) -> Findings:
         sfreq, counts, events = self.sfreq, findings.counts, joined(findings.events, self.sfreq)

@@ -8,12 +8,14 @@ from eegsieve._base import caveats
 from eegsieve._base.arrays import Array
 from eegsieve._base.checks import choice, number, odd, positive, whole
 from eegsieve.methods.filters import temporal
+from eegsieve.methods.live import filters as causal
+from eegsieve.methods.live.forms import Form
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings, Note
 from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recipes.engine.program import Program
 from eegsieve.recipes.engine.signal import Signal
-from eegsieve.recipes.engine.step import Block, Lesson, Traits, settings_of
+from eegsieve.recipes.engine.step import Block, Lesson, Live, Traits, settings_of
 from eegsieve.recipes.steps.plain import Calling, PlainStep
 from eegsieve.recipes.steps.settings import check_order, setting, skipped, step
 
@@ -51,6 +53,10 @@ class _Band(PlainStep):
     def _call(self, block: Block) -> Array:
         function = getattr(temporal, self.name)
         return function(block.samples, block.facts.sfreq, **settings_of(self), **block.compute)
+
+    def _form(self, live: Live) -> Form:
+        design = getattr(temporal, f"{self.name}_design")
+        return causal.recursive(design(live.facts.sfreq, **settings_of(self)).sections)
 
 
 @step(temporal.butterworth)
@@ -109,6 +115,10 @@ class Fir(_Band):
     n_taps: int | None = setting(odd)
     edges: str = setting(choice, temporal.EDGES)
 
+    def _form(self, live: Live) -> Form:
+        taps = temporal.fir_design(live.facts.sfreq, self.l_freq, self.h_freq, self.n_taps)
+        return causal.symmetric(taps, np.full(live.width, taps.sum()), live.allowed)
+
 
 def _with_note_on_mains(job: Cleaned, program: Program) -> Cleaned:
     mains = job.source._header.line_freq
@@ -155,6 +165,10 @@ class Notch(PlainStep):
             block.samples, block.facts.sfreq, **settings_of(self), **block.compute
         )
 
+    def _form(self, live: Live) -> Form:
+        design = temporal.notch_design(live.facts.sfreq, self.freq, self.quality)
+        return causal.recursive(design.sections)
+
 
 @step(temporal.wiener)
 class Wiener(PlainStep):
@@ -182,6 +196,9 @@ class Wiener(PlainStep):
         rows = np.flatnonzero(temporal.has_offset(block.samples)).tolist()
         return Findings([Note(temporal.WIENER_OFFSET, row=row) for row in rows])
 
+    def _form(self, live: Live) -> Form:
+        return causal.wiener(self.window, self.noise, live.sfreq, live.allowed)
+
 
 @step(temporal.savgol)
 class Savgol(PlainStep):
@@ -207,3 +224,6 @@ class Savgol(PlainStep):
 
     def _call(self, block: Block) -> Array:
         return temporal.savgol(block.samples, self.window, self.order, **block.compute)
+
+    def _form(self, live: Live) -> Form:
+        return causal.savgol(self.window, self.order, live.width, live.allowed)

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from eegsieve._base.arrays import Array
 from eegsieve._base.checks import choice, number
 from eegsieve.methods.filters import levels
-from eegsieve.recipes.engine.step import Block, Traits
+from eegsieve.methods.live import filters as causal
+from eegsieve.methods.live.forms import Form
+from eegsieve.recipes.engine.step import Block, Live, Traits
 from eegsieve.recipes.steps.plain import PlainStep
 from eegsieve.recipes.steps.settings import check_order, setting, step
 
@@ -29,6 +31,9 @@ class Detrend(PlainStep):
 
     def _call(self, block: Block) -> Array:
         return levels.detrend(block.samples, self.kind, **block.compute)
+
+    def _form(self, live: Live) -> Form:
+        return causal.detrend(self.kind, live.sfreq)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,3 +89,6 @@ class ClipPercentiles(_Range):
 
     def _call(self, block: Block) -> Array:
         return levels.clip_percentiles(block.samples, self.low, self.high, **block.compute)
+
+    def _form(self, live: Live) -> Form:
+        return causal.clip(self.low, self.high, live.sfreq)

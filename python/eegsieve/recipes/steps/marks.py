@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 
 from eegsieve._base.checks import positive
+from eegsieve.methods.live.forms import Form, widened
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings
 from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recipes.engine.program import Program
 from eegsieve.recipes.engine.signal import Signal
-from eegsieve.recipes.engine.step import Lesson, Step, Traits
+from eegsieve.recipes.engine.step import Lesson, Live, Step, Traits, settings_of
 from eegsieve.recipes.steps.remains import LABEL, USUAL_LIMITS, Limits, find_remains
 from eegsieve.recipes.steps.settings import CheckedStep, check_order, setting, step
 
@@ -49,7 +50,17 @@ class MarkArtifacts(CheckedStep):
 
     @property
     def _traits(self) -> Traits:
-        return Traits(on_host=True, only_looks=True, needs_scores=True, closing=self._marked)
+        return Traits(
+            on_host=True,
+            only_looks=True,
+            needs_scores=True,
+            closing=self._marked,
+            watching=self._watching,
+        )
+
+    def _watching(self, live: Live) -> list[Form]:
+        numbers = {"sfreq": live.sfreq, "watched": widened(~live.facts.bads, live.width)}
+        return [Form("remains", numbers | settings_of(self))]
 
     def _marked(self, job: Cleaned, _: Program) -> Cleaned:
         if any(event.label == LABEL for event in job.events):  # by an earlier such step

@@ -8,9 +8,10 @@ import numpy as np
 from eegsieve._base.arrays import Array
 from eegsieve.backends import select, to_numpy
 from eegsieve.methods.artifacts import SHORTEST, following, steady
+from eegsieve.methods.live.forms import Form
 from eegsieve.recipes.engine.findings import NOTHING, Findings, combined
 from eegsieve.recipes.engine.signal import Signal
-from eegsieve.recipes.engine.step import Block, Operator
+from eegsieve.recipes.engine.step import Block, Live, Operator, live_forms_of
 from eegsieve.recipes.steps import dropouts
 from eegsieve.recipes.steps.dropouts import DropoutMender
 from eegsieve.recipes.steps.episodes import EpisodeRemover, InBlocks, block_of
@@ -96,6 +97,12 @@ class ArtifactRemover(InBlocks, Operator):
             more = self.episodes.remove_from(inner, self._is_trial(block))
             found = combined([found, more])
         return y if levels is None else y + levels, found
+
+    def _live(self, live: Live) -> list[Form]:
+        """Every stream mends its own dropouts."""
+        is_level = bool(self.steady.drift_edge)
+        episodes = self.episodes.forms(live, is_level) if self.episodes else []
+        return [*live_forms_of(self.steady)(live), *episodes]
 
     def conclude(self, findings: Findings) -> Findings:
         of_channels = [event for event in findings.events if dropouts.is_dropout(event)]

@@ -9,12 +9,14 @@ import numpy as np
 from eegsieve._base.arrays import Array
 from eegsieve._base.checks import choice, positive, whole
 from eegsieve.methods.filters import levels
+from eegsieve.methods.live import channels as causal
+from eegsieve.methods.live.forms import Form
 from eegsieve.methods.spatial import referencing, sphara
 from eegsieve.methods.spatial.positions import find_positions, positions_source
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings
 from eegsieve.recipes.engine.signal import Signal
-from eegsieve.recipes.engine.step import Block, Lesson, Operator, Traits
+from eegsieve.recipes.engine.step import Block, Lesson, Live, Operator, Traits
 from eegsieve.recipes.steps import references
 from eegsieve.recipes.steps.settings import CheckedStep, setting, skipped, step
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
@@ -33,6 +35,10 @@ class Mixing(Operator):
 
     def apply(self, block: Block) -> tuple[Array, Findings]:
         return block.backend.mix(block.samples, self.matrices), NOTHING
+
+    def _live(self, live: Live) -> list[Form]:
+        [matrix] = self.matrices
+        return [causal.mixer(np.ones(len(matrix)), matrix, live.width)]
 
     def describe(self) -> str:
         return self.summary
@@ -176,6 +182,11 @@ class Subtracting(Operator):
     def apply(self, block: Block) -> tuple[Array, Findings]:
         rule = self.chosen, self.changed, self.is_median
         return referencing.subtract_reference(block.backend, block.samples, *rule), NOTHING
+
+    def _live(self, live: Live) -> list[Form]:
+        return [
+            causal.reference(self.chosen, self.changed | self.chosen, self.is_median, live.width)
+        ]
 
     def describe(self) -> str:
         return f"the {'median' if self.is_median else 'mean'} of {self.chosen.sum()} channel(s)"

@@ -8,9 +8,11 @@ import numpy as np
 from eegsieve._base.arrays import Array
 from eegsieve.backends import to_numpy
 from eegsieve.methods.artifacts import steady
+from eegsieve.methods.live import filters as causal
+from eegsieve.methods.live.forms import Form
 from eegsieve.recipes.engine.findings import NOTHING, Findings, Note
 from eegsieve.recipes.engine.signal import Signal
-from eegsieve.recipes.engine.step import Block, Operator
+from eegsieve.recipes.engine.step import Block, Live, Operator
 
 DRIFT_EDGE = 0.3  # Hz
 LOWEST_RATE = 10.0
@@ -37,6 +39,12 @@ class SteadyFilter(Operator):
             if not np.ptp(x[row]):
                 y[row] = 0  # and not what rounding leaves of an offset
         return y
+
+    def _live(self, live: Live) -> list[Form]:
+        if not (self.lines or self.drift_edge):
+            return []
+        edge = self.drift_edge or DRIFT_EDGE
+        return [causal.tracker(self.lines, edge, not self.drift_edge, live.sfreq)]
 
     def describe(self) -> str:
         lines = ", ".join(f"{line:.1f}" for line in self.lines)

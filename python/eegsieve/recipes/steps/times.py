@@ -3,8 +3,10 @@
 from eegsieve._base.arrays import Array
 from eegsieve._base.checks import choice, positive
 from eegsieve.methods.filters import resampling
+from eegsieve.methods.live import filters as causal
+from eegsieve.methods.live.forms import Form
 from eegsieve.methods.signals import signals
-from eegsieve.recipes.engine.step import Block, Traits
+from eegsieve.recipes.engine.step import Block, Live, Traits
 from eegsieve.recipes.steps.plain import PlainStep
 from eegsieve.recipes.steps.rates import NewRate
 from eegsieve.recipes.steps.settings import setting, step
@@ -71,3 +73,7 @@ class Resample(PlainStep):
         with signals(block.samples, **block.compute) as s:
             n_out = ratio.length(s.n_times)
             return s.give_each(ratio.apply(s, ratio.resting_ends(s, self.edges), n_out), n_out)
+
+    def _form(self, live: Live) -> Form:
+        ratio = resampling.Ratio.between(live.facts.sfreq, self.new_sfreq)
+        return causal.resampler(ratio, live.sfreq, live.allowed)

@@ -1,0 +1,68 @@
+"""A user's operator as a stage of a stream. Each call gives samples and marks, as the core's do."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from eegsieve.recipes.engine.findings import Findings
+
+Result = tuple[np.ndarray, list[tuple[str, int, float, bool]]]
+# From the samples, their span and the span that is wanted.
+Apply = Callable[[np.ndarray, slice, slice], tuple[np.ndarray, Findings]]
+
+
+def _checked(y: Any, width: int, owner: str) -> np.ndarray:
+    y = np.array(y, dtype=float)
+    if y.ndim != 2 or len(y) != width or not np.isfinite(y).all():
+        raise ValueError(f"{owner} must give finite samples for each of its {width} channels.")
+    return y
+
+
+class InBlocks:
+    """Applies it to each chunk, with the samples within its reach."""
+
+    def __init__(self, apply: Apply, reach: int, width: int, owner: str) -> None:
+        self._apply, self._reach, self._owner = apply, reach, owner
+        self._held, self._first, self._n_out = np.empty((width, 0)), 0, 0
+
+    def _up_to(self, stop: int) -> Result:
+        held, first, own = self._held, self._first, slice(self._n_out, stop)
+        if own.stop <= own.start:
+            return held[:, :0], []
+        held.flags.writeable = False
+        y, findings = self._apply(held, slice(first, first + held.shape[1]), own)
+        if np.shape(y) != held.shape:
+            raise ValueError(f"{self._owner} must give samples in the shape of its block.")
+        self._n_out, self._first = stop, max(stop - self._reach, 0)
+        self._held = held[:, self._first - first :]
+        marks = [
+            (label, -1, time, is_start)
+            for onset, duration, label in findings.events
+            for time, is_start in ((onset, True), (onset + duration, False))
+        ]
+        return _checked(y[:, own.start - first : stop - first], len(held), self._owner), marks
+
+    def push(self, x: np.ndarray) -> Result:
+        self._held = np.hstack([self._held, x])
+        return self._up_to(self._first + self._held.shape[1] - self._reach)
+
+    def flush(self) -> Result:
+        return self._up_to(self._first + self._held.shape[1])
+
+
+class AsWritten:
+    """What `Operator.live` has returned."""
+
+    def __init__(self, stage: Any, width: int, owner: str) -> None:
+        self._stage, self._width, self._owner = stage, width, owner
+
+    def push(self, x: np.ndarray) -> Result:
+        if not x.size:
+            return x, []
+        return _checked(self._stage.push(x), self._width, self._owner), []
+
+    def flush(self) -> Result:
+        if not self._stage.delay:
+            return np.empty((self._width, 0)), []
+        return _checked(self._stage.flush(), self._width, self._owner), []
