@@ -4,6 +4,7 @@ Run `python benchmarks/cleaner_by_montage.py`. It prints the table in docs/clean
 """
 
 import warnings
+from functools import partial
 
 import numpy as np
 from scipy import signal
@@ -12,6 +13,7 @@ import eegsieve as es
 from by_montage import DATA, MONTAGES, check, wired
 
 SFREQ = 200
+EPOCH = 2 * SFREQ
 STEADY = es.steps.RemoveArtifacts(pops=False, eyes=False, muscle=False)
 SHOWN = ["The 19 of 10-20", "Fp1 Fp2 C3 C4 P7 P8 O1 O2", "Fp1 C3 O1"]
 LABELLED = slice(20 * SFREQ, 30 * SFREQ)  # of each patient's recording
@@ -22,16 +24,36 @@ def motor(subject, run):
     return es.clean(recording, es.steps.Resample(new_sfreq=SFREQ))
 
 
-def first_channel(cleaners, recording, seconds, low, high):
-    """Without drift and mains only, and cleaned. With `seconds`, in epochs of that length."""
+def whole(cleaner, x):
+    return cleaner.apply(x)
+
+
+def in_epochs(cleaner, x):
+    epochs = x[:, : x.shape[1] // EPOCH * EPOCH].reshape(len(x), -1, EPOCH).swapaxes(0, 1)
+    return np.hstack(cleaner.apply(epochs))
+
+
+def live(cleaner, x, max_delay=None):
+    stream = cleaner.stream(max_delay=max_delay)
+    return np.hstack([stream.push(x), stream.flush()])
+
+
+ROUTES = {
+    "The whole": whole,
+    "Epochs of 2 s": in_epochs,
+    "A stream": live,
+    "A stream, 0.05 s late": partial(live, max_delay=0.05),
+}
+
+
+def first_channel(cleaners, recording, route, low, high):
+    """Without drift and mains only, and cleaned."""
     x = wired(recording, cleaners[0].ch_names).data
-    size = seconds * SFREQ or x.shape[1]
-    epochs = x[:, : x.shape[1] // size * size].reshape(len(x), -1, size).swapaxes(0, 1)
-    return [check.band(np.hstack(each.apply(epochs))[0], SFREQ, low, high) for each in cleaners]
+    return [check.band(route(each, x)[0], SFREQ, low, high) for each in cleaners]
 
 
-def blink_left(cleaners, recording, seconds):
-    before, after = first_channel(cleaners, recording, seconds, 1, 40)
+def blink_left(cleaners, recording, route):
+    before, after = first_channel(cleaners, recording, route, 1, 40)
     lead, reach = check.band(before, SFREQ, 1, 10), SFREQ // 5
     height = max(80, 3.5 * np.median(abs(lead)) / 0.6745)
     peaks = reach + signal.find_peaks(lead[reach:-reach], height, distance=reach)[0]
@@ -39,8 +61,8 @@ def blink_left(cleaners, recording, seconds):
     return 100 * check.rms(after[around].mean(0)) / check.rms(before[around].mean(0))
 
 
-def power_kept(cleaners, recording, seconds, high, span=slice(None)):
-    before, after = (x[span] for x in first_channel(cleaners, recording, seconds, 0.5, high))
+def power_kept(cleaners, recording, route, high, span=slice(None)):
+    before, after = (x[span] for x in first_channel(cleaners, recording, route, 0.5, high))
     return 100 * (check.rms(after) / check.rms(before)) ** 2
 
 
@@ -57,16 +79,16 @@ def main():
             (es.fit(x, STEADY), es.fit(x, es.steps.RemoveArtifacts(few_channels=True)))
             for x in calibrations
         ]
-        for seconds, route in ((0, "The whole"), (2, "Epochs of 2 s")):
+        for name, route in ROUTES.items():
             both = zip(pairs, awake, strict=True)
-            kept = [min(power_kept(p, x, seconds, 20, LABELLED) for p in pairs) for x in ill]
+            kept = [min(power_kept(p, x, route, 20, LABELLED) for p in pairs) for x in ill]
             columns = [
-                [blink_left(pair, later, seconds) for pair, (_, later) in both],
-                [min(power_kept(pair, each, seconds, 4) for pair in pairs for each in asleep)],
+                [blink_left(pair, later, route) for pair, (_, later) in both],
+                [min(power_kept(pair, each, route, 4) for pair in pairs for each in asleep)],
                 sorted(kept)[:3],
             ]
             cells = (", ".join(f"{value:.0f}%" for value in column) for column in columns)
-            print(f"| {title} | {route} | {' | '.join(cells)} |")
+            print(f"| {title} | {name} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

@@ -3,88 +3,13 @@
 #pragma once
 
 #include <optional>
+#include <utility>
 
+#include "kernels/live/company.hpp"
+#include "kernels/live/eye_fields.hpp"
 #include "kernels/live/sources.hpp"
 
 namespace eegsieve::live {
-
-struct FieldVerdict {
-  bool is_possible = false;  // for the eyes, and like the known pattern
-  bool is_steep = false;     // it fades as only an eye's field does
-  bool is_sideways = false;
-  bool is_same = false;  // as the known pattern, even where the brain is quiet
-  bool is_positive = false;
-};
-
-// The rules of methods/artifacts/sites.py and known_eyes.py.
-class FieldJudge {
- public:
-  FieldJudge(const Design& design, size_t width)
-      : noise_(design.rows("check_noise", 1)),
-        zones_(design.values("zones", (kChecks + noise_.size()) * width), width),
-        whiten_(design.values("whiten", width * width), width),
-        patterns_(design.rows("eye_patterns", width)),
-        balance_(design.number("balance")),
-        least_vertical_(design.number("least_vertical")),
-        steep_(design.number("steep")),
-        most_unlike_(design.number("most_unlike")),
-        brain_power_(design.number("brain_power")),
-        most_unmatched_(design.number("most_unmatched")),
-        levels_(zones_.n_out()),
-        white_(width),
-        white_patterns_(patterns_.size()) {
-    for (size_t first = 0; first < patterns_.size(); first += width)
-      whiten_.apply(&patterns_[first], &white_patterns_[first]);
-  }
-
-  size_t n_patterns() const { return patterns_.size() / white_.size(); }
-
-  FieldVerdict judge(const Values& field, size_t source) {
-    const size_t width = field.size();
-    FieldVerdict verdict = by_zones(field);
-    const double power = dot(field.data(), field.data(), width);
-    const double left = power - explained(&patterns_[source * width], field);
-    if (!verdict.is_possible || left >= most_unlike_ * power + brain_power_) return {};
-    whiten_.apply(field.data(), white_.data());
-    const double white_power = dot(white_.data(), white_.data(), width);
-    const double unmatched = white_power - explained(&white_patterns_[source * width], white_);
-    verdict.is_same = unmatched < most_unmatched_ * white_power;
-    return verdict;
-  }
-
- private:
-  enum Zone { kFront, kSideways, kOuter, kTilt, kChecks };
-
-  static double explained(const double* pattern, const Values& field) {
-    return square(dot(pattern, field.data(), field.size())) / dot(pattern, pattern, field.size());
-  }
-
-  FieldVerdict by_zones(const Values& field) {
-    zones_.apply(field.data(), levels_.data());
-    const double front = std::abs(levels_[kFront]), sideways = std::abs(levels_[kSideways]);
-    const double size = std::max(front, sideways);
-    bool fades = true, is_steep = steep_ > 0;
-    for (size_t k = 0; k < noise_.size(); ++k) {
-      fades &= std::abs(levels_[kChecks + k]) - noise_[k] < size;
-      is_steep &= std::abs(levels_[kChecks + k]) < steep_ * size;
-    }
-    const bool is_vertical =
-        fades && std::abs(levels_[kTilt]) < balance_ * front && front > least_vertical_ * sideways;
-    FieldVerdict verdict;
-    verdict.is_sideways =
-        fades && sideways > front && std::abs(levels_[kOuter]) < balance_ * sideways;
-    verdict.is_possible = is_vertical || verdict.is_sideways;
-    verdict.is_steep = is_vertical && is_steep;
-    verdict.is_positive = levels_[kFront] > 0;
-    return verdict;
-  }
-
-  Values noise_;
-  Matrix zones_, whiten_;
-  Values patterns_;
-  double balance_, least_vertical_, steep_, most_unlike_, brain_power_, most_unmatched_;
-  Values levels_, white_, white_patterns_;
-};
 
 class Eyes {
  public:
@@ -94,7 +19,6 @@ class Eyes {
         tick_(design.count("tick", 1)),
         least_rise_(design.number("least_rise")),
         settled_(design.number("settled")),
-        most_opposite_(design.number("most_opposite")),
         slowest_rise_(design.number("slowest_rise")),
         are_positive_(design.number("are_positive")),
         is_dense_(design.number("is_dense")),
@@ -103,7 +27,7 @@ class Eyes {
         judge_(design, width_),
         sources_(design, "eyes", width_),
         slow_(width_, samples_in(kRiseSeconds, sfreq_ / tick_) + 2, true),
-        scores_(detectors_.n_out(), slow_.length(), true),
+        scores_(detectors_.n_out(), samples_in(kWaveSeconds, sfreq_ / tick_) + 2, true),
         gate_(sfreq_, kClosingSeconds),
         episode_(context, "removed/eye", sfreq_) {
     if (detectors_.n_out() > 2 * judge_.n_patterns()) design.refuse("detectors");
@@ -118,7 +42,9 @@ class Eyes {
     detectors_.apply(field_.data(), newest_.data());
     scores_.push(newest_.data());
     for (size_t source = 0; 2 * source < newest_.size(); ++source) {
-      if (const auto rise = rise_of(source)) judge(*rise, source, now);
+      const auto rise = rise_of(source);
+      if (!rise || rise->sign != watches_[source].deflection.sign) conclude(source, now);
+      if (rise) judge(*rise, source, now);
       sustain(source, now);
     }
   }
@@ -138,12 +64,28 @@ class Eyes {
   static constexpr double kCoreSeconds = 0.5;   // after its rise, for which a blink goes on
   // The high-pass gives it a tail, whose zero crossing must not end the episode.
   static constexpr double kTailSeconds = 2.5, kBridgeSeconds = 0.2, kClosingSeconds = 0.15;
-  static constexpr double kWarySeconds = 2.0;  // after a wave of the brain's
+  static constexpr double kWaveSeconds = 1.0;  // within which a slow wave has its other half
+  static constexpr double kMostOpposite = 0.35, kOvershoot = 0.3;  // of a height
+  static constexpr double kAftermathSeconds = 1.2;  // in which a blink falls and swings back
 
   struct Rise {
     double sign, height, steepest;
     size_t foot;  // in ticks ago
     bool has_peaked;
+  };
+
+  // What is known of the one that goes on.
+  struct Deflection {
+    double sign = 0, height = 0;
+    bool is_ocular = false;   // on its own evidence
+    bool is_foreign = false;  // the brain's, or another artifact
+  };
+
+  struct Watch {
+    Deflection deflection;
+    Company company;
+    double blink_height = 0;
+    size_t aftermath_until = 0, tail_until = 0;
   };
 
   size_t samples(double seconds) const { return samples_in(seconds, sfreq_); }
@@ -153,7 +95,7 @@ class Eyes {
 
   std::optional<Rise> rise_of(size_t source) const {
     Rise rise{};
-    for (size_t age = 1; age < scores_.length(); ++age) {
+    for (size_t age = 1; age < slow_.length(); ++age) {
       const double change = score(source, 0) - score(source, age);
       if (std::abs(change) > rise.height)
         rise = {std::copysign(1.0, change), std::abs(change), 0, age, false};
@@ -179,37 +121,67 @@ class Eyes {
     slow_.convolve(weights_.data(), weights_.size(), 1, field_.data());
   }
 
+  // Whether it follows a swing to the other side. After a blink, the high-pass alone makes one.
+  bool is_half_a_wave(const Rise& rise, size_t source, double blink_height) const {
+    double swing = 0;
+    for (size_t age = 0; age < scores_.length(); ++age)
+      swing = std::max(swing, -rise.sign * score(source, age));
+    const double explained = settled_ + kOvershoot * blink_height;
+    return swing - explained > kMostOpposite * rise.sign * score(source, 0);
+  }
+
   void judge(const Rise& rise, size_t source, size_t now) {
+    Watch& watch = watches_[source];
     measure_field(source, rise.sign * rise.height);
     const FieldVerdict field = judge_.judge(field_, source);
-    const bool is_in_episode = now < gate_.end();
+    const bool is_aftermath = now < watch.aftermath_until;
+    const bool is_same = is_dense_ && field.is_same;
     const bool is_sudden =
         field.is_positive == are_positive_ && rise.height < slowest_rise_ * rise.steepest;
-    const double before = -rise.sign * score(source, rise.foot);
-    const bool is_half_a_wave = !is_in_episode && before > most_opposite_ * (rise.height - before);
-    const bool is_wary = now < wary_until_;
+    // Every wave is sudden at first, so only a steep field spares the wait for its peak.
+    const bool has_the_course = (field.is_steep || rise.has_peaked) &&
+                                !is_half_a_wave(rise, source, is_aftermath * watch.blink_height);
+    const bool is_a_blink = is_sudden && (has_the_course || (field.is_steep && is_dense_));
+    const bool is_ocular = field.is_possible && (is_same || field.is_sideways || is_a_blink);
 
-    const bool by_field = is_dense_ && (field.is_same || (field.is_steep && is_sudden));
-    const bool by_course = rise.has_peaked && is_sudden && !is_half_a_wave && !is_wary;
-    if (field.is_possible && (by_field || by_course || (field.is_sideways && !is_wary))) {
-      gate_.cover(earlier(now, rise.foot * tick_ + samples(kLeadSeconds)),
-                  now + samples(kCoreSeconds));
-      tail_until_ = now + samples(kTailSeconds);
-    } else if (rise.has_peaked && !is_in_episode) {
-      wary_until_ = now + samples(kWarySeconds);
+    Deflection& deflection = watch.deflection;
+    deflection.sign = rise.sign;
+    deflection.is_ocular |= is_ocular && (is_sudden || !is_aftermath);
+    if (rise.height > deflection.height) {
+      deflection.height = rise.height;
+      deflection.is_foreign = !field.is_possible || !(is_ocular || field.is_steep || is_aftermath);
     }
+    if (is_ocular && (is_same || !watch.company.casts_doubt(now / sfreq_, rise.height))) {
+      const size_t foot = earlier(now, rise.foot * tick_ + samples(kLeadSeconds));
+      gate_.cover(foot, now + samples(kCoreSeconds));
+      watch.tail_until = now + samples(kTailSeconds);
+    }
+  }
+
+  void conclude(size_t source, size_t now) {
+    Watch& watch = watches_[source];
+    const Deflection ended = std::exchange(watch.deflection, {});
+    if (ended.is_ocular) {
+      watch.aftermath_until = now + samples(kAftermathSeconds);
+      watch.blink_height = ended.height;
+    } else if (ended.is_foreign) {
+      watch.tail_until = 0;
+    } else {
+      return;
+    }
+    watch.company.add(now / sfreq_, ended.height, ended.is_ocular);
   }
 
   void sustain(size_t source, size_t now) {
     const bool goes_on = std::abs(newest_[2 * source + 1]) > settled_;
-    if (goes_on && now < gate_.end() && now < tail_until_)
+    if (goes_on && now < gate_.end() && now < watches_[source].tail_until)
       gate_.cover(now, now + samples(kBridgeSeconds));
   }
 
   size_t width_;
   double sfreq_;
   size_t tick_;  // samples between two looks
-  double least_rise_, settled_, most_opposite_, slowest_rise_;
+  double least_rise_, settled_, slowest_rise_;
   bool are_positive_, is_dense_;
   Sections slow_filter_;
   Matrix detectors_;
@@ -221,7 +193,7 @@ class Eyes {
 
   Values field_ = Values(width_), newest_ = Values(detectors_.n_out());
   Values weights_ = Values(slow_.length());
-  size_t tail_until_ = 0, wary_until_ = 0;
+  std::vector<Watch> watches_ = std::vector<Watch>(newest_.size() / 2);
 };
 
 }  // namespace eegsieve::live

@@ -55,7 +55,6 @@ class Gate {
     end_ = std::max(end_, end);
   }
 
-  void close_by(size_t end) { end_ = std::min(end_, end); }
   size_t end() const { return end_; }
 
   // From 0 to 1. It is called for each sample in turn.

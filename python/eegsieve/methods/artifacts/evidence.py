@@ -21,7 +21,7 @@ _TAIL_SECONDS = 0.7  # for which a blink, or an amplifier's answer to it, may go
 # cornea is positive. Some amplifiers invert, but K-complexes are negative too, so more is asked.
 SLOWEST_RISE = 0.13, 0.1  # its height over its steepest slope
 _WIDEST = 0.36, 0.2  # at half height
-MOST_OPPOSITE = 0.6  # of the height; a high-pass filter alone causes up to 0.5
+_MOST_OPPOSITE = 0.6  # of the height; a high-pass filter alone causes up to 0.5
 _MOST_OVERSHOOT = 1.0  # the same after a faint blink, to which the brain adds as much again
 _DWARFED = 2.0  # the same, by which a deflection is only the start of a wave
 
@@ -130,10 +130,10 @@ class Evidence:
         ]
         widths = np.hstack(high).sum(axis=1) / self.sfreq
         is_blink = is_sudden & (widths < np.where(is_positive, *_WIDEST))
-        is_half_a_wave = -before.min(axis=1) >= MOST_OPPOSITE * heights
+        is_half_a_wave = -before.min(axis=1) >= _MOST_OPPOSITE * heights
         overshoots = -after.min(axis=1)
         is_half_a_wave |= overshoots >= _DWARFED * heights
-        most_after = np.where(is_positive & self.is_faint, _MOST_OVERSHOOT, MOST_OPPOSITE)
+        most_after = np.where(is_positive & self.is_faint, _MOST_OVERSHOOT, _MOST_OPPOSITE)
         is_blink &= ~is_half_a_wave & (overshoots < most_after * heights)
 
         are_positive = self.are_positive

@@ -37,6 +37,7 @@ _SETTLED = 2.0  # times its usual amplitude, within which an artifact is over
 _TICK_RATE = 100.0  # Hz, at which the eyes are looked for
 _SLOW_ORDER = 3
 _LEAST_RISE = 6.0  # times a source's usual amplitude, from foot to top
+_RISE_SHARE = 0.8  # of the usual limit, as the fall cannot confirm a blink
 _LEAST_FOR_BEATS = 0.1  # seconds of delay, or the R wave has gone out before it is found
 _LEAD_SHARE, _CONFIRMING_SHARE = 0.4, 0.25  # of the delay
 
@@ -112,8 +113,7 @@ def _of_eyes(known: eye_scene.KnownEyes, scalp: Scalp, bands: Bands) -> Numbers:
         "most_unmatched": known_eyes.MOST_UNMATCHED,
         "least_rise": _LEAST_RISE,
         "settled": _SETTLED,
-        "most_opposite": evidence.MOST_OPPOSITE,
-        "slowest_rise": evidence.SLOWEST_RISE[not known.are_positive],
+        "slowest_rise": _RISE_SHARE * evidence.SLOWEST_RISE[not known.are_positive],
         "are_positive": known.are_positive,
         "is_dense": len(known.usual) >= sites.DENSE,
     }
