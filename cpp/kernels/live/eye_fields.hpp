@@ -12,6 +12,7 @@ struct FieldVerdict {
   bool is_sideways = false;
   bool is_same = false;  // as the known pattern, even where the brain is quiet
   bool is_positive = false;
+  double power = 0;
 };
 
 class FieldJudge {
@@ -41,7 +42,9 @@ class FieldJudge {
     FieldVerdict verdict = by_zones(field);
     const double power = dot(field.data(), field.data(), width);
     const double left = power - explained(&patterns_[source * width], field);
-    if (!verdict.is_possible || left >= most_unlike_ * power + brain_power_) return {};
+    verdict.power = power;
+    verdict.is_possible &= left < most_unlike_ * power + brain_power_;
+    if (!verdict.is_possible) return verdict;
     whiten_.apply(field.data(), white_.data());
     const double white_power = dot(white_.data(), white_.data(), width);
     const double unmatched = white_power - explained(&white_patterns_[source * width], white_);

@@ -66,6 +66,7 @@ class Eyes {
   static constexpr double kTailSeconds = 2.5, kBridgeSeconds = 0.2, kClosingSeconds = 0.15;
   static constexpr double kWaveSeconds = 1.0;  // within which a slow wave has its other half
   static constexpr double kMostOpposite = 0.35, kOvershoot = 0.3;  // of a height
+  static constexpr double kOutgrown = 2;                           // times the power
   static constexpr double kAftermathSeconds = 1.2;  // in which a blink falls and swings back
 
   struct Rise {
@@ -152,9 +153,14 @@ class Eyes {
       deflection.is_foreign = !field.is_possible || !(is_ocular || field.is_steep || is_aftermath);
     }
     if (is_ocular && (is_same || !watch.company.casts_doubt(now / sfreq_, rise.height))) {
+      believed_ = std::max(now < gate_.end() ? believed_ : 0, field.power);
       const size_t foot = earlier(now, rise.foot * tick_ + samples(kLeadSeconds));
       gate_.cover(foot, now + samples(kCoreSeconds));
       watch.tail_until = now + samples(kTailSeconds);
+    } else if (!field.is_possible && field.power > kOutgrown * believed_ && now < gate_.end()) {
+      // It was the start of a wave of the brain, which has mostly not gone out yet.
+      gate_.shut();
+      deflection.is_ocular = false;
     }
   }
 
@@ -193,6 +199,7 @@ class Eyes {
 
   Values field_ = Values(width_), newest_ = Values(detectors_.n_out());
   Values weights_ = Values(slow_.length());
+  double believed_ = 0;  // the greatest power of a field that has opened the gate
   std::vector<Watch> watches_ = std::vector<Watch>(newest_.size() / 2);
 };
 

@@ -55,6 +55,7 @@ class Gate {
     end_ = std::max(end_, end);
   }
 
+  void shut() { end_ = 0; }
   size_t end() const { return end_; }
 
   // From 0 to 1. It is called for each sample in turn.

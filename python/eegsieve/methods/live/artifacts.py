@@ -32,6 +32,7 @@ _FILTER_SHARE = 0.5  # of the delay. The rest goes to the sources' power
 _POWER_SHARE = 0.6  # of that rest, as a time constant
 _QUICKEST_POWER = 0.01  # seconds
 _MOST_FOR_POPS = 0.4  # of the delay
+_LEVELLING = 0.05  # Hz; a higher edge would bend the artifacts that are subtracted
 _SETTLED = 2.0  # times its usual amplitude, within which an artifact is over
 
 _TICK_RATE = 100.0  # Hz, at which the eyes are looked for
@@ -49,7 +50,7 @@ class Scalp(NamedTuple):
     good: np.ndarray  # a mask of the frame's channels
     sites: sites.Sites
     ecg: int | None  # its channel
-    drift_edge: float | None  # of a high-pass for the detectors, if the frames have had none
+    is_level: bool  # it has lost its offsets
 
 
 def _twice(edge: float, kind: str, sfreq: float) -> np.ndarray:
@@ -206,9 +207,9 @@ def _remover(known: Known, scalp: Scalp, delay: int) -> tuple[Numbers, list[str]
 
 
 def forms_of(known: Known, scalp: Scalp, width: int, allowed: float) -> list[Form]:
-    sfreq, edge = scalp.sfreq, scalp.drift_edge
+    sfreq = scalp.sfreq
     scalp = scalp._replace(good=widened(scalp.good, width))
-    levelling = butterworth_sections(2, (edge, "highpass"), sfreq) if edge else ()
+    levelling = () if scalp.is_level else butterworth_sections(1, (_LEVELLING, "highpass"), sfreq)
     shared = {"sfreq": sfreq, "good": scalp.good, "unit": known.unit, "levelling": levelling}
     forms, left, delay = [], [], int(min(_DELAY_SECONDS * sfreq, allowed))
     if known.pops:

@@ -9,7 +9,7 @@ from eegsieve.methods.live.forms import Form, widened
 
 _MAINS_PERIODS = np.arange(1, 6) / 10  # seconds; each holds whole cycles of 50 and 60 Hz
 _SEGMENT_SECONDS, _MOST_SEGMENTS = 2.0, 30
-_MEAN_PER_SD = 0.8  # of a normal variable's magnitude
+_MEAN_PER_SD, _PEAK_PER_SD = 0.8, 5.0  # of a normal variable's magnitude
 _LOADING = 1e-2  # of each channel's variance
 
 # In multiples of a channel's usual deviation from its level, or of its usual step. The smaller
@@ -28,6 +28,13 @@ class UsualChannels:
     correlations: np.ndarray | None  # if the recipe mixes the channels
 
 
+def _usual_size(segments: np.ndarray) -> np.ndarray:
+    """The SD in a usual segment, or more if that has peaks, as an ECG or a patient's EEG does."""
+    sizes = abs(segments)
+    spreads = np.maximum(sizes.mean(axis=2) / _MEAN_PER_SD, sizes.max(axis=2) / _PEAK_PER_SD)
+    return np.median(spreads, axis=1)
+
+
 def usual_in(runs: Sequence[np.ndarray], sfreq: float, is_across: bool) -> UsualChannels | None:
     """None if the runs have no steps."""
     size = min(max(round(_SEGMENT_SECONDS * sfreq), 2), max(run.shape[1] for run in runs))
@@ -36,10 +43,7 @@ def usual_in(runs: Sequence[np.ndarray], sfreq: float, is_across: bool) -> Usual
     parts = [run[:, t : t + size] for run in runs for t in range(0, run.shape[1] - size + 1, size)]
     segments = np.stack(parts[:: len(parts) // _MOST_SEGMENTS + 1], axis=1, dtype=float)
     segments -= segments.mean(axis=2, keepdims=True)
-    deviations, steps = (
-        np.median(abs(each).mean(axis=2), axis=1) / _MEAN_PER_SD
-        for each in (segments, np.diff(segments))
-    )
+    deviations, steps = _usual_size(segments), _usual_size(np.diff(segments))
     if not is_across:
         return UsualChannels(deviations, steps, None)
     scaled = segments / np.where(deviations > 0, deviations, np.inf)[:, None, None]

@@ -20,35 +20,34 @@ def _checked(y: Any, width: int, owner: str) -> np.ndarray:
 
 
 class InBlocks:
-    """Applies it to each chunk, with the samples within its reach."""
+    """Applies it to each chunk, with the samples within its reach. The ends are held that far."""
 
     def __init__(self, apply: Apply, reach: int, width: int, owner: str) -> None:
         self._apply, self._reach, self._owner = apply, reach, owner
-        self._held, self._first, self._n_out = np.empty((width, 0)), 0, 0
+        self._held, self._n_out = np.empty((width, 0)), 0
+        self._has_begun = False
 
-    def _up_to(self, stop: int) -> Result:
-        held, first, own = self._held, self._first, slice(self._n_out, stop)
-        if own.stop <= own.start:
+    def push(self, x: np.ndarray) -> Result:
+        reach, head = self._reach, [] if self._has_begun else [x[:, :1]] * self._reach
+        self._has_begun |= bool(x.size)
+        self._held = held = np.hstack([self._held, *head, x])
+        if (count := held.shape[1] - 2 * reach) <= 0:
             return held[:, :0], []
+        own = slice(self._n_out, self._n_out + count)
         held.flags.writeable = False
-        y, findings = self._apply(held, slice(first, first + held.shape[1]), own)
+        y, findings = self._apply(held, slice(own.start - reach, own.stop + reach), own)
         if np.shape(y) != held.shape:
             raise ValueError(f"{self._owner} must give samples in the shape of its block.")
-        self._n_out, self._first = stop, max(stop - self._reach, 0)
-        self._held = held[:, self._first - first :]
+        self._held, self._n_out = held[:, count:], own.stop
         marks = [
             (label, -1, time, is_start)
             for onset, duration, label in findings.events
             for time, is_start in ((onset, True), (onset + duration, False))
         ]
-        return _checked(y[:, own.start - first : stop - first], len(held), self._owner), marks
-
-    def push(self, x: np.ndarray) -> Result:
-        self._held = np.hstack([self._held, x])
-        return self._up_to(self._first + self._held.shape[1] - self._reach)
+        return _checked(y[:, reach : reach + count], len(held), self._owner), marks
 
     def flush(self) -> Result:
-        return self._up_to(self._first + self._held.shape[1])
+        return self.push(self._held[:, -1:].repeat(self._reach, axis=1))
 
 
 class AsWritten:

@@ -20,7 +20,6 @@ from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings, Note
 from eegsieve.recipes.engine.signal import Signal
 from eegsieve.recipes.engine.step import Block, Live, Operator
-from eegsieve.recipes.steps.steady import DRIFT_EDGE
 from eegsieve.recording.channels import INTRACRANIAL_TYPES, eog_rows, kind_of
 from eegsieve.recording.events import Event, joined
 
@@ -114,7 +113,7 @@ class EpisodeRemover(InBlocks, Operator):
 
         assert self.known, "a cleaner has learnt it from a calibration"
         ecg = next((row for row in (live.ecg, *(self.ecg_rows or ())) if row is not None), None)
-        scalp = Scalp(self.sfreq, self.good, self._zones(), ecg, None if is_level else DRIFT_EDGE)
+        scalp = Scalp(self.sfreq, self.good, self._zones(), ecg, is_level)
         return forms_of(self.known, scalp, live.width, live.allowed)
 
     def _live(self, live: Live) -> list[Form]:
