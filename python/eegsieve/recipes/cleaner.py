@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -176,7 +177,7 @@ class Cleaner:
         (23, 5)
         """
         names = None if ch_names is None else [str(name) for name in ch_names]
-        return Stream(program_of(self._recipe), self._knowledge, max_delay, names)
+        return stream_of(self, max_delay, names)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it to a file, which holds no pickle; docs/cleaners.md has the format.
@@ -308,6 +309,18 @@ def knowledge_of(cleaner: Cleaner) -> Knowledge:
 
 def program_for(cleaner: Cleaner) -> Program:
     return program_with(program_of(cleaner.recipe), knowledge_of(cleaner))
+
+
+def stream_of(
+    cleaner: Cleaner,
+    max_delay: float | None,
+    ch_names: Sequence[str] | None,
+    kinds: Sequence[str] | None = None,
+    sfreq: float | None = None,
+) -> Stream:
+    """`kinds` has one for each name, and `sfreq` serves a cleaner that was given no rate."""
+    knowledge = replace(knowledge_of(cleaner), sfreq=cleaner.sfreq or sfreq)
+    return Stream(program_of(cleaner.recipe), knowledge, max_delay, ch_names, kinds)
 
 
 def packed(cleaner: Cleaner) -> storage.Packed:

@@ -125,8 +125,9 @@ def test_a_hurried_swt_shrinks_its_finest_levels(eeg):
 def test_vmd_is_the_gains_at_the_learnt_centres(x, simd, settings):
     cleaner = fit(x, steps.VmdDenoise(**settings), SFREQ)
     result, expected = streamed(cleaner.stream(), x, AWKWARD), cleaner.apply(x)
-    assert_close(result[:, 1000:-1000], expected[:, 1000:-1000], 2e-3, 2e-3)
-    assert rms(expected - x) > 5 * rms((result - expected)[:, 1000:-1000])
+    # With "auto" a finished signal keeps its mean, and a stream its first level.
+    error = signal.detrend((result - expected)[:, 1000:-1000], type="constant")
+    assert rms(error) < min(2e-3 * rms(x), rms(expected - x) / 5)
 
 
 def test_interpolation_also_fills_a_channel_that_sends_nothing(eeg, simd):

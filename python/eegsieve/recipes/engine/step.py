@@ -224,6 +224,7 @@ class Traits(NamedTuple):
     need_in_passes: Need | None = None  # if its operators need less, one at a time
     stack: Callable[[Any], Operator] | None = None  # makes one operator of a batch's
     needs_scores: bool = False
+    not_live: str = ""  # why it has no live form, whatever it learns, and the remedy
     pools_below: float = 0  # seconds; shorter trials teach the recipe together
     # What it does to the times, the rate and the channels.
     seconds: float | None = None  # it keeps only so many

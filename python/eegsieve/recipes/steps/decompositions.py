@@ -14,7 +14,7 @@ from eegsieve._base.text import listed
 from eegsieve.methods.decompositions import adaptive, vmd, vmd_gains, wavelet_denoising, wavelets
 from eegsieve.methods.decompositions.vmd_choice import alpha_or_auto, count_or_auto, is_auto
 from eegsieve.methods.live import filters as causal
-from eegsieve.methods.live.forms import Form, NoLiveForm
+from eegsieve.methods.live.forms import Form
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings
 from eegsieve.recipes.engine.signal import Signal
@@ -221,12 +221,10 @@ class AdaptiveFilter(PlainStep):
         n_parts = self.n_components or adaptive.COMPONENTS[self.decomposition]
         return Traits(
             on_host=self.decomposition == "emd",
+            not_live=f"it weighs the whole signal's {self.decomposition.upper()} components. "
+            "Use wavelet_denoise or vmd_denoise",
             need=lambda n_times: Need(copies=n_parts + 6, rows=max(fft_rows(n_times), 12)),
         )
 
     def _call(self, block: Block) -> Array:
         return adaptive.adaptive_filter(block.samples, **settings_of(self), **block.compute)
-
-    def _form(self, live: Live) -> Form:
-        method = self.decomposition.upper()
-        raise NoLiveForm(f"it weighs the whole signal's {method} components. Use wavelet_denoise")

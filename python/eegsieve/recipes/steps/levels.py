@@ -63,7 +63,7 @@ class ScaleRange(_Range):
 
     @property
     def _traits(self) -> Traits:
-        return Traits(prepares=True)
+        return Traits(prepares=True, not_live="it needs the whole signal's range. Drop it")
 
     def _call(self, block: Block) -> Array:
         return levels.scale_range(block.samples, self.low, self.high, **block.compute)

@@ -36,7 +36,7 @@ class Crop(PlainStep):
 
     @property
     def _traits(self) -> Traits:
-        return Traits(prepares=True, seconds=self.seconds)
+        return Traits(prepares=True, seconds=self.seconds, not_live="a stream has no end. Drop it")
 
     def _call(self, block: Block) -> Array:
         return block.samples[:, : samples_in(self.seconds, block.facts.sfreq)] * 1  # a copy

@@ -33,6 +33,17 @@ class Plan(NamedTuple):
     replaces_faults: bool = False
 
 
+def _refusal(name: str, reason: object) -> ValueError:
+    return ValueError(f"The step {name} cannot run live, as {reason}.")
+
+
+def require_live(program: Program) -> None:
+    """As far as that is known before anything is learnt."""
+    for step, traits in zip(program.steps, program.traits, strict=True):
+        if traits.not_live:
+            raise _refusal(step.name, traits.not_live)
+
+
 class _Request(NamedTuple):
     name: str  # of its step
     ask: Callable[[Live], Sequence[Form]]
@@ -43,7 +54,7 @@ class _Request(NamedTuple):
         try:
             return self.ask(self.live._replace(allowed=allowed / self.pace + _ROUNDING))
         except NoLiveForm as reason:
-            raise ValueError(f"The step {self.name} cannot run live, as {reason}.") from None
+            raise _refusal(self.name, reason) from None
 
     def delay_of(self, forms: Sequence[Form]) -> float:
         return self.pace * sum(form.delay for form in forms)
@@ -90,6 +101,7 @@ def plan_for(
     program: Program, knowledge: Knowledge, group: Group, has_ecg: bool, allowed: float
 ) -> Plan:
     """With `has_ecg`, one may be added as a last channel. The plan's width tells if it is."""
+    require_live(program)
     operators = [operator for own in group.operators for operator in own]
     has_ecg &= all(is_built_in(type(operator)) for operator in operators)
     count = len(group.bads)

@@ -59,7 +59,7 @@ class Stream:
         _knowledge: Knowledge,
         _max_delay: float | None,
         _ch_names: Sequence[str] | None,
-        _kinds: Sequence[str] | None = None,
+        _kinds: Sequence[str] | None,
         /,
     ) -> None:
         self._knowledge = knowledge = _knowledge
