@@ -130,6 +130,11 @@ def _events(
     return sorted(events)
 
 
+def kind_of_channel(name: str, stated: str) -> str:
+    """Many drivers call every channel EEG, so that word alone settles nothing."""
+    return kind_of(name) if stated in ("eeg", *_UNTYPED) else _KINDS.get(stated, "misc")
+
+
 def _describe_channels(source: Source, stream: Stream) -> None:
     described = _field(stream["info"], "desc", "channels")
     channels = described.get("channel", []) if isinstance(described, dict) else []
@@ -139,8 +144,7 @@ def _describe_channels(source: Source, stream: Stream) -> None:
     source.kinds, stated, details, positions = [], [], {}, {}
     for row, (name, channel) in enumerate(zip(source.names, channels, strict=True)):
         given, unit = _field(channel, "type").lower(), _field(channel, "unit")
-        # Many drivers call every channel EEG, so that word alone settles nothing.
-        kind = kind_of(name) if given in ("eeg", *_UNTYPED) else _KINDS.get(given, "misc")
+        kind = kind_of_channel(name, given)
         scale = microvolts_per(unit) if kind in VOLTAGE_KINDS else 1
         per_count = float(_field(channel, "scaling_factor") or 1)  # as Brain Products send it
         source.rows[row] *= (scale or 1) * (per_count if per_count and kind != "stim" else 1)
