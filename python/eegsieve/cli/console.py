@@ -11,11 +11,15 @@ import click
 _MOST_NOTES = 8
 
 
-def say(text: str, stream: TextIO | None = None) -> None:
+def printable(text: str, stream: TextIO) -> str:
     """Names from files cannot send control codes to the terminal, or fail to encode."""
-    stream = stream or sys.stdout
     encoding, safe = stream.encoding or "utf-8", re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
-    print(safe.encode(encoding, "backslashreplace").decode(encoding), file=stream)
+    return safe.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def say(text: str, stream: TextIO | None = None) -> None:
+    stream = stream or sys.stdout
+    print(printable(text, stream), file=stream)
 
 
 def complain(text: str) -> None:
