@@ -8,37 +8,56 @@
 namespace eegsieve::live {
 
 // The latest peaks of some measure of each channel, and how large they may be.
-struct Peaks {
-  static constexpr double kAlone = 8;  // times any other channel; the skull spreads the brain wider
+class Peaks {
+ public:
+  Peaks(const Design& design, const std::string& name, size_t width, double decay)
+      : sizes_(width),
+        alone_limits_(design.values(name + "_alone", width)),
+        gross_limits_(design.values(name + "_gross", width)),
+        decay_(decay) {}
 
-  Peaks(const Design& design, const std::string& name, size_t width)
-      : sizes(width),
-        alone_limits(design.values(name + "_alone", width)),
-        gross_limits(design.values(name + "_gross", width)) {}
+  // Whether any is beyond a limit.
+  bool update(const double* __restrict values) {
+    double* __restrict const sizes = sizes_.data();
+    const double *const alone = alone_limits_.data(), *const gross = gross_limits_.data();
+    const double decay = decay_;
+    size_t n_beyond = 0;
+    for (size_t i = 0, width = sizes_.size(); i < width; ++i) {
+      const double size = std::max(std::abs(values[i]), decay * sizes[i]);
+      sizes[i] = size;
+      n_beyond += (size > alone[i]) | (size > gross[i]);
+    }
+    return n_beyond > 0;
+  }
+
+  void forget(size_t channel) { sizes_[channel] = 0; }
 
   // Of the channels that count, the two largest and how many are gross.
   void survey(const std::vector<char>& counts) {
-    first = second = 0;
-    n_gross = 0;
-    for (size_t i = 0; i < sizes.size(); ++i) {
-      const double size = counts[i] ? sizes[i] : 0;
-      second = std::max(second, std::min(first, size));
-      first = std::max(first, size);
-      n_gross += size > gross_limits[i];
+    first_ = second_ = 0;
+    n_gross_ = 0;
+    for (size_t i = 0; i < sizes_.size(); ++i) {
+      const double size = counts[i] ? sizes_[i] : 0;
+      second_ = std::max(second_, std::min(first_, size));
+      first_ = std::max(first_, size);
+      n_gross_ += size > gross_limits_[i];
     }
   }
 
   bool is_wild(size_t channel, bool counts, size_t most_gross) const {
-    const double size = counts ? sizes[channel] : kRelapse * sizes[channel];
-    const double rival = counts && size == first ? second : first;
-    return (size > alone_limits[channel] && size > kAlone * rival) ||
-           (size > gross_limits[channel] && n_gross <= most_gross);
+    const double size = counts ? sizes_[channel] : kRelapse * sizes_[channel];
+    const double rival = counts && size == first_ ? second_ : first_;
+    return (size > alone_limits_[channel] && size > kAlone * rival) ||
+           (size > gross_limits_[channel] && n_gross_ <= most_gross);
   }
 
+ private:
+  static constexpr double kAlone = 8;  // times any other channel; the skull spreads the brain wider
   static constexpr double kRelapse = 2;  // a channel that is out must be so much calmer
-  Values sizes, alone_limits, gross_limits;
-  double first = 0, second = 0;
-  size_t n_gross = 0;
+
+  Values sizes_, alone_limits_, gross_limits_;
+  double decay_, first_ = 0, second_ = 0;
+  size_t n_gross_ = 0;
 };
 
 class Guard : public Stage {
@@ -50,8 +69,8 @@ class Guard : public Stage {
         tolerances_(design.values("tolerances", width_)),
         jumps_(design.values("jumps", width_)),
         precision_(design.rows("precision", width_ * width_)),
-        deviations_(design, "deviation", width_),
-        steps_(design, "step", width_),
+        deviations_(design, "deviation", width_, 1 - pace_of(kPeakSeconds, sfreq_)),
+        steps_(design, "step", width_, 1 - pace_of(kPeakSeconds, sfreq_)),
         flat_(episode_for_each_channel(context, "flat", sfreq_)),
         wild_(episode_for_each_channel(context, "wild", sfreq_)) {}
 
@@ -63,26 +82,32 @@ class Guard : public Stage {
 
   bool is_faulty(size_t i) const { return flat_[i].is_on() || wild_[i].is_on(); }
 
-  void measure(const double* frame) {
-    if (now_ == 0) levels_ = anchors_ = previous_ = Values(frame, frame + width_);
-    for (size_t i = 0; i < width_; ++i) {
-      centred_[i] = frame[i] + shifts_[i] - levels_[i];
-      deviations_.sizes[i] = std::max(std::abs(centred_[i]), decay_ * deviations_.sizes[i]);
-      steps_.sizes[i] = std::max(std::abs(frame[i] - previous_[i]), decay_ * steps_.sizes[i]);
-      previous_[i] = frame[i];
-      const bool is_still = std::abs(frame[i] - anchors_[i]) <= tolerances_[i];
-      anchors_[i] = is_still ? anchors_[i] : frame[i];
-      n_still_[i] = is_still ? n_still_[i] + 1 : 0;
+  // Whether any has been still for too long.
+  bool count_still(const double* __restrict frame) {
+    double* __restrict const anchors = anchors_.data();
+    double* __restrict const counts = n_still_.data();
+    const double* const tolerances = tolerances_.data();
+    const double limit = still_;
+    size_t n_flat = 0;
+    for (size_t i = 0, width = width_; i < width; ++i) {
+      const double value = frame[i], anchor = anchors[i];
+      const double is_still = std::abs(value - anchor) <= tolerances[i];
+      anchors[i] = is_still ? anchor : value;
+      counts[i] = is_still * (counts[i] + 1);
+      n_flat += counts[i] >= limit;
     }
+    return n_flat > 0;
   }
 
-  // Most frames have nothing to judge.
-  bool is_suspect() const {
-    bool found = n_faulty_ > 0;
-    for (size_t i = 0; i < width_; ++i)
-      found |= (deviations_.sizes[i] > lowest_deviations_[i]) |
-               (steps_.sizes[i] > lowest_steps_[i]) | ((n_still_[i] >= still_) & (watched_[i] > 0));
-    return found;
+  // Whether there is anything to judge, which most frames do not have.
+  bool measure(const double* frame) {
+    if (now_ == 0) levels_ = anchors_ = previous_ = Values(frame, frame + width_);
+    for (size_t i = 0; i < width_; ++i) centred_[i] = frame[i] + shifts_[i] - levels_[i];
+    for (size_t i = 0; i < width_; ++i) previous_[i] -= frame[i];
+    const bool is_far = deviations_.update(centred_.data());
+    const bool is_abrupt = steps_.update(previous_.data());
+    std::copy_n(frame, width_, previous_.data());
+    return count_still(frame) || is_far || is_abrupt || n_faulty_ > 0;
   }
 
   void judge(const double* frame) {
@@ -105,7 +130,7 @@ class Guard : public Stage {
         wild_[i].set(is_wild, now_);
         calm_at_[i] = now_ + calm_;
         if (is_far) follow_jump(i, frame[i]);
-        steps_.sizes[i] = 0;
+        steps_.forget(i);
       } else if (is_faulty(i) && now_ >= calm_at_[i]) {
         readmit(i, frame[i]);
       }
@@ -115,7 +140,8 @@ class Guard : public Stage {
   // The channel's new offset is hidden from the later stages, whose filters would ring with it.
   void follow_jump(size_t channel, double value) {
     shifts_[channel] = levels_[channel] - value;
-    centred_[channel] = deviations_.sizes[channel] = 0;
+    centred_[channel] = 0;
+    deviations_.forget(channel);
   }
 
   void readmit(size_t channel, double value) {
@@ -154,8 +180,7 @@ class Guard : public Stage {
   }
 
   void step(double* frame) override {
-    measure(frame);
-    if (is_suspect()) judge(frame);
+    if (measure(frame)) judge(frame);
     if (!precision_.empty()) {
       for (size_t i = 0; i < width_; ++i) frame[i] += shifts_[i];
       if (prepare_prediction()) {
@@ -163,14 +188,7 @@ class Guard : public Stage {
         for (size_t i : out_) frame[i] = levels_[i] + centred_[i];
       }
     }
-    for (size_t i = 0; i < width_; ++i) levels_[i] += level_pace_ * centred_[i];
-  }
-
-  Values lowest_limits(const Peaks& peaks) const {
-    Values limits(width_, INFINITY);
-    for (size_t i = 0; i < width_; ++i)
-      if (watched_[i]) limits[i] = std::min(peaks.alone_limits[i], peaks.gross_limits[i]);
-    return limits;
+    add_rows(&level_pace_, 1, [&](size_t) { return centred_.data(); }, width_, levels_.data());
   }
 
   double sfreq_;
@@ -182,13 +200,10 @@ class Guard : public Stage {
   std::vector<Episode> flat_, wild_;
 
   const double level_pace_ = pace_of(kLevelSeconds, sfreq_);
-  const double decay_ = 1 - pace_of(kPeakSeconds, sfreq_);
   const double still_ = std::max(samples_in(kStillSeconds, sfreq_), kFewestStill);
   const size_t calm_ = samples_in(kCalmSeconds, sfreq_);
   const size_t n_watched_ = width_ - std::count(watched_.begin(), watched_.end(), 0.0);
   const size_t most_faulty_ = std::max<size_t>(n_watched_ / kChannelsPerFault, 1);
-  const Values lowest_deviations_ = lowest_limits(deviations_);
-  const Values lowest_steps_ = lowest_limits(steps_);
 
   Values levels_, anchors_, previous_;
   Values shifts_ = Values(width_), centred_ = Values(width_), n_still_ = Values(width_);

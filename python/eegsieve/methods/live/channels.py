@@ -91,7 +91,7 @@ def guard(
     if np.count_nonzero(watched) < 2:
         return None
     deviations, steps = (
-        widened(np.maximum(each, np.median(each[watched])), width)
+        widened(np.where(watched, np.maximum(each, np.median(each[watched])), np.inf), width, np.inf)
         for each in (usual.deviations, usual.steps)
     )
     alone = 1 if is_scalp and np.count_nonzero(watched) >= _FEWEST_NEIGHBOURS else np.inf
@@ -99,11 +99,11 @@ def guard(
     numbers = {
         "sfreq": sfreq,
         "watched": widened(watched, width),
-        "tolerances": widened(tolerances, width),
+        "tolerances": widened(np.where(watched, tolerances, -1), width, -1),
         "jumps": _DEVIATION_ALONE * deviations,
-        "deviation_alone": np.where(deviations > 0, _DEVIATION_ALONE * deviations, 1) * alone,
+        "deviation_alone": _DEVIATION_ALONE * deviations * alone,
         "deviation_gross": _GROSS * deviations,
-        "step_alone": np.where(steps > 0, _STEP_ALONE * steps, 1) * alone,
+        "step_alone": _STEP_ALONE * steps * alone,
         "step_gross": _GROSS * steps,
         "precision": _precision(usual, watched, width) if replaces else (),
     }
