@@ -29,6 +29,7 @@ class Eyes {
         slow_(width_, samples_in(kRiseSeconds, sfreq_ / tick_) + 2, true),
         scores_(detectors_.n_out(), samples_in(kWaveSeconds, sfreq_ / tick_) + 2, true),
         gate_(sfreq_, kClosingSeconds),
+        core_(sfreq_, kClosingSeconds),
         episode_(context, "removed/eye", sfreq_) {
     if (detectors_.n_out() > 2 * judge_.n_patterns()) design.refuse("detectors");
   }
@@ -52,9 +53,11 @@ class Eyes {
   void remove(double* removed, size_t sample) {
     const double share = gate_.at(sample);
     episode_.set(share > 0, sample);
-    if (share > 0)
-      sources_.remove(removed,
-                      [&](size_t, double excess) { return share * excess / (excess + 1); });
+    const double in_core = std::min(core_.at(sample), share);
+    if (share == 0) return;
+    sources_.remove(removed, [&](size_t lane, double excess) {
+      return (lane < judge_.n_patterns() ? share : in_core) * excess / (excess + 1);
+    });
   }
 
  private:
@@ -156,6 +159,7 @@ class Eyes {
       believed_ = std::max(now < gate_.end() ? believed_ : 0, field.power);
       const size_t foot = earlier(now, rise.foot * tick_ + samples(kLeadSeconds));
       gate_.cover(foot, now + samples(kCoreSeconds));
+      core_.cover(foot, now + samples(kCoreSeconds));
       watch.tail_until = now + samples(kTailSeconds);
     } else if (!field.is_possible && field.power > kOutgrown * believed_ && now < gate_.end()) {
       // It was the start of a wave of the brain, which has mostly not gone out yet.
@@ -194,7 +198,7 @@ class Eyes {
   FieldJudge judge_;
   Sources sources_;
   History slow_, scores_;
-  Gate gate_;
+  Gate gate_, core_;  // the tail after the core lies in the slowest band alone
   Episode episode_;
 
   Values field_ = Values(width_), newest_ = Values(detectors_.n_out());
