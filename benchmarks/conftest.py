@@ -6,7 +6,7 @@ from scipy.signal import resample_poly
 
 import eegsieve as es
 from eegsieve.checking.measuring import hardware_in_words
-from racing import COLUMNS, LIMIT_COLUMNS, LIMITS, ROWS, Race
+from racing import CHUNK_COLUMNS, CHUNKS, COLUMNS, LIMIT_COLUMNS, LIMITS, ROWS, Race
 from support import DATA
 
 
@@ -37,7 +37,7 @@ def race(benchmark):
 
 def pytest_terminal_summary(terminalreporter):
     terminalreporter.write_line(hardware_in_words())
-    for columns, rows in ((COLUMNS, ROWS), (LIMIT_COLUMNS, LIMITS)):
+    for columns, rows in ((COLUMNS, ROWS), (CHUNK_COLUMNS, CHUNKS), (LIMIT_COLUMNS, LIMITS)):
         terminalreporter.write_line("")
         for row in [columns, ["---"] * len(columns), *rows]:
             terminalreporter.write_line("| " + " | ".join(row) + " |")

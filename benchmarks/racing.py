@@ -15,7 +15,8 @@ from support import command, run_python
 
 COLUMNS = ["Work", "Ours", "Fastest peer", "Its time", "Ratio", "Other peers", "Floor", "Error"]
 LIMIT_COLUMNS = ["Work", "Measured", "Limit"]
-ROWS, LIMITS = [], []
+CHUNK_COLUMNS = ["A chunk of 10 samples", "By", "Median", "99th percentile", "Ratio", "Error"]
+ROWS, LIMITS, CHUNKS = [], [], []
 _forked_work = None  # what the workers of a process pool inherit
 
 
@@ -23,7 +24,7 @@ def duration(seconds):
     return f"{seconds:,.1f} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
 
 
-def _ratio(value):
+def in_times(value):
     return f"{value:,.0f}x" if value >= 20 else f"{value:.2g}x" if value < 1 else f"{value:.1f}x"
 
 
@@ -126,8 +127,8 @@ class Race:
     def record(work, seconds, peers, floor=None, error=None, target=0):
         fastest, *slower = sorted(peers, key=peers.get)
         ratio = peers[fastest] / seconds
-        verdict = _ratio(ratio) + f", MISSED {_ratio(target)}" * bool(ratio < target)
-        others = "; ".join(f"{name} {_ratio(peers[name] / seconds)}" for name in slower)
+        verdict = in_times(ratio) + f", MISSED {in_times(target)}" * bool(ratio < target)
+        others = "; ".join(f"{name} {in_times(peers[name] / seconds)}" for name in slower)
         row = [work, duration(seconds), fastest, duration(peers[fastest]), verdict, others]
         row += [duration(floor) if floor else "", "" if error is None else f"{error:.0e}"]
         ROWS.append(row)
