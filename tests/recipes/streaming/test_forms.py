@@ -127,7 +127,17 @@ def test_vmd_is_the_gains_at_the_learnt_centres(x, simd, settings):
     result, expected = streamed(cleaner.stream(), x, AWKWARD), cleaner.apply(x)
     # With "auto" a finished signal keeps its mean, and a stream its first level.
     error = signal.detrend((result - expected)[:, 1000:-1000], type="constant")
-    assert rms(error) < min(2e-3 * rms(x), rms(expected - x) / 5)
+    assert rms(error) < min(5e-3 * rms(x), rms(expected - x) / 5)
+
+
+def test_a_hurried_vmd_is_cut_short_and_then_has_minimum_phase(eeg):
+    x = eeg[:3, 5000:15_000]
+    cleaner = fit(x, steps.VmdDenoise(), SFREQ)
+    short, quickest = cleaner.stream(max_delay=0.05), cleaner.stream(max_delay=0)
+    assert (short.delay, "shorter filter" in short.notes[0]) == (25, True)
+    assert_close(streamed(short, x), cleaner.apply(x), 0.05)
+    assert "minimum phase" in quickest.notes[0]
+    assert_close(*(signal.welch(y)[1] for y in (streamed(quickest, x), cleaner.apply(x))), 0.02)
 
 
 def test_interpolation_also_fills_a_channel_that_sends_nothing(eeg, simd):

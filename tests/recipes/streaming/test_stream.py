@@ -18,8 +18,8 @@ from support import NAMES, ROOT, assert_close
 
 SFREQ = 250
 WHOLE_SIGNAL = {
-    "cbaemd": "adaptive_filter.*EMD",
-    "cbavmd": "adaptive_filter.*VMD",
+    "cbaemd": "adaptive_filter.*emd",
+    "cbavmd": "adaptive_filter.*vmd",
     "cbawd": "adaptive_filter",
     "vmd-paper": "crop",
 }

@@ -16,7 +16,7 @@ MEMORY_SECONDS = 60.0  # over which a stream measures what a finished signal wou
 _CAUSAL = "runs forward only, so it shifts the phase, and its gain is the root of the usual one"
 _OVERSAMPLING = 16  # of a spectrum, so that its cepstrum does not wrap around
 _LEAST_GAIN = 1e-8  # keeps the logarithm finite
-_GAIN_ERROR = 1e-3  # that cutting off a response may cause
+_GAIN_ERROR, _HURRIED_GAIN_ERROR = 1e-3, 0.05  # RMS, that cutting off a response may cause
 _LONGEST_REACH = 2.0  # seconds
 _FEWEST_CROSSINGS = 2  # of a resampler's sinc
 _PROBE_RATE, _N_PROBES = 50.0, 1500  # Hz, and how many count for a percentile
@@ -54,10 +54,13 @@ def symmetric(taps: np.ndarray, dc_gains: np.ndarray, allowed: float) -> Form:
 
 def from_gains(gains: np.ndarray, dc_gains: np.ndarray, sfreq: float, allowed: float) -> Form:
     """`gains` is (n_channels, n_points), from 0 Hz to half the rate."""
-    response = abs(np.fft.irfft(gains))[:, : gains.shape[1] - 1]
-    beyond = 2 * response[:, ::-1].cumsum(axis=1).max(axis=0)
-    reach = min(int(np.count_nonzero(beyond > _GAIN_ERROR)), round(_LONGEST_REACH * sfreq))
-    return symmetric(taps_of(gains, min(reach, gains.shape[1] - 2)), dc_gains, allowed)
+    energies = np.square(np.fft.irfft(gains)[:, 1 : gains.shape[1] - 1])
+    errors = np.sqrt(2 * energies[:, ::-1].cumsum(axis=1).max(axis=0))[::-1]  # for each reach
+    reach = min(int(np.count_nonzero(errors > _GAIN_ERROR)), round(_LONGEST_REACH * sfreq))
+    if reach > allowed and (error := errors[int(allowed)]) <= _HURRIED_GAIN_ERROR:
+        note = f"has a shorter filter to keep within max_delay, so its gains are off by {error:.1%}"
+        return _convolution(taps_of(gains, int(allowed)), int(allowed), dc_gains, note)
+    return symmetric(taps_of(gains, reach), dc_gains, allowed)
 
 
 def _window_delay(window: int, allowed: float) -> tuple[int, str]:

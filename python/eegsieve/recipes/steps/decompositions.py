@@ -221,7 +221,7 @@ class AdaptiveFilter(PlainStep):
         n_parts = self.n_components or adaptive.COMPONENTS[self.decomposition]
         return Traits(
             on_host=self.decomposition == "emd",
-            not_live=f"it weighs the whole signal's {self.decomposition.upper()} components. "
+            not_live=f"it weighs the whole signal's components ({self.decomposition}). "
             "Use wavelet_denoise or vmd_denoise",
             need=lambda n_times: Need(copies=n_parts + 6, rows=max(fft_rows(n_times), 12)),
         )
