@@ -43,7 +43,7 @@ def chunks_of(x):
 
 
 def timed(works):
-    """Each side's times and results. The sides take turns, so that all meet the same machine."""
+    """Each side's times and some results. The sides take turns, so all meet the same machine."""
     times, results = ({name: [] for name in works} for _ in range(2))
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         for first in range(0, max(len(inputs) for _, inputs in works.values()), 100):
@@ -52,7 +52,8 @@ def timed(works):
                     started = time.perf_counter()
                     result = call(chunk)
                     times[name].append(time.perf_counter() - started)
-                    results[name].append(result)
+                # To keep every result would mostly time the system's fresh pages.
+                results[name].append(result)
     return times, results
 
 
