@@ -211,12 +211,14 @@ def test_with_no_stream_or_several_it_lists_what_it_saw(saved, capsys, tmp_path)
 def test_local_needs_no_settings_of_the_users(subject, start, tmp_path):
     es.write(subject, tmp_path / "one.fif")
     bare = {"env": {key: value for key, value in os.environ.items() if key != "LSLAPICFG"}}
-    playing = start("replay", tmp_path / "one.fif", "--local", "--wait", "--speed", 20, **bare)
+    quick = "--speed", 20
+    playing = start("replay", tmp_path / "one.fif", "--local", "--wait", "--loop", *quick, **bare)
     read_until(playing, "Playing one: 20 channels at 250 Hz")
     bound = {each.laddr for each in psutil.Process(playing.pid).net_connections()}
     assert {address for address, port in bound if port == 16571} == {"127.0.0.1"}
     cleaning = start("live", "--local", "--calibrate", 10, "--seconds", 20, **bare)
     assert "Publishing one-cleaned" in finished(cleaning)
+    playing.terminate()
     assert finished(playing) == ""
 
 

@@ -28,9 +28,8 @@ _local = click.option("--local", is_flag=True, help="Look and be seen on this co
 def _until_stopped() -> Iterator[threading.Event]:
     """Ctrl-C is how a stream ends, so it must not cut a chunk in two."""
     stop = threading.Event()
-    numbers = (signal.SIGINT, signal.SIGTERM) * (
-        threading.current_thread() is threading.main_thread()
-    )
+    gets_signals = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if gets_signals else ()
     before = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
     try:
         yield stop
@@ -85,7 +84,9 @@ def _settings(options: dict[str, Any]) -> Any:
 @click.option("--out-name", help="Of the result.  [default: NAME-cleaned]")
 @click.option("--record", type=o.PATH, help="A folder for what comes in and what goes out.")
 @click.option("--seconds", type=float, help="Stop after so much input, and not at Ctrl-C alone.")
-@o.together(o.flags_of(Reading, "sfreq", "channels", "variable", "true_unit"), _local, o.quiet)
+@click.option("--unit", help="V, mV, uV or nV, if the stream does not state it.")
+@o.flags_of(Reading, "sfreq", "unit", "channels", "variable", "true_unit")
+@o.together(_local, o.quiet)
 def live(name: str | None, stream_type: str | None, quiet: bool, **options: Any) -> int:
     """Clean an LSL stream, and publish the result."""
     from eegsieve.live import network, source

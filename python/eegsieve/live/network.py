@@ -14,6 +14,7 @@ _LOOPBACK = {
     "multicast": {
         "ResolveScope": "machine",
         "ListenAddress": "127.0.0.1",
+        "Interfaces": "{127.0.0.1}",
         "MachineAddresses": "{127.0.0.1}",
         "AddressesOverride": "{127.0.0.1}",
     },

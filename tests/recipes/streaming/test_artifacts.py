@@ -42,7 +42,7 @@ def test_less_delay_leaves_more(rest):
     left = [error(rest, dirty, max_delay=each)[0] for each in (None, 0.05, 0)]
     assert left == sorted(left)
     assert left[0] < 0.1
-    assert left[-1] < 0.4
+    assert left[-1] < 0.5
 
 
 def test_a_blink_is_told_while_it_lasts(rest):

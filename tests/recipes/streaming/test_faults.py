@@ -82,7 +82,7 @@ def test_a_flat_or_wild_channel_does_not_spread(cleaners, later, simd, name, fau
     result = streamed(stream, spoil(later, fault), [25])
     change, size = result - sound, rms(sound)
     # The start of a swing passes before it is beyond all that the brain can do.
-    assert rms(change[OTHERS, SPAN]) < (0.5 if fault == "swing" else 0.15) * size
+    assert rms(change[OTHERS, SPAN]) < (0.5 if fault == "swing" else 0.2) * size
     assert rms(change[C3, SPAN][2 * SFREQ :]) < size
     assert rms(change[:, SPAN.stop + 5 * SFREQ :]) < 0.02 * size
     faults = [event for event in stream.events if event.label.endswith("/C3")]

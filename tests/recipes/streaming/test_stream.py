@@ -62,7 +62,7 @@ def test_the_delay_is_exact_and_within_the_limit(cleaners, x, name, max_delay):
     assert np.isfinite(stream.flush()).all()
 
 
-@pytest.mark.parametrize("name", [name for name in LIVE if name != "fir"])
+@pytest.mark.parametrize("name", LIVE)
 def test_an_offset_leaves_no_transient(cleaners, x, name):
     offsets = np.linspace(-50_000, 50_000, len(x))[:, None]
     shifted, plain = (streamed(cleaners[name].stream(), x[:, :1500] + d) for d in (offsets, 0))
@@ -139,6 +139,14 @@ def test_channels_are_matched_by_name_and_others_pass_aligned(cleaners, x, name)
         cleaners[name].stream(ch_names=NAMES[1:])
     with pytest.warns(UserWarning, match="has not learnt Oz"):
         cleaners[name].stream(ch_names=[*NAMES, "Oz"])
+
+
+def test_a_hole_in_a_channel_that_passes_is_told_by_its_name(cleaners, x):
+    stream, both = cleaners["resampled"].stream(ch_names=[*NAMES, "Resp"]), x[[*range(19), 0]]
+    both[-1, 250:500] = np.nan
+    is_missing = np.isnan(streamed(stream, both))
+    assert (is_missing.sum(), is_missing[-1, 160:320].all()) == (160, True)
+    assert stream.events == [es.Event(1, 1, "missing/Resp")]
 
 
 def test_each_type_of_channel_has_its_own_operators(x):

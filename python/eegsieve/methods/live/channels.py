@@ -90,10 +90,13 @@ def guard(
     watched = good & (usual.deviations > 0) & (usual.steps > 0)
     if np.count_nonzero(watched) < 2:
         return None
-    deviations, steps = (
-        widened(np.where(watched, np.maximum(each, np.median(each[watched])), np.inf), width, np.inf)
-        for each in (usual.deviations, usual.steps)
-    )
+
+    def sizes_for_limits(sizes: np.ndarray) -> np.ndarray:
+        """A quiet channel may do what a usual one does, and one that is not watched anything."""
+        floored = np.maximum(sizes, np.median(sizes[watched]))
+        return widened(np.where(watched, floored, np.inf), width, np.inf)
+
+    deviations, steps = sizes_for_limits(usual.deviations), sizes_for_limits(usual.steps)
     alone = 1 if is_scalp and np.count_nonzero(watched) >= _FEWEST_NEIGHBOURS else np.inf
     tolerances = np.minimum(_STILL_DEVIATION * usual.deviations, _STILL_STEP * usual.steps)
     numbers = {

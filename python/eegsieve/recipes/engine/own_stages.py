@@ -1,13 +1,14 @@
-"""A user's operator as a stage of a stream. Each call gives samples and marks, as the core's do."""
+"""A user's operator as a stage of a stream. Each call gives samples and events."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from eegsieve.recipes.engine.findings import Findings
+from eegsieve.recording.events import Event
 
-Result = tuple[np.ndarray, list[tuple[str, int, float, bool]]]
+Result = tuple[np.ndarray, Sequence[Event]]
 # From the samples, their span and the span that is wanted.
 Apply = Callable[[np.ndarray, slice, slice], tuple[np.ndarray, Findings]]
 
@@ -39,12 +40,7 @@ class InBlocks:
         if np.shape(y) != held.shape:
             raise ValueError(f"{self._owner} must give samples in the shape of its block.")
         self._held, self._n_out = held[:, count:], own.stop
-        marks = [
-            (label, -1, time, is_start)
-            for onset, duration, label in findings.events
-            for time, is_start in ((onset, True), (onset + duration, False))
-        ]
-        return _checked(y[:, reach : reach + count], len(held), self._owner), marks
+        return _checked(y[:, reach : reach + count], len(held), self._owner), findings.events
 
     def flush(self) -> Result:
         return self.push(self._held[:, -1:].repeat(self._reach, axis=1))

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from eegsieve._base.text import listed
 from eegsieve.backends import native
 from eegsieve.methods.live.forms import Form
-from eegsieve.recipes.streaming.plan import Plan
+from eegsieve.recipes.streaming.wiring import Route
 from eegsieve.recording.events import Event
 
 MISSING = "missing"
@@ -32,15 +33,16 @@ def _parts(forms: Sequence[Form], width: int) -> list[Any]:
 
 
 class Lane:
-    """Its times are seconds since its first sample. `names` lacks any ECG beside the channels."""
+    """Its times are seconds since its first sample. `names` lacks any ECG beside the channels.
 
-    def __init__(
-        self, plan: Plan, names: Sequence[str], is_mended: np.ndarray, rate: float
-    ) -> None:
-        self._parts = _parts(plan.forms, plan.width)
-        self._width = plan.width
-        self._names, self._is_mended, self._rate = names, is_mended, rate
-        self._outcome = "removed" if plan.replaces_faults else "remaining"
+    Only the lane that `is_main` speaks for the whole stream when all its channels are missing.
+    """
+
+    def __init__(self, route: Route, names: Sequence[str], rate: float, is_main: bool) -> None:
+        self._parts, self._width = _parts(route.plan.forms, route.plan.width), route.plan.width
+        self._names, self._is_mended, self._rate = names, route.is_mended, rate
+        self._outcome = "removed" if route.plan.replaces_faults else "remaining"
+        self._all_missing = MISSING if is_main else f"{MISSING}/{listed(names)}"
         self._n_out = 0
         self._holes: list[tuple[int, float, float]] = []  # those that have ended, until they go out
         self._onsets: dict[tuple[str, int], float] = {}
@@ -49,7 +51,7 @@ class Lane:
 
     def _label(self, kind: str, channel: int) -> str:
         if channel == _ALL_CHANNELS:
-            return kind
+            return self._all_missing if kind == MISSING else kind
         kind = f"{self._outcome}/{_FAULTS[kind]}" if kind in _FAULTS else kind
         return f"{kind}/{self._names[channel]}"
 
@@ -59,20 +61,27 @@ class Lane:
     def faulty(self) -> list[str]:
         return [self._names[channel] for _, channel in self._onsets if channel != _ALL_CHANNELS]
 
-    def _enter(self, marks: Sequence[Mark]) -> None:
-        for kind, channel, time, is_start in marks:
-            if channel >= len(self._names) or (channel >= 0 and self._is_mended[channel]):
+    def _begin(self, kind: str, channel: int, time: float) -> None:
+        self._onsets[kind, channel] = time
+        if kind == MISSING or kind in _FAULTS:
+            self.new_faults.append(Event(time, 0.0, self._label(kind, channel)))
+
+    def _end(self, kind: str, channel: int, time: float) -> None:
+        onset = self._onsets.pop((kind, channel))
+        self.ended.append(Event(onset, time - onset, self._label(kind, channel)))
+        if kind == MISSING:
+            self._holes.append((channel, onset, time))
+
+    def _enter(self, marks: Sequence[Mark | Event]) -> None:
+        """A user's operator gives whole events."""
+        for mark in marks:
+            if isinstance(mark, Event):
+                self.ended.append(mark)
                 continue
-            label = self._label(kind, channel)
-            if is_start:
-                self._onsets[kind, channel] = time
-                if kind == MISSING or kind in _FAULTS:
-                    self.new_faults.append(Event(time, 0.0, label))
-                continue
-            onset = self._onsets.pop((kind, channel))
-            self.ended.append(Event(onset, time - onset, label))
-            if kind == MISSING:
-                self._holes.append((channel, onset, time))
+            kind, channel, time, is_start = mark
+            is_watched = channel < len(self._names) and not self._is_mended[channel]
+            if channel == _ALL_CHANNELS or is_watched:
+                (self._begin if is_start else self._end)(kind, channel, time)
 
     def _blank(self, y: np.ndarray) -> None:
         """What stood in for missing samples must not pass for a recording."""
@@ -82,10 +91,9 @@ class Lane:
 
         still_open = [(key[1], at, None) for key, at in self._onsets.items() if key[0] == MISSING]
         for channel, onset, end in [*self._holes, *still_open]:
+            rows = slice(None) if channel == _ALL_CHANNELS else channel
             stop = None if end is None else max(place(end), place(onset) + 1, 0)
-            y[slice(None) if channel == _ALL_CHANNELS else channel, max(place(onset), 0) : stop] = (
-                np.nan
-            )
+            y[rows, max(place(onset), 0) : stop] = np.nan
         self._holes = [hole for hole in self._holes if place(hole[2]) >= y.shape[1]]
 
     def _given_out(self, y: np.ndarray) -> np.ndarray:

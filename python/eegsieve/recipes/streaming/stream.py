@@ -224,8 +224,8 @@ class Stream:
         wiring = self._wiring
         rate, names = self._sfreq or wiring.sfreq, np.array(wiring.names, dtype=object)
         self._lanes = [
-            Lane(route.plan, names[route.rows].tolist(), route.is_mended, rate)
-            for route in wiring.routes
+            Lane(route, names[route.rows].tolist(), rate, is_main=place == 0)
+            for place, route in enumerate(wiring.routes)
         ]
         self._waiting = [np.empty((len(route.rows), 0)) for route in wiring.routes]
 
