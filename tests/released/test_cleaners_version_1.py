@@ -26,3 +26,13 @@ def test_it_still_tells_what_it_has_learnt():
     assert (cleaner.recipe.name, cleaner.sfreq, len(cleaner.bads)) == ("auto", 128, 1)
     assert {"eyes 1", "muscle 1"} <= cleaner.patterns.keys()
     assert "mains at 50.0 Hz" in str(cleaner)
+
+
+def test_it_still_knows_the_usual_channels():
+    """This one is from when cleaners first kept them, for a stream."""
+    with np.load(FOLDER / "expected.npz") as stored:
+        x = stored["input"].astype(float)
+    stream = es.Cleaner.load(FOLDER / "watching.npz").stream()
+    x[3, 200:] += 5000
+    with pytest.warns(UserWarning, match="removed/wild"):
+        assert abs(stream.push(x)[:, 200:]).max() < 1000
