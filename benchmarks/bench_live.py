@@ -114,7 +114,9 @@ def test_auto(data, race, n_channels, sfreq):
     names, first, later = eeg_of(n_channels, sfreq)
     stream, peer = es.fit(first, "auto", sfreq, names).stream(), ASR(sfreq=sfreq, cutoff=5)
     peer.fit(es.butterworth(first, sfreq, 0.5, None)[:, :15_000])
-    for_the_peer = chunks_of(es.butterworth(later, sfreq, 0.5, None))[: 300 * 64**2 // n_channels**2]
+    for_the_peer = chunks_of(es.butterworth(later, sfreq, 0.5, None))[
+        : 300 * 64**2 // n_channels**2
+    ]
     times, _ = timed(
         {"Ours": (stream.push, chunks_of(later)), "ASR": (peer.transform, for_the_peer)}
     )
