@@ -7,7 +7,7 @@ import numpy as np
 from eegsieve._base import caveats
 from eegsieve._base.arrays import Array
 from eegsieve._base.checks import choice, number, odd, positive, whole
-from eegsieve.methods.filters import temporal
+from eegsieve.methods.filters import checked_designs, temporal
 from eegsieve.methods.live import filters as causal
 from eegsieve.methods.live.forms import Form
 from eegsieve.recipes.engine.facts import Facts
@@ -55,7 +55,7 @@ class _Band(PlainStep):
         return function(block.samples, block.facts.sfreq, **settings_of(self), **block.compute)
 
     def _form(self, live: Live) -> Form:
-        design = getattr(temporal, f"{self.name}_design")
+        design = getattr(checked_designs, f"{self.name}_design")
         return causal.recursive(design(live.facts.sfreq, **settings_of(self)).sections)
 
 
@@ -116,7 +116,7 @@ class Fir(_Band):
     edges: str = setting(choice, temporal.EDGES)
 
     def _form(self, live: Live) -> Form:
-        taps = temporal.fir_design(live.facts.sfreq, self.l_freq, self.h_freq, self.n_taps)
+        taps = checked_designs.fir_design(live.facts.sfreq, self.l_freq, self.h_freq, self.n_taps)
         return causal.symmetric(taps, np.full(live.width, taps.sum()), live.allowed)
 
 
@@ -166,7 +166,7 @@ class Notch(PlainStep):
         )
 
     def _form(self, live: Live) -> Form:
-        design = temporal.notch_design(live.facts.sfreq, self.freq, self.quality)
+        design = checked_designs.notch_design(live.facts.sfreq, self.freq, self.quality)
         return causal.recursive(design.sections)
 
 
