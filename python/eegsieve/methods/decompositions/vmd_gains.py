@@ -30,17 +30,16 @@ class Bank:
         usual = np.bincount(counts).argmax()
         return np.median(self.centres[counts == usual, :usual], axis=0)
 
-    def at(self, frequencies: np.ndarray) -> np.ndarray:
-        """Each channel's gains at these frequencies, in cycles per sample."""
+    def at(self, frequencies: np.ndarray, channel: int) -> np.ndarray:
+        """A channel's gains at these frequencies, in cycles per sample."""
         points = np.arange(self.gains.shape[1]) * self.spacing
-        return np.array([np.interp(frequencies, points, own) for own in self.gains])
+        return np.interp(frequencies, points, self.gains[channel])
 
     def apply(self, backend: Backend, rows: Array, channels: np.ndarray) -> Array:
         bins = np.arange(rows.shape[1]) / (2 * rows.shape[1])
-        points = np.arange(self.gains.shape[1]) * self.spacing
         spectra = backend.dct(rows)
         for channel in np.unique(channels).tolist():
-            gain = np.interp(bins, points, self.gains[channel])
+            gain = self.at(bins, channel)
             gain[0] = 1 if self.keeps_mean else gain[0]
             own = np.flatnonzero(channels == channel).tolist()
             spectra[own] *= backend.take(gain.astype(f"f{spectra.itemsize}"))

@@ -184,8 +184,12 @@ class ModeFilter(Operator):
         return self.bank.apply(block.backend, block.samples, block.channels), NOTHING
 
     def _live(self, live: Live) -> list[Form]:
-        gains = self.bank.at(np.linspace(0, 0.5, _N_LIVE_GAINS))
-        gains = np.vstack([gains, np.ones((live.width - len(gains), _N_LIVE_GAINS))])
+        frequencies, gains = (
+            np.linspace(0, 0.5, _N_LIVE_GAINS),
+            np.ones((live.width, _N_LIVE_GAINS)),
+        )
+        for channel in range(len(self.bank.gains)):
+            gains[channel] = self.bank.at(frequencies, channel)
         dc_gains = np.ones(live.width) if self.bank.keeps_mean else gains[:, 0]
         return [causal.from_gains(gains, dc_gains, live.sfreq, live.allowed)]
 
