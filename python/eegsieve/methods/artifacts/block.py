@@ -13,7 +13,7 @@ from eegsieve.methods.artifacts.masks import TINY, probes, smooth, spread
 
 _EDGES = (1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0)  # Hz
 _UNIT_PROBES = 300
-_HIGHEST_EDGE = 0.42  # of the rate; a band above that would hold only the anti-alias filter's slope
+HIGHEST_EDGE = 0.42  # of the rate; a band above that would hold only the anti-alias filter's slope
 _SETTLING_CYCLES = 2.0  # of a filter's edge
 _WINDOW_SECONDS = (1.28, 0.64, 0.32)  # the first holds two cycles of the slowest edge
 _FEWEST_WINDOWS = 12  # for a covariance to be usable
@@ -38,7 +38,7 @@ def _few_probes(n_times: int, normal: np.ndarray | None) -> np.ndarray:
 
 
 def _edges_at(sfreq: float) -> list[float]:
-    return [edge for edge in _EDGES if edge < _HIGHEST_EDGE * sfreq]
+    return [edge for edge in _EDGES if edge < HIGHEST_EDGE * sfreq]
 
 
 @lru_cache(maxsize=128)

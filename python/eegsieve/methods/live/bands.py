@@ -12,7 +12,6 @@ from eegsieve.methods.artifacts.algebra import orthonormal
 
 _EDGES = (4.0, 8.0, 15.0, 26.0, 48.0)  # Hz
 _FEWEST_CYCLES = 0.4  # of an edge, within the reach
-_HIGHEST_EDGE = 0.42  # of the rate
 _SPECTRUM_SECONDS = 8.0
 _LEVEL_BELOW = 1.0  # Hz; above it the EEG's density is taken to fall as 1 / f
 
@@ -21,7 +20,7 @@ class Bands:
     """Their filters sum to 1, so whatever they leak, an artifact is put together again whole."""
 
     def __init__(self, sfreq: float, reach: int) -> None:
-        lowest, highest = _FEWEST_CYCLES * sfreq / max(reach, 1e-9), _HIGHEST_EDGE * sfreq
+        lowest, highest = _FEWEST_CYCLES * sfreq / max(reach, 1e-9), block.HIGHEST_EDGE * sfreq
         edges = [edge for edge in _EDGES if lowest <= edge < highest]
         self.sfreq, self.reach = sfreq, reach
         self.lows, self.highs = np.array([0.0, *edges]), np.array([*edges, sfreq / 2])

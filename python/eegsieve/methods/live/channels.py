@@ -65,15 +65,11 @@ def filler(loses_levels: bool, sfreq: float) -> Form:
 
 
 def _precision(usual: UsualChannels, watched: np.ndarray, width: int) -> np.ndarray:
-    """Without correlations, each channel is predicted by the mean of the others."""
+    assert usual.correlations is not None, "a recipe that mixes the channels has learnt them"
     rows = np.flatnonzero(watched)
     among, sizes = np.ix_(rows, rows), usual.deviations[rows]
-    if usual.correlations is None:
-        correlations, sizes = np.ones((len(rows), len(rows))), np.ones(len(rows))
-    else:
-        correlations = usual.correlations[among].astype(float)
     precision = np.zeros((width, width))
-    inverse = np.linalg.inv(correlations + _LOADING * np.eye(len(rows)))
+    inverse = np.linalg.inv(usual.correlations[among] + _LOADING * np.eye(len(rows)))
     precision[among] = inverse / np.outer(sizes, sizes)
     return precision
 
