@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -24,7 +24,9 @@ from eegsieve.recipes.fitted.learnt import program_with
 from eegsieve.recipes.fitted.runs import calibration_of
 from eegsieve.recipes.given import Given, announce
 from eegsieve.recipes.recipe import Recipe, RecipeLike, program_of
-from eegsieve.recipes.streaming.stream import Stream
+
+if TYPE_CHECKING:
+    from eegsieve.recipes.streaming.stream import Stream
 
 _Data = TypeVar("_Data")
 
@@ -145,7 +147,7 @@ class Cleaner:
 
     def stream(
         self, *, max_delay: float | None = None, ch_names: Sequence[str] | None = None
-    ) -> Stream:
+    ) -> "Stream":
         """Make a stream, which cleans samples as they arrive.
 
         Parameters
@@ -317,8 +319,10 @@ def stream_of(
     ch_names: Sequence[str] | None,
     kinds: Sequence[str] | None = None,
     sfreq: float | None = None,
-) -> Stream:
+) -> "Stream":
     """`kinds` has one for each name, and `sfreq` serves a cleaner that was given no rate."""
+    from eegsieve.recipes.streaming.stream import Stream  # a bulk run starts sooner without it
+
     knowledge = replace(knowledge_of(cleaner), sfreq=cleaner.sfreq or sfreq)
     return Stream(program_of(cleaner.recipe), knowledge, max_delay, ch_names, kinds)
 
