@@ -18,7 +18,7 @@ from support import ROOT
 
 _INSIDE = "EEGSIEVE_ON_LOOPBACK"
 # With process ids of its own too, nothing that it starts can outlive it.
-_UNSHARE = ["unshare", "--map-root-user", "--net", "--pid", "--mount-proc", "--kill-child"]
+_UNSHARE = ["unshare", "--map-root-user", "--net", "--uts", "--pid", "--mount-proc", "--kill-child"]
 _SET_FLAGS, _UP = 0x8914, 1  # from linux/sockios.h and if.h
 
 

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import time
 from contextlib import ExitStack
@@ -188,6 +189,26 @@ def test_it_goes_on_after_a_loss_and_when_the_source_returns(subject, saved, sta
     outlet = amplifier(subject.ch_names[1:])
     assert "amp is back with other channels" in finished(cleaning, 2)
     del outlet
+
+
+@on_loopback
+def test_a_source_on_another_computer_is_followed_only_there(subject, saved, start, tmp_path):
+    def amplifier_on(host):
+        socket.sethostname(host)  # within this test's namespace
+        outlet = amplifier(subject.ch_names)
+        socket.sethostname("here")
+        return outlet
+
+    outlet = amplifier_on("booth1")
+    cleaning = start("live", "--cleaner", saved)
+    cleaned = inlet_of("amp-cleaned")
+    sent = send(outlet, subject.data[:, :1000], 1000)
+    np.testing.assert_allclose(pulled(cleaned, 900)[1], sent[:900], rtol=0, atol=0.05)
+    del outlet
+    neighbour = amplifier_on("booth2")
+    read_until(cleaning, "waiting for the source")
+    assert not neighbour.wait_for_consumers(3)
+    assert amplifier_on("booth1").wait_for_consumers(PATIENCE)
 
 
 @on_loopback

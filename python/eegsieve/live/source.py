@@ -74,7 +74,7 @@ class Source:
     """`notes` has what is odd about its description."""
 
     def __init__(self, pylsl: ModuleType, info: Any) -> None:
-        self._pylsl = pylsl
+        self._pylsl, self._host = pylsl, info.hostname()
         self._inlet: Any = None
         self._watching: Any = None  # a resolver, while the source is silent
         self._ahead: deque[Chunk | None] = deque()
@@ -109,12 +109,14 @@ class Source:
         return description_in(xml, notes)
 
     def _successor(self) -> Any:
+        """One of the same name on another computer would be another person's."""
         own = self.description
         self._watching = self._watching or self._pylsl.ContinuousResolver()
         alike = [
             info
             for info in self._watching.results()
-            if (info.name(), info.type()) == (own.name, own.stream_type)
+            if (info.name(), info.type(), info.hostname())
+            == (own.name, own.stream_type, self._host)
             and (info.uid() != self._uid or not self.is_connected)
         ]
         # Some programs make up a new source id each time.
