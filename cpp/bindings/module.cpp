@@ -30,6 +30,8 @@ PYBIND11_MODULE(_core, module) {
   using namespace eegsieve;
   set_interrupt_check(raise_pending_signal);
   module.def("supported_levels", supported_levels);
+  module.def("borrow_team",
+             [](uintptr_t address) { borrow_team(reinterpret_cast<Team>(address)); });
   bind_artifacts(module);
   bind_cosine(module);
   bind_decompositions(module);

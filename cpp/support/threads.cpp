@@ -43,6 +43,7 @@ struct Call {
 };
 
 thread_local Call* current_call = nullptr;
+thread_local Team borrowed_team = nullptr;
 void (*interrupt_check)() = nullptr;
 
 template <class Body>
@@ -58,7 +59,29 @@ void run_within(Call& call, Body body) {
   current_call = outer;
 }
 
+// All of the team are called, since it would dismiss the others, and `n_workers` of them work.
+void run_on_team(int n_threads, int n_workers, const std::function<void()>& work) {
+  const auto owner = std::this_thread::get_id();  // it looks for Ctrl-C, so it always works
+  std::atomic<int> n_joined{1};
+  std::function<void()> join = [&] {
+    if (std::this_thread::get_id() == owner || n_joined++ < n_workers) work();
+  };
+  const auto start = [](void* each) { (*static_cast<std::function<void()>*>(each))(); };
+  borrowed_team(start, &join, n_threads, 0);
+}
+
+void run_on_new_threads(Call& call, int n_workers, const std::function<void()>& work) {
+  std::vector<std::future<void>> helpers;
+  for (int i = 1; i < n_workers; ++i) helpers.push_back(std::async(std::launch::async, work));
+  work();
+  for (auto& helper : helpers)
+    while (helper.wait_for(kPollInterval) != std::future_status::ready)
+      run_within(call, checkpoint);
+}
+
 }  // namespace
+
+void borrow_team(Team team) { borrowed_team = team; }
 
 size_t Tasks::take() {
   checkpoint();
@@ -86,13 +109,10 @@ void parallel(size_t n_tasks, int n_threads, double work,
   Call call;
   Tasks tasks(n_tasks);
   const auto work_through = [&] { run_within(call, [&] { worker(tasks); }); };
-  std::vector<std::future<void>> helpers;
-  for (int i = 1; i < int(useful); ++i)
-    helpers.push_back(std::async(std::launch::async, work_through));
-  work_through();
-  for (auto& helper : helpers)
-    while (helper.wait_for(kPollInterval) != std::future_status::ready)
-      run_within(call, checkpoint);
+  if (borrowed_team && useful >= 2)
+    run_on_team(n_threads, int(useful), work_through);
+  else
+    run_on_new_threads(call, int(useful), work_through);
   if (call.error) std::rethrow_exception(call.error);
 }
 

@@ -33,6 +33,13 @@ class Tasks {
 void parallel(size_t n_tasks, int n_threads, double work,
               const std::function<void(Tasks&)>& worker);
 
+// OpenMP's GOMP_parallel(work, argument, n_threads, flags).
+using Team = void (*)(void (*)(void*), void*, unsigned, unsigned);
+
+// Until it is given null, this thread's calls run on that team. The team's idle threads spin, so
+// threads of our own would have to share the cores with them.
+void borrow_team(Team team);
+
 // Throws if the call was interrupted or another thread failed. Long tasks call it now and then.
 void checkpoint();
 
