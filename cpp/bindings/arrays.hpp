@@ -24,6 +24,12 @@ inline Rows view(const py::array& a) {
   return {const_cast<void*>(a.data()), size_t(a.shape(0)), size_t(a.shape(1)), single};
 }
 
+inline Rows view_like(const py::array& a, Rows other) {
+  const Rows rows = view(a);
+  require(rows.count == other.count && rows.length == other.length, "shapes differ");
+  return rows;
+}
+
 // A new array and its view.
 struct Output {
   Output(const py::array& like, size_t count, size_t length)

@@ -3,17 +3,41 @@
 #include "bindings/arrays.hpp"
 
 namespace eegsieve {
+namespace {
+
+void check_recursion(const py::array& x, const std::vector<double>& sos, size_t pad) {
+  require(sos.size() % 6 == 0 && !sos.empty() && pad < view(x).length, "bad sections or padding");
+  for (size_t i = 0; i < sos.size(); i += 6) require(sos[i] != 0, "a section has no gain");
+}
+
+}  // namespace
 
 void bind_filters(py::module_& module) {
   module.def("sosfiltfilt", [](py::array x, std::vector<double> sos, size_t pad,
                                std::optional<Doubles> ends, int n_threads) {
-    require(sos.size() % 6 == 0 && !sos.empty() && pad < view(x).length, "bad sections or padding");
-    for (size_t i = 0; i < sos.size(); i += 6) require(sos[i] != 0, "a section has no gain");
+    check_recursion(x, sos, pad);
     const Rows given = ends ? view(*ends) : Rows{nullptr, view(x).count, 0};
     require(given.count == view(x).count && (!ends || given.length == 2 * pad), "bad ends");
     Output out(x);
     without_gil(sosfiltfilt, view(x), sos, pad, given, out.rows, n_threads);
     return out.array;
+  });
+
+  module.def("sosfiltfilt_adjoint",
+             [](py::array x, std::vector<double> sos, size_t pad, int n_threads) {
+               check_recursion(x, sos, pad);
+               require(pad > 0, "expected some padding");
+               Output out(x);
+               without_gil(sosfiltfilt_adjoint, view(x), sos, pad, out.rows, n_threads);
+               return out.array;
+             });
+
+  module.def("lag_products", [](py::array weights, py::array x, size_t n_taps, int n_threads) {
+    require(n_taps % 2 == 1, "expected an odd number of taps");
+    Doubles out(n_taps);
+    without_gil(lag_products, view_like(weights, view(x)), view(x), n_taps, out.mutable_data(),
+                n_threads);
+    return out;
   });
 
   module.def("convolve", [](py::array x, std::vector<double> taps, bool reflect, int n_threads) {

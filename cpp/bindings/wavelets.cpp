@@ -25,9 +25,9 @@ Threshold threshold_of(const py::object& settings) {
   return threshold;
 }
 
-Rows view_like(const py::array& a, Rows other) {
-  const Rows rows = view(a);
-  require(rows.count == other.count && rows.length == other.length, "shapes differ");
+Rows limits_for(const py::array& x, const Doubles& limits) {
+  const Rows rows = view(limits);
+  require(rows.count == view(x).count && rows.length < 40, "expected limits per row and level");
   return rows;
 }
 
@@ -96,6 +96,26 @@ void bind_wavelets(py::module_& module) {
                 out.rows, n_threads);
     return out.array;
   });
+
+  module.def("swt_shrink",
+             [](py::array x, Filters filters, Doubles limits, bool hard, int n_threads) {
+               Output out(x);
+               without_gil(swt_shrink, view(x), bank_of(filters), limits_for(x, limits), hard,
+                           out.rows, n_threads);
+               return out.array;
+             });
+
+  module.def("swt_shrink_gradients",
+             [](py::array x, py::array pulls, Filters filters, Filters transposed, Doubles limits,
+                bool hard, int n_threads) {
+               require(filters[0].size() == transposed[0].size(), "expected banks of one length");
+               Output by_x(x);
+               auto by_limits = zeros<double>({view(x).count, limits_for(x, limits).length});
+               without_gil(swt_shrink_gradients, view(x), view_like(pulls, view(x)),
+                           bank_of(filters), bank_of(transposed), view(limits), hard, by_x.rows,
+                           by_limits.mutable_data(), n_threads);
+               return py::make_tuple(by_x.array, by_limits);
+             });
 }
 
 }  // namespace eegsieve

@@ -76,6 +76,8 @@ class Cascade {
     }
   }
 
+  double dc_gain() const { return dc_gain_; }
+
   void settle(Vec level) {
     level_ = level;
     std::fill_n(&state_[0], n_passes_ * kStateSize, 0.0);

@@ -49,6 +49,10 @@ class CircularFilter {
   // Filters `size` points in place, and touches no more.
   void apply(Real* z) const { descend<true>(z, size_, response_.data()); }
 
+  // The two halves of that without the filter. Together they multiply by `size`.
+  void transform(Real* z) const { descend<false>(z, size_, nullptr); }
+  void invert(Real* z) const { ascend(z, size_); }
+
  private:
   template <class>
   friend class CircularFilter;
@@ -68,6 +72,14 @@ class CircularFilter {
         Point::get(z, part).times(gains[0], gains[1]).put(z, part);
     }
     if constexpr (Filter) merge(z, quarter);
+  }
+
+  void ascend(Real* z, size_t n) const {
+    if (n == 2) return pair<false>(z, nullptr);
+    const size_t quarter = n / 4;
+    for (size_t part = 0; quarter > 1 && part < 4; ++part)
+      ascend(z + part * quarter * Point::kSize, quarter);
+    merge(z, quarter);
   }
 
   template <bool Filter>

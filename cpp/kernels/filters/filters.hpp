@@ -13,8 +13,16 @@ namespace eegsieve {
 void sosfiltfilt(Rows x, const std::vector<double>& sos, size_t pad, Rows ends, Rows out,
                  int n_threads);
 
+// The transpose of that linear map without `ends`, which is its gradient. `pad` is at least 1.
+void sosfiltfilt_adjoint(Rows x, const std::vector<double>& sos, size_t pad, Rows out,
+                         int n_threads);
+
 // Convolves with an odd number of taps and removes their delay.
 void convolve(Rows x, const std::vector<double>& taps, Edge edge, Rows out, int n_threads);
+
+// The gradient of sum(weights * convolve(x, taps)) in each of `n_taps` taps, with zeros at the
+// edges. Both have one shape and precision.
+void lag_products(Rows weights, Rows x, size_t n_taps, double* out, int n_threads);
 
 // One polyphase filter. `bank` has `up` rows of `n_taps`, each in the order of the samples that it
 // weighs. With t = start + j * down, out[j] is row t % up times the samples that end at t / up.

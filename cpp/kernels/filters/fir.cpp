@@ -1,6 +1,7 @@
 // FIR filtering: direct for few taps, overlap-save with one pair of blocks in each lane for many.
 #include <numeric>
 
+#include "kernels/filters/block_pairs.hpp"
 #include "kernels/filters/circular_filter.hpp"
 #include "kernels/filters/correlate.hpp"
 #include "kernels/filters/filters.hpp"
@@ -10,18 +11,9 @@ namespace eegsieve {
 namespace {
 
 constexpr size_t kMostDirectTaps = 80;  // beyond this the FFT is faster
-constexpr size_t kChunk = 128;          // samples that are transposed at a time
 // Float32's rounding is 2e-7 of what goes in. A result that has lost more than this factor of its
 // energy would be off by over 4e-6, and is computed again in double.
 constexpr double kMostEnergyLost = 400;
-
-// Two consecutive blocks of one row are the real and imaginary part of a lane, so no rounding
-// crosses between channels.
-struct Pair {
-  size_t row;
-  size_t start;
-  bool is_accurate = true;
-};
 
 template <class Real>
 class OverlapSave {
@@ -58,29 +50,26 @@ class OverlapSave {
  private:
   static constexpr bool kIsFloat = std::is_same_v<Real, float>;
   static constexpr size_t kPoint = Complex<Real>::kSize;
-  static constexpr size_t kPitch = kChunk + 2 * kPairs;  // keeps the lanes in different cache sets
 
   void gather(Rows x, const Pair* pairs, size_t n_pairs, size_t part) {
     for_tiles(filter_.size(), kChunk, [&](size_t begin, size_t count) {
       for (size_t lane = 0; lane < n_pairs; ++lane) {
         const Index from = Index(pairs[lane].start + part * hop_ + begin) - Index(overlap_ / 2);
-        Real* const samples = chunk_ + lane * kPitch;
+        Real* const samples = chunks_[lane];
         x[pairs[lane].row].read(from, count, samples, edge_);
         if constexpr (kIsFloat) shift(samples, -levels_[lane]);
       }
-      for (size_t t = 0; t < count; t += kPairs)
-        transpose(chunk_ + t, kPitch, z_ + (begin + t) * kPoint + part * kPairs, kPoint);
+      chunks_.put(z_ + begin * kPoint, part, count);
     });
   }
 
   void scatter(Rows out, const Pair* pairs, size_t n_pairs, size_t part) {
     for_tiles(hop_, kChunk, [&](size_t begin, size_t count) {
-      for (size_t t = 0; t < count; t += kPairs)
-        transpose(z_ + (overlap_ + begin + t) * kPoint + part * kPairs, kPoint, chunk_ + t, kPitch);
+      chunks_.get(z_ + (overlap_ + begin) * kPoint, part, count);
       for (size_t lane = 0; lane < n_pairs; ++lane) {
         const size_t to = pairs[lane].start + part * hop_ + begin;
         if (to >= out.length) continue;
-        Real* const samples = chunk_ + lane * kPitch;
+        Real* const samples = chunks_[lane];
         if constexpr (kIsFloat) shift(samples, Real(dc_gain_ * levels_[lane]));
         out[pairs[lane].row].write(to, std::min(count, out.length - to), samples);
       }
@@ -110,7 +99,7 @@ class OverlapSave {
   double dc_gain_;
   Real levels_[kPairs] = {};
   BufferOf<Real> z_{(filter_.size() + kPairs) * kPoint};  // transposes overrun by a square
-  BufferOf<Real> chunk_{kPitch * kPairs};
+  LaneChunks<Real> chunks_;
 };
 
 template <class Real>
@@ -127,13 +116,8 @@ void filter_pairs(Rows x, const CircularFilter<Real>& filter, const std::vector<
 
 void convolve_by_fft(Rows x, const std::vector<double>& taps, Edge edge, Rows out, int n_threads) {
   const size_t overlap = taps.size() - 1;
-  size_t size = kChunk;
-  while (size < overlap + std::min(3 * overlap / 2, ceil_div(x.length, 2))) size *= 2;
-  const CircularFilter<double> filter(taps, size);
-  std::vector<Pair> pairs;
-  for (size_t row = 0; row < x.count; ++row)
-    for (size_t start = 0; start < x.length; start += 2 * (size - overlap))
-      pairs.push_back({row, start});
+  const CircularFilter<double> filter(taps, block_size(x.length, overlap));
+  std::vector<Pair> pairs = pairs_of(x, filter.size() - overlap);
 
   if (x.single) {
     filter_pairs(x, CircularFilter<float>(filter), taps, edge, pairs, out, n_threads);

@@ -58,6 +58,43 @@ class LaneFilter {
     pass(out, out, true);
   }
 
+  // The transpose of run_rows. A filter that starts settled passes a constant at once. So its
+  // transpose starts at rest, and adds to its last sample what the sum of its output still lacks.
+  void run_adjoint(Rows x, Rows out) {
+    is_summing_ = true;
+    sum_in_ = sum_out_ = Vec{};
+    cascade_.settle(Vec{});
+    pass(x, out, false);
+    const Vec due = sum_in_ * cascade_.dc_gain();
+    ring_out(tail_, due, false);
+
+    sum_out_ = Vec{};
+    cascade_.settle(Vec{});
+    filter_steps(tail_, pad_, true);
+    pass(out, out, true);
+    ring_out(head_, due * cascade_.dc_gain(), true);
+
+    const size_t last = x.length - 1;
+    for (size_t lane = 0; lane < x.count; ++lane) {
+      const auto before = [&](size_t i) { return head_[(pad_ - i) * kLanes + lane]; };
+      const auto after = [&](size_t i) { return tail_[(i - 1) * kLanes + lane]; };
+      const auto add = [row = out[lane]](size_t i, double value) {
+        value += row.at(i);
+        row.write(i, 1, &value);
+      };
+      double sum_before = 0;
+      double sum_after = 0;
+      for (size_t i = 1; i <= pad_; ++i) {
+        add(i, -before(i));
+        add(last - i, -after(i));
+        sum_before += before(i);
+        sum_after += after(i);
+      }
+      add(0, 2 * sum_before);
+      add(last, 2 * sum_after);
+    }
+  }
+
   // One row, cut into a block for each lane and fewer than kLanes samples that are left over.
   void run_blocks(Row x, Row ends, Row out) {
     constexpr size_t kLast = kLanes - 1;
@@ -102,6 +139,26 @@ class LaneFilter {
     return i > last ? 2 * x.at(last) - x.at(last - std::min<Index>(i - last, pad_)) : x.at(i);
   }
 
+  Vec sum_of(const double* steps, size_t count) const {
+    Vec sum{};
+    for (size_t t = 0; is_summing_ && t < count; ++t) sum += load(steps + t * kLanes);
+    return sum;
+  }
+
+  void filter_steps(double* steps, size_t count, bool backward) {
+    sum_in_ += sum_of(steps, count);
+    cascade_.run(steps, count, backward);
+    sum_out_ += sum_of(steps, count);
+  }
+
+  // Filters `pad_` zeros, and lets the last of them bring the sum of the output to `due`.
+  void ring_out(double* steps, Vec due, bool backward) {
+    std::fill_n(steps, pad_ * kLanes, 0.0);
+    filter_steps(steps, pad_, backward);
+    double* const last = backward ? steps : steps + (pad_ - 1) * kLanes;
+    store(last, load(last) + (due - sum_out_));
+  }
+
   template <class Visit>
   static void for_each_tile(size_t length, bool backward, Visit visit) {
     const size_t n_tiles = ceil_div(length, kSteps);
@@ -143,7 +200,7 @@ class LaneFilter {
     for (size_t t = 0; t < count; t += kLanes)
       transpose(source + t, pitch, steps + t * kLanes, kLanes);
     if constexpr (kLanes <= kStreamsPrefetched) {
-      cascade_.run(steps_, count, backward);
+      filter_steps(steps_, count, backward);
     } else {
       // The next tile is asked for a row at a time, between parts of this one.
       const size_t next = backward ? begin - std::min(begin, kSteps) : begin + kSteps;
@@ -152,7 +209,7 @@ class LaneFilter {
         from[lane].prefetch(next, kSteps);
         if (!backward) to[lane].prefetch(next, kSteps);
         const size_t at = std::min((backward ? from.count - 1 - lane : lane) * part, count);
-        cascade_.run(steps_ + at * kLanes, std::min(part, count - at), backward);
+        filter_steps(steps_ + at * kLanes, std::min(part, count - at), backward);
       }
     }
     for (size_t t = 0; t < count; t += kLanes)
@@ -169,27 +226,44 @@ class LaneFilter {
   Buffer beyond_;
   Buffer rows_{kPitch * kLanes};
   Buffer steps_{kSteps * kLanes};
+  bool is_summing_ = false;
+  Vec sum_in_{};
+  Vec sum_out_{};
 };
+
+double work_of(Rows x, const std::vector<double>& sos) { return x.size() * sos.size() / 4.0; }
+
+// Calls run(filter, first, count) for groups of rows that fit the lanes.
+template <class Run>
+void in_lanes(Rows x, const std::vector<double>& sos, size_t pad, int n_threads, Run run) {
+  const size_t group = std::clamp<size_t>(ceil_div(x.count, n_threads), 1, kLanes);
+  parallel(ceil_div(x.count, group), n_threads, work_of(x, sos), [&](Tasks& tasks) {
+    LaneFilter filter(sos, pad, 0);
+    for (size_t task : tasks) run(filter, task * group, group);
+  });
+}
 
 }  // namespace
 
 void sosfiltfilt(Rows x, const std::vector<double>& sos, size_t pad, Rows ends, Rows out,
                  int n_threads) {
-  const double work = x.size() * sos.size() / 4.0;
   // Only the length and the filter decide, so that no result depends on its batch or the threads.
   const double run_in = memory_of(sos) + pad + kLanes;
   if (x.length / kLanes >= std::max<double>(kBlockPerRunIn * run_in, kShortestBlock))
-    return parallel(x.count, n_threads, work, [&](Tasks& tasks) {
+    return parallel(x.count, n_threads, work_of(x, sos), [&](Tasks& tasks) {
       LaneFilter filter(sos, pad, size_t(run_in));
       for (size_t row : tasks) filter.run_blocks(x[row], ends[row], out[row]);
     });
 
-  const size_t group = std::clamp<size_t>(ceil_div(x.count, n_threads), 1, kLanes);
-  parallel(ceil_div(x.count, group), n_threads, work, [&](Tasks& tasks) {
-    LaneFilter filter(sos, pad, 0);
-    for (size_t task : tasks)
-      filter.run_rows(x.some(task * group, group), ends.some(task * group, group),
-                      out.some(task * group, group));
+  in_lanes(x, sos, pad, n_threads, [&](LaneFilter& filter, size_t first, size_t count) {
+    filter.run_rows(x.some(first, count), ends.some(first, count), out.some(first, count));
+  });
+}
+
+void sosfiltfilt_adjoint(Rows x, const std::vector<double>& sos, size_t pad, Rows out,
+                         int n_threads) {
+  in_lanes(x, sos, pad, n_threads, [&](LaneFilter& filter, size_t first, size_t count) {
+    filter.run_adjoint(x.some(first, count), out.some(first, count));
   });
 }
 

@@ -43,4 +43,13 @@ void dwt_denoise(Rows x, const FilterBank& bank, size_t levels, bool packets, Th
 void swt_denoise(Rows x, const FilterBank& bank, size_t levels, size_t period, Threshold threshold,
                  Rows out, int n_threads);
 
+// The same for circular rows with given thresholds: a row of `limits` for each, with one for every
+// level from the slowest to the fastest.
+void swt_shrink(Rows x, const FilterBank& bank, Rows limits, bool hard, Rows out, int n_threads);
+
+// The gradients of sum(pulls * swt_shrink(x)) in `x` and in `limits`, which the outputs are shaped
+// like. The analysis by `transposed` is the transpose of the synthesis by `bank`, and vice versa.
+void swt_shrink_gradients(Rows x, Rows pulls, const FilterBank& bank, const FilterBank& transposed,
+                          Rows limits, bool hard, Rows by_x, double* by_limits, int n_threads);
+
 }  // namespace eegsieve
