@@ -1,6 +1,7 @@
 #include "bindings/arrays.hpp"
 #include "kernels/emd/emd.hpp"
 #include "kernels/vmd/vmd.hpp"
+#include "kernels/vmd/vmd_gradient.hpp"
 
 namespace eegsieve {
 namespace {
@@ -45,6 +46,20 @@ py::tuple run_vmd(py::array spectra, Doubles start, py::object settings, int n_t
   groups.history = traced ? history.mutable_data() : nullptr;
   without_gil(vmd, in, options, view(out), groups, n_threads);
   return py::make_tuple(out, centres, n_iter, converged, history);
+}
+
+// It overwrites `spectra`.
+Doubles run_vmd_gradients(py::array spectra, py::array pulls, Doubles centres, py::object settings,
+                          int n_threads) {
+  const Rows in = view(spectra);
+  require(centres.ndim() == 2 && centres.size() > 0, "expected a centre per group and mode");
+  const VmdOptions options = vmd_options(settings, centres.shape(1));
+  require(centres.shape(0) * options.group_size == in.count, "bad settings");
+  const Rows modes = view_like(pulls, {nullptr, in.count * options.n_modes, in.length});
+  Doubles by_alpha(centres.shape(0));
+  without_gil(vmd_gradients, in, modes, centres.data(), options, by_alpha.mutable_data(),
+              n_threads);
+  return by_alpha;
 }
 
 EmdOptions emd_options(const py::object& settings) {
@@ -104,6 +119,7 @@ py::tuple run_emd_trials(py::array x, py::array noise, size_t n_trials, Doubles 
 
 void bind_decompositions(py::module_& module) {
   module.def("vmd", run_vmd);
+  module.def("vmd_gradients", run_vmd_gradients);
   module.def("emd", run_emd);
   module.def("sum_emd_trials", run_emd_trials);
 }

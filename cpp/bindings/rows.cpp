@@ -67,6 +67,12 @@ void bind_rows(py::module_& module) {
     return out;
   });
 
+  module.def("middle_places", [](py::array x, int n_threads) {
+    auto out = zeros<int64_t>({view(x).count, 2});
+    without_gil(middle_places, view(x), out.mutable_data(), n_threads);
+    return out;
+  });
+
   module.def("mix", [](py::array x, Doubles matrices, int n_threads) {
     require(matrices.ndim() == 3 && matrices.size() > 0, "expected a matrix per group");
     const size_t groups = matrices.shape(0);

@@ -86,6 +86,31 @@ double select(Row x, size_t rank, double weight, bool of_magnitudes) {
   return *place + weight * (*std::min_element(place + 1, inside.end()) - *place);
 }
 
+// The places of the greatest magnitude up to `level`, and of the least from it on.
+void find_neighbours(Row x, double level, int64_t* places) {
+  double below = -kInfinity;
+  double above = kInfinity;
+  const Buffer tile(kTile);
+  const auto consider = [&](double magnitude, size_t place) {
+    if (magnitude <= level && magnitude > below) {
+      below = magnitude;
+      places[0] = place;
+    }
+    if (magnitude >= level && magnitude < above) {
+      above = magnitude;
+      places[1] = place;
+    }
+  };
+  for_tiles(x.length, kTile, [&](size_t begin, size_t count) {
+    x.read(begin, count, tile);
+    for_tiles(count, kLanes, [&](size_t first, size_t n_values) {
+      const Vec sizes = vabs(load(tile + first));
+      if (!(lanes_greater(sizes, splat(below)) & lanes_greater(splat(above), sizes))) return;
+      for (size_t i = first; i < first + n_values; ++i) consider(std::abs(tile[i]), begin + i);
+    });
+  });
+}
+
 }  // namespace
 
 double quantile(Row x, double fraction, bool of_magnitudes) {
@@ -97,6 +122,12 @@ double quantile(Row x, double fraction, bool of_magnitudes) {
 void quantiles(Rows x, double fraction, bool of_magnitudes, double* out, int n_threads) {
   parallel(x.count, n_threads, 4.0 * x.size(), [&](Tasks& tasks) {
     for (size_t row : tasks) out[row] = quantile(x[row], fraction, of_magnitudes);
+  });
+}
+
+void middle_places(Rows x, int64_t* out, int n_threads) {
+  parallel(x.count, n_threads, 6.0 * x.size(), [&](Tasks& tasks) {
+    for (size_t row : tasks) find_neighbours(x[row], quantile(x[row], 0.5, true), out + 2 * row);
   });
 }
 

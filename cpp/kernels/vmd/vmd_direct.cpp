@@ -193,6 +193,16 @@ class Stepper {
     return step;
   }
 
+  // With the least damping that makes the Hessian positive.
+  void solve(Vector& x) {
+    double damping = kFlat;
+    while (!factor_.factorise(hessian_, damping) && damping <= kGreatestDamping)
+      damping = next(damping);
+    for (size_t k = 0; k < n_; ++k) x[k] *= units_[k];
+    factor_.solve(x);
+    for (size_t k = 0; k < n_; ++k) x[k] *= units_[k];
+  }
+
   bool is_convex() { return factor_.factorise(hessian_, kFlat); }
 
   // A step of length `reach` along which J curves down, found by inverse iteration.
@@ -265,6 +275,13 @@ Descent descend(Modes& modes, DescentRule rule) {
   join_twins(modes.centres, rule.resolution);
   pass.run(nullptr);
   return descent;
+}
+
+std::function<void(Vector&)> inverse_hessian(Modes& modes, bool holds_first) {
+  Model model(modes.size());
+  Pass(modes).run(&model);
+  Stepper stepper(model, modes.rounding_energy(), holds_first);
+  return [stepper](Vector& x) mutable { stepper.solve(x); };
 }
 
 void relax(Modes& modes, size_t n_rounds, bool holds_first) {

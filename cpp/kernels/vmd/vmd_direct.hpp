@@ -31,4 +31,8 @@ Descent descend(Modes& modes, DescentRule rule);
 // A rougher and cheaper way there: each round moves every centre to its mode's mean frequency.
 void relax(Modes& modes, size_t n_rounds, bool holds_first);
 
+// Sets the gains and energies at the centres as they are. The result turns a vector into the
+// inverse of J's Hessian times it, in half-widths, with 0 for each centre that cannot move.
+std::function<void(std::vector<double>&)> inverse_hessian(Modes& modes, bool holds_first);
+
 }  // namespace eegsieve
