@@ -114,6 +114,10 @@ class Backend(ABC):
         """One linearly interpolated quantile of each row."""
 
     @abstractmethod
+    def middle_places(self, x: Array) -> Array:
+        """(n_rows, 2): where the two magnitudes lie whose mean is the median. They may be one."""
+
+    @abstractmethod
     def adjust(self, x: Array, parameters: np.ndarray) -> Array:
         """clip((x - level - slope * centred time) * gain + shift, low, high), per row."""
 
@@ -139,8 +143,16 @@ class Backend(ABC):
         return self.sosfiltfilt(padded, sos, 0)[:, head.shape[1] :][:, : x.shape[1]]
 
     @abstractmethod
+    def sosfiltfilt_adjoint(self, x: Array, sos: np.ndarray, pad: int) -> Array:
+        """The transpose of `sosfiltfilt`, which is its gradient."""
+
+    @abstractmethod
     def convolve(self, x: Array, taps: np.ndarray, reflect: bool) -> Array:
         """Convolves with an odd number of taps and removes their delay."""
+
+    @abstractmethod
+    def lag_products(self, weights: Array, x: Array, n_taps: int) -> Array:
+        """The gradient of sum(weights * convolve(x, taps, False)) in the taps."""
 
     @abstractmethod
     def resample(self, x: Array, bank: np.ndarray, down: int, start: int, n_out: int) -> Array:
@@ -174,6 +186,16 @@ class Backend(ABC):
     ) -> Array: ...
 
     @abstractmethod
+    def swt_shrink(self, x: Array, bank: FilterBank, limits: Array, hard: bool) -> Array:
+        """Denoises circular rows by `limits` (n_rows, n_levels), which begin with the slowest."""
+
+    @abstractmethod
+    def swt_shrink_gradients(
+        self, x: Array, pulls: Array, bank: FilterBank, limits: Array, hard: bool
+    ) -> tuple[Array, Array]:
+        """Those of sum(pulls * swt_shrink(x)), in `x` and in `limits`."""
+
+    @abstractmethod
     def quadrature(self, x: Array) -> Array:
         """The Hilbert transform: the imaginary part of SciPy's analytic signal."""
 
@@ -187,3 +209,9 @@ class Backend(ABC):
 
     @abstractmethod
     def vmd(self, x: Array, start: np.ndarray, settings: VmdSettings) -> VmdOutput: ...
+
+    @abstractmethod
+    def vmd_gradients(
+        self, x: Array, pulls: Array, centres: Array, settings: VmdSettings
+    ) -> tuple[Array, Array]:
+        """Those of sum(pulls * modes), in `x` and in each group's alpha, at a minimum of J."""

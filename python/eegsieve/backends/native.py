@@ -75,6 +75,11 @@ def parse_numbers(text: str, delimiter: str, wanted: list[bool]) -> np.ndarray |
     return columns[:, :n_rows] if n_rows else None
 
 
+def _suits_tiles(x: Array, bank: FilterBank, level: int) -> bool:
+    """They pay only while the filters' reach is short beside the signal."""
+    return len(bank[0]) << level <= max(x.shape[1] // 4, _SHORT_REACH)
+
+
 class NativeBackend(Backend):
     name = "native"
     device = "cpu"
@@ -102,6 +107,9 @@ class NativeBackend(Backend):
 
     def quantiles(self, x: Array, fraction: float, of_magnitudes: bool = False) -> Array:
         return self.core.quantiles(x, fraction, of_magnitudes, self.n_threads)
+
+    def middle_places(self, x: Array) -> Array:
+        return self.core.middle_places(x, self.n_threads)
 
     def adjust(self, x: Array, parameters: np.ndarray) -> Array:
         return self.core.adjust(x, parameters, self.n_threads)
@@ -139,8 +147,14 @@ class NativeBackend(Backend):
             x, sos.ravel().tolist(), pad, ends if pad else None, self.n_threads
         )
 
+    def sosfiltfilt_adjoint(self, x: Array, sos: np.ndarray, pad: int) -> Array:
+        return self.core.sosfiltfilt_adjoint(x, sos.ravel().tolist(), pad, self.n_threads)
+
     def convolve(self, x: Array, taps: np.ndarray, reflect: bool) -> Array:
         return self.core.convolve(x, taps.tolist(), reflect, self.n_threads)
+
+    def lag_products(self, weights: Array, x: Array, n_taps: int) -> Array:
+        return self.core.lag_products(weights, x, n_taps, self.n_threads)
 
     def resample(self, x: Array, bank: np.ndarray, down: int, start: int, n_out: int) -> Array:
         return self.core.resample(x, bank, down, start, n_out, self.n_threads)
@@ -170,15 +184,26 @@ class NativeBackend(Backend):
         self, x: Array, bank: FilterBank, level: int, transform: str, threshold: Threshold
     ) -> Array:
         is_decimated = transform in ("dwt", "wpt")
-        # Tiles pay only while the filters' reach is short beside the signal.
-        suits_tiles = len(bank[0]) << level <= max(x.shape[1] // 4, _SHORT_REACH)
-        if threshold.per_node or not (is_decimated or suits_tiles):
+        if threshold.per_node or not (is_decimated or _suits_tiles(x, bank, level)):
             return wavelet_trees.denoise(self, x, bank, level, transform, threshold)
         if is_decimated:
             packets = transform == "wpt"
             return self.core.dwt_denoise(x, bank, level, packets, threshold, self.n_threads)
         period = wavelet_trees.period(x.shape[1], level, transform)
         return self.core.swt_denoise(x, bank, level, period, threshold, self.n_threads)
+
+    def swt_shrink(self, x: Array, bank: FilterBank, limits: Array, hard: bool) -> Array:
+        if not _suits_tiles(x, bank, limits.shape[1]):
+            return wavelet_trees.shrunk(self, x, bank, limits.shape[1], "modwt", limits, hard)
+        return self.core.swt_shrink(x, bank, limits, hard, self.n_threads)
+
+    def swt_shrink_gradients(
+        self, x: Array, pulls: Array, bank: FilterBank, limits: Array, hard: bool
+    ) -> tuple[Array, Array]:
+        if not _suits_tiles(x, bank, limits.shape[1]):
+            return wavelet_trees.shrink_gradients(self, x, pulls, bank, limits, hard)
+        banks = bank, wavelet_trees.transposed(bank)
+        return self.core.swt_shrink_gradients(x, pulls, *banks, limits, hard, self.n_threads)
 
     def quadrature(self, x: Array) -> Array:
         from scipy import fft
@@ -192,6 +217,15 @@ class NativeBackend(Backend):
         output = VmdOutput(*self.core.vmd(spectra, start, settings, self.n_threads))
         del spectra
         return output._replace(signals=self.idct(output.signals))
+
+    def vmd_gradients(
+        self, x: Array, pulls: Array, centres: Array, settings: VmdSettings
+    ) -> tuple[Array, Array]:
+        spectra = self.dct(x)
+        by_alpha = self.core.vmd_gradients(
+            spectra, self.dct(pulls), centres, settings, self.n_threads
+        )
+        return self.idct(spectra), by_alpha
 
     def dct(self, x: Array) -> Array:
         return native_dct.transform(self.core, x, inverse=False, n_threads=self.n_threads)

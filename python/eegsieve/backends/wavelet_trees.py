@@ -20,6 +20,12 @@ def reconstructs(bank: FilterBank) -> bool:
     return reconstruction_error(bank) <= _MOST_BANK_ERROR
 
 
+def transposed(bank: FilterBank) -> FilterBank:
+    """The bank whose undecimated analysis is the transpose of this one's synthesis, and so on."""
+    analysis = [[tap / 2 for tap in reversed(taps)] for taps in bank[2:]]
+    return analysis + [[2 * tap for tap in reversed(taps)] for taps in bank[:2]]
+
+
 def period(n_times: int, level: int, transform: str) -> int:
     """The length that an undecimated transform treats as one turn of a circle."""
     return n_times + -n_times % 2**level if transform == "swt" else n_times
@@ -115,19 +121,60 @@ def node_limits(backend: Backend, node: Array, common: Array, threshold: Thresho
     return common
 
 
+def _groups(backend: Backend, n_rows: int, length: int) -> list[slice]:
+    """Of the few rows whose nodes are held at once."""
+    count = max(backend.rows_at_once(length), backend.n_threads)
+    return [slice(first, first + count) for first in range(0, n_rows, count)]
+
+
 def denoise(
     backend: Backend, x: Array, bank: FilterBank, level: int, transform: str, threshold: Threshold
 ) -> Array:
-    """Shrinks every node but the slowest, a few rows at a time."""
+    """Shrinks every node but the slowest."""
     out = backend.xp.empty_like(x)
-    n_rows = max(backend.rows_at_once(period(x.shape[1], level, transform)), backend.n_threads)
-    for first in range(0, len(x), n_rows):
-        rows = x[first : first + n_rows]
+    for group in _groups(backend, len(x), period(x.shape[1], level, transform)):
+        rows = x[group]
         nodes = forward(backend, rows, bank, level, transform)
         finest = backend.dwt_step(rows, bank)[1] if transform == "wpt" else nodes[-1]
         common = common_limits(backend, finest, threshold)
         for index, node in enumerate(nodes[1:], start=1):
             limits = node_limits(backend, node, common, threshold)
             nodes[index] = backend.shrink(node, limits, threshold.hard)
-        out[first : first + n_rows] = inverse(backend, nodes, bank, transform, x.shape[1])
+        out[group] = inverse(backend, nodes, bank, transform, x.shape[1])
     return out
+
+
+def shrunk(
+    backend: Backend,
+    x: Array,
+    bank: FilterBank,
+    level: int,
+    transform: str,
+    limits: Array,
+    hard: bool,
+) -> Array:
+    """`denoise` with given thresholds (n_rows, n_nodes), for every node but the slowest."""
+    out = backend.xp.empty_like(x)
+    for group in _groups(backend, len(x), period(x.shape[1], level, transform)):
+        nodes = forward(backend, x[group], bank, level, transform)
+        for index, own in enumerate(limits[group].T, start=1):
+            nodes[index] = backend.shrink(nodes[index], own, hard)
+        out[group] = inverse(backend, nodes, bank, transform, x.shape[1])
+    return out
+
+
+def shrink_gradients(
+    backend: Backend, x: Array, pulls: Array, bank: FilterBank, limits: Array, hard: bool
+) -> tuple[Array, Array]:
+    """`Backend.swt_shrink_gradients`, a level at a time."""
+    xp, level, back = backend.xp, limits.shape[1], transposed(bank)
+    by_x, by_limits = xp.empty_like(x), xp.zeros_like(limits)
+    for group in _groups(backend, *x.shape):
+        details = forward(backend, x[group], bank, level, "modwt")[1:]
+        passed = forward(backend, pulls[group], back, level, "modwt")
+        for index, (detail, pull) in enumerate(zip(details, passed[1:], strict=True)):
+            pull *= abs(detail) >= limits[group, index, None]
+            if not hard:
+                by_limits[group, index] = -(pull * xp.sign(detail)).sum(1, dtype=xp.float64)
+        by_x[group] = inverse(backend, passed, back, "modwt", x.shape[1])
+    return by_x, by_limits

@@ -14,7 +14,15 @@ from eegsieve._base.arrays import Array
 from eegsieve.backends import wavelet_trees
 from eegsieve.backends.interface import Backend, FilterBank, Threshold
 from eegsieve.backends.tensor import dct as cosine
-from eegsieve.backends.tensor import filters, polyphase, rowwise, undecimated, vmd, wavelets
+from eegsieve.backends.tensor import (
+    filters,
+    polyphase,
+    rowwise,
+    undecimated,
+    vmd,
+    vmd_gradient,
+    wavelets,
+)
 
 
 class TorchBackend(Backend):
@@ -65,16 +73,23 @@ class TorchBackend(Backend):
             return undecimated.denoise(self, x, bank, level, period, threshold)
         return wavelet_trees.denoise(self, x, bank, level, transform, threshold)
 
+    def swt_shrink(self, x: Array, bank: FilterBank, limits: Array, hard: bool) -> Array:
+        return wavelet_trees.shrunk(self, x, bank, limits.shape[1], "modwt", limits, hard)
+
+    swt_shrink_gradients = wavelet_trees.shrink_gradients
     first_nonfinite = staticmethod(rowwise.first_nonfinite)
     summarise = staticmethod(rowwise.summarise)
     pair_sums = staticmethod(rowwise.pair_sums)
     error_sums = staticmethod(rowwise.error_sums)
     quantiles = staticmethod(rowwise.quantiles)
+    middle_places = staticmethod(rowwise.middle_places)
     adjust = staticmethod(rowwise.adjust)
     mix = staticmethod(rowwise.mix)
     scatter = staticmethod(rowwise.scatter)
     segment_power = staticmethod(rowwise.segment_power)
     sosfiltfilt = staticmethod(filters.sosfiltfilt)
+    sosfiltfilt_adjoint = staticmethod(filters.sosfiltfilt_adjoint)
+    lag_products = staticmethod(filters.lag_products)
     convolve = staticmethod(filters.convolve)
     resample = staticmethod(polyphase.resample)
     wiener = staticmethod(filters.wiener)
@@ -88,3 +103,4 @@ class TorchBackend(Backend):
     dct = staticmethod(cosine.dct)
     idct = staticmethod(cosine.idct)
     vmd = staticmethod(vmd.vmd)
+    vmd_gradients = staticmethod(vmd_gradient.vmd_gradients)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -15,6 +16,10 @@ def doubles(values: Array, like: Tensor) -> Tensor:
     if isinstance(values, Tensor):
         return values.to(like.device, torch.float64)
     return torch.tensor(values, dtype=torch.float64).to(like.device, non_blocking=True)
+
+
+def indices(places: np.ndarray, like: Tensor) -> Tensor:
+    return torch.from_numpy(places).to(like.device, non_blocking=True)
 
 
 def in_blocks(
@@ -40,7 +45,7 @@ def in_blocks(
 def _mirrored(x: Tensor, begin: int, end: int, repeat_edge: bool) -> Tensor:
     places = mirrored_indices(begin, end, x.shape[1], repeat_edge)
     first = places.min(initial=x.shape[1])
-    picks = torch.from_numpy(places - first).to(x.device, non_blocking=True)
+    picks = indices(places - first, x)
     return x[:, first : places.max(initial=0) + 1][:, picks]
 
 

@@ -1,11 +1,16 @@
 """Filters as FFT convolutions: no step runs sample by sample."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool1d
 from torch.nn.functional import pad as zero_pad
 
+from eegsieve.backends.interface import rows_at_once
+from eegsieve.backends.native_dct import fast_size
 from eegsieve.backends.tensor.blocks import doubles, in_blocks, mirror
 
 _WINDOWS_PER_BLOCK = 4
@@ -35,6 +40,18 @@ def convolve(x: Tensor, taps: np.ndarray, reflect: bool) -> Tensor:
     return in_blocks(lambda rows: run(rows, zeros_before=half), x)
 
 
+def lag_products(weights: Tensor, x: Tensor, n_taps: int) -> Tensor:
+    size = fast_size(max(x.shape[1] + n_taps // 2, n_taps))
+
+    def kernel(some_weights: Tensor, rows: Tensor) -> Tensor:
+        first, second = (torch.fft.rfft(each.double(), size) for each in (some_weights, rows))
+        return first.mul_(second.conj()).sum(0)
+
+    count = rows_at_once(x.device.type, size)
+    cross_spectrum = sum(map(kernel, weights.split(count), x.split(count)))
+    return torch.fft.irfft(cross_spectrum, size).roll(n_taps // 2)[:n_taps].clone()
+
+
 def _impulse_response(sos: np.ndarray, limit: int) -> np.ndarray:
     """Up to `limit` samples, or until it has died away far below rounding."""
     from scipy.signal import sosfilt
@@ -50,12 +67,17 @@ def _impulse_response(sos: np.ndarray, limit: int) -> np.ndarray:
         length *= 2
 
 
+def _recursion(sos: np.ndarray, length: int, like: Tensor) -> tuple[Callable[..., Tensor], float]:
+    """The filter from rest on rows of this length, and its gain for a constant."""
+    response = _impulse_response(sos, length)
+    run = partial(_OverlapSave(response, length, like), zeros_before=len(response) - 1)
+    return run, float(np.prod(sos[:, :3].sum(1) / sos[:, 3:].sum(1)))
+
+
 def sosfiltfilt(x: Tensor, sos: np.ndarray, pad: int) -> Tensor:
     """A filter settled on the first sample is a convolution of the signal less that sample."""
     n = x.shape[1]
-    response = _impulse_response(sos, n + 2 * pad)
-    run = _OverlapSave(response, n + 2 * pad, x)
-    dc_gain = float(np.prod(sos[:, :3].sum(1) / sos[:, 3:].sum(1)))
+    run, dc_gain = _recursion(sos, n + 2 * pad, x)
 
     def kernel(rows: Tensor) -> Tensor:
         rows = rows.double()
@@ -64,8 +86,29 @@ def sosfiltfilt(x: Tensor, sos: np.ndarray, pad: int) -> Tensor:
         y = torch.cat([head, rows, tail], 1)
         for _ in range(2):
             level = y[:, :1]
-            y = run(y - level, zeros_before=len(response) - 1).add_(level, alpha=dc_gain).flip(1)
+            y = run(y - level).add_(level, alpha=dc_gain).flip(1)
         return y[:, pad : pad + n]
+
+    return in_blocks(kernel, x)
+
+
+def sosfiltfilt_adjoint(x: Tensor, sos: np.ndarray, pad: int) -> Tensor:
+    """As LaneFilter::run_adjoint in cpp/kernels/filters/iir.cpp, which explains it."""
+    n = x.shape[1]
+    run, dc_gain = _recursion(sos, n + 2 * pad, x)
+
+    def kernel(rows: Tensor) -> Tensor:
+        y = zero_pad(rows.double(), (pad, pad))
+        for _ in range(2):
+            due = dc_gain * y.sum(1)
+            y = run(y).flip(1)
+            y[:, 0] += due - y.sum(1)
+        head, middle, tail = y.split([pad, n, pad], 1)
+        middle[:, 1 : pad + 1] -= head.flip(1)
+        middle[:, n - 1 - pad : -1] -= tail.flip(1)
+        middle[:, 0] += 2 * head.sum(1)
+        middle[:, -1] += 2 * tail.sum(1)
+        return middle
 
     return in_blocks(kernel, x)
 

@@ -82,6 +82,16 @@ def quantiles(x: Tensor, fraction: float, of_magnitudes: bool = False) -> Tensor
     return in_blocks(kernel, x, dtype=torch.float64)
 
 
+def middle_places(x: Tensor) -> Tensor:
+    ranks = (x.shape[1] + 1) // 2, x.shape[1] // 2 + 1
+
+    def kernel(rows: Tensor) -> Tensor:
+        magnitudes = rows.abs()
+        return torch.stack([magnitudes.kthvalue(rank).indices for rank in ranks], 1)
+
+    return in_blocks(kernel, x, dtype=torch.int64)
+
+
 def adjust(x: Tensor, parameters: np.ndarray) -> Tensor:
     time = _centred_time(x)
 

@@ -8,9 +8,10 @@ import torch
 from torch import Tensor
 
 from eegsieve.backends.interface import VmdOutput, VmdSettings, rows_at_once
-from eegsieve.backends.tensor.blocks import doubles, in_blocks
+from eegsieve.backends.tensor.blocks import doubles, in_blocks, indices
 from eegsieve.backends.tensor.dct import dct, idct
 from eegsieve.backends.tensor.node_grid import NODES, NodeGrid
+from eegsieve.backends.tensor.vmd_cost import DAMPINGS
 from eegsieve.backends.tensor.vmd_direct import descend
 from eegsieve.backends.tensor.vmd_guarded import GuardedTriton
 from eegsieve.backends.tensor.vmd_sweeps import SAME_LINE, Problem, Solution, iterate
@@ -74,31 +75,32 @@ def vmd(x: Tensor, start: np.ndarray, settings: VmdSettings) -> VmdOutput:
     starts = doubles(start, x)
     centres = torch.empty_like(starts)
     n_iter = x.new_empty(n_groups, dtype=torch.int64)
-    converged, tied_before, solved = (x.new_zeros(n_groups, dtype=torch.bool) for _ in range(3))
+    converged, tied_before = (x.new_zeros(n_groups, dtype=torch.bool) for _ in range(2))
 
+    def solve_on(grid: NodeGrid, groups: Tensor) -> np.ndarray:
+        """Returns the mask of the groups that it has solved."""
+        own = spectra if len(groups) == n_groups else spectra[groups]
+        problem = pose(own, starts[groups], grid)
+        solution = _solver(problem)(problem, settings)
+        if settings.direct:
+            solution = descend(problem, solution, settings)
+        # A near tie is believed once a finer grid has had its say.
+        void = solution.coarse | solution.tied & ~tied_before[groups]
+        tied_before[groups] |= solution.tied
+        centres[groups] = solution.centres.sort().values
+        n_iter[groups], converged[groups] = solution.n_iter, solution.converged
+        is_solved = np.full(len(groups), True) if grid.exact else ~void.cpu().numpy()
+        if is_solved.any():
+            good = indices(np.flatnonzero(is_solved), x)
+            gains = wanted_gains(problem, solution, settings)[good]
+            _write(spectra, gains, grid, groups[good], out)
+        return is_solved
+
+    pending = np.arange(n_groups)
     for grid in _grids(spectra, settings):
-        pending = (~solved).nonzero()[:, 0]
+        width = max(len(grid.frequencies), len(DAMPINGS) * n_modes * settings.direct)
+        parts = indices(pending, x).split(rows_at_once(x.device.type, n_modes * width))
+        pending = pending[~np.concatenate([solve_on(grid, groups) for groups in parts])]
         if not len(pending):
             break
-        for groups in pending.split(rows_at_once(x.device.type, n_modes * len(grid.frequencies))):
-            problem = pose(
-                spectra if len(groups) == n_groups else spectra[groups], starts[groups], grid
-            )
-            solution = _solver(problem)(problem, settings)
-            if settings.direct:
-                solution = descend(problem, solution, settings)
-            # A near tie is believed once a finer grid has had its say.
-            void = solution.coarse | solution.tied & ~tied_before[groups]
-            tied_before[groups] |= solution.tied
-            good = ~void | grid.exact
-            solved[groups], centres[groups] = good, solution.centres.sort().values
-            n_iter[groups], converged[groups] = solution.n_iter, solution.converged
-            if good.any():
-                _write(
-                    spectra,
-                    wanted_gains(problem, solution, settings)[good],
-                    grid,
-                    groups[good],
-                    out,
-                )
     return VmdOutput(out.view(-1, n_times), centres, n_iter, converged, None)

@@ -4,83 +4,57 @@ It takes the steps of cpp/kernels/vmd/vmd_direct.cpp, in half-widths of a mode.
 """
 
 import math
-import sys
-from typing import NamedTuple
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from eegsieve.backends.interface import VmdSettings
 from eegsieve.backends.tensor.blocks import doubles
-from eegsieve.backends.tensor.vmd_sweeps import NEGLIGIBLE, Problem, Solution, is_too_coarse
+from eegsieve.backends.tensor.vmd_cost import (
+    DampedHessians,
+    Model,
+    first_where,
+    model_of,
+    shapes_at,
+)
+from eegsieve.backends.tensor.vmd_sweeps import Problem, Solution, is_too_coarse, rounding_energy
 
 # The C++ solver explains these.
-_SOFTENING = 1e-20
 _RESOLUTION = 1e-9
 _LONGEST_STEP = 0.25
 _SHRINKAGE = 0.25
 _GROWTH = 2
 _COST_ROUNDING = 1e-13
-_FLAT = 1e-9
-_DAMPINGS = [_FLAT, *(2.0**power for power in range(-12, 4))]
-
-
-class Model(NamedTuple):
-    """J to second order about each signal's centres."""
-
-    centres: Tensor
-    cost: Tensor
-    energies: Tensor
-    gradient: Tensor
-    hessian: Tensor
-
-
-def model_at(
-    frequencies: Tensor, weights: Tensor, centres: Tensor, alpha: float
-) -> tuple[Model, Tensor]:
-    """The model, and the modes' gains."""
-    distance = (frequencies - centres[..., None]).mul_(math.sqrt(alpha))
-    shares = distance.square().add_(_SOFTENING).reciprocal_()  # r
-    total = shares.sum(1, keepdim=True).add_(1)
-    weights = weights[:, None]
-    gains = shares / total
-    squared_gains = gains.square()
-    slopes = squared_gains * distance
-    energies = (squared_gains @ weights.mT)[..., 0]
-    bends = (shares.mul_(distance).mul_(slopes) @ weights.mT)[..., 0]
-    hessian = 8 * (slopes * (weights * total)) @ slopes.mT
-    model = Model(
-        centres,
-        cost=(weights / total).sum((1, 2)),
-        energies=energies,
-        gradient=-2 * (slopes @ weights.mT)[..., 0],
-        hessian=hessian + torch.diag_embed(2 * energies - 8 * bends),
-    )
-    return model, gains
+_SQUARINGS = 5  # which make 32 rounds of inverse iteration
+# To learn which signals still run, it must wait for the device. So it asks ever more seldom.
+_FIRST_PAUSE, _PAUSE_GROWTH = 10, 3
 
 
 def _longest(steps: Tensor) -> Tensor:
     return steps.abs().amax(-1, keepdim=True)
 
 
-def _step(model: Model, moves: Tensor, reach: Tensor, resolution: float) -> Tensor:
-    """The least damped step within `reach`; from a saddle, one along which J curves down."""
-    units = torch.where(moves, (2 * model.energies).rsqrt(), 0)
-    scaled = model.hessian * units[:, :, None] * units[:, None] + torch.diag_embed(~moves)
-    curvatures, axes = torch.linalg.eigh(scaled)
-    damped = curvatures[:, None] + doubles(_DAMPINGS, units)[:, None]
-    along_axes = (-model.gradient * units)[:, None] @ axes
-    steps = (along_axes / damped) @ axes.mT * units[:, None]
+def _off_the_saddle(hessians: DampedHessians) -> Tensor:
+    """A direction in which J curves down."""
+    power = hessians.least_damped_inverse()
+    for _ in range(_SQUARINGS):
+        power = power / power.amax((1, 2), keepdim=True)
+        power = power @ power
+    start = doubles([math.sqrt(k + 1) for k in range(power.shape[1])], power)
+    return power @ start * hessians.units
 
-    serves = (damped[..., :1] > 0) & (_longest(steps) <= reach[:, None])
+
+def _step(model: Model, hessians: DampedHessians, reach: Tensor, resolution: float) -> Tensor:
+    """The least damped step within `reach`; from a saddle, one along which J curves down."""
+    steps = hessians.solutions(-model.gradient)
+    serves = hessians.is_positive & (_longest(steps)[..., 0] <= reach)
     serves[:, -1] = True
-    step = steps.take_along_dim(serves.byte().argmax(1, keepdim=True), 1)[:, 0]
+    step = first_where(serves, steps)
     step = step * (reach / _longest(step)).clamp(max=1)
 
-    down = axes[..., 0]
-    leaning = down @ doubles([math.sqrt(k + 1) for k in range(down.shape[1])], units)
-    down = torch.where(leaning[:, None] < 0, -down, down) * units
-    is_saddle = (_longest(step) <= resolution) & (curvatures[:, :1] <= -_FLAT)
+    down = _off_the_saddle(hessians)
+    is_saddle = (_longest(step) <= resolution) & ~hessians.is_positive[:, :1]
     return torch.where(is_saddle, down * (reach / _longest(down)), step)
 
 
@@ -90,42 +64,78 @@ def _twins_joined(centres: Tensor) -> Tensor:
     return centres.take_along_dim(is_twin.byte().argmax(2), 1)
 
 
-def descend(problem: Problem, warmed: Solution, settings: VmdSettings) -> Solution:
-    """Takes the centres that ADMM left to a minimum of J."""
-    root_alpha = math.sqrt(settings.alpha)
-    resolution = _RESOLUTION * root_alpha
-    floor = NEGLIGIBLE * problem.weights.sum(1, keepdim=True) + sys.float_info.min
-    reach = torch.full_like(floor, _LONGEST_STEP)
-    n_iter, coarse = warmed.n_iter.clone(), warmed.coarse.clone()
-    converged = torch.zeros_like(coarse)
+def _where(mask: Tensor, new: Tensor, old: Tensor) -> Tensor:
+    return torch.where(mask.view(-1, *[1] * (old.ndim - 1)), new, old)
 
-    def run_pass(rows: Tensor | slice, centres: Tensor) -> tuple[Model, Tensor]:
-        weights = problem.weights[rows]
-        model, gains = model_at(problem.frequencies, weights, centres, settings.alpha)
-        if problem.guarded:
-            coarse[rows] |= is_too_coarse(gains, weights, model.energies.abs() + floor[rows])
-        return model, gains
 
-    def running() -> Tensor:
-        return (~converged & ~coarse & (n_iter < settings.max_passes)).nonzero()[:, 0]
+class Descent:
+    """Holds the state of the signals that still run. Nothing here waits for the device."""
 
-    best = run_pass(slice(None), warmed.centres.clone())[0]
-    while len(rows := running()):
-        here = Model(*(field[rows] for field in best))
-        moves = here.energies > floor[rows]
-        if settings.dc:
-            moves[:, 0] = False
-        step = _step(here, moves, reach[rows], resolution)
-        trial = run_pass(rows, (here.centres + step / root_alpha).clamp_(0, 0.5))[0]
+    def __init__(self, problem: Problem, warmed: Solution, settings: VmdSettings) -> None:
+        self.settings, self.guarded = settings, problem.guarded
+        self.frequencies, self.weights = problem.frequencies, problem.weights
+        self.floor = rounding_energy(self.weights)
+        self.reach = torch.full_like(self.floor, _LONGEST_STEP)
+        self.n_iter, self.coarse = warmed.n_iter, warmed.coarse
+        self.converged = torch.zeros_like(self.coarse)
+        self.best, self.gains, is_coarse = self._pass(warmed.centres)
+        self.coarse = self.coarse | is_coarse
+
+    @property
+    def active(self) -> Tensor:
+        return ~self.converged & ~self.coarse & (self.n_iter < self.settings.max_passes)
+
+    def keep(self, rows: Tensor) -> None:
+        for name in ("weights", "floor", "reach", "n_iter", "coarse", "converged"):
+            setattr(self, name, getattr(self, name)[rows])
+        self.best = Model(*(field[rows] for field in self.best))
+
+    def _pass(self, centres: Tensor) -> tuple[Model, Tensor, Any]:
+        """The model, the gains, and for which signals the grid is too coarse."""
+        shapes = shapes_at(self.frequencies, centres, self.settings.alpha)
+        model = model_of(shapes, self.weights, centres)
+        energies = model.energies.abs() + self.floor
+        is_coarse = self.guarded and is_too_coarse(shapes.gains, self.weights, energies)
+        return model, shapes.gains, is_coarse
+
+    def advance(self) -> None:
+        here, active, root_alpha = self.best, self.active, math.sqrt(self.settings.alpha)
+        resolution = _RESOLUTION * root_alpha
+        hessians = DampedHessians(here, self.floor, self.settings.dc)
+        step = _step(here, hessians, self.reach, resolution)
+        trial, _, is_coarse = self._pass((here.centres + step / root_alpha).clamp_(0, 0.5))
 
         is_last = _longest(step)[:, 0] <= resolution
-        is_taken = is_last | (trial.cost <= here.cost + _COST_ROUNDING * here.cost.abs())
-        for whole, old, new in zip(best, here, trial, strict=True):
-            whole[rows] = torch.where(is_taken.view(-1, *[1] * (old.ndim - 1)), new, old)
-        grown = (_GROWTH * reach[rows]).clamp_(max=_LONGEST_STEP)
-        reach[rows] = torch.where(is_taken[:, None], grown, _SHRINKAGE * _longest(step))
-        converged[rows] = is_last
-        n_iter[rows] += 1
+        is_lower = trial.cost <= here.cost + _COST_ROUNDING * here.cost.abs()
+        is_taken = active & (is_last | is_lower)
+        self.best = Model(*(_where(is_taken, *pair) for pair in zip(trial, here, strict=True)))
+        grown = (_GROWTH * self.reach).clamp_(max=_LONGEST_STEP)
+        self.reach = _where(is_taken, grown, _SHRINKAGE * _longest(step))
+        self.converged = self.converged | active & is_last
+        self.coarse = self.coarse | active & is_coarse
+        self.n_iter = self.n_iter + active
 
-    final, gains = run_pass(slice(None), _twins_joined(best.centres))
-    return Solution(gains, final.centres, final.energies, n_iter, converged, coarse, warmed.tied)
+
+def descend(problem: Problem, warmed: Solution, settings: VmdSettings) -> Solution:
+    """Takes the centres that ADMM left to a minimum of J."""
+    descent = Descent(problem, warmed, settings)
+    found = [each.clone() for each in (warmed.centres, warmed.n_iter, *[warmed.coarse] * 2)]
+    running, pause = torch.arange(len(warmed.centres), device=warmed.centres.device), _FIRST_PAUSE
+    for count in range(1, settings.max_passes + 1):
+        descent.advance()
+        if count not in (pause, settings.max_passes):
+            continue
+        state = descent.best.centres, descent.n_iter, descent.converged, descent.coarse
+        for whole, part in zip(found, state, strict=True):
+            whole[running] = part
+        if count == settings.max_passes or not len(still := descent.active.nonzero()[:, 0]):
+            break
+        descent.keep(still)
+        running, pause = running[still], _PAUSE_GROWTH * pause
+
+    centres, n_iter, converged, coarse = found
+    end = Descent(problem, warmed._replace(centres=_twins_joined(centres), coarse=coarse), settings)
+    model = end.best
+    return Solution(
+        end.gains, model.centres, model.energies, n_iter, converged, end.coarse, warmed.tied
+    )

@@ -14,7 +14,7 @@ from eegsieve.backends.tensor.node_grid import NODES, TO_SERIES
 # As in cpp/kernels/vmd/vmd.cpp, which explains them.
 NEGLIGIBLE, ENERGY_ERROR, GAIN_ERROR, TIE, SAME_LINE = 1e-20, 1e-10, 1e-8, 1e-6, 1e-12
 SWEEPS_PER_CHECK = 32
-_SWEEPS_PER_PAUSE_IN_WARM_UP = 8  # it seldom takes as many as 32
+_SWEEPS_PER_PAUSE_IN_WARM_UP = 24  # most signals have settled by then
 
 
 class Problem(NamedTuple):
@@ -35,6 +35,11 @@ class Solution(NamedTuple):
     tied: Tensor  # a sweep ended too close to `tol` to call
 
 
+def rounding_energy(weights: Tensor) -> Tensor:
+    """(n_signals, 1). A mode with no more than this is the DCT's rounding noise."""
+    return NEGLIGIBLE * weights.sum(1, keepdim=True) + sys.float_info.min
+
+
 def is_too_coarse(gains: Tensor, weights: Tensor, energies: Tensor) -> Tensor:
     """For each signal, whether a panel's last Chebyshev coefficients are too large for a mode."""
     tails = doubles(TO_SERIES[-2:].T.copy(), weights)
@@ -52,7 +57,7 @@ class Sweeper:
         self.settings, self.guarded = settings, problem.guarded
         self.weights, self.units = problem.weights, problem.units
         self.frequencies = problem.frequencies
-        self.floor = NEGLIGIBLE * self.weights.sum(1, keepdim=True) + sys.float_info.min
+        self.floor = rounding_energy(self.weights)
         self.rest, self.dual = torch.ones_like(self.weights), torch.zeros_like(self.weights)
         self.active = torch.ones_like(self.units, dtype=torch.bool)
         self.state = Solution(
@@ -131,8 +136,8 @@ def iterate(problem: Problem, settings: VmdSettings) -> Solution:
         if pause:
             for whole, part in zip(solution, sweeper.state, strict=True):
                 whole[running] = part
-            still = sweeper.active.nonzero()[:, 0]  # the only wait for the device
-            if not len(still):
+            # This is the only wait for the device.
+            if sweep == settings.max_iter or not len(still := sweeper.active.nonzero()[:, 0]):
                 break
             sweeper.keep(still)
             running = running[still]

@@ -104,6 +104,10 @@ def check_choosing(tau: float, init: Any = INIT) -> None:
         raise ValueError("'auto' finds its own centres. Leave init out, or give n_modes and alpha.")
 
 
+def uniform_start(n_modes: int) -> np.ndarray:
+    return np.arange(n_modes) * (0.5 / n_modes)
+
+
 def random_start(uniform_numbers: np.ndarray, n_times: int) -> np.ndarray:
     """Spread evenly on a log scale, from one cycle per signal to the Nyquist frequency."""
     lowest = math.log(1 / n_times)
@@ -130,7 +134,7 @@ def _peak_start(s: Signals, n_modes: int, settings: VmdSettings) -> np.ndarray:
     return np.sort(start)
 
 
-def _given_start(init: Any, shape: tuple[int, ...], sfreq: float | None) -> np.ndarray:
+def given_start(init: Any, shape: tuple[int, ...], sfreq: float | None) -> np.ndarray:
     scale, unit = (1.0, "cycles per sample (pass sfreq for Hz)") if sfreq is None else (sfreq, "Hz")
     try:
         start = np.atleast_1d(to_numpy(init)).astype(float) / scale
@@ -148,15 +152,16 @@ def _start(
     s: Signals, shape: tuple[int, ...], init: Any, seed: int, sfreq: float | None, rule: VmdSettings
 ) -> np.ndarray:
     n_modes = shape[-1]
+    start: np.ndarray
     if not isinstance(init, str):
-        start = _given_start(init, shape, sfreq).reshape(-1, n_modes)
+        start = given_start(init, shape, sfreq).reshape(-1, n_modes)
     elif checks.choice("init", init, STARTS) == "peaks":
         start = _peak_start(s, n_modes, rule)
     elif init == "random":  # the same for all signals, so that none depends on its batch
         numbers = np.random.default_rng(checks.whole("seed", seed, 0)).random(n_modes)
         start = random_start(numbers, s.n_times)
     else:
-        start = np.arange(n_modes) * (0.5 / n_modes if init == "uniform" else 0.0)
+        start = uniform_start(n_modes) if init == "uniform" else np.zeros(n_modes)
     start = np.broadcast_to(start, (math.prod(shape[:-1]), n_modes)).copy()
     if rule.dc:
         start[:, 0] = 0

@@ -38,7 +38,7 @@ def threshold_or_rule(name: str, value: Any) -> str | float:
     return checks.number(name, value, 0)
 
 
-def _rule(threshold: str | float, n_times: int, hard: bool) -> Threshold:
+def rule_of(threshold: str | float, n_times: int, hard: bool) -> Threshold:
     if not isinstance(threshold, str):
         return Threshold(threshold, relative=False, hard=hard)
     if threshold in ("sure", "bayes"):
@@ -114,7 +114,7 @@ def wavelet_denoise(
     hard = checks.choice("mode", mode, MODES) == "hard"
     bank = synthesis_bank(wavelet)
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
-        rule = _rule(threshold_or_rule("threshold", threshold), s.n_times, hard)
+        rule = rule_of(threshold_or_rule("threshold", threshold), s.n_times, hard)
         level = checked_level(level, s.n_times, transform)
         return s.give(s.backend.wavelet_denoise(s.rows, bank, level, transform, rule))
 
@@ -130,7 +130,7 @@ def thresholds_of(
     """(n_channels, n_nodes): what `wavelet_denoise` shrinks by, with the runs' details pooled."""
     bank, backend = synthesis_bank(wavelet), select(**compute)
     n_times = max(run.shape[1] for run in runs)
-    threshold, level = _rule(rule, n_times, hard=False), checked_level(level, n_times, transform)
+    threshold, level = rule_of(rule, n_times, hard=False), checked_level(level, n_times, transform)
 
     def of_channel(row: int) -> list[float]:
         parts = [backend.take(run[row : row + 1]) for run in runs]
@@ -158,11 +158,4 @@ def shrunk(
 ) -> Array:
     """`wavelet_denoise` of rows by given thresholds, as `thresholds_of` lists them."""
     bank, backend = synthesis_bank(wavelet), select(**compute)
-    out = backend.xp.empty_like(x)
-    n_rows = max(backend.rows_at_once(x.shape[1]), backend.n_threads)
-    for rows in (slice(first, first + n_rows) for first in range(0, len(x), n_rows)):
-        nodes = wavelet_trees.forward(backend, x[rows], bank, level, transform)
-        for index, limits in enumerate(thresholds[rows].T.copy(), start=1):
-            nodes[index] = backend.shrink(nodes[index], limits, mode == "hard")
-        out[rows] = wavelet_trees.inverse(backend, nodes, bank, transform, x.shape[1])
-    return out
+    return wavelet_trees.shrunk(backend, x, bank, level, transform, thresholds, mode == "hard")

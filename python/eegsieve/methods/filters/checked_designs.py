@@ -30,6 +30,13 @@ class Recursion(NamedTuple):
     sections: np.ndarray
     title: str  # for errors
 
+    @property
+    def padding(self) -> int:
+        """The samples that a zero-phase filter adds at each end: SciPy's default."""
+        sos = self.sections
+        first_order = min(np.sum(sos[:, 2] == 0), np.sum(sos[:, 5] == 0))
+        return int(3 * (2 * len(sos) + 1 - first_order))
+
 
 def _stable(sos: np.ndarray, what: str) -> Recursion:
     a1, a2 = sos[:, 4], sos[:, 5]

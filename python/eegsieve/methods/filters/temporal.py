@@ -31,10 +31,8 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 EDGES = ("zeros", "reflect")
 
 
-def _zero_phase(x: SignalT | Sequence[Any], recursion: Recursion, compute: Compute) -> SignalT:
-    sos, what = recursion
-    first_order = min(np.sum(sos[:, 2] == 0), np.sum(sos[:, 5] == 0))
-    pad = int(3 * (2 * len(sos) + 1 - first_order))  # SciPy's default
+def zero_phase(x: SignalT | Sequence[Any], recursion: Recursion, compute: Compute) -> SignalT:
+    (sos, what), pad = recursion, recursion.padding
     with unchecked_signals(x, **compute) as s:
         checks.long_enough(s.n_times, pad + 1, what, "Use a longer signal or a lower order")
         out = s.backend.sosfiltfilt(s.rows, sos, pad)
@@ -93,7 +91,7 @@ def butterworth(
     True
     """
     compute = Compute(backend=backend, device=device, n_threads=n_threads)
-    return _zero_phase(x, butterworth_design(sfreq, l_freq, h_freq, order), compute)
+    return zero_phase(x, butterworth_design(sfreq, l_freq, h_freq, order), compute)
 
 
 @documented(butterworth)
@@ -143,7 +141,7 @@ def elliptic(
     True
     """
     compute = Compute(backend=backend, device=device, n_threads=n_threads)
-    return _zero_phase(
+    return zero_phase(
         x, elliptic_design(sfreq, l_freq, h_freq, order, ripple, attenuation), compute
     )
 
@@ -193,7 +191,7 @@ def notch(
     True
     """
     compute = Compute(backend=backend, device=device, n_threads=n_threads)
-    return _zero_phase(x, notch_design(sfreq, freq, quality), compute)
+    return zero_phase(x, notch_design(sfreq, freq, quality), compute)
 
 
 @documented(butterworth)

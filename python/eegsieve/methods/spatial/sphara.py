@@ -15,7 +15,7 @@ from eegsieve.backends.blas import serial_blas
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import MEAN
 from eegsieve.methods.filters.levels import good_channels
-from eegsieve.methods.signals import names_of, signals
+from eegsieve.methods.signals import Signals, names_of, signals
 from eegsieve.methods.spatial.positions import find_positions
 
 FEWEST_CHANNELS = 4
@@ -148,6 +148,35 @@ def low_pass(
     return matrix, count
 
 
+def check_settings(mode: str, power: float, taper: int | None) -> None:
+    checks.choice("mode", mode, MODES)
+    checks.positive("power", power, 1)
+    if taper is not None:
+        checks.whole("taper", taper)
+
+
+def low_passes(
+    s: Signals,
+    vertices: np.ndarray,
+    bads: Any,
+    mode: str,
+    power: float,
+    n_harmonics: int | None,
+    taper: int | None,
+) -> np.ndarray:
+    """The matrix of each item."""
+    scatters = [None] * (len(s.rows) // s.n_channels)
+    if n_harmonics is None:
+        means = s.backend.summarise(s.rows)[:, MEAN]
+        scatters = list(to_numpy(s.backend.scatter(s.rows, s.n_channels, means)))
+    with serial_blas():  # or each item would set the limit and lift it again
+        matrices = [
+            low_pass(vertices, good, scatter, mode, power, n_harmonics, taper)[0]
+            for good, scatter in zip(good_channels(s, bads), scatters, strict=True)
+        ]
+    return np.array(matrices)
+
+
 @documented()
 @falls_back_to_cpu
 def sphara(
@@ -204,20 +233,8 @@ def sphara(
     >>> bool(np.allclose(smooth, smooth[0]))
     True
     """
-    checks.choice("mode", mode, MODES)
-    checks.positive("power", power, 1)
-    if taper is not None:
-        checks.whole("taper", taper)
+    check_settings(mode, power, taper)
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
-        width = s.n_channels
-        vertices = find_positions(names_of(s, ch_names), positions, width)
-        scatters = [None] * (len(s.rows) // width)
-        if n_harmonics is None:
-            means = s.backend.summarise(s.rows)[:, MEAN]
-            scatters = list(to_numpy(s.backend.scatter(s.rows, width, means)))
-        with serial_blas():  # or each item would set the limit and lift it again
-            matrices = [
-                low_pass(vertices, good, scatter, mode, power, n_harmonics, taper)[0]
-                for good, scatter in zip(good_channels(s, bads), scatters, strict=True)
-            ]
-        return s.give(s.backend.mix(s.rows, np.array(matrices)))
+        vertices = find_positions(names_of(s, ch_names), positions, s.n_channels)
+        matrices = low_passes(s, vertices, bads, mode, power, n_harmonics, taper)
+        return s.give(s.backend.mix(s.rows, matrices))
