@@ -1,6 +1,7 @@
 from . import compat as compat
 from . import features as features
 from . import metrics as metrics
+from . import nn as nn
 from . import plot as plot
 from . import steps as steps
 from ._base.checks import TooShortError as TooShortError
