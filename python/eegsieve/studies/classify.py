@@ -1,6 +1,5 @@
 """Judges recipes by what can be decoded after them (Kaya 2026)."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +15,7 @@ from eegsieve._base.defaults import N_REPEATS, SEED
 from eegsieve._base.options import FileOptions, PathLike
 from eegsieve._base.signatures import documented
 from eegsieve.backends.blas import serial_blas
+from eegsieve.batch.finding.subjects import group_of, person_of, subject_of, subject_pattern
 from eegsieve.batch.output.manifest import FileResult
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 from eegsieve.recipes.steps.filters import Butterworth
@@ -23,7 +23,7 @@ from eegsieve.recording.core import Recording
 from eegsieve.recording.epochs import NoEpochsError, make_epochs
 from eegsieve.studies import classifiers as models
 from eegsieve.studies import statistics
-from eegsieve.studies.cohort import Cohort, Members, StudyResult, group_of, named_recipes, person_of
+from eegsieve.studies.cohort import Cohort, Members, StudyResult, named_recipes
 from eegsieve.studies.compare import compare
 from eegsieve.studies.feature_table import Epoching, features_of, require_some_epochs
 
@@ -44,17 +44,6 @@ class _Subject:
     trials: dict[str, list[tuple[np.ndarray, np.ndarray]]] = field(
         default_factory=lambda: defaultdict(list)
     )
-
-
-def _subject_of(name: str, pattern: re.Pattern[str] | None, has_tasks: bool) -> str:
-    """`has_tasks` keeps apart the several tasks of a BIDS subject, whose classes differ."""
-    if pattern is None and (person := person_of(name)) != name:
-        return f"{person}_{group_of(name)}" if has_tasks else person
-    if pattern is None:
-        return group_of(name) if "/" in name else name
-    if not (match := pattern.search(name)):
-        raise ValueError(f"The subject pattern {pattern.pattern!r} does not match {name}.")
-    return match[1 if pattern.groups else 0]
 
 
 def _score_pair(
@@ -176,10 +165,7 @@ def classify(
     names = [checks.choice("classifier", name, models.CLASSIFIERS) for name in classifiers]
     checks.whole("n_repeats", n_repeats)
     checks.whole("seed", seed, 0, 2**32 - 1)
-    try:
-        pattern = None if subject is None else re.compile(subject)
-    except re.error as error:
-        raise ValueError(f"subject={subject!r} is not a regular expression: {error}.") from None
+    pattern = subject_pattern(subject)
     settings = vars(epoching) | {"subject": subject, "classifiers": names, "n_repeats": n_repeats}
     settings |= {
         "seed": seed,
@@ -187,7 +173,7 @@ def classify(
     }
     cohort = Cohort("classify", inputs, out, settings, ["scores", "summary", "friedman"], options)
     tasks = {group_of(file.name) for file in cohort.files if person_of(file.name) != file.name}
-    owners = {file.name: _subject_of(file.name, pattern, len(tasks) > 1) for file in cohort.files}
+    owners = {file.name: subject_of(file.name, pattern, len(tasks) > 1) for file in cohort.files}
     last_files = {owner: name for name, owner in owners.items()}
     subjects: dict[str, _Subject] = defaultdict(_Subject)
     rows: list[list[Any]] = []

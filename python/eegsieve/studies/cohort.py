@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -16,7 +16,6 @@ from eegsieve.batch.output import folder, manifest
 from eegsieve.batch.output.lock import locked
 from eegsieve.batch.output.manifest import FileResult
 from eegsieve.batch.run import split_options
-from eegsieve.io.bids.names import entities_of
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 from eegsieve.recording.core import Recording
 
@@ -67,19 +66,6 @@ def named_recipes(recipes: RecipeLike | Sequence[RecipeLike], *reserved: str) ->
         is_taken = recipe.name in named or recipe.name in reserved
         named[f"{recipe.name} ({len(named) + 1})" if is_taken else recipe.name] = recipe
     return named
-
-
-def group_of(name: str) -> str:
-    """A BIDS file's task, or else the sub-folder that a file is in."""
-    if entities := entities_of(name):
-        return f"task-{entities['task']}" if "task" in entities else "all"
-    parent = str(PurePosixPath(name).parent)
-    return "all" if parent == "." else parent
-
-
-def person_of(name: str) -> str:
-    """A BIDS file's subject. Any other file stands for a person of its own."""
-    return f"sub-{entities['sub']}" if (entities := entities_of(name)) else name
 
 
 def _copy(recording: Recording) -> Recording:

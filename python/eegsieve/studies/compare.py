@@ -14,6 +14,7 @@ from eegsieve import metrics
 from eegsieve._base import checks
 from eegsieve._base.options import Compute, FileOptions, PathLike
 from eegsieve._base.signatures import documented
+from eegsieve.batch.finding.subjects import group_of, person_of
 from eegsieve.batch.output import overview
 from eegsieve.batch.output.manifest import FileResult
 from eegsieve.batch.running.operations import FIDELITY, fidelity, scores_of, stage_rows
@@ -25,7 +26,7 @@ from eegsieve.recording import gaps
 from eegsieve.recording.core import Recording
 from eegsieve.studies import ground_truth as truth
 from eegsieve.studies import statistics
-from eegsieve.studies.cohort import Cohort, Members, StudyResult, group_of, named_recipes, person_of
+from eegsieve.studies.cohort import Cohort, Members, StudyResult, named_recipes
 from eegsieve.studies.sweep import Sweep, recipes_with_steps_of
 
 # Recovered from the tables of Elshekhdri 2023 by fitting one number per transform.
