@@ -5,7 +5,7 @@ from importlib import import_module
 
 import eegsieve as es
 
-MODULES = ["", ".metrics", ".features", ".steps", ".plot", ".compat.vmdpy"]
+MODULES = ["", ".metrics", ".features", ".steps", ".plot", ".nn", ".compat.vmdpy"]
 
 
 def public_objects():

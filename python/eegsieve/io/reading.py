@@ -3,9 +3,9 @@
 import os
 import traceback
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -208,6 +208,28 @@ def check_hints(sfreq: float | None, unit: str | None, true_unit: str | None) ->
     check_unit("true_unit", true_unit)
 
 
+@contextmanager
+def _errors_named(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, OSError) as error:
+        raise ReadError(f"{path}: {error}") from error
+    except Exception as error:  # other libraries' parsers fail in many ways on damaged files
+        raise ReadError(f"{path}: It seems damaged ({type(error).__name__}: {error}).") from error
+
+
+def opened(path: Path) -> Recording:
+    """Its samples are not examined, and stay on disk if the format allows."""
+    with _errors_named(path):
+        source = _load(path, hints := Hints())
+        check_size(*source.rows.shape)
+        if source.complete:
+            source.complete(source)
+        _describe(path, source, hints)
+        apply_units(source, None, None)
+        return _assembled(source)
+
+
 def read_quietly(
     path: Path,
     sfreq: float | None = None,
@@ -227,7 +249,7 @@ def read_quietly(
     check_hints(sfreq, unit, true_unit)
     workspace, types = workspace or Workspace(), checked_types(ch_types or {})
     names, wanted = _as_list(ch_names), _as_list(channels)
-    try:
+    with _errors_named(path):
         with workspace.phase(0, 0.5):
             n_named = None if names is None else len(names)
             hints = Hints(
@@ -245,10 +267,6 @@ def read_quietly(
         with workspace.phase(0.5, 1):
             sizes = health.examine(recording, workspace)
         recording.notes += unit_notes(sizes, taken)
-    except (ValueError, OSError) as error:
-        raise ReadError(f"{path}: {error}") from error
-    except Exception as error:  # other libraries' parsers fail in many ways on damaged files
-        raise ReadError(f"{path}: It seems damaged ({type(error).__name__}: {error}).") from error
     return recording
 
 

@@ -1,13 +1,14 @@
 """Cuts a recording into labelled epochs."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from eegsieve._base import checks
+from eegsieve._base.masks import runs
 from eegsieve._base.signatures import documented
 from eegsieve._base.text import listed
 from eegsieve.methods.spatial.electrodes import find_channels
@@ -63,7 +64,7 @@ def without_channels(recording: Recording, exclude: Sequence[str]) -> Recording:
     return recording.pick(kept) if dropped else recording
 
 
-def _users_events(recording: Recording) -> list[Event]:
+def users_events(recording: Recording) -> list[Event]:
     marks = (is_a_finding, is_bad, is_break)
     return [e for e in recording.events if not any(is_mark(e.label) for is_mark in marks)]
 
@@ -82,7 +83,7 @@ def _windows(
 
     if labels is not None:
         return within(_chosen(recording, labels))
-    events = sorted(_users_events(recording))
+    events = sorted(users_events(recording))
     if windows := within(events):
         return windows
     if events:
@@ -91,7 +92,7 @@ def _windows(
 
 
 def _chosen(recording: Recording, labels: Sequence[str] | None) -> list[Event]:
-    events = _users_events(recording)
+    events = users_events(recording)
     wanted = [labels] if isinstance(labels, str) else labels
     chosen = events if wanted is None else [e for e in recording.events if e.label in wanted]
     if not chosen:
@@ -106,6 +107,31 @@ def _bad_spans(recording: Recording, wanted: set[str]) -> np.ndarray:
     """(n_spans, 2), in samples. Whoever asks for the epochs of a BAD_ label wants those."""
     marks = [e for e in recording.events if is_bad(e.label) and e.label not in wanted]
     return np.array([span_of(mark, recording.sfreq) for mark in marks]).reshape(-1, 2)
+
+
+def _overlap(firsts: np.ndarray, size: int, spans: Any) -> np.ndarray:
+    """A span of no length counts if it lies strictly inside."""
+    begins, ends = np.reshape(spans, (-1, 2)).T
+    n_begun = np.searchsorted(np.sort(begins), firsts + size)
+    return n_begun > np.searchsorted(np.sort(ends), firsts, side="right")
+
+
+def usable(
+    recording: Recording, firsts: np.ndarray, size: int, avoided: Mapping[str, Any]
+) -> tuple[np.ndarray, dict[str, int]]:
+    """The mask of the epochs from these samples on that can be used, and how many cannot, and why.
+
+    `avoided` has spans of samples (n, 2) by what they are.
+    """
+    faults = {"beyond the recording": (firsts < 0) | (firsts + size > recording.n_times)}
+    for why, spans in {"across a gap": np.repeat(recording.gaps, 2), **avoided}.items():
+        faults[why] = _overlap(firsts, size, spans)
+    is_kept, dropped = np.full(len(firsts), True), {}
+    for why, has_fault in faults.items():
+        if count := int((is_kept & has_fault).sum()):
+            dropped[why] = count
+        is_kept &= ~has_fault
+    return is_kept, dropped
 
 
 @documented()
@@ -175,24 +201,17 @@ def make_epochs(
             "END); the BNCI 004-2015 trials use 5 10."
         )
 
-    empty, kept, dropped = np.isnan(recording.data).all(axis=1), [], Counter[str]()
-    marked = _bad_spans(recording, {event.label for event in chosen})
-    for event in chosen:
-        first = round((event.onset + start) * sfreq)
-        if first < 0 or first + size > recording.n_times:
-            dropped["beyond the recording"] += 1
-        elif any(first < gap < first + size for gap in recording.gaps):
-            dropped["across a gap"] += 1
-        elif ((marked[:, 0] < first + size) & (marked[:, 1] > first)).any():
-            dropped["into a stretch marked BAD_"] += 1
-        elif not np.isfinite(recording.data[~empty, first : first + size]).all():
-            dropped["into missing samples"] += 1
-        else:
-            kept.append((event, recording.data[:, first : first + size]))
+    empty = np.isnan(recording.data).all(axis=1)
+    firsts = np.array([round((event.onset + start) * sfreq) for event in chosen], dtype=int)
+    avoided = {
+        "into a stretch marked BAD_": _bad_spans(recording, {event.label for event in chosen}),
+        "into missing samples": runs(~np.isfinite(recording.data)[~empty].all(axis=0)),
+    }
+    is_kept, dropped = usable(recording, firsts, size, avoided)
     notes += [f"{count} epoch(s) were dropped: they reach {why}." for why, count in dropped.items()]
-    if not kept:
+    if not (kept := list(compress(chosen, is_kept))):
         raise ValueError(" ".join([f"No epoch of {size / sfreq:g} s fits the events.", *notes]))
-    data = np.stack([samples for _, samples in kept])
+    data = np.stack([recording.data[:, first : first + size] for first in firsts[is_kept]])
     data[:, empty] = 0
-    labels, onsets = np.array([e.label for e, _ in kept]), np.array([e.onset for e, _ in kept])
+    labels, onsets = np.array([e.label for e in kept]), np.array([e.onset for e in kept])
     return EpochSet(data, labels, onsets, sfreq, list(recording.ch_names), notes)

@@ -11,6 +11,7 @@ import numpy as np
 
 from eegsieve.backends import native
 from eegsieve.backends.packing import Packing, decode
+from eegsieve.recording.extents import Extent, stamp_of
 from eegsieve.recording.samples import Samples
 
 CHUNK_BYTES = 2**20  # read at a time: decoding finds them still in the cache
@@ -32,6 +33,10 @@ class SharedFile:
     @classmethod
     def open(cls, path: Path) -> "SharedFile":
         return cls(path.open("rb", buffering=0))
+
+    def identity(self) -> tuple[str, tuple[int, int]]:
+        """Its path, and what tells whether the file there is still this one."""
+        return os.path.abspath(self._stream.name), stamp_of(self._stream.fileno())
 
     def _read_in_turn(self, starts: np.ndarray, out: np.ndarray) -> int:
         total = 0
@@ -90,6 +95,13 @@ class Packed(Samples):
         done = 0
         while done < out.shape[1]:
             done += read(packing, strip_bytes, calibration, start + done, out[:, done:])
+
+    def extents(self, rows: np.ndarray) -> list[Extent] | None:
+        packing = replace(self.packing, offsets=self.packing.offsets[rows])
+        if np.ptp(packing.offsets) > CHUNK_BYTES:  # a window would bring all between its rows
+            return None
+        calibration = self._gains[rows], self._shifts[rows]
+        return [Extent(*self.file.identity(), packing, calibration, self.shape[1])]
 
     def _read_records(
         self,

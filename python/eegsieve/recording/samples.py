@@ -12,6 +12,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from eegsieve.recording.extents import Extent
+
 EVERYTHING = slice(None)
 BLOCK_VALUES = 2**18  # in float64 they fill about a core's share of the cache
 Rows: TypeAlias = slice | Sequence[int] | np.ndarray
@@ -28,6 +30,10 @@ class Samples(ABC):
     @abstractmethod
     def read_into(self, rows: np.ndarray, start: int, out: np.ndarray) -> None:
         """Fills `out` with these rows from sample `start` on. Threads may call it at once."""
+
+    def extents(self, rows: np.ndarray) -> list[Extent] | None:
+        """Where these rows lie in files; None unless a window of them can be read from there."""
+        return None
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -93,6 +99,17 @@ class Stack(Samples):
                 target[:] = matrix[compact(indices), first : first + out.shape[1]]
             done += len(indices)
 
+    def extents(self, rows: np.ndarray) -> list[Extent] | None:
+        chosen = [self._rows[row] for row in rows]
+        matrix = chosen[0].matrix
+        if (
+            self._start
+            or not isinstance(matrix, Samples)
+            or any(r.matrix is not matrix for r in chosen)
+        ):
+            return None
+        return matrix.extents(np.array([row.index for row in chosen]))
+
 
 class Joined(Samples):
     """Parts that follow each other in time. A number stands for so many zeros."""
@@ -116,6 +133,10 @@ class Joined(Samples):
             else:
                 part.read_into(rows, within, target)
             index, done = index + 1, done + target.shape[1]
+
+    def extents(self, rows: np.ndarray) -> list[Extent] | None:
+        parts = [None if isinstance(part, int) else part.extents(rows) for part in self._parts]
+        return [extent for part in parts for extent in part or ()] if all(parts) else None
 
 
 class Amended(Samples):
