@@ -44,8 +44,8 @@ void bind_packing(py::module_& module) {
         if (rows.count > 0)
           without_gil(decode, bytes.data(), packing, first, gains.data(), shifts.data(), rows);
       },
-      "bytes"_a, py::kw_only(), "type"_a, "big_endian"_a, "offsets"_a, "step"_a, "per_record"_a,
-      "record_bytes"_a, "first"_a, "gains"_a, "shifts"_a, "out"_a);
+      "bytes"_a, "type"_a, "big_endian"_a, "offsets"_a, "step"_a, "per_record"_a, "record_bytes"_a,
+      "first"_a, "gains"_a, "shifts"_a, "out"_a);
 
   module.def(
       "interleave",

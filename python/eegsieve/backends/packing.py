@@ -5,6 +5,7 @@ The C++ core does this without the GIL. NumPy does it for rare types, and if the
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,6 +33,12 @@ class Packing:
     def sample_bytes(self) -> int:
         return int(self.kind[2:])
 
+    @cached_property
+    def for_core(self) -> tuple[int, bool, list[int], int, int, int]:
+        """The type, whether it is big-endian, and the fields from `offsets` on."""
+        layout = self.offsets.tolist(), self.step, self.per_record, self.record_bytes
+        return _CORE_TYPES.index(self.kind[1:]), self.kind[0] == ">", *layout
+
 
 def _digits(content: np.ndarray, packing: Packing, first: int, count: int) -> np.ndarray:
     records, within = np.divmod(np.arange(first, first + count), packing.per_record)
@@ -54,16 +61,11 @@ def decode(
     if native.is_built() and packing.kind[1:] in _CORE_TYPES:
         native.core().decode(
             content,
-            type=_CORE_TYPES.index(packing.kind[1:]),
-            big_endian=packing.kind[0] == ">",
-            offsets=packing.offsets.tolist(),
-            step=packing.step,
-            per_record=packing.per_record,
-            record_bytes=packing.record_bytes,
-            first=first,
-            gains=gains,
-            shifts=shifts,
-            out=out,
+            *packing.for_core,
+            first,
+            gains,
+            shifts,
+            out,
         )
         return
     with np.errstate(invalid="ignore", over="ignore"):  # non-finite samples get their own note

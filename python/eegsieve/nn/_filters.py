@@ -1,9 +1,9 @@
 """The temporal filters as layers. The gradient of a linear filter is a filter."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -22,6 +22,8 @@ from eegsieve.nn._layer import (
     typed_like,
 )
 from eegsieve.nn._operator import Operator, on_backend, rows_for, torchs_threads
+
+_NEARLY_NO_LAG = 1e-20  # at which sin(x) / x is its limit
 
 
 class ZeroPhase(Operator):
@@ -73,8 +75,9 @@ class Convolution(Operator):
     @staticmethod
     def backward(ctx: Any, *pulls: Tensor) -> Any:
         (x, taps), (wants_x, wants_taps, _) = ctx.saved_tensors, ctx.needs_input_grad
-        by_x = Convolution.run(*pulls, taps.flip(0), False) if wants_x else None
-        by_taps = LagProducts.run(*pulls, x, len(taps)).to(taps.device) if wants_taps else None
+        pull = pulls[0].contiguous()  # once for both
+        by_x = Convolution.run(pull, taps.flip(0), False) if wants_x else None
+        by_taps = LagProducts.run(pull, x, len(taps)).to(taps.device) if wants_taps else None
         return by_x, by_taps, None
 
 
@@ -128,9 +131,19 @@ class Butterworth(Layer):
         return typed_like(x, ZeroPhase.run(computable(x), self._sections, self._what, 0))
 
 
-def _between(low: Tensor | float, share: Tensor, factor: Tensor) -> Tensor:
-    """The place at this share of the way from `low` to 1, after its odds have been multiplied."""
-    return low + (1 - low) * share * factor / (share * factor + (1 - share))
+def _design_of(
+    n_taps: int, nyquist: float, l_freq: float | None, h_freq: float | None
+) -> list[Tensor]:
+    """What turns the edges into the centre and the half-width, the lags' angles, and the window."""
+    if l_freq and h_freq:
+        mixing, offsets = [[0.5, 0.5], [-0.5, 0.5]], [0.0, 0.0]
+    elif l_freq:
+        mixing, offsets = [[0.0], [-1.0]], [nyquist, nyquist]
+    else:
+        mixing, offsets = [[0.0], [1.0]], [0.0, 0.0]
+    lags = np.arange(n_taps) - n_taps // 2
+    angles = np.pi / nyquist * np.where(lags == 0, _NEARLY_NO_LAG, lags)
+    return [constant(each) for each in (mixing, offsets, angles, np.hamming(n_taps) / angles)]
 
 
 @documented(temporal.fir)
@@ -147,7 +160,7 @@ class FIR(Layer):
     >>> import torch
     >>> import eegsieve as es
     >>> layer = es.nn.FIR(250, 8, 30, 101, learn_edges=True)
-    >>> layer(torch.randn(8, 3, 500)).shape, layer.band.tolist()
+    >>> layer(torch.randn(8, 3, 500)).shape, layer.band.round().tolist()
     (torch.Size([8, 3, 500]), [8.0, 30.0])
     """
 
@@ -163,7 +176,8 @@ class FIR(Layer):
     ) -> None:
         super().__init__()
         self._taps = constant(fir_design(sfreq, l_freq, h_freq, n_taps))
-        self._nyquist, self._has_edges = float(sfreq) / 2, (l_freq is not None, h_freq is not None)
+        self._nyquist = float(sfreq) / 2
+        self._design = _design_of(len(self._taps), self._nyquist, l_freq, h_freq)
         is_mirrored = checks.choice("edges", edges, temporal.EDGES) == "reflect"
         self._margin = len(self._taps) // 2 * is_mirrored
         self._start("band", [float(edge) for edge in (l_freq, h_freq) if edge], learn_edges)
@@ -175,28 +189,20 @@ class FIR(Layer):
         """The edges in Hz as they are now: two, or one for a low-pass or a high-pass."""
         if self.band_shift is None:
             return self.band_start.clone()
-        start, moves = self.band_start.double() / self._nyquist, factors(self.band_shift)
-        edges = [_between(0, start[0], moves[0])]
-        if len(start) == 2:
-            edges.append(_between(edges[0], (start[1] - start[0]) / (1 - start[0]), moves[1]))
-        return torch.stack(edges) * self._nyquist
+        # Each edge has odds within the room that the one before leaves, and those are learnt.
+        start = self.band_start.double()
+        odds = start.diff(prepend=start.new_zeros(1)) / (self._nyquist - start)
+        taken = (odds * factors(self.band_shift)).log1p().cumsum(0)
+        return -self._nyquist * torch.expm1(-taken)
 
     def _learnt_taps(self) -> Tensor:
-        """As `design.hamming_taps` makes them."""
-        edges, count, (has_low, has_high) = (
-            self.band / self._nyquist,
-            len(self._taps),
-            self._has_edges,
-        )
-        like = {"dtype": edges.dtype, "device": edges.device}
-        lags = torch.arange(count, **like) - count // 2
-        low, high = edges[0] if has_low else 0, edges[-1] if has_high else 1
-        angles = math.pi * lags.where(lags != 0, 1)  # torch's sinc has no second derivative at 0
-        ideal = ((high * angles).sin() - (low * angles).sin()) / angles
-        ideal = ideal.where(lags != 0, high - low)
-        taps = ideal * torch.hamming_window(count, periodic=False, **like)
-        centre = (low + high) / 2 if has_low and has_high else int(has_low)
-        return taps / (taps * torch.cos(math.pi * lags * centre)).sum()
+        """Those of `design.hamming_taps`: a low-pass, moved to the centre of the band."""
+        band = self.band
+        mixing, offsets, angles, window = (each.to(band.device) for each in self._design)
+        phases = torch.addmv(offsets, mixing, band)[:, None] * angles
+        carrier = phases[0].cos()
+        taps = carrier * phases[1].sin() * window
+        return taps / (taps @ carrier)
 
     def forward(self, x: Tensor) -> Tensor:
         """Filter signals (..., n_times)."""

@@ -22,13 +22,13 @@ def torchs_threads() -> Compute:
 @contextmanager
 def on_backend(x: Tensor) -> Iterator[Signals]:
     """Unchecked, since a gradient that has overflowed must pass for a GradScaler to see it."""
-    with unchecked_signals(x, **torchs_threads()) as s:
+    with unchecked_signals(x.contiguous(), **torchs_threads()) as s:
         yield s
 
 
 def rows_for(s: Signals, values: Tensor) -> Array:
     """A further tensor as the backend of `s` takes it."""
-    return s.backend.take(values).reshape(-1, values.shape[-1])
+    return s.backend.take(values.contiguous()).reshape(-1, values.shape[-1])
 
 
 @cache
@@ -91,7 +91,7 @@ class Operator:
     @classmethod
     def run(cls, *arguments: Any) -> Any:
         """The compiler takes the operator, but torch.func differentiates only a Function."""
-        if torch.compiler.is_compiling():
+        if torch.compiler.is_compiling() or not torch.is_grad_enabled():
             return cls.operator(*arguments)
         return cls._function.apply(*arguments)
 

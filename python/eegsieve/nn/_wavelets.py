@@ -57,8 +57,8 @@ class TransposedAnalysis(Operator):
     @staticmethod
     def compute(nodes: Tensor, bank: Tensor) -> Tensor:
         slowest, *details = nodes.unbind(-2)
-        with on_backend(slowest.contiguous()) as s:
-            rows = [s.rows, *(rows_for(s, each.contiguous()) for each in details)]
+        with on_backend(slowest) as s:
+            rows = [s.rows, *(rows_for(s, each) for each in details)]
             filters = wavelet_trees.transposed(bank.tolist())
             return s.give(wavelet_trees.inverse(s.backend, rows, filters, "modwt", s.n_times))
 

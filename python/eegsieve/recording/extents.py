@@ -12,6 +12,8 @@ import numpy as np
 
 from eegsieve.backends.packing import Packing, decode
 
+_READING = os.O_RDONLY | getattr(os, "O_BINARY", 0)
+
 
 def stamp_of(descriptor: int) -> tuple[int, int]:
     status = os.fstat(descriptor)
@@ -38,18 +40,21 @@ class Extent:
     def read_into(self, start: int, out: np.ndarray) -> None:
         """Reads no more of each record than `out` needs."""
         (own, lowest, least_bytes), done = self._strip, 0
-        with open(self.path, "rb", buffering=0) as stream:
-            if stamp_of(stream.fileno()) != self.stamp:
+        descriptor = os.open(self.path, _READING)  # a file object would cost as much as the read
+        try:
+            if stamp_of(descriptor) != self.stamp:
                 raise ValueError(f"{self.path} has changed since it was listed. List it again.")
             while done < out.shape[1]:
                 record, within = divmod(start + done, own.per_record)
                 count = min(own.per_record - within, out.shape[1] - done)
-                content = np.empty(least_bytes + (count - 1) * own.step, np.uint8)
-                stream.seek(lowest + record * self.packing.record_bytes + within * own.step)
-                if stream.readinto(content.data) != len(content):
-                    raise ValueError(f"{self.path} could not be read to its end.")
-                decode(content, own, 0, self.calibration, out[:, done : done + count])
+                place = lowest + record * self.packing.record_bytes + within * own.step
+                os.lseek(descriptor, place, os.SEEK_SET)
+                content = os.read(descriptor, least_bytes + (count - 1) * own.step)
+                target = out[:, done : done + count]
+                decode(np.frombuffer(content, np.uint8), own, 0, self.calibration, target)
                 done += count
+        finally:
+            os.close(descriptor)
 
 
 def read_across(extents: Sequence[Extent], start: int, out: np.ndarray) -> None:
