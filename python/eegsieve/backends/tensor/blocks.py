@@ -26,15 +26,13 @@ def in_blocks(
     kernel: Callable[..., Tensor],
     *tensors: Tensor,
     dtype: torch.dtype | None = None,
-    weight: int = 1,
 ) -> Tensor:
-    """Applies `kernel` to slices of the first axis, which bounds its temporaries.
-
-    With a `weight`, each row counts as so many.
-    """
+    """Applies `kernel` to slices of the first axis, which bounds its temporaries."""
     x = tensors[0]
-    n_rows = rows_at_once(x.device.type, weight * max(t.shape[1:].numel() for t in tensors))
+    n_rows = rows_at_once(x.device.type, max(t.shape[1:].numel() for t in tensors))
     first = kernel(*(t[:n_rows] for t in tensors))
+    if len(x) <= n_rows and first.is_contiguous():
+        return first.to(dtype or x.dtype)
     out = x.new_empty((len(x), *first.shape[1:]), dtype=dtype)
     out[:n_rows] = first
     for begin in range(n_rows, len(x), n_rows):
