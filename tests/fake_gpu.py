@@ -1,15 +1,31 @@
 """Makes CPU tensors pose as CUDA ones, on a card with little memory."""
 
+import re
 import weakref
 from contextlib import contextmanager, nullcontext
+from itertools import cycle
+from types import SimpleNamespace
 
 import torch
 from torch.overrides import TorchFunctionMode
+from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves, tree_map
 
 from eegsieve import backends
 
 _CARD = torch.device("cuda:0")
+# These need a result on the host, be it only a size or a status.
+_WAITING = {
+    "item",
+    "tolist",
+    "nonzero",
+    "unique",
+    "masked_select",
+    "__bool__",
+    "__int__",
+    "__float__",
+}
+_WAITING |= {f"linalg_{name}" for name in ("eigh", "cholesky", "solve", "inv", "svd", "lstsq")}
 
 
 def _names_the_card(value):
@@ -29,11 +45,15 @@ class FakeGpu(TorchFunctionMode):
     def __init__(self, capacity, fft_error=None):
         super().__init__()
         self.capacity, self.fft_error = capacity, fft_error
-        self.sizes, self.uploads = {}, []
+        self.sizes, self.uploads, self.pinned, self.waits = {}, [], [], []
+        self.n_events_awaited = self.n_refusals = 0
 
     @property
     def free(self):
         return self.capacity - sum(self.sizes.values())
+
+    def await_event(self):
+        self.n_events_awaited += 1
 
     def holds(self, tensor):
         return _key(tensor) in self.sizes
@@ -43,6 +63,7 @@ class FakeGpu(TorchFunctionMode):
         if self.holds(tensor):
             return
         if storage.nbytes() > self.free:
+            self.n_refusals += 1
             raise torch.cuda.OutOfMemoryError("CUDA out of memory. Tried to allocate a lot.")
         self.sizes[_key(tensor)] = storage.nbytes()
         weakref.finalize(storage, self.sizes.pop, _key(tensor), None)
@@ -56,6 +77,8 @@ class FakeGpu(TorchFunctionMode):
         if to_card:
             self.uploads += [result.numel()] * (not self.holds(tensor))
             self._admit(result)
+        elif self.holds(tensor) and not options.get("non_blocking"):
+            self.waits.append("download")
         return result
 
     def __torch_function__(self, function, types, args=(), kwargs=None):
@@ -66,7 +89,12 @@ class FakeGpu(TorchFunctionMode):
         if name in ("to", "cpu"):
             return self._moved(args[0], ["cpu"] if name == "cpu" else args[1:], kwargs)
         if name == "pin_memory":
+            self.pinned.append(args[0])
             return args[0]
+        if name == "copy_" and self.holds(args[0]) and not self.holds(args[1]):
+            assert _key(args[1]) in map(_key, self.pinned), "only a pinned copy does not wait"
+            self.uploads.append(args[1].numel())
+            return function(*args)
         if name in ("numpy", "__array__") and self.holds(args[0]):
             raise TypeError("can't convert cuda:0 device type tensor to numpy")
 
@@ -76,7 +104,12 @@ class FakeGpu(TorchFunctionMode):
         strays = [each for each in tensors if each.ndim and not self.holds(each)]
         if on_card and strays and name not in ("__getitem__", "__setitem__"):
             raise AssertionError(f"{name} got tensors from both the host and the card")
+        is_masking = name.endswith("etitem__") and any(
+            t.dtype == torch.bool for t in tree_leaves(args[1]) if isinstance(t, torch.Tensor)
+        )
+        self.waits += [name] * (on_card and (name in _WAITING or is_masking))
         if on_card and self.fft_error and name.startswith("fft_"):
+            self.waits.append("failure")
             raise RuntimeError(self.fft_error)
         args, kwargs = tree_map(lambda v: "cpu" if _names_the_card(v) else v, (args, kwargs))
         result = function(*args, **kwargs)
@@ -87,13 +120,23 @@ class FakeGpu(TorchFunctionMode):
 
 
 @contextmanager
-def fake_gpu(monkeypatch, capacity=2**40, fft_error=None):
-    """A function mode is per thread, so each thread that computes enters it on its own."""
-    from eegsieve.backends.tensor import TorchBackend, vmd
+def fake_gpu(monkeypatch, capacity=2**40, fft_error=None, is_weighed=False):
+    """A function mode is per thread, so each thread that computes enters it on its own.
+
+    Unless it `is_weighed`, any work is taken to repay it.
+    """
+    from eegsieve.backends import placing, tensor
+    from eegsieve.backends.tensor import TorchBackend, staging, swt_fused, undecimated, vmd_fused
+    from eegsieve.backends.tensor.guarded import GuardedTriton
 
     card = FakeGpu(capacity, fft_error)
+    event = SimpleNamespace(
+        synchronize=card.await_event, query=cycle([False, False, True]).__next__
+    )
     stand_ins = {
         "is_available": lambda: True,
+        "is_initialized": lambda: False,
+        "current_stream": lambda device: SimpleNamespace(record_event=lambda: event),
         "device_count": lambda: 1,
         "get_device_name": lambda index: "Stand-in",
         "device": lambda name: nullcontext(),
@@ -112,8 +155,28 @@ def fake_gpu(monkeypatch, capacity=2**40, fft_error=None):
     with monkeypatch.context() as patch, card:
         patch.setattr(backends, "_driver_loads", lambda: True)
         patch.setattr(TorchBackend, "running", running)
-        patch.setattr(vmd, "_triton", vmd.GuardedTriton())
-        vmd._triton.has_failed = True  # there is no card for it to compile for
+        patch.setattr(tensor, "_staging", staging.Staging())
+        if not is_weighed:
+            patch.setattr(placing, "repays", lambda *_: True)
+        for module in (swt_fused, vmd_fused):
+            patch.setattr(module, "guard", GuardedTriton(module.guard.title, module.guard.module))
+            module.guard.has_failed = True  # there is no card for it to compile for
         for name, stand_in in stand_ins.items():
             patch.setattr(torch.cuda, name, stand_in)
-        yield card
+        try:
+            yield card
+        finally:
+            undecimated._responses.cache_clear()  # it holds tensors of this card
+
+
+class Traffic(TorchDispatchMode):
+    """Counts every operand and result. Views and bare allocations move nothing."""
+
+    n_bytes = 0
+
+    def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+        result = function(*args, **(kwargs or {}))
+        if not function.is_view and not re.search("empty|_unsafe_view", str(function)):
+            leaves = tree_leaves((args, kwargs, result))
+            self.n_bytes += sum(leaf.nbytes for leaf in leaves if isinstance(leaf, torch.Tensor))
+        return result

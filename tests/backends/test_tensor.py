@@ -8,10 +8,12 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import eegsieve as es
 from eegsieve.backends.interface import Threshold, VmdSettings
-from eegsieve.backends.tensor import TorchBackend, dct, vmd
+from eegsieve.backends.tensor import TorchBackend, dct, staging, vmd
 from eegsieve.backends.tensor.node_grid import NodeGrid
+from eegsieve.backends.tensor.vmd_direct import Descent
 from eegsieve.backends.tensor.vmd_sweeps import Sweeper
 from eegsieve.methods.decompositions.wavelets import filter_bank
+from fake_gpu import fake_gpu
 from support import assert_close
 
 META = TorchBackend("meta", 1)
@@ -27,12 +29,22 @@ def sweeps(x):
     for _ in range(3):
         sweeper.sweep()
         sweeper.guard()
+    Descent(problem, sweeper.state, SETTINGS).advance()
     return dct.idct(grid.unfold(vmd.wanted_gains(problem, sweeper.state, SETTINGS)[:, 0]))
 
 
 KERNELS = {
     "vmd": sweeps,
     "sosfiltfilt": lambda x: META.sosfiltfilt(x, SOS, 15),
+    "sosfiltfilt_adjoint": lambda x: META.sosfiltfilt_adjoint(x, SOS, 15),
+    "lag_products": lambda x: META.lag_products(x, x, 101),
+    "middle_places": META.middle_places,
+    "swt_shrink_gradients": lambda x: META.swt_shrink_gradients(
+        x, x, BANK, x[:, :3].double(), False
+    )[0],
+    "vmd_gradients": lambda x: META.vmd_gradients(x, x.repeat(3, 1), x[:, :3].double(), SETTINGS)[
+        0
+    ],
     "convolve": lambda x: META.convolve(x, np.ones(101), True),
     "wiener": lambda x: META.wiener(x, 15, None),
     "summarise": META.summarise,
@@ -69,6 +81,7 @@ class Operations(TorchDispatchMode):
 def test_kernels_stay_on_the_device_and_launch_alike_for_any_batch(name):
     """A meta tensor has no values, so any wait for a result raises."""
     counts = []
+    KERNELS[name](torch.empty((2, 5001), device="meta"))  # sends the filters
     for n_rows in (2, 512):
         x = torch.empty((n_rows, 5001), device="meta")
         with Operations() as operations:
@@ -88,6 +101,33 @@ def test_the_iteration_waits_for_the_device_once_in_32_sweeps(noise):
             es.vmd(noise, tol=0, max_iter=n_sweeps, backend="torch", dense=True)
         counts.append(sum("nonzero" in f or "_local_scalar" in f for f, _, _ in operations.seen))
     assert counts[1] - counts[0] == 2
+
+
+@pytest.mark.parametrize("shape", [(1, 151), (60, 1280), (4, 25_600)], ids=str)
+@pytest.mark.parametrize("n_modes", [5, 9])
+def test_the_direct_solver_waits_for_the_device_at_most_10_times(n_modes, shape, eeg, monkeypatch):
+    x = es.butterworth(eeg[:16, :25_600], 500, 0.5, 40).ravel()[: np.prod(shape)].reshape(shape)
+    with fake_gpu(monkeypatch) as card:
+        result = es.vmd(torch.tensor(x).to("cuda"), n_modes, solver="direct")
+        waits = card.waits.copy()
+        modes = result.modes.cpu()
+    assert_close(modes, es.vmd(x, n_modes, solver="direct").modes, 1e-5)
+    assert 2 <= len(waits) <= 10, waits
+
+
+def test_uploads_take_turns_in_a_few_pinned_buffers(monkeypatch):
+    monkeypatch.setattr(staging, "BUFFER_BYTES", 2**16)
+    arrays = [np.arange(size, dtype=kind) for size in (70_001, 16_384) for kind in ("f8", "f4")]
+    with fake_gpu(monkeypatch) as card:
+        with torch.inference_mode():
+            sent = [TorchBackend("cuda", 1).take(arrays[0])]
+        sent += [TorchBackend("cuda", 1).take(array) for array in arrays[1:]]
+        assert not card.waits
+        assert all(
+            np.array_equal(there.cpu(), here) for there, here in zip(sent, arrays, strict=True)
+        )
+    assert (len(card.uploads), len(card.pinned)) == (17, staging.N_BUFFERS)
+    assert card.n_events_awaited == 17 - staging.N_BUFFERS
 
 
 def test_a_recipe_moves_its_batch_there_once_and_back_once(recording, monkeypatch):

@@ -1,6 +1,6 @@
 """Torch kernels for CUDA and the CPU.
 
-Matrix products and convolutions run in float64 only, so TF32 cannot touch a result.
+Matrix products and convolutions of torch run in float64 only, so TF32 cannot touch a result.
 """
 
 import warnings
@@ -12,36 +12,43 @@ import torch
 
 from eegsieve._base.arrays import Array
 from eegsieve.backends import wavelet_trees
-from eegsieve.backends.interface import Backend, FilterBank, Threshold
+from eegsieve.backends.interface import Backend, FilterBank, Threshold, VmdOutput, VmdSettings
 from eegsieve.backends.tensor import dct as cosine
 from eegsieve.backends.tensor import (
     filters,
     polyphase,
     rowwise,
+    swt_fused,
     undecimated,
     vmd,
     vmd_gradient,
     wavelets,
 )
+from eegsieve.backends.tensor.blocks import doubles
+from eegsieve.backends.tensor.staging import Staging
+
+_staging = Staging()
+_LEAST_STAGED = 2**16  # bytes; CUDA sends fewer without a wait
 
 
 class TorchBackend(Backend):
     name = "torch"
     xp = torch
 
-    def __init__(self, device: str, n_threads: int) -> None:
-        self.device = device
-        self.n_threads = n_threads
+    def __init__(self, device: str, n_threads: int, is_single: bool = False) -> None:
+        self.device, self.n_threads, self.is_single = device, n_threads, is_single
 
     @contextmanager
     def running(self) -> Iterator[None]:
         before = torch.get_num_threads()
-        torch.set_num_threads(self.n_threads)
+        if self.n_threads != before:
+            torch.set_num_threads(self.n_threads)
         try:
             with torch.no_grad(), torch.autocast(self.device.partition(":")[0], enabled=False):
                 yield
         finally:
-            torch.set_num_threads(before)
+            if self.n_threads != before:
+                torch.set_num_threads(before)
 
     def free_memory(self) -> int | None:
         if not self.device.startswith("cuda"):
@@ -60,21 +67,37 @@ class TorchBackend(Backend):
                 # Torch warns of read-only arrays, but no kernel writes to its input.
                 warnings.filterwarnings("ignore", "The given NumPy array is not writable")
                 x = torch.from_numpy(array.ravel()).view(array.shape)
-            if self.device.startswith("cuda"):
-                x = x.pin_memory()  # lets the copy overlap with the host's next task
+            if self.device.startswith("cuda") and x.nbytes >= _LEAST_STAGED:
+                return _staging.upload(x, self.device)
         return x.detach().to(self.device, non_blocking=self.device != "cpu").contiguous()
 
     def wavelet_denoise(
         self, x: Array, bank: FilterBank, level: int, transform: str, threshold: Threshold
     ) -> Array:
-        period = wavelet_trees.period(x.shape[1], level, transform)
-        is_undecimated = transform in ("swt", "modwt")
-        if is_undecimated and undecimated.suits(self.device, period, bank, level):
+        if transform in ("dwt", "wpt") or not wavelet_trees.reconstructs(bank):
+            return wavelet_trees.denoise(self, x, bank, level, transform, threshold)
+        period, result = wavelet_trees.period(x.shape[1], level, transform), None
+
+        def limits_of(finest: Array) -> Array:
+            common = wavelet_trees.common_limits(self, finest, threshold)
+            return doubles(common, x)[:, None].expand(-1, level)
+
+        if not threshold.per_node:  # those rules need the details of every level
+            limits = limits_of if threshold.relative else limits_of(x)
+            result = swt_fused.denoise(self, x, bank, level, period, threshold.hard, limits)
+        if result is None:
             return undecimated.denoise(self, x, bank, level, period, threshold)
-        return wavelet_trees.denoise(self, x, bank, level, transform, threshold)
+        return result
 
     def swt_shrink(self, x: Array, bank: FilterBank, limits: Array, hard: bool) -> Array:
-        return wavelet_trees.shrunk(self, x, bank, limits.shape[1], "modwt", limits, hard)
+        level = limits.shape[1]
+        result = swt_fused.denoise(self, x, bank, level, x.shape[1], hard, torch.flip(limits, [1]))
+        if result is None:
+            return wavelet_trees.shrunk(self, x, bank, level, "modwt", limits, hard)
+        return result
+
+    def vmd(self, x: Array, start: np.ndarray, settings: VmdSettings) -> VmdOutput:
+        return vmd.vmd(x, start, settings, self.is_single)
 
     swt_shrink_gradients = wavelet_trees.shrink_gradients
     first_nonfinite = staticmethod(rowwise.first_nonfinite)
@@ -102,5 +125,4 @@ class TorchBackend(Backend):
     quadrature = staticmethod(filters.quadrature)
     dct = staticmethod(cosine.dct)
     idct = staticmethod(cosine.idct)
-    vmd = staticmethod(vmd.vmd)
     vmd_gradients = staticmethod(vmd_gradient.vmd_gradients)

@@ -1,7 +1,7 @@
 """VMD in Torch: signals that fail a grid's guard run again on a finer one."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import torch
@@ -13,10 +13,8 @@ from eegsieve.backends.tensor.dct import dct, idct
 from eegsieve.backends.tensor.node_grid import NODES, NodeGrid
 from eegsieve.backends.tensor.vmd_cost import DAMPINGS
 from eegsieve.backends.tensor.vmd_direct import descend
-from eegsieve.backends.tensor.vmd_guarded import GuardedTriton
-from eegsieve.backends.tensor.vmd_sweeps import SAME_LINE, Problem, Solution, iterate
-
-_triton = GuardedTriton()
+from eegsieve.backends.tensor.vmd_fused import iterate
+from eegsieve.backends.tensor.vmd_sweeps import SAME_LINE, Problem, Solution
 
 
 def _grids(spectra: Tensor, settings: VmdSettings) -> Iterator[NodeGrid]:
@@ -26,10 +24,6 @@ def _grids(spectra: Tensor, settings: VmdSettings) -> Iterator[NodeGrid]:
         yield NodeGrid(n_bins, n_panels, spectra)
         n_panels *= 2
     yield NodeGrid(n_bins, None, spectra)
-
-
-def _solver(problem: Problem) -> Callable[[Problem, VmdSettings], Solution]:
-    return _triton.iterate if problem.weights.is_cuda else iterate
 
 
 def pose(spectra: Tensor, start: Tensor, grid: NodeGrid) -> Problem:
@@ -68,7 +62,8 @@ def _write(spectra: Tensor, gains: Tensor, grid: NodeGrid, groups: Tensor, out: 
             out[rows, :, mode] = idct(shaped.flatten(0, 1)).view_as(shaped)
 
 
-def vmd(x: Tensor, start: np.ndarray, settings: VmdSettings) -> VmdOutput:
+def vmd(x: Tensor, start: np.ndarray, settings: VmdSettings, is_single: bool) -> VmdOutput:
+    """With `is_single` the sweeps run in float32. Newton's method never does."""
     (n_groups, n_modes), n_times = start.shape, x.shape[1]
     spectra = dct(x).view(n_groups, settings.group_size, n_times)
     out = x.new_empty((*spectra.shape[:2], 1 if settings.summed else n_modes, n_times))
@@ -81,7 +76,7 @@ def vmd(x: Tensor, start: np.ndarray, settings: VmdSettings) -> VmdOutput:
         """Returns the mask of the groups that it has solved."""
         own = spectra if len(groups) == n_groups else spectra[groups]
         problem = pose(own, starts[groups], grid)
-        solution = _solver(problem)(problem, settings)
+        solution = iterate(problem.rounded() if is_single else problem, settings).exact()
         if settings.direct:
             solution = descend(problem, solution, settings)
         # A near tie is believed once a finer grid has had its say.

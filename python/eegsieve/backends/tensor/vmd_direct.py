@@ -6,11 +6,13 @@ It takes the steps of cpp/kernels/vmd/vmd_direct.cpp, in half-widths of a mode.
 import math
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from eegsieve.backends.interface import VmdSettings
-from eegsieve.backends.tensor.blocks import doubles
+from eegsieve.backends.tensor.blocks import doubles, indices
+from eegsieve.backends.tensor.staging import Lookout
 from eegsieve.backends.tensor.vmd_cost import (
     DampedHessians,
     Model,
@@ -27,8 +29,7 @@ _SHRINKAGE = 0.25
 _GROWTH = 2
 _COST_ROUNDING = 1e-13
 _SQUARINGS = 5  # which make 32 rounds of inverse iteration
-# To learn which signals still run, it must wait for the device. So it asks ever more seldom.
-_FIRST_PAUSE, _PAUSE_GROWTH = 10, 3
+_ACTIVE_SHARE = 0.75  # at which the signals that have ended are taken out of the batch
 
 
 def _longest(steps: Tensor) -> Tensor:
@@ -120,18 +121,24 @@ def descend(problem: Problem, warmed: Solution, settings: VmdSettings) -> Soluti
     """Takes the centres that ADMM left to a minimum of J."""
     descent = Descent(problem, warmed, settings)
     found = [each.clone() for each in (warmed.centres, warmed.n_iter, *[warmed.coarse] * 2)]
-    running, pause = torch.arange(len(warmed.centres), device=warmed.centres.device), _FIRST_PAUSE
-    for count in range(1, settings.max_passes + 1):
-        descent.advance()
-        if count not in (pause, settings.max_passes):
-            continue
+    running, lookout = torch.arange(len(warmed.centres), device=warmed.centres.device), Lookout()
+
+    def enter() -> None:
         state = descent.best.centres, descent.n_iter, descent.converged, descent.coarse
         for whole, part in zip(found, state, strict=True):
             whole[running] = part
-        if count == settings.max_passes or not len(still := descent.active.nonzero()[:, 0]):
-            break
-        descent.keep(still)
-        running, pause = running[still], _PAUSE_GROWTH * pause
+
+    for _ in range(settings.max_passes):
+        was_active = lookout.news(descent.active)
+        if was_active is not None and was_active.mean() <= _ACTIVE_SHARE:
+            if not was_active.any():
+                break
+            enter()
+            still = indices(np.flatnonzero(was_active), running)
+            descent.keep(still)
+            running = running[still]
+        descent.advance()
+    enter()
 
     centres, n_iter, converged, coarse = found
     end = Descent(problem, warmed._replace(centres=_twins_joined(centres), coarse=coarse), settings)

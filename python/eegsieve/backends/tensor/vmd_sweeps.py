@@ -11,10 +11,23 @@ from eegsieve.backends.interface import VmdSettings
 from eegsieve.backends.tensor.blocks import doubles
 from eegsieve.backends.tensor.node_grid import NODES, TO_SERIES
 
-# As in cpp/kernels/vmd/vmd.cpp, which explains them.
-NEGLIGIBLE, ENERGY_ERROR, GAIN_ERROR, TIE, SAME_LINE = 1e-20, 1e-10, 1e-8, 1e-6, 1e-12
+SAME_LINE = 1e-12
 SWEEPS_PER_CHECK = 32
-_SWEEPS_PER_PAUSE_IN_WARM_UP = 24  # most signals have settled by then
+
+
+class Tolerances(NamedTuple):
+    """cpp/kernels/vmd/vmd.cpp explains them, and has those for float64."""
+
+    negligible: float
+    energy_error: float
+    gain_error: float
+    tie: float
+
+
+TOLERANCES = {
+    torch.float64: Tolerances(1e-20, 1e-10, 1e-8, 1e-6),
+    torch.float32: Tolerances(1e-12, 1e-5, 1e-4, 0),  # just above its rounding
+}
 
 
 class Problem(NamedTuple):
@@ -23,6 +36,11 @@ class Problem(NamedTuple):
     start: Tensor  # (n_signals, n_modes)
     units: Tensor  # (n_signals,), from the weights' scale to that of the absolute rule
     guarded: bool
+
+    def rounded(self) -> "Problem":
+        """In float32."""
+        frequencies, weights, start, units = (each.float() for each in self[:4])
+        return Problem(frequencies, weights, start, units, self.guarded)
 
 
 class Solution(NamedTuple):
@@ -34,18 +52,23 @@ class Solution(NamedTuple):
     coarse: Tensor  # the grid failed its guard: the rest is void
     tied: Tensor  # a sweep ended too close to `tol` to call
 
+    def exact(self) -> "Solution":
+        """In float64, whatever the sweeps ran in."""
+        return Solution(*(each.double() if each.is_floating_point() else each for each in self))
+
 
 def rounding_energy(weights: Tensor) -> Tensor:
     """(n_signals, 1). A mode with no more than this is the DCT's rounding noise."""
-    return NEGLIGIBLE * weights.sum(1, keepdim=True) + sys.float_info.min
+    share = TOLERANCES[weights.dtype].negligible
+    return share * weights.sum(1, keepdim=True) + torch.finfo(weights.dtype).tiny
 
 
 def is_too_coarse(gains: Tensor, weights: Tensor, energies: Tensor) -> Tensor:
     """For each signal, whether a panel's last Chebyshev coefficients are too large for a mode."""
-    tails = doubles(TO_SERIES[-2:].T.copy(), weights)
-    values = gains[..., NODES:].unflatten(2, (-1, NODES))  # the first panel is exact
+    tails, limits = doubles(TO_SERIES[-2:].T.copy(), weights), TOLERANCES[weights.dtype]
+    values = gains[..., NODES:].double().unflatten(2, (-1, NODES))  # the first panel is exact
     of_gain, of_square = ((v @ tails).abs().sum(3) for v in (values, values.square()))
-    error = torch.maximum(of_square / ENERGY_ERROR, (of_gain / GAIN_ERROR).square())
+    error = torch.maximum(of_square / limits.energy_error, (of_gain / limits.gain_error).square())
     error *= weights[:, None, NODES:].unflatten(2, (-1, NODES)).sum(3)
     return (error.amax(2) > energies).any(1)
 
@@ -56,7 +79,7 @@ class Sweeper:
     def __init__(self, problem: Problem, settings: VmdSettings) -> None:
         self.settings, self.guarded = settings, problem.guarded
         self.weights, self.units = problem.weights, problem.units
-        self.frequencies = problem.frequencies
+        self.frequencies, self.tie = problem.frequencies, TOLERANCES[self.weights.dtype].tie
         self.floor = rounding_energy(self.weights)
         self.rest, self.dual = torch.ones_like(self.weights), torch.zeros_like(self.weights)
         self.active = torch.ones_like(self.units, dtype=torch.bool)
@@ -108,7 +131,7 @@ class Sweeper:
             old.n_iter + active,
             old.converged | met,
             old.coarse,
-            old.tied | active & ((change - settings.tol).abs() < TIE * settings.tol),
+            old.tied | active & ((change - settings.tol).abs() < self.tie * settings.tol),
         )
         self.active = active & ~met
 
@@ -127,17 +150,16 @@ def iterate(problem: Problem, settings: VmdSettings) -> Solution:
     sweeper = Sweeper(problem, settings)
     solution = Solution(*(torch.empty_like(field) for field in sweeper.state))
     running = torch.arange(len(problem.start), device=problem.start.device)
-    sweeps_per_pause = _SWEEPS_PER_PAUSE_IN_WARM_UP if settings.direct else SWEEPS_PER_CHECK
     for sweep in range(1, settings.max_iter + 1):
         sweeper.sweep()
-        pause = sweep % sweeps_per_pause == 0 or sweep == settings.max_iter
-        if pause or sweep & (sweep - 1) == 0:
+        is_last, is_due = sweep == settings.max_iter, sweep % SWEEPS_PER_CHECK == 0
+        if is_last or is_due or sweep & (sweep - 1) == 0:
             sweeper.guard()
-        if pause:
+        if is_last or (is_due and not settings.direct):  # a warm-up is too short to repay a wait
             for whole, part in zip(solution, sweeper.state, strict=True):
                 whole[running] = part
             # This is the only wait for the device.
-            if sweep == settings.max_iter or not len(still := sweeper.active.nonzero()[:, 0]):
+            if is_last or not len(still := sweeper.active.nonzero()[:, 0]):
                 break
             sweeper.keep(still)
             running = running[still]
