@@ -10,7 +10,8 @@ import torch
 
 import eegsieve as es
 from eegsieve import backends
-from eegsieve.backends.tensor import vmd, vmd_sweeps
+from eegsieve.backends import placing
+from eegsieve.backends.tensor import vmd_fused, vmd_sweeps
 from fake_gpu import fake_gpu
 from support import assert_close, cli
 
@@ -32,7 +33,7 @@ def test_what_does_not_fit_runs_on_the_cpu_with_a_note(recipe, capacity, recordi
         result = es.clean(recording, recipe, device="auto")
     assert_close(result.data, expected, 1e-6)
     assert (MOVED in result.notes) == (capacity == TINY)
-    assert card.uploads
+    assert card.uploads or card.n_refusals
 
 
 def test_a_card_too_small_for_a_recording_takes_it_in_parts(recording, gpu):
@@ -146,7 +147,7 @@ def test_any_triton_failure_warns_once_and_uses_torch(fault, noise, gpu, monkeyp
         monkeypatch.delattr("triton.language.tuple")
     x = noise[:, :500]
     with gpu(), warnings.catch_warnings(record=True, action="always") as said:
-        vmd._triton.has_failed = False
+        vmd_fused.guard.has_failed = False
         results = [es.vmd(x, max_iter=20, device="cuda").modes for _ in range(2)]
     assert_close(np.array(results), [es.vmd(x, max_iter=20).modes] * 2, 1e-6)
     assert ["Triton" in str(each.message) for each in said] == [True] * bool(fault)
@@ -158,6 +159,7 @@ def test_a_driver_beside_a_cpu_only_torch_is_mentioned_once(cohort, tmp_path, mo
     monkeypatch.setattr(backends, "_driver_loads", lambda: True)
     monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
     monkeypatch.setattr(torch.version, "cuda", None)
+    monkeypatch.setattr(placing, "repays", lambda *_: True)
     backends._mention_unused_driver.cache_clear()
     assert cli("clean", cohort, "-o", tmp_path / "out", "--recipe", "swt", "--no-report") == 0
     assert capsys.readouterr().err.count("Warning: This machine has an NVIDIA driver") == 1

@@ -27,6 +27,19 @@ _OTHER_ACCELERATORS = {
 }
 
 
+class Card(str):
+    """The name of a GPU that the user left to us, so that the CPU may take over from it.
+
+    One is made for each call or run, and all its batches learn here that it has failed.
+    """
+
+    failure: str | None = None  # the note that says so
+
+
+class InSingle(str):
+    """A backend's name in a run with precision="float32". It goes wherever that name goes."""
+
+
 def is_tensor(x: Any) -> TypeGuard["Tensor"]:
     return isinstance(x, getattr(sys.modules.get("torch"), "Tensor", ()))
 
@@ -68,7 +81,7 @@ def _mention_unused_driver() -> None:
         )
 
 
-def _best_device() -> str:
+def best_device() -> str:
     if count_gpus():
         return "cuda"
     _mention_unused_driver()
@@ -100,17 +113,23 @@ def select(
     device: Any = None,
     n_threads: int | None = None,
 ) -> Backend:
-    """The backend for `x`. With no device named, the data stays where it is."""
+    """The backend for `x`. With no device named, the data stays where it is.
+
+    `placing.placed` decides what "auto" means for work that a GPU would speed up.
+    """
     checks.choice("backend", backend, BACKENDS)
     threads = usable_cores() if n_threads is None else checks.whole("n_threads", n_threads, 1, 4096)
-    if device is not None and device != "auto":
+    is_single = isinstance(backend, InSingle)
+    if isinstance(device, Card) and device.failure:
+        place = "cpu"
+    elif device is not None and device != "auto":
         place = _checked_device(device)
     elif backend == "native":
         place = "cpu"
     elif is_tensor(x) and x.device.type != "cpu":
         place = _checked_device(x.device)
     else:
-        place = _best_device() if device == "auto" else "cpu"
+        place = best_device() if device == "auto" and backend == "torch" else "cpu"
 
     if backend == "auto":
         backend = "native" if place == "cpu" and native.is_built() else "torch"
@@ -118,7 +137,7 @@ def select(
     if backend == "torch":
         from eegsieve.backends.tensor import TorchBackend
 
-        return TorchBackend(place, threads)
+        return TorchBackend(place, threads, is_single)
     if place != "cpu":
         raise ValueError(f"backend='native' runs on the CPU, not on {place}. Use backend='torch'.")
-    return native.NativeBackend(threads)
+    return native.NativeBackend(threads, is_single)

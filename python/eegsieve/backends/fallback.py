@@ -1,13 +1,19 @@
 """Under device="auto", work that a GPU cannot do runs on the CPU, and the user is told."""
 
+import inspect
+import math
 import re
-import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
-from eegsieve._base.options import Compute
-from eegsieve.backends import select
+import numpy as np
+
+from eegsieve._base import caveats
+from eegsieve._base.options import Compute, options_of
+from eegsieve.backends import Card
+from eegsieve.backends.placing import NO_WORK, Work, on_cpu, placed
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 _Result = TypeVar("_Result")
@@ -37,21 +43,18 @@ def is_out_of_memory(error: BaseException) -> bool:
     return is_gpu_failure(error) and bool(_LOW_MEMORY.search(str(error)))
 
 
-def on_cpu(compute: Compute) -> Compute:
-    return compute | Compute(device="cpu")
+def failure_of(compute: Compute) -> str | None:
+    """The note on a card that has failed earlier in this call or run."""
+    return getattr(compute.get("device"), "failure", None)
 
 
-def cpu_threads(compute: Compute) -> int:
-    """Without looking for a GPU, which takes seconds."""
-    return select(**on_cpu(compute)).n_threads
-
-
-def note_for(error: BaseException, compute: Compute) -> str:
-    """Says why the CPU takes over. A user who named the device gets an error instead."""
+def give_up(error: BaseException, compute: Compute) -> str:
+    """Leaves the card for good, and says why. A user who named it gets an error instead."""
     first_line = str(error).partition("\n")[0]
     cause = "has too little memory" if is_out_of_memory(error) else f"failed ({first_line})"
-    if compute.get("device") == "auto":
-        return f"The GPU {cause}, so the CPU did the work."
+    if isinstance(card := compute.get("device"), Card):
+        card.failure = card.failure or f"The GPU {cause}, so the CPU did the work."
+        return card.failure
     kind = MemoryError if is_out_of_memory(error) else ValueError
     raise kind(
         f"The GPU {cause}. With device='auto' (--device auto) the CPU does what the GPU cannot."
@@ -61,29 +64,52 @@ def note_for(error: BaseException, compute: Compute) -> str:
 def where_it_fits(
     work: Callable[[Compute], _Result], compute: Compute, say: Callable[[str], None]
 ) -> _Result:
-    """Calls `work` with `compute`, and again for the CPU if the GPU fails it."""
-    try:
-        return work(compute)
-    except RuntimeError as error:
-        if not is_gpu_failure(error):
-            raise
-        note = note_for(error, compute)
+    """Calls `work` with `compute`, which is placed, and for the CPU if the GPU fails or has."""
+    if not (note := failure_of(compute)):
+        try:
+            return work(compute)
+        except RuntimeError as error:
+            if not is_gpu_failure(error):
+                raise
+            note = give_up(error, compute)
     say(note)  # outside the handler, whose traceback would keep the device's memory
     return work(on_cpu(compute))
 
 
-def falls_back_to_cpu(method: _Method) -> _Method:
-    """For the methods on arrays, which have no place for a note and so warn."""
+def _work_of(cost: Callable[..., Work] | None, x: Any, settings: dict[str, Any]) -> Work:
+    """Bad arguments cost nothing. The method will name them."""
+    with suppress(TypeError, ValueError, LookupError):
+        shape = x.shape if hasattr(x, "shape") else np.shape(x)
+        *outer, n_times = shape[::-1] if hasattr(x, "columns") else shape
+        return cost(n_times, **settings).times(math.prod(outer)) if cost else NO_WORK
+    return NO_WORK
 
-    @wraps(method)
-    def guarded(*arguments: Any, **options: Any) -> Any:
-        if options.get("device") != "auto":
-            return method(*arguments, **options)
 
-        def call(place: Compute) -> Any:
-            options.update(place)
-            return method(*arguments, **options)
+def weighs_devices(cost: Callable[..., Work] | None) -> Callable[[_Method], _Method]:
+    """Gives a method on arrays its device="auto". It has no place for a note, and so warns.
 
-        return where_it_fits(call, Compute(device="auto"), partial(warnings.warn, stacklevel=3))
+    `cost` takes the length of a row and the method's arguments.
+    """
 
-    return cast(_Method, guarded)
+    def decorate(method: _Method) -> _Method:
+        @wraps(method)
+        def guarded(*arguments: Any, **options: Any) -> Any:
+            if (device := options.get("device")) != "auto" and not isinstance(device, Card):
+                return method(*arguments, **options)
+            given = inspect.signature(method).bind(*arguments, **options)
+            given.apply_defaults()
+            x = next(iter(given.arguments.values()))
+            asked = cast(Compute, {k: v for k, v in options.items() if k in options_of(Compute)})
+            compute = placed(asked, _work_of(cost, x, given.arguments), x)
+
+            def call(place: Compute) -> Any:
+                return method(*arguments, **{**options, **place})
+
+            return where_it_fits(call, compute, partial(caveats.say, stacklevel=3))
+
+        return cast(_Method, guarded)
+
+    return decorate
+
+
+falls_back_to_cpu = weighs_devices(None)  # for a method that is bound by memory

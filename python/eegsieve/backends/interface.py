@@ -73,6 +73,7 @@ class Backend(ABC):
     device: str
     n_threads: int
     xp: ModuleType
+    is_single: bool  # the user has asked for float32, and so allows its errors
 
     def running(self) -> AbstractContextManager[Any]:
         """The scope within which the primitives are called."""
@@ -81,6 +82,12 @@ class Backend(ABC):
     def rows_at_once(self, length: int) -> int:
         """How many rows to take through a chain of steps together."""
         return rows_at_once(self.device, length)
+
+    def in_precision(self, x: Array) -> Array:
+        """Samples from a file, as the run computes with them."""
+        return (
+            x.astype(np.float32, copy=False) if self.is_single and isinstance(x, np.ndarray) else x
+        )
 
     def free_memory(self) -> int | None:
         """The bytes free on a device with memory of its own."""

@@ -85,8 +85,8 @@ class NativeBackend(Backend):
     device = "cpu"
     xp = np
 
-    def __init__(self, n_threads: int) -> None:
-        self.n_threads = n_threads
+    def __init__(self, n_threads: int, is_single: bool = False) -> None:
+        self.n_threads, self.is_single = n_threads, is_single
         self.core = core()
 
     def take(self, x: Array) -> Array:

@@ -108,7 +108,8 @@ def _cleaned(x: Array, facts: Facts, program: Program, asked: Compute) -> tuple[
             return s.give(result, (*s.shape[:-1], result.shape[-1])), notes
 
     fallbacks: list[str] = []
-    result, notes = where_it_fits(run, asked, fallbacks.append)
+    placed = program.placed(asked, program.work([x.shape]), x)
+    result, notes = where_it_fits(run, placed, fallbacks.append)
     return result, [*map(Note, fallbacks), *notes]
 
 

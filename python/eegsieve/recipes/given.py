@@ -16,7 +16,7 @@ import numpy as np
 from eegsieve._base.options import Compute
 from eegsieve._base.text import listed
 from eegsieve.backends import logger
-from eegsieve.backends.fallback import cpu_threads, on_cpu
+from eegsieve.backends.placing import cpu_threads, on_cpu
 from eegsieve.methods.signals import signals
 from eegsieve.recipes import arrays, mne_objects
 from eegsieve.recipes.engine.findings import Note

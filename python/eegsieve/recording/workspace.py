@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from eegsieve.backends import native
+from eegsieve.backends.interface import Backend
 from eegsieve.backends.native_dct import largest_prime_factor
 from eegsieve.recording.samples import BLOCK_VALUES, EVERYTHING, Matrix, Samples, spans_of
 from eegsieve.recording.stores import NarrowStore, ScratchStore
@@ -22,6 +23,7 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 UNIT_VALUES = 2**21  # a unit of work that is any larger only leaves the cache
+IN_FLIGHT = 3  # around a GPU: one unit is read, one computed and one written
 _MOST_LOADED = 1 / 8  # of the bound, that an input may keep in memory
 
 
@@ -63,9 +65,11 @@ class Workspace:
         """For the inside of a unit of work, whose memory is counted already."""
         return Workspace(n_threads=n_threads, stopping=self.stopping)
 
-    def serial(self) -> "Workspace":
-        """One unit at a time, for a backend that has threads of its own."""
-        return self._sharing(replace(self, n_threads=1))
+    def for_backend(self, backend: Backend) -> "Workspace":
+        """Torch has threads of its own. Around a GPU, units are read and written meanwhile."""
+        if backend.name == "native":
+            return self
+        return self._sharing(replace(self, n_threads=1 if backend.device == "cpu" else IN_FLIGHT))
 
     def silent(self) -> "Workspace":
         """For work that does not count as progress."""

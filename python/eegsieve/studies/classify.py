@@ -171,7 +171,15 @@ def classify(
         "seed": seed,
         "recipes": {name: recipe.to_toml() for name, recipe in named.items()},
     }
-    cohort = Cohort("classify", inputs, out, settings, ["scores", "summary", "friedman"], options)
+    cohort = Cohort(
+        "classify",
+        inputs,
+        out,
+        settings,
+        ["scores", "summary", "friedman"],
+        options,
+        named.values(),
+    )
     tasks = {group_of(file.name) for file in cohort.files if person_of(file.name) != file.name}
     owners = {file.name: subject_of(file.name, pattern, len(tasks) > 1) for file in cohort.files}
     last_files = {owner: name for name, owner in owners.items()}

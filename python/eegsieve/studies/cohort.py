@@ -1,7 +1,7 @@
 """What the studies share: going through a cohort, and saving tables."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,12 +11,14 @@ import pandas as pd
 
 from eegsieve._base.options import FileOptions, PathLike
 from eegsieve.backends import select
+from eegsieve.backends.placing import placed, total, usual_shape
 from eegsieve.batch.finding.inputs import Found, Inputs, find_inputs
+from eegsieve.batch.finding.work_list import Task
 from eegsieve.batch.output import folder, manifest
 from eegsieve.batch.output.lock import locked
 from eegsieve.batch.output.manifest import FileResult
 from eegsieve.batch.run import split_options
-from eegsieve.recipes.recipe import Recipe, RecipeLike
+from eegsieve.recipes.recipe import Recipe, RecipeLike, program_of
 from eegsieve.recording.core import Recording
 
 Members = Inputs | Sequence[Recording] | Mapping[str, Recording]
@@ -83,14 +85,14 @@ class Cohort:
         settings: dict[str, Any],
         table_names: Sequence[str],
         options: FileOptions,
+        recipes: Iterable[Recipe | None],
     ) -> None:
-        reading, self.compute = split_options(options)
-        backend = select(**self.compute)
+        reading, asked = split_options(options)
+        select(**asked)  # refuses a device that is not there
         self.folder = None if out is None else Path(os.path.abspath(out))
         self._progress = options.get("progress") or (lambda *_: None)
         self._overwrite = options.get("overwrite", False)
         self._header: dict[str, Any] = {"command": command, "settings": settings | vars(reading)}
-        self._header |= {"backend": backend.name, "device": backend.device}
         self._header["tables"] = [f"{name}.csv" for name in table_names]
 
         given: Any = [members] if isinstance(members, Recording) else members
@@ -101,11 +103,18 @@ class Cohort:
             self._found = Found([], [], [])
             self.files = [FileResult(name, name, None) for name in given]
             self._loaders = [partial(_copy, recording) for recording in given.values()]
+            shapes = [recording.data.shape for recording in given.values()]
         else:
             self._found = find_inputs(given, self.folder)
             self.files = [FileResult(file.name, str(file.path), None) for file in self._found.files]
             self._loaders = [partial(reading.read, file.path) for file in self._found.files]
+            tasks = (Task(file.path, "", file.fingerprint()) for file in self._found.files)
+            shapes = [usual_shape(task.n_bytes) for task in tasks]
         self._check_folder()
+        work = total([program_of(recipe).work(shapes) for recipe in recipes if recipe])
+        self.compute = placed(asked, work)
+        backend = select(**self.compute)
+        self._header |= {"backend": backend.name, "device": backend.device}
 
     def _check_folder(self) -> None:
         if self.folder is not None:
@@ -121,8 +130,9 @@ class Cohort:
             self._progress(index, len(self.files))
             try:
                 recording = load()
-                file.notes, file.device = list(recording.notes), self._header["device"]
+                file.notes = list(recording.notes)
                 result = work(file, recording)
+                file.device = select(**self.compute).device
             except (ValueError, MemoryError) as error:
                 self.fail(file, error)
                 continue

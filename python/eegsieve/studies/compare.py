@@ -217,7 +217,7 @@ def compare(
         "recipes": {name: r.to_toml() for name, r in named.items()},
         "ground_truth": ground_truth,
     }
-    cohort = Cohort("compare", inputs, out, settings, names, options)
+    cohort = Cohort("compare", inputs, out, settings, names, options, named.values())
 
     rows: dict[str, list[Any]] = {name: [] for name in _COLUMNS}
     for _, own in cohort.each(_warmed_up(partial(_examine, named, ground_truth, cohort.compute))):

@@ -112,7 +112,7 @@ def feature_table(
     epoching = Epoching(window, events, exclude, length)
     chosen = None if recipe is None else Recipe.load(recipe)
     settings = vars(epoching) | {"recipe": chosen and chosen.to_toml()}
-    cohort = Cohort("features", inputs, out, settings, ["features"], options)
+    cohort = Cohort("features", inputs, out, settings, ["features"], options, [chosen])
 
     def tabulate(file: FileResult, recording: Recording) -> pd.DataFrame | None:
         try:

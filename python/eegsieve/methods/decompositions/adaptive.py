@@ -11,8 +11,9 @@ from eegsieve._base.defaults import ALPHA, SOLVER
 from eegsieve._base.options import Compute
 from eegsieve._base.signatures import documented
 from eegsieve.backends import select, to_numpy
-from eegsieve.backends.fallback import falls_back_to_cpu, on_cpu
+from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import SPREAD_B, Backend, correlation_of
+from eegsieve.backends.placing import on_cpu
 from eegsieve.methods.decompositions.emd import emd
 from eegsieve.methods.decompositions.vmd import SOLVERS, vmd
 from eegsieve.methods.decompositions.wavelets import wavelet_bands

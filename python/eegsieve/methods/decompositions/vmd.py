@@ -12,9 +12,9 @@ from eegsieve._base.arrays import ArrayT, SignalT, Values
 from eegsieve._base.defaults import ALPHA, N_MODES, SEED, SOLVER, TAU
 from eegsieve._base.signatures import documented
 from eegsieve.backends import to_numpy
-from eegsieve.backends.fallback import falls_back_to_cpu
+from eegsieve.backends.fallback import weighs_devices
 from eegsieve.backends.interface import VmdOutput, VmdSettings
-from eegsieve.methods.decompositions import vmd_choice
+from eegsieve.methods.decompositions import costs, vmd_choice
 from eegsieve.methods.decompositions.vmd_choice import MOST_ALPHA, MOST_MODES, is_auto
 from eegsieve.methods.signals import Signals, signals
 
@@ -177,7 +177,7 @@ def solve(s: Signals, start: np.ndarray, settings: VmdSettings) -> VmdOutput:
 
 
 @documented()
-@falls_back_to_cpu
+@weighs_devices(costs.of_vmd)
 def vmd(
     x: ArrayT | Values,
     n_modes: int = N_MODES,
@@ -284,7 +284,7 @@ def vmd(
 
 
 @documented(vmd)
-@falls_back_to_cpu
+@weighs_devices(costs.of_vmd_denoise)
 def vmd_denoise(
     x: SignalT | Sequence[Any],
     sfreq: float,

@@ -11,8 +11,9 @@ from eegsieve._base.arrays import Array, SignalT
 from eegsieve._base.options import Compute
 from eegsieve._base.signatures import documented
 from eegsieve.backends import select, to_numpy, wavelet_trees
-from eegsieve.backends.fallback import falls_back_to_cpu
+from eegsieve.backends.fallback import weighs_devices
 from eegsieve.backends.interface import Threshold
+from eegsieve.methods.decompositions import costs
 from eegsieve.methods.decompositions.wavelets import (
     LEVEL,
     TRANSFORMS,
@@ -53,7 +54,7 @@ def rule_of(threshold: str | float, n_times: int, hard: bool) -> Threshold:
 
 
 @documented(dwt)
-@falls_back_to_cpu
+@weighs_devices(costs.of_wavelet_denoise)
 def wavelet_denoise(
     x: SignalT | Sequence[Any],
     wavelet: Any = WAVELET,

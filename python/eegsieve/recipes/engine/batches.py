@@ -1,7 +1,9 @@
 """Cleans recordings of any number and length, within a workspace's memory and on its threads."""
 
 import math
+import threading
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,12 +11,7 @@ import numpy as np
 from eegsieve._base.checks import TooShortError
 from eegsieve._base.options import Compute
 from eegsieve.backends import select
-from eegsieve.backends.fallback import (
-    is_gpu_failure,
-    is_out_of_memory,
-    note_for,
-    on_cpu,
-)
+from eegsieve.backends.fallback import failure_of, give_up, is_gpu_failure, is_out_of_memory
 from eegsieve.recipes.engine import pieces
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import Findings, Note
@@ -87,7 +84,13 @@ class Engine:
         self.program, self.is_across = program, program.is_across
         self.asked, self.compute = compute, program.pinned(compute)
         self.backend = select(**self.compute)
-        self.workspace = workspace if self.backend.name == "native" else workspace.serial()
+        self.workspace = workspace.for_backend(self.backend)
+        # One batch is on a GPU at a time, while the next is read and the last is written.
+        self._device = nullcontext() if self.backend.device == "cpu" else threading.Lock()
+
+    @property
+    def _has_lost_its_card(self) -> bool:
+        return self.backend.device != "cpu" and failure_of(self.asked) is not None
 
     def _need(self, piece: Piece) -> Need:
         return self.program.need(piece.shape[1], piece.has_missing, self.backend)
@@ -122,8 +125,10 @@ class Engine:
             x, compute, workspace = first.unread(), self.compute, self.workspace
         else:
             x = np.vstack([piece.samples() for piece in batch]) if batch[1:] else first.samples()
-            compute = threads_of(self.compute, n_threads)
-            workspace = self.workspace.within_unit(n_threads)
+            x, compute = self.backend.in_precision(x), threads_of(self.compute, n_threads)
+            workspace = self.workspace.within_unit(
+                n_threads if self.backend.name == "native" else 1
+            )
         counted = (
             np.pad(x, ((0, 0), (0, at_least - n_times)), constant_values=np.nan) if at_least else x
         )
@@ -138,37 +143,46 @@ class Engine:
 
     def _cleaned(
         self, batch: list[Piece], n_threads: int, is_long: bool, at_least: int = 0
-    ) -> _Outcome:
+    ) -> _Outcome | None:
+        """None if the card was given up."""
         if batch[0].is_paused:
             for piece in batch:
                 piece.put(EVERYTHING, EVERYTHING, piece.samples().copy())
             return _Outcome(batch)
         flow = self._flow(batch, n_threads, is_long, at_least)
         given = [piece.facts(self.is_across) for piece in batch]
+        given = [replace(facts, normal=None) for facts in given] if at_least else given
         try:
-            facts = run_steps(
-                self.program, flow, [replace(f, normal=None) for f in given] if at_least else given
-            )
-            flow.finish(_writer(batch, flow))
+            with self._device, self.backend.running():
+                if self._has_lost_its_card:  # while this batch waited
+                    return None
+                facts, write = run_steps(self.program, flow, given), _writer(batch, flow)
+                result = flow.finish(write)
+            if result is not None:
+                write(slice(0, len(result)), EVERYTHING, result)
         except TooShortError as error:
             if not at_least < error.needed <= min(piece.owner.source.n_times for piece in batch):
                 raise
             outcome = self._cleaned(batch, n_threads, False, error.needed)
-            return replace(outcome, notes=[_MIRRORED])
+            return outcome and replace(outcome, notes=[*outcome.notes, _MIRRORED])
         reports = [(flow.findings(item), own) for item, own in enumerate(facts)]
-        return _Outcome(batch, reports, flow.scores, self.backend.device)
+        failure = failure_of(self.asked) if self.backend.device == "cpu" else None
+        notes = [Note(failure)] if failure else []
+        return _Outcome(batch, reports, flow.scores, self.backend.device, notes)
 
     def _guarded(self, batch: list[Piece], n_threads: int, is_long: bool = False) -> list[_Outcome]:
         """A batch that fails is halved, until the cause is one piece or is gone."""
         try:
-            return [self._cleaned(batch, n_threads, is_long)]
+            outcome = None if self._has_lost_its_card else self._cleaned(batch, n_threads, is_long)
         except Exception as error:
             is_short_of_memory = is_out_of_memory(error)
             if not (is_short_of_memory or is_gpu_failure(error) or isinstance(error, ValueError)):
                 raise
             problem = error.with_traceback(None)  # the frames would keep the batch in memory
+        else:
+            return [outcome] if outcome else self._on_cpu(batch, is_long)
         piece, half = batch[0], len(batch) // 2
-        if half:
+        if half and (is_short_of_memory or not is_gpu_failure(problem)):
             halves = [batch[:half], batch[half:]]
         elif is_short_of_memory and not self.is_across and len(piece.rows) > 1:
             self._make_room(piece.owner)
@@ -176,19 +190,19 @@ class Engine:
                 [replace(piece, rows=rows)] for rows in np.split(piece.rows, [len(piece.rows) // 2])
             ]
         elif is_gpu_failure(problem):
-            return self._on_cpu(piece, problem, is_long)
+            try:
+                give_up(problem, self.asked)
+            except (MemoryError, ValueError) as error:
+                return [_Outcome(batch, error=error)]
+            return self._on_cpu(batch, is_long)
         else:
             return [_Outcome(batch, error=problem)]
         return [outcome for part in halves for outcome in self._guarded(part, n_threads)]
 
-    def _on_cpu(self, piece: Piece, problem: Exception, is_long: bool) -> list[_Outcome]:
-        try:
-            note = Note(note_for(problem, self.asked))
-        except (MemoryError, ValueError) as error:
-            return [_Outcome([piece], error=error)]
-        engine = Engine(self.program, on_cpu(self.asked), self.workspace)
-        outcomes = engine._guarded([piece], engine.backend.n_threads, is_long)
-        return [_Outcome([piece], notes=[note]), *outcomes]
+    def _on_cpu(self, batch: list[Piece], is_long: bool) -> list[_Outcome]:
+        """A card that was given up stands for the CPU."""
+        engine = Engine(self.program, self.asked, self.workspace)
+        return engine._guarded(batch, engine.backend.n_threads, is_long)
 
     def _make_room(self, job: Cleaned, steps: np.ndarray | None = None) -> None:
         if job.data is None:

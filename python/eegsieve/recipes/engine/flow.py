@@ -10,6 +10,8 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import zip_longest
 
+import numpy as np
+
 from eegsieve._base.arrays import Array
 from eegsieve._base.options import Compute
 from eegsieve.backends import select, to_numpy
@@ -22,7 +24,7 @@ from eegsieve.recipes.engine.scores import Present, Scores, Scoring
 from eegsieve.recipes.engine.signal import Survey, survey_of
 from eegsieve.recipes.engine.step import Operator, Traits
 from eegsieve.recording import gaps
-from eegsieve.recording.samples import EVERYTHING, Matrix
+from eegsieve.recording.samples import Matrix
 from eegsieve.recording.workspace import Need, Workspace
 
 _BRIDGING_NEED = Need(copies=4)
@@ -135,9 +137,11 @@ class Flow:
         y = self._run_waiting(is_last=True)
         return y if self._has_changed else y * 1
 
-    def finish(self, write: Write) -> None:
-        """Hands over the result: at once if it is held, and otherwise a block at a time."""
-        if self.is_held:
-            write(slice(0, len(self.samples)), EVERYTHING, to_numpy(self.result()))
-        else:
+    def finish(self, write: Write) -> np.ndarray | None:
+        """Gives the result on the host if it is held, and otherwise writes it a block at a time."""
+        if not self.is_held:
             self._run_waiting(is_last=True, write=write)
+            return None
+        result = to_numpy(self.result())
+        self.samples = self._reference = self._survey = None  # frees the device for the next
+        return result

@@ -208,7 +208,7 @@ class Pass:
         span, settled = (self._around(unit.span, by) for by in (reach + self.run_in, reach))
         backend = select(**threads_of(self.compute, n_threads))
         with backend.running():
-            x = y = self.source[unit.rows, span]
+            x = y = backend.in_precision(self.source[unit.rows, span])
             if self.stages:
                 x = x if self.stages[0].uses_numpy else backend.take(x)
                 with known_finite(x):

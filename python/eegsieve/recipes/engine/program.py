@@ -1,6 +1,7 @@
 """A recipe as the engine sees it: where it runs, and how much memory it takes."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -9,9 +10,9 @@ import numpy as np
 
 from eegsieve._base.arrays import Array
 from eegsieve._base.options import Compute
-from eegsieve.backends import select
-from eegsieve.backends.fallback import on_cpu
+from eegsieve.backends import Card, select
 from eegsieve.backends.interface import Backend
+from eegsieve.backends.placing import NO_WORK, Work, on_cpu, placed, total
 from eegsieve.methods.spatial.referencing import Reference
 from eegsieve.recipes.engine.step import Step, Traits, traits_of
 from eegsieve.recording.workspace import Need
@@ -60,12 +61,25 @@ class Program:
         """The unrecorded reference is zero until a step changes that, so it comes in first."""
         return list(dict.fromkeys(name for each in self.traits for name in each.additions))
 
+    def work(self, shapes: Iterable[Sequence[int]]) -> Work:
+        """For signals (..., n_times). They travel once, whatever the number of steps."""
+        parts = []
+        for *outer, n_times in filter(None, shapes):
+            steps = [each.cost(n_times) for each in self.traits]
+            row = Work(total(steps).seconds, max(step.n_bytes for step in steps))
+            parts.append(row.times(math.prod(outer)))
+        return total(parts)
+
+    def placed(self, asked: Compute, work: Work, x: Array = None) -> Compute:
+        """Decides what device="auto" means for it."""
+        stays_home = all(each.on_host for each in self.traits)
+        is_ours = asked.get("device") == "auto" or isinstance(asked.get("device"), Card)
+        return on_cpu(asked) if stays_home and is_ours else placed(asked, work, x)
+
     def pinned(self, asked: Compute, x: Array = None) -> Compute:
         """With a device. The backend "auto" stays, so that a step without a torch kernel runs."""
         stays_home = all(each.on_host for each in self.traits)
-        if stays_home and asked.get("device") == "auto":
-            asked = on_cpu(asked)  # looking for a GPU takes seconds
-        backend = select(x, **asked)
+        backend = select(x, **self.placed(asked, NO_WORK, x))
         return Compute(
             backend=asked.get("backend", "auto"),
             device="cpu" if stays_home else backend.device,

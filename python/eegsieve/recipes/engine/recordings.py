@@ -7,7 +7,7 @@ import numpy as np
 
 from eegsieve._base import caveats
 from eegsieve._base.options import Compute
-from eegsieve.backends.fallback import cpu_threads, on_cpu
+from eegsieve.backends.placing import cpu_threads, on_cpu
 from eegsieve.recipes.engine.batches import Engine, StepsOf
 from eegsieve.recipes.engine.findings import Note
 from eegsieve.recipes.engine.outcome import Cleaned
@@ -153,6 +153,7 @@ def clean_recordings(
     """One recording's failure is kept in its result, and the others go on."""
     if workspace is None:
         workspace = Workspace(n_threads=cpu_threads(compute))
+    compute = program.placed(compute, program.work(each.data.shape for each in recordings))
     scored = scored or any(each.needs_scores for each in program.traits)
     all_jobs = [job_for(recording, program, scored) for recording in recordings]
     jobs = [job for job in all_jobs if not job.error]

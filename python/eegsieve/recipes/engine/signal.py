@@ -10,8 +10,8 @@ import numpy as np
 from eegsieve._base.masks import segments_at
 from eegsieve._base.options import Compute
 from eegsieve.backends import is_tensor, select, to_numpy
-from eegsieve.backends.fallback import on_cpu
 from eegsieve.backends.interface import MEAN
+from eegsieve.backends.placing import on_cpu
 from eegsieve.methods.filters.levels import dead_rows
 from eegsieve.methods.signals import Signals
 from eegsieve.recipes.engine.facts import Facts
@@ -29,7 +29,7 @@ _MOST_AT_LIMIT = 0.2  # of the probes; a railed channel has over half of its sam
 
 
 def threads_of(compute: Compute, n_threads: int) -> Compute:
-    """A unit's share of the cores. Torch keeps all, as its units run one at a time."""
+    """A unit's share of the cores. Torch keeps all, as it computes one unit at a time."""
     is_native = select(**compute).name == "native"
     return compute | Compute(n_threads=n_threads) if is_native else compute
 

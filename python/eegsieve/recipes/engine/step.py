@@ -13,6 +13,7 @@ from eegsieve._base.arrays import Array
 from eegsieve._base.options import Compute
 from eegsieve.backends import select
 from eegsieve.backends.interface import Backend
+from eegsieve.backends.placing import NO_WORK, Work
 from eegsieve.methods.live.forms import NOMINAL_RATE, Form, NoLiveForm, require_delay
 from eegsieve.methods.spatial.referencing import Reference
 from eegsieve.recipes.engine.facts import Facts
@@ -221,6 +222,7 @@ class Traits(NamedTuple):
     learns_sizes: bool = False  # what it learns holds for one unit only
     prepares: bool = False  # the result is scored against this step's output
     need: Callable[[int], Need] = lambda n_times: Need(copies=2, rows=1)  # its input included
+    cost: Callable[[int], Work] = lambda n_times: NO_WORK  # of a row, that a GPU would speed up
     need_in_passes: Need | None = None  # if its operators need less, one at a time
     stack: Callable[[Any], Operator] | None = None  # makes one operator of a batch's
     needs_scores: bool = False

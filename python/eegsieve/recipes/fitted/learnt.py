@@ -37,7 +37,7 @@ class _Learnt(Step):
 
     @property
     def _traits(self) -> Traits:
-        own = self.original.traits[self.place]
+        own = self.original.traits[self.place]._replace(cost=Traits().cost)  # it only applies
         if self.is_own and own.pools_below:
             own = own._replace(closing=self._summed_up)
         return own._replace(across_channels=self.original.is_across) if self._is_first else own

@@ -8,7 +8,7 @@ import numpy as np
 
 from eegsieve._base.options import Compute
 from eegsieve.backends import to_numpy
-from eegsieve.backends.fallback import on_cpu
+from eegsieve.backends.placing import on_cpu
 from eegsieve.methods.signals import signals
 from eegsieve.methods.spatial.referencing import Reference
 from eegsieve.recipes.engine.facts import Facts

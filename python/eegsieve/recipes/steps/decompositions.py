@@ -4,6 +4,7 @@ In `clean` they learn and apply in one fused kernel. Only in `fit` are the two p
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,14 @@ import numpy as np
 from eegsieve._base.arrays import Array
 from eegsieve._base.checks import choice, number, positive, whole
 from eegsieve._base.text import listed
-from eegsieve.methods.decompositions import adaptive, vmd, vmd_gains, wavelet_denoising, wavelets
+from eegsieve.methods.decompositions import (
+    adaptive,
+    costs,
+    vmd,
+    vmd_gains,
+    wavelet_denoising,
+    wavelets,
+)
 from eegsieve.methods.decompositions.vmd_choice import alpha_or_auto, count_or_auto, is_auto
 from eegsieve.methods.live import filters as causal
 from eegsieve.methods.live.forms import Form
@@ -70,7 +78,8 @@ class WaveletDenoise(PlainStep):
     @property
     def _traits(self) -> Traits:
         need = Need(copies=2, rows=self.level + 4)  # a deep level holds each level's details
-        return Traits(learns_sizes=isinstance(self.threshold, str), need=lambda _: need)
+        cost = partial(costs.of_wavelet_denoise, **settings_of(self))
+        return Traits(learns_sizes=isinstance(self.threshold, str), need=lambda _: need, cost=cost)
 
     def learn(self, signal: Signal, facts: Facts) -> Lesson:
         if not (signal.is_calibration and isinstance(self.threshold, str)):
@@ -160,7 +169,10 @@ class VmdDenoise(PlainStep):
 
     @property
     def _traits(self) -> Traits:
-        return Traits(need=lambda n_times: Need(5 if self._chooses else 2, fft_rows(n_times)))
+        return Traits(
+            need=lambda n_times: Need(5 if self._chooses else 2, fft_rows(n_times)),
+            cost=partial(costs.of_vmd_denoise, **settings_of(self)),
+        )
 
     def learn(self, signal: Signal, facts: Facts) -> Lesson:
         if not signal.is_calibration:
@@ -223,11 +235,13 @@ class AdaptiveFilter(PlainStep):
     @property
     def _traits(self) -> Traits:
         n_parts = self.n_components or adaptive.COMPONENTS[self.decomposition]
+        cost = partial(costs.of_vmd, n_modes=n_parts, solver=self.solver)
         return Traits(
             on_host=self.decomposition == "emd",
             not_live=f"it weighs the whole signal's components ({self.decomposition}). "
             "Use wavelet_denoise or vmd_denoise",
             need=lambda n_times: Need(copies=n_parts + 6, rows=max(fft_rows(n_times), 12)),
+            cost=cost if self.decomposition == "vmd" else Traits().cost,
         )
 
     def _call(self, block: Block) -> Array:

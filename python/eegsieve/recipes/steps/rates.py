@@ -11,7 +11,8 @@ from eegsieve._base import caveats
 from eegsieve._base.masks import runs
 from eegsieve._base.options import Compute
 from eegsieve.backends import select, to_numpy
-from eegsieve.backends.fallback import on_cpu, where_it_fits
+from eegsieve.backends.fallback import where_it_fits
+from eegsieve.backends.placing import on_cpu
 from eegsieve.io.codes import held_codes
 from eegsieve.io.source import CodeRuns
 from eegsieve.methods.filters.resampling import Ratio
@@ -93,8 +94,7 @@ class _Change:
 
     def _of_matrix(self, matrix: Matrix, stretches: list[Stretch], edges: str) -> Matrix:
         n_out = stretches[-1][1].stop
-        is_native = select(**self.compute).name == "native"
-        workspace = self.workspace if is_native else self.workspace.serial()
+        workspace = self.workspace.for_backend(select(**self.compute))
         store = workspace.store((len(matrix), n_out), dtype=matrix.dtype)
 
         def work(rows: slice, n_threads: int) -> list[str]:
