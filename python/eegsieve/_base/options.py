@@ -38,9 +38,9 @@ class Compute(TypedDict, total=False):
         Any,
         Option(
             "str or torch.device",
-            'Where to compute: auto, cpu, cuda or cuda:N. "auto" takes a GPU if there is one, and '
-            "leaves to the CPU what that fails at. By default an array stays where it is, and "
-            'files get "auto".',
+            'Where to compute: auto, cpu, cuda or cuda:N. "auto" takes a GPU if the work is large '
+            "enough to repay it, and leaves to the CPU what that fails at. By default an array "
+            'stays where it is, and files get "auto".',
         ),
     ]
     n_threads: Annotated[
@@ -166,6 +166,15 @@ class RunOptions(BulkOptions, total=False):
             "The outputs' format: fif, edf, npz, csv, mat or bids. The last is a derivative "
             "dataset.",
             default="fif",
+        ),
+    ]
+    precision: Annotated[
+        str,
+        Option(
+            "str",
+            "What to compute in: float64 or float32. The latter suits consumer GPUs, and "
+            "docs/gpu.md has its error.",
+            default="float64",
         ),
     ]
     anonymize: Annotated[

@@ -13,7 +13,9 @@ from eegsieve._base.machine import physical_memory
 from eegsieve._base.options import Compute, FileOptions, PathLike, RunOptions, options_of
 from eegsieve._base.signatures import documented
 from eegsieve._base.text import listed
-from eegsieve.backends import BACKENDS, select
+from eegsieve.backends import BACKENDS, InSingle, select
+from eegsieve.backends.interface import Backend
+from eegsieve.backends.placing import placed, usual_shape
 from eegsieve.batch.finding import upgrades, work_list
 from eegsieve.batch.finding.inputs import Inputs, ReadOptions, find_inputs
 from eegsieve.batch.output import derivative, folder, manifest
@@ -29,6 +31,8 @@ from eegsieve.recipes.recipe import Recipe, RecipeLike
 
 if TYPE_CHECKING:
     from eegsieve.recipes.cleaner import Cleaner
+
+PRECISIONS = ("float64", "float32")
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,8 @@ def split_options(options: Any, valid: Any = FileOptions) -> tuple[ReadOptions, 
         raise TypeError(f"Unknown argument {key!r}. {checks.suggest(key, valid.__annotations__)}")
     reading = ReadOptions(**{f.name: options.get(f.name) for f in fields(ReadOptions)})
     backend = checks.choice("backend", options.get("backend", "auto"), BACKENDS)
+    if checks.choice("precision", options.get("precision", "float64"), PRECISIONS) == "float32":
+        backend = InSingle(backend)
     device = str(options.get("device") or "auto")
     return reading, Compute(backend=backend, device=device, n_threads=options.get("n_threads"))
 
@@ -98,9 +104,14 @@ def bytes_in(size: float | str | None) -> float:
 
 
 def _execute(
-    ledger: Ledger, tasks: list[work_list.Task], total: int, client: Any, options: RunOptions
+    job: Job,
+    ledger: Ledger,
+    tasks: list[work_list.Task],
+    total: int,
+    client: Any,
+    options: RunOptions,
 ) -> None:
-    job, n_done = ledger.job, total - len(tasks)
+    n_done = total - len(tasks)
     progress = options.get("progress") or (lambda *_: None)
 
     def within_file(task: work_list.Task, share: float) -> None:
@@ -133,6 +144,13 @@ def _execute(
     ledger.save_manifest()
 
 
+def _place_to_state(out: Path, backend: Backend, has_work: bool) -> dict[str, str]:
+    """A run that finds all done leaves it on record where that was done."""
+    if not has_work and (earlier := manifest.load(out)):
+        return {key: earlier[key] for key in ("backend", "device")}
+    return {"backend": backend.name, "device": backend.device}
+
+
 def run_over_files(
     operation: Operation, inputs: Inputs, out: PathLike, given: RunOptions
 ) -> RunResult:
@@ -147,7 +165,8 @@ def run_over_files(
     if workers is not None:
         checks.whole("workers", workers)
     is_remote = client is not None or scheduler is not None  # then the devices are not ours
-    backend = None if is_remote else select(**operation.place(compute))
+    if not is_remote:
+        select(**operation.place(compute))  # refuses a device that is not there
     format = checks.choice("format", options["format"], FORMATS)
     overwrite = options["overwrite"]
     place, notes = Path(os.path.abspath(out)), []
@@ -166,11 +185,14 @@ def run_over_files(
     )
     settings = operation.settings() | {"format": format} | vars(reading)
     extras, label = derivative.FILES * (format == "bids"), settings.get("method", "clean")
+    # These are stated only if they are used, so that a folder of an earlier release resumes.
+    settings |= {"anonymize": True} if job.anonymize else {}
+    settings |= {"precision": "float32"} if options["precision"] == "float32" else {}
     header = {
         "command": operation.command,
-        "settings": settings | {"anonymize": True} if job.anonymize else settings,
-        "backend": backend.name if backend else compute["backend"],
-        "device": backend.device if backend else compute["device"],
+        "settings": settings,
+        "backend": compute["backend"],
+        "device": compute["device"],
         "tables": list(operation.tables),
         "extras": list(extras),
         "notes": notes,
@@ -199,7 +221,12 @@ def run_over_files(
             folder.discard_results(job.folder)
         ledger = Ledger(job, header, results)
         tasks = list(ledger.open_tasks(found))
-        _execute(ledger, tasks, len(found.files), client, options)
+        job = replace(job, work=operation.work([usual_shape(task.n_bytes) for task in tasks]))
+        if not is_remote:
+            here = placed(compute, job.work)
+            job = job if client else replace(job, compute=here)  # each worker weighs its share
+            header |= _place_to_state(job.folder, select(**operation.place(here)), bool(tasks))
+        _execute(job, ledger, tasks, len(found.files), client, options)
     files = [results[str(file.path)] for file in found.files]
     n_flagged = sum(file.source in ledger.flagged for file in files if file.status == "done")
     if absent := sorted(ledger.absent):

@@ -17,7 +17,6 @@ import pytest
 
 import eegsieve as es
 from eegsieve.batch.running import cluster
-from eegsieve.batch.running.cluster import seats_of, share_of
 from eegsieve.batch.running.job import Job
 from support import cli, command
 
@@ -232,21 +231,6 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_outputs(job, tmp_path):
 def test_local_workers(job, tmp_path):
     assert subprocess.run(command(*job[0], tmp_path, "--workers", 2, "-q")).returncode == 0
     assert contents(tmp_path) == job[1]
-
-
-def test_each_worker_gets_its_own_gpu_and_share_of_the_cores():
-    hosts = {"w": "first", "x": "second", "y": "first", "z": "first"}
-    seats = seats_of(
-        {name: {"name": name, "host": host, "nthreads": 1} for name, host in hosts.items()}
-    )
-    shares = [share_of({"device": "auto"}, seats[name], 2, 12) for name in hosts]
-    assert [(s["device"], s["n_threads"]) for s in shares] == [
-        ("cuda:0", 4),
-        ("cuda:0", 12),
-        ("cuda:1", 4),
-        ("cuda:0", 4),
-    ]
-    assert share_of({"device": "cpu"}, seats["y"], 2, 12)["device"] == "cpu"
 
 
 # Runs in each worker as it starts. It makes one file deadly.

@@ -1,14 +1,18 @@
 """Runs a job's batches on dask.distributed workers that share the file system."""
 
 import logging
+import re
+import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from eegsieve._base.options import Compute
-from eegsieve.backends import count_gpus, usable_cores
+from eegsieve.backends import Card, count_gpus, usable_cores
+from eegsieve.backends.placing import Work, on_cpu, wants_gpu
 from eegsieve.batch.finding.work_list import Task, batches
 from eegsieve.batch.output.done_log import Entry
 from eegsieve.batch.running.job import Job, failure
@@ -63,16 +67,34 @@ def seats_of(workers: Mapping[str, Mapping[str, Any]]) -> dict[str, Seat]:
     }
 
 
-def share_of(compute: Compute, seat: Seat, n_gpus: int, n_cores: int) -> Compute:
-    """A GPU of its own for each worker, and an equal part of the cores."""
+@lru_cache(maxsize=16)
+def _card_for(run: str, name: str) -> Card:
+    """A worker gets each batch's job anew, so it remembers here whether its card has failed."""
+    return Card(name)
+
+
+def share_of(compute: Compute, work: Work, seat: Seat, n_cores: int, run: str) -> Compute:
+    """An equal part of the cores for each worker, and a GPU of its own if `work` calls for one."""
     share = compute.copy()
     share["n_threads"] = compute.get("n_threads") or max(1, n_cores // seat[1])
-    if n_gpus and compute.get("device") in ("auto", "cuda") and compute.get("backend") != "native":
-        share["device"] = f"cuda:{seat[0] % n_gpus}"
-    return share
+    asked = str(compute.get("device"))
+    if asked == "auto" and not wants_gpu(share, work):
+        return on_cpu(share)
+    if not re.fullmatch(r"auto|cuda(:\d+)?", asked) or compute.get("backend") == "native":
+        return share
+    n_gpus = count_gpus()
+    number = int(asked.partition(":")[2] or seat[0] % max(n_gpus, 1))
+    if number < n_gpus:
+        name = f"cuda:{number}"
+        return share | Compute(device=_card_for(run, name) if asked == "auto" else name)
+    if asked == "auto":
+        return on_cpu(share)
+    absent = Card(asked)
+    absent.failure = f"Its worker has no GPU {asked!r}, so the CPU did the work."
+    return share | Compute(device=absent)
 
 
-def _run_on_worker(job: Job, tasks: Sequence[Task]) -> list[Entry]:
+def _run_on_worker(job: Job, run: str, tasks: Sequence[Task]) -> list[Entry]:
     from distributed import get_worker
     from distributed.utils import sync
 
@@ -82,17 +104,23 @@ def _run_on_worker(job: Job, tasks: Sequence[Task]) -> list[Entry]:
     # Asked anew for each batch, because workers come and go during a run.
     crew = sync(worker.loop, worker.scheduler.identity, n_workers=-1)["workers"]
     seat = seats_of(crew).get(str(worker.name), (0, worker.state.nthreads))
-    share = share_of(job.compute, seat, count_gpus(), usable_cores())
+    share = share_of(job.compute, job.work.times(1 / max(len(crew), 1)), seat, usable_cores(), run)
     return replace(job, compute=share).run_batch(tasks)
 
 
 def _run_together(
-    client: Any, job: Job, groups: Sequence[Sequence[Task]], record: Callable[[Entry], None]
+    client: Any,
+    job: Job,
+    run: str,
+    groups: Sequence[Sequence[Task]],
+    record: Callable[[Entry], None],
 ) -> list[Task]:
     """Returns the tasks that Dask gave up on because workers died while they were assigned."""
     from distributed import KilledWorker, as_completed
 
-    pending = {client.submit(_run_on_worker, job, batch, pure=False): batch for batch in groups}
+    pending = {
+        client.submit(_run_on_worker, job, run, batch, pure=False): batch for batch in groups
+    }
     lost: list[Task] = []
     try:
         for future in as_completed(list(pending), loop=client.loop):
@@ -111,6 +139,7 @@ def run_on(client: Any, job: Job, tasks: Sequence[Task], record: Callable[[Entry
     """Dask blames a worker's death on all that it had queued, so each suspect is tried alone."""
     n_workers = client.sync(client.scheduler.identity, n_workers=0)["n_workers"]
     groups = batches(tasks, job.batch_bytes, at_least=4 * max(n_workers, 2))
-    for suspect in _run_together(client, job, groups, record):
-        if _run_together(client, job, [[suspect]], record):
+    run = uuid.uuid4().hex
+    for suspect in _run_together(client, job, run, groups, record):
+        if _run_together(client, job, run, [[suspect]], record):
             record(failure(suspect, ValueError(_KILLS_WORKERS)))

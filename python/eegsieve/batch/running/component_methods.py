@@ -10,6 +10,8 @@ from eegsieve._base import checks
 from eegsieve._base.defaults import BAND_LEVEL, BAND_WAVELET
 from eegsieve._base.options import Compute
 from eegsieve._base.signatures import defaults_of
+from eegsieve.backends.placing import NO_WORK, Work
+from eegsieve.methods.decompositions import costs
 from eegsieve.methods.decompositions.emd import emd
 from eegsieve.methods.decompositions.ensembles import ceemdan, eemd
 from eegsieve.methods.decompositions.vmd import check_choosing, vmd
@@ -57,6 +59,9 @@ class Decomposition(ABC):
     def settings(self) -> dict[str, Any]:
         return self.options
 
+    def cost(self, n_times: int) -> Work:
+        return NO_WORK
+
 
 def _numbered(stem: str, count: int) -> list[str]:
     return [*(f"{stem}{number}" for number in range(1, count + 1)), RESIDUAL]
@@ -84,6 +89,9 @@ class _Vmd(Decomposition):
     def settings(self) -> dict[str, Any]:
         """A folder that names no solver was made with ADMM."""
         return {key: value for key, value in self.options.items() if value != "admm"}
+
+    def cost(self, n_times: int) -> Work:
+        return costs.of_vmd(n_times, **self.options)
 
     def split(self, x: np.ndarray, sfreq: float, compute: Compute) -> Split:
         if self.chooses:

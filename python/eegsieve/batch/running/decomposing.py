@@ -10,7 +10,8 @@ from eegsieve import metrics
 from eegsieve._base import checks
 from eegsieve._base.options import Compute
 from eegsieve.backends import select
-from eegsieve.backends.fallback import on_cpu, where_it_fits
+from eegsieve.backends.fallback import where_it_fits
+from eegsieve.backends.placing import Work, on_cpu, total
 from eegsieve.batch.output import overview
 from eegsieve.batch.output.done_log import Entry
 from eegsieve.batch.running.component_methods import RESIDUAL, Decomposition, Split
@@ -125,7 +126,7 @@ class Decomposing:
     ) -> tuple[np.ndarray, _Findings]:
         """The components (n_rows, n_parts, n_times). Each stretch between gaps is split alone."""
         samples, channels, sfreq = source.data[rows], source.ch_names[rows], source.sfreq
-        x = np.empty(samples.shape)
+        x = np.empty(samples.shape, np.float32 if select(**compute).is_single else float)
         for span in spans:
             x[:, span] = gaps.bridged(samples[:, span])[0]
         splits = [self._split(x[:, span], sfreq, compute) for span in spans]
@@ -184,6 +185,10 @@ class Decomposing:
         summary = self._overview(source, data, np.concatenate([each.measures for each in found]))
         return Product(result, tables, summary, compute["device"])
 
+    def work(self, shapes: Sequence[Sequence[int]]) -> Work:
+        parts = [self.method.cost(n_times).times(n_rows) for n_rows, n_times in shapes]
+        return total([*parts, program_of(self.recipe).work(shapes)] if self.recipe else parts)
+
     def place(self, compute: Compute) -> Compute:
         backend = select(**(on_cpu(compute) if self.method.on_host else compute))
         return compute | Compute(device=backend.device, n_threads=backend.n_threads)
@@ -191,10 +196,12 @@ class Decomposing:
     def _placed(self, source: Recording, compute: Compute, workspace: Workspace) -> Product:
         def work(asked: Compute) -> Product:
             place = self.place(asked)
-            is_native = select(**place).name == "native"
-            return self._decompose(source, place, workspace if is_native else workspace.serial())
+            return self._decompose(source, place, workspace.for_backend(select(**place)))
 
-        return where_it_fits(work, compute, source.notes.append)
+        def say(note: str) -> None:
+            source.notes += [note] * (note not in source.notes)  # the recipe may have said it
+
+        return where_it_fits(work, on_cpu(compute) if self.method.on_host else compute, say)
 
     def _overview(self, source: Recording, data: Matrix, measures: np.ndarray) -> dict[str, Any]:
         live, sfreq = overview.live_rows(source), source.sfreq

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from eegsieve._base.options import Compute
-from eegsieve.backends.fallback import on_cpu
+from eegsieve.backends.placing import NO_WORK, Work, on_cpu
 from eegsieve.batch.output.done_log import Entry
 from eegsieve.batch.running.operations import Product
 from eegsieve.recipes.engine.batches import StepsOf
@@ -67,6 +67,9 @@ class Excerpting:
 
     def settings(self) -> dict[str, Any]:
         return {"request": self.request}
+
+    def work(self, shapes: Sequence[Sequence[int]]) -> Work:
+        return NO_WORK
 
     def place(self, compute: Compute) -> Compute:
         return on_cpu(compute)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from eegsieve._base.options import Compute
 from eegsieve.backends import logger
-from eegsieve.backends.fallback import cpu_threads
+from eegsieve.backends.placing import NO_WORK, Work, cpu_threads
 from eegsieve.batch.finding.inputs import ReadOptions
 from eegsieve.batch.finding.work_list import Task
 from eegsieve.batch.output.done_log import WORK_FOLDER, Entry
@@ -59,6 +59,7 @@ class Job:
     max_memory: float
     is_bound_given: bool = False
     anonymize: bool = False
+    work: Work = NO_WORK  # of the whole run, which a cluster's workers weigh for themselves
 
     @property
     def n_threads(self) -> int:

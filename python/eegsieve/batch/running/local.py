@@ -13,20 +13,20 @@ from pathlib import Path
 from eegsieve._base import processes
 from eegsieve.backends import logger, select
 from eegsieve.backends.blas import serial_blas
+from eegsieve.backends.fallback import failure_of
 from eegsieve.batch.finding.work_list import Task, batches
 from eegsieve.batch.output.done_log import Entry
 from eegsieve.batch.running.job import Job, Written, failure
 from eegsieve.batch.running.operations import Product
 from eegsieve.io.atomic import PendingFiles
 from eegsieve.recipes.engine.step import is_built_in
-from eegsieve.recording.workspace import in_order
+from eegsieve.recording.workspace import IN_FLIGHT, in_order
 
 Record = Callable[[Entry], None]
 WithinFile = Callable[[Task, float], None]  # is told the share of a long file that is done
 
 _LONG_BYTES = 2**28  # of samples, above which a file has all threads to itself
 _SHORT_COPIES = 8  # of its samples, that a short file is given room for
-_IN_FLIGHT = 3  # batches around a GPU: one is read, one computed and one written
 _GPU_BATCH_BYTES = 2**26
 _MOST_OPEN_FILES = 192  # that wait for the disk; macOS allows a process 256
 _GROUPS_PER_WORKER = 4  # at least, so that the workers end at about the same time
@@ -113,13 +113,17 @@ def _in_threads(job: Job, tasks: Sequence[Task], record: Record) -> None:
         prepared.close()
 
 
-def _around_device(job: Job, tasks: Sequence[Task], record: Record) -> None:
-    """Reads the next batch and writes the last while this thread computes one in torch."""
-    groups = batches(
-        tasks, min(job.max_memory / (4 * _IN_FLIGHT * _SHORT_COPIES), _GPU_BATCH_BYTES)
-    )
-    stopping = threading.Event()
-    workspace = partial(job.workspace, _IN_FLIGHT, stopping)
+def _around_device(
+    job: Job, tasks: Sequence[Task], record: Record, within_file: WithinFile
+) -> list[Task]:
+    """Reads the next batch and writes the last while this thread computes one in torch.
+
+    Returns the tasks that are left because the card has failed.
+    """
+    most = min(job.max_memory / (4 * IN_FLIGHT * _SHORT_COPIES), _GPU_BATCH_BYTES)
+    groups, stopping = deque(batches(tasks, most)), threading.Event()
+    workspace = partial(job.workspace, IN_FLIGHT, stopping)
+    earlier_failure = failure_of(job.compute)  # then torch runs on the CPU
 
     def write_all(group: Sequence[Task], products: list[Product | Exception]) -> None:
         for task, product in zip(group, products, strict=True):
@@ -130,29 +134,39 @@ def _around_device(job: Job, tasks: Sequence[Task], record: Record) -> None:
         try:
             reading = reader.submit(job.read, groups[0], workspace())
             writing = writer.submit(lambda: None)
-            for group, following in zip(groups, [*groups[1:], []], strict=True):
-                items, reading = reading.result(), reader.submit(job.read, following, workspace())
-                products = job.process(items, workspace())
+            while groups and failure_of(job.compute) == earlier_failure:
+                group, items = groups.popleft(), reading.result()
+                reading = reader.submit(job.read, groups[0] if groups else [], workspace())
+                progress = partial(within_file, group[0]) if _is_long(job, group[0]) else None
+                products = job.process(items, workspace(progress))
                 del items
                 writing.result()
                 writing = writer.submit(write_all, group, products)
             writing.result()
         finally:
             stopping.set()
+    return [task for group in groups for task in group]
+
+
+def _is_long(job: Job, task: Task) -> bool:
+    return task.n_bytes > min(_LONG_BYTES, job.max_memory / (2 * _SHORT_COPIES))
 
 
 def run_here(job: Job, tasks: Sequence[Task], record: Record, within_file: WithinFile) -> None:
     """The short files first, several at once. Then each long one, cut up among the threads."""
-    most = min(_LONG_BYTES, job.max_memory / (2 * _SHORT_COPIES))
-    short = [task for task in tasks if task.n_bytes <= most]
+    backend = select(**job.operation.place(job.compute))
+    if backend.device != "cpu" and len(tasks) > 1:
+        tasks = _around_device(job, sorted(tasks, key=partial(_is_long, job)), record, within_file)
+        backend = select(**job.operation.place(job.compute))
+    short = [task for task in tasks if not _is_long(job, task)]
     if len(short) > 1:
-        if select(**job.operation.place(job.compute)).name != "native":
-            _around_device(job, short, record)
+        if backend.name != "native":
+            _around_device(job, short, record, within_file)
         else:
             count = _count_processes(job, short)
             if left := _in_processes(job, short, record, count) if count else short:
                 _in_threads(job, left, record)
     for task in tasks:
-        if task.n_bytes > most or len(short) == 1:
+        if _is_long(job, task) or len(short) == 1:
             [written] = job.prepare([task], job.workspace(progress=partial(within_file, task)))
             record(job.commit(written))

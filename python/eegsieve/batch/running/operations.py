@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from eegsieve._base.options import Compute
+from eegsieve.backends.placing import Work
 from eegsieve.batch.output import overview, quality
 from eegsieve.batch.output.closeup import closeup_of
 from eegsieve.batch.output.done_log import Entry
@@ -44,6 +45,9 @@ class Operation(Protocol):
     def recipe(self) -> Recipe | None: ...
 
     def settings(self) -> dict[str, Any]: ...
+
+    def work(self, shapes: Sequence[Sequence[int]]) -> Work:
+        """On recordings of these shapes."""
 
     def place(self, compute: Compute) -> Compute:
         """Where most of its work will run."""
@@ -101,6 +105,9 @@ class Cleaning:
 
     def settings(self) -> dict[str, Any]:
         return {"recipe": self.recipe.to_toml()}
+
+    def work(self, shapes: Sequence[Sequence[int]]) -> Work:
+        return self.program.work(shapes)
 
     def place(self, compute: Compute) -> Compute:
         return self.program.pinned(compute)
