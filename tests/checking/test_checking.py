@@ -8,6 +8,7 @@ import pytest
 
 import eegsieve as es
 from eegsieve.backends.native import NativeBackend
+from eegsieve.checking import bench
 from eegsieve.methods.artifacts import eyes
 from fake_gpu import fake_gpu
 from support import cli
@@ -88,3 +89,21 @@ def test_verify_checks_the_edf_reader(gain, recording, tmp_path, monkeypatch):
     es.write(recording, tmp_path / "x.edf")
     row = es.verify(tmp_path / "x.edf", methods=["notch"], backend="native").iloc[0]
     assert (row["reference"], row["status"]) == ("edfio", "ok" if gain == 1 else "MISS")
+
+
+def test_the_break_even_of_a_card(monkeypatch):
+    """It is 0.2 s quicker at one shape, and slower at the other."""
+    seconds = {"native": [0.3, 0.3], "torch cpu": [1, 1], "torch cuda:0": [0.1, 0.4]}
+
+    def measure(work, x, expected, name, compute):
+        yield [work.name, name, x.dtype.name, *x.shape, 1, seconds[name][len(x) - 1], 0, 0]
+
+    monkeypatch.setattr(bench, "_measure", measure)
+    monkeypatch.setattr(bench, "_starting_seconds", lambda device: 3.6)
+    with fake_gpu(monkeypatch):
+        table = es.bench(["notch"], [(1, 1000), (2, 1000)])
+    found = table.dropna(subset="break_even_channel_hours")
+    assert set(found["backend"]) == {"torch cuda:0"}
+    assert found["break_even_channel_hours"].tolist() == pytest.approx(
+        [0.02] * 2 + [float("inf")] * 2
+    )

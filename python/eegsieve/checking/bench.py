@@ -1,7 +1,10 @@
 """Measures throughput on this machine: native, torch on each device, and the references."""
 
+import subprocess
+import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from importlib.util import find_spec
 from itertools import product
 from typing import Any
@@ -56,6 +59,22 @@ def _measure(
     yield [work.name, name, *key, seconds, peak / 1e6, error]
 
 
+def _starting_seconds(device: str) -> float:
+    """What a new process takes to import torch and have its first result from the card."""
+    code = f"import torch; torch.ones(1, device={device!r}).sum().item()"
+    run = partial(subprocess.run, check=True, capture_output=True)
+    with_card, bare = (best_time(partial(run, [sys.executable, "-c", c]), 0) for c in (code, ""))
+    return with_card - bare
+
+
+def _break_even(table: pd.DataFrame, starts: dict[str, float]) -> pd.Series:
+    """The samples from which each GPU repays its start; infinite if it is the slower one."""
+    keys = ["method", "precision", "n_signals", "n_times"]
+    on_cpu = table[keys].merge(table[table["backend"] == "native"], "left", keys)["seconds"]
+    saved = (on_cpu - table["seconds"]).clip(lower=0) / (table["n_signals"] * table["n_times"])
+    return table["backend"].map(starts) / saved
+
+
 def _is_slow(work: Workload) -> bool:
     return work.name.startswith("vmd")
 
@@ -108,7 +127,8 @@ def bench(
     -------
     DataFrame
         A row for each method, shape, backend and precision, with its seconds, peak memory, error,
-        and samples per second.
+        and samples per second. A GPU's rows with transfers also have `break_even_channel_hours`:
+        from so much EEG at 250 Hz on, the card has repaid its start and beats the native backend.
 
     Notes
     -----
@@ -152,4 +172,8 @@ def bench(
     table = pd.DataFrame(rows, columns=_COLUMNS)
     table["samples_per_second"] = table["n_signals"] * table["n_times"] / table["seconds"]
     table["channel_hours_per_second"] = table["samples_per_second"] / SFREQ / 3600
+    cards = {name: place["device"] for name, place in targets.items() if place["device"] != "cpu"}
+    if cards:
+        starts = {name: _starting_seconds(device) for name, device in cards.items()}
+        table["break_even_channel_hours"] = _break_even(table, starts) / SFREQ / 3600
     return table

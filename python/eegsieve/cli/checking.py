@@ -70,4 +70,6 @@ def bench(
         es.plot.throughput(table).savefig(stream, format="png")
     if not quiet:
         show_frame(table)
+        if "break_even_channel_hours" in table:
+            say("A GPU pays from its break-even on, and never where that is inf.")
         say(f"Wrote {out / 'bench.json'} and {out / 'bench.png'}")
