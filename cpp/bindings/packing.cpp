@@ -9,13 +9,26 @@ namespace {
 using Bytes = py::array_t<uint8_t, py::array::c_style>;
 using Positions = py::array_t<int64_t, py::array::c_style | py::array::forcecast>;
 
-Matrix matrix_of(const py::array& a) {
-  constexpr Index kSize = sizeof(double);
-  require(py::isinstance<py::array_t<double>>(a) && a.ndim() == 2, "expected rows of float64");
+template <class Real = double>
+MatrixOf<Real> matrix_of(const py::array& a) {
+  constexpr Index kSize = sizeof(Real);
+  require(py::isinstance<py::array_t<Real>>(a) && a.ndim() == 2, "expected rows of floats");
   require((a.shape(1) < 2 || a.strides(1) == kSize) && a.strides(0) % kSize == 0,
           "expected neighbouring samples");
-  double* const data = static_cast<double*>(const_cast<void*>(a.data()));
+  Real* const data = static_cast<Real*>(const_cast<void*>(a.data()));
   return {data, size_t(a.shape(0)), size_t(a.shape(1)), a.strides(0) / kSize};
+}
+
+template <class Real>
+void decode_into(const Bytes& bytes, const Packing& packing, size_t first, const Doubles& gains,
+                 const Doubles& shifts, const py::array& out) {
+  const auto rows = matrix_of<Real>(out);
+  require(packing.offsets.size() == rows.count && size_t(gains.size()) == rows.count &&
+              size_t(shifts.size()) == rows.count,
+          "expected an offset, a gain and a shift for each row");
+  require(fits(packing, first, rows.length, bytes.size()), "samples lie beyond the bytes");
+  if (rows.count > 0)
+    without_gil(decode<Real>, bytes.data(), packing, first, gains.data(), shifts.data(), rows);
 }
 
 }  // namespace
@@ -36,13 +49,8 @@ void bind_packing(py::module_& module) {
         packing.step = step;
         packing.per_record = per_record;
         packing.record_bytes = record_bytes;
-        const Matrix rows = matrix_of(out);
-        require(packing.offsets.size() == rows.count && size_t(gains.size()) == rows.count &&
-                    size_t(shifts.size()) == rows.count,
-                "expected an offset, a gain and a shift for each row");
-        require(fits(packing, first, rows.length, bytes.size()), "samples lie beyond the bytes");
-        if (rows.count > 0)
-          without_gil(decode, bytes.data(), packing, first, gains.data(), shifts.data(), rows);
+        const auto run = out.itemsize() == sizeof(float) ? decode_into<float> : decode_into<double>;
+        run(bytes, packing, first, gains, shifts, out);
       },
       "bytes"_a, "type"_a, "big_endian"_a, "offsets"_a, "step"_a, "per_record"_a, "record_bytes"_a,
       "first"_a, "gains"_a, "shifts"_a, "out"_a);

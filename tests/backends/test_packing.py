@@ -110,3 +110,14 @@ def test_survey_is_numpys(n_times, noise, simd, monkeypatch):
     monkeypatch.setattr(native, "is_built", lambda: False)
     np.testing.assert_allclose(found[::2], packing.survey(x)[::2], atol=1e-12)
     assert np.isnan(found[1, 0])
+
+
+@pytest.mark.parametrize("kind", ["<f4", ">f4"])
+def test_frames_decode_into_either_precision(kind, simd, dtype):
+    rows = [*range(3, 20), 0]
+    frames = np.random.default_rng(0).normal(size=(203, 37)).astype(kind)
+    layout = Packing(kind, 4 * np.array(rows), 4 * 37, 150, 150 * 4 * 37)
+    gains, out = 2.0 ** np.arange(len(rows)), np.zeros((len(rows), 200), dtype)
+    packing.decode(frames.view(np.uint8).ravel(), layout, 3, (gains, gains), out)
+    expected = frames[3:, rows].T * gains[:, None] + gains[:, None]
+    np.testing.assert_array_equal(out, expected.astype(dtype))

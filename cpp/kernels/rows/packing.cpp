@@ -42,16 +42,16 @@ inline double value_at(const uint8_t* place) {
 }
 
 // `Step` is a number or, so that neighbouring samples are decoded in vectors, a constant.
-template <class Sample, bool BigEndian, class Step>
+template <class Sample, bool BigEndian, class Step, class Real>
 void decode_run(const uint8_t* from, Step step, size_t count, double gain, double shift,
-                double* __restrict to) {
+                Real* __restrict to) {
   for (size_t t = 0; t < count; ++t)
-    to[t] = value_at<Sample, BigEndian>(from + t * step) * gain + shift;
+    to[t] = Real(value_at<Sample, BigEndian>(from + t * step) * gain + shift);
 }
 
-template <class Sample, bool BigEndian>
+template <class Sample, bool BigEndian, class Real>
 void decode_as(const uint8_t* bytes, const Packing& packing, size_t first, const double* gains,
-               const double* shifts, Matrix out) {
+               const double* shifts, MatrixOf<Real> out) {
   using Adjacent =
       std::integral_constant<size_t, std::is_same_v<Sample, Int24> ? 3 : sizeof(Sample)>;
   const bool adjacent = packing.step == Adjacent::value;
@@ -63,7 +63,7 @@ void decode_as(const uint8_t* bytes, const Packing& packing, size_t first, const
     const uint8_t* const start = bytes + record * packing.record_bytes + within * packing.step;
     for (size_t row = 0; row < out.count; ++row) {
       const uint8_t* const from = start + packing.offsets[row];
-      double* const to = out[row] + done;
+      Real* const to = out[row] + done;
       if (adjacent)
         decode_run<Sample, BigEndian>(from, Adjacent{}, count, gains[row], shifts[row], to);
       else
@@ -73,9 +73,9 @@ void decode_as(const uint8_t* bytes, const Packing& packing, size_t first, const
   }
 }
 
-template <bool BigEndian>
+template <bool BigEndian, class Real>
 auto decoder_of(SampleType type) {
-  constexpr decltype(&decode) kDecoders[] = {
+  constexpr decltype(&decode_as<float, BigEndian, Real>) kDecoders[] = {
       decode_as<int16_t, BigEndian>, decode_as<uint16_t, BigEndian>, decode_as<Int24, BigEndian>,
       decode_as<int32_t, BigEndian>, decode_as<float, BigEndian>,    decode_as<double, BigEndian>};
   return kDecoders[size_t(type)];
@@ -130,12 +130,17 @@ bool fits(const Packing& packing, size_t first, size_t count, size_t n_bytes) {
   return holds(last) && (last_record_start <= first || holds(last_record_start - 1));
 }
 
+template <class Real>
 void decode(const uint8_t* bytes, const Packing& packing, size_t first, const double* gains,
-            const double* shifts, Matrix out) {
-  const auto decoder =
-      packing.big_endian ? decoder_of<true>(packing.type) : decoder_of<false>(packing.type);
+            const double* shifts, MatrixOf<Real> out) {
+  const auto decoder = packing.big_endian ? decoder_of<true, Real>(packing.type)
+                                          : decoder_of<false, Real>(packing.type);
   decoder(bytes, packing, first, gains, shifts, out);
 }
+
+template void decode(const uint8_t*, const Packing&, size_t, const double*, const double*, Matrix);
+template void decode(const uint8_t*, const Packing&, size_t, const double*, const double*,
+                     MatrixOf<float>);
 
 void interleave(Matrix x, const double* gains, const std::vector<size_t>& columns, uint8_t* frames,
                 size_t width) {

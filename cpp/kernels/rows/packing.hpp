@@ -26,23 +26,28 @@ struct Packing {
   size_t record_bytes = 0;
 };
 
-// Rows of doubles that need not follow each other in memory.
-struct Matrix {
-  double* data = nullptr;
+// Rows that need not follow each other in memory.
+template <class Real>
+struct MatrixOf {
+  Real* data = nullptr;
   size_t count = 0;
   size_t length = 0;
   Index pitch = 0;
 
-  double* operator[](size_t row) const { return data + Index(row) * pitch; }
+  Real* operator[](size_t row) const { return data + Index(row) * pitch; }
 };
+
+using Matrix = MatrixOf<double>;
 
 // Whether samples [first, first + count) of every row lie within `n_bytes`. Safe for any values.
 bool fits(const Packing& packing, size_t first, size_t count, size_t n_bytes);
 
 // out[r][t] = sample(r, first + t) * gains[r] + shifts[r]. The caller has asked fits().
 // `bytes` may have any alignment, and nothing is read or written beyond the samples.
+// It is computed in double, also for float.
+template <class Real>
 void decode(const uint8_t* bytes, const Packing& packing, size_t first, const double* gains,
-            const double* shifts, Matrix out);
+            const double* shifts, MatrixOf<Real> out);
 
 // Stores x[r][t] * gains[r] as big-endian float32 in column columns[r] of frame t. `frames` holds
 // x.length frames of `width` values; the other columns keep what they had.

@@ -40,8 +40,8 @@ class Reader:
         if isinstance(self.source, np.ndarray):
             window = self.source[:, first : first + self.shape[1]].copy()
         else:
-            read_across(self.source, first, exact := np.empty(self.shape))
-            window = exact.astype(np.float32)
+            window = np.empty(self.shape, np.float32)
+            read_across(self.source, first, window)
         if self.empty_rows:
             window[self.empty_rows] = 0
         return window
