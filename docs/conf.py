@@ -20,7 +20,12 @@ autodoc_typehints = "none"  # each docstring gives the types with their shapes
 numpydoc_show_class_members = False
 
 _HERE = Path(__file__).parent
-_SUBMODULES = {"`metrics`": "Metrics", "`features`": "Features", "`plot`": "Plots"}
+_SUBMODULES = {
+    "`metrics`": "Metrics",
+    "`features`": "Features",
+    "`plot`": "Plots",
+    "`nn`": "Layers",
+}
 
 
 def _groups():

@@ -44,5 +44,16 @@ def test_links_lead_somewhere(page):
 
 def test_every_public_name_is_listed():
     listed = set(re.findall(r"\w+", (ROOT / "docs/python.md").read_text(encoding="utf-8")))
-    for module in (es, es.metrics, es.features, es.plot):
+    for module in (es, es.metrics, es.features, es.plot, es.nn):
         assert {name for name in module.__all__ if getattr(module, name)} <= listed
+
+
+def test_the_training_tutorial_runs_on_the_motor_imagery(data, tmp_path, monkeypatch):
+    """With fewer steps, which still leave a trace in `alpha`."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "motor_imagery").symlink_to(data / "motor_imagery")
+    page = (ROOT / "docs/tutorials/training.md").read_text(encoding="utf-8")
+    code, names = "".join(re.findall(r"(?ms)^```py\n(.*?)^```", page)), {}
+    exec(code.replace("n_steps=100", "n_steps=3"), names)
+    assert (len(names["trials"]), len(names["scores"])) == (135, 36)
+    assert 0.01 < abs(names["network"].front.alpha / 2000 - 1) < 0.2

@@ -12,8 +12,8 @@ _PER_TRANSFORMED_SAMPLE = 6e-9  # seconds
 _PER_NODE_AND_MODE = 0.35e-9  # in one sweep
 _USUAL_NODES = 1024
 _USUAL_SWEEPS = {"admm": 500, "direct": 100}  # the latter's passes count as several
-_PER_SAMPLE_AND_LEVEL = 1.5e-9  # of undecimated denoising by one threshold
-_RULES_FOR_EACH_NODE = {"sure": 7, "bayes": 4}  # take so many times that
+_PER_SAMPLE_AND_LEVEL = 3e-9  # of undecimated denoising by one threshold
+_RULES_FOR_EACH_NODE = {"sure": 5, "bayes": 3}  # take so many times that
 
 
 def of_vmd(
