@@ -13,7 +13,7 @@ CONFIGURE = $(BIN)/cmake -S . -DPython_EXECUTABLE=$(abspath $(BIN)/python) \
 	-Dpybind11_DIR=$$($(BIN)/python -m pybind11 --cmakedir)
 KERNEL_TESTS := -k 'not torch and not memory' tests/methods tests/metrics tests/features \
 	tests/backends/test_native.py tests/backends/test_native_dct.py tests/backends/test_packing.py \
-	tests/backends/test_moments.py tests/recipes/streaming
+	tests/backends/test_moments.py tests/recipes/streaming tests/nn/test_gradients.py
 # Each target installs only the extras that it needs.
 ready = $(VENV)/ready-$(1)
 

@@ -9,8 +9,11 @@ import pytest
 import torch
 from torch.func import functional_call, grad, stack_module_state
 from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
 
 import eegsieve as es
+from eegsieve.nn._operator import Operator
+from fake_gpu import fake_gpu
 from layers import CASES, LEARNING, MAIN, SITES, assert_near, gradients_of, layer_of
 from support import run_python
 
@@ -42,6 +45,29 @@ def test_opcheck(name, windows):
         signals = arguments[0].detach().clone().requires_grad_(has_gradient)
         rest = [each.detach() if torch.is_tensor(each) else each for each in arguments[1:]]
         assert set(torch.library.opcheck(operator, (signals, *rest)).values()) == {"SUCCESS"}
+
+
+@pytest.mark.parametrize("name", MAIN)
+def test_operators_keep_to_the_card(name, windows, monkeypatch):
+    """On a stand-in, which fails if places mix. Signals go there, and a layer's designs do not."""
+    with Calls() as calls:
+        gradients_of(layer_of(name), windows(64))
+    for kind in Operator.__subclasses__():
+        if arguments := calls.seen.get(kind.operator):
+            given = [each.detach() if torch.is_tensor(each) else each for each in arguments]
+            expected, count = tree_leaves(kind.compute(*given)), kind.n_rowwise or 2
+            with fake_gpu(monkeypatch):
+                results = kind.compute(*(x.to("cuda") for x in given[:count]), *given[count:])
+                assert all(each.is_cuda for each in tree_leaves(results))
+                found = [each.cpu() for each in tree_leaves(results)]
+            for result, truth in zip(found, expected, strict=True):
+                assert_near(result, truth, 1e-6)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_gradients_reach_the_device_of_the_layer(name):
+    x = torch.empty((2, 5, 70), dtype=torch.float64, device="meta")
+    assert all(each.is_meta for each in gradients_of(layer_of(name).to("meta"), x))
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -91,7 +91,7 @@ class Operator:
     @classmethod
     def run(cls, *arguments: Any) -> Any:
         """The compiler takes the operator, but torch.func differentiates only a Function."""
-        if torch.compiler.is_compiling() or not torch.is_grad_enabled():
+        if torch.compiler.is_compiling():
             return cls.operator(*arguments)
         return cls._function.apply(*arguments)
 

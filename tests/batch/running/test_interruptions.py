@@ -303,5 +303,5 @@ def test_workers_that_join_late_get_their_own_share(job, tmp_path, monkeypatch):
         workers.get_client() as client,
     ):
         threading.Thread(target=join).start()
-        es.clean_files(job[0][1], tmp_path, "swt", sfreq=250, client=client)
+        es.clean_files(job[0][1], tmp_path, "swt", sfreq=250, backend="torch", client=client)
     assert shares == {("cuda:0", 12), ("cuda:0", 6), ("cuda:1", 6)}
