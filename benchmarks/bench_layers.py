@@ -16,7 +16,7 @@ import eegsieve as es
 from eegsieve.backends.tensor.dct import dct, idct
 from eegsieve.checking.measuring import best_time, with_peak_memory
 from eegsieve.checking.workloads import relative_error
-from racing import in_times, peer_time
+from racing import Race, in_times, peer_time
 from support import NAMES
 
 SITES = NAMES[:16]
@@ -139,8 +139,8 @@ def test_vmd_beside_unrolled_admm(eeg, race):
     race.limit(title, *peaks, lambda size: f"{size / 1e6:,.0f} MB")
 
 
-def test_windows(data, tmp_path, race):
-    """In random order on one core. MNE gets the better of our files and its own."""
+def test_windows(data, tmp_path):
+    """In random order on one core. MNE reads lazily, from our files and from its own."""
     run = es.clean_files(
         sorted((data / "motor_imagery").glob("S00?R04.edf")), tmp_path / "out", "butterworth"
     )
@@ -163,7 +163,9 @@ def test_windows(data, tmp_path, race):
             last = windows[index][0]
         return last
 
-    seconds = min(peer_time(partial(by_mne, raws))[0] for raws in (ours, own))
-    error = partial(relative_error, reference=1e6 * by_mne(ours).numpy())
-    title = f"`nn.Windows`, {len(order):,} of 64 x 320"
-    race.against(title, by_us, {"MNE's lazy `get_data`": seconds}, error=error, target=5)
+    # They take turns, since a shared machine's pace changes within seconds.
+    calls = by_us, partial(by_mne, ours), partial(by_mne, own)
+    seconds, *theirs = np.min([[best_time(call, 0) for call in calls] for _ in range(9)], axis=0)
+    peers = dict(zip(("MNE on the same files", "MNE on its own"), theirs, strict=True))
+    error = relative_error(by_us(), 1e6 * by_mne(ours).numpy())
+    Race.record(f"`nn.Windows`, {len(order):,} of 64 x 320", seconds, peers, None, error, target=5)

@@ -1,5 +1,6 @@
 """device="auto" takes a GPU only for work that repays it."""
 
+import mne
 import numpy as np
 import pytest
 import torch
@@ -98,3 +99,9 @@ def test_the_manual_states_the_rules_numbers():
     numbers = placing.IMPORT_SECONDS, placing.START_SECONDS, placing.CALL_SECONDS
     assert all(f" {seconds:g} s " in page for seconds in numbers)
     assert f" {placing.BYTES_PER_SECOND / 1e9:g} GB/s" in page
+
+
+def test_weighing_loads_none_of_the_callers_epochs(recording):
+    epochs = mne.make_fixed_length_epochs(recording.to_mne(), 2, verbose="error")
+    es.wavelet_denoise(epochs, device="auto")
+    assert not epochs._bad_dropped

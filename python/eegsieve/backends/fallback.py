@@ -64,7 +64,7 @@ def give_up(error: BaseException, compute: Compute) -> str:
 def where_it_fits(
     work: Callable[[Compute], _Result], compute: Compute, say: Callable[[str], None]
 ) -> _Result:
-    """Calls `work` with `compute`, which is placed, and for the CPU if the GPU fails or has."""
+    """Calls `work` with a `compute` that is placed, or for the CPU once the GPU has failed."""
     if not (note := failure_of(compute)):
         try:
             return work(compute)
@@ -77,11 +77,13 @@ def where_it_fits(
 
 
 def _work_of(cost: Callable[..., Work] | None, x: Any, settings: dict[str, Any]) -> Work:
-    """Bad arguments cost nothing. The method will name them."""
-    with suppress(TypeError, ValueError, LookupError):
-        shape = x.shape if hasattr(x, "shape") else np.shape(x)
+    """Bad arguments cost nothing, and the method will name them. Nothing lazy is loaded."""
+    if cost is None:
+        return NO_WORK
+    with suppress(AttributeError, TypeError, ValueError, LookupError):
+        shape = np.shape(x) if isinstance(x, list | tuple) else x.shape
         *outer, n_times = shape[::-1] if hasattr(x, "columns") else shape
-        return cost(n_times, **settings).times(math.prod(outer)) if cost else NO_WORK
+        return cost(n_times, **settings).times(math.prod(outer))
     return NO_WORK
 
 

@@ -68,10 +68,8 @@ class Operator:
     _function: Any
 
     def __init_subclass__(cls) -> None:
-        name, schema = (
-            f"eegsieve::{cls.title}",
-            torch.library.infer_schema(cls.compute, mutates_args=()),
-        )
+        name = f"eegsieve::{cls.title}"
+        schema = torch.library.infer_schema(cls.compute, mutates_args=())
         operator = torch.library.custom_op(name, cls._compute, mutates_args=(), schema=schema)
         operator.register_fake(cls.empty)
         operator.register_autograd(cls.backward, setup_context=cls.setup_context)
@@ -113,9 +111,9 @@ class Operator:
         with _on_torchs_threads():
             results = cls.compute(*arguments)
         # Autograd would not let a later layer change a view in place.
-        return (
-            results.detach() if isinstance(results, Tensor) else tuple(map(Tensor.detach, results))
-        )
+        if isinstance(results, Tensor):
+            return results.detach()
+        return tuple(each.detach() for each in results)
 
     @classmethod
     def _mapped(cls, info: Any, axes: Sequence[int | None], *arguments: Any) -> tuple[Any, Any]:
