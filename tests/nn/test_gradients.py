@@ -11,8 +11,6 @@ from torch.func import functional_call
 import eegsieve as es
 from layers import CASES, LEARNING, assert_near, gradients_of, layer_of
 
-NUDGE = 1e-7
-
 
 @pytest.mark.parametrize("name", CASES)
 def test_a_layer_is_its_function(name, device, windows):
@@ -29,6 +27,7 @@ def test_gradients_match_finite_differences(name, n_times, device, windows):
     layer, x = layer_of(name).to(device), windows(n_times)[:1].to(device)
     given = {"x": x, **dict(layer.named_parameters())}
     weights = torch.randn_like(layer(x))
+    nudge = 1e-10 if "denoise" in name else 1e-7  # a threshold's kinks lie close together
 
     def loss(x, **parameters):
         return (functional_call(layer, parameters, x) * weights).sum()
@@ -37,8 +36,8 @@ def test_gradients_match_finite_differences(name, n_times, device, windows):
         leaf, direction = value.detach().clone().requires_grad_(), torch.randn_like(value)
         [gradient] = torch.autograd.grad(loss(**given | {key: leaf}), leaf)
         with torch.no_grad():
-            ends = [loss(**given | {key: value + sign * NUDGE * direction}) for sign in (1, -1)]
-        miss = (ends[0] - ends[1]) / (2 * NUDGE) - (gradient * direction).sum()
+            ends = [loss(**given | {key: value + sign * nudge * direction}) for sign in (1, -1)]
+        miss = (ends[0] - ends[1]) / (2 * nudge) - (gradient * direction).sum()
         assert abs(miss) <= 2e-3 * gradient.norm(), key
 
 
