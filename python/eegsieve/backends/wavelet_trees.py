@@ -121,7 +121,7 @@ def node_limits(backend: Backend, node: Array, common: Array, threshold: Thresho
     return common
 
 
-def _groups(backend: Backend, n_rows: int, length: int) -> list[slice]:
+def row_groups(backend: Backend, n_rows: int, length: int) -> list[slice]:
     """Of the few rows whose nodes are held at once."""
     count = max(backend.rows_at_once(length), backend.n_threads)
     return [slice(first, first + count) for first in range(0, n_rows, count)]
@@ -132,7 +132,7 @@ def denoise(
 ) -> Array:
     """Shrinks every node but the slowest."""
     out = backend.xp.empty_like(x)
-    for group in _groups(backend, len(x), period(x.shape[1], level, transform)):
+    for group in row_groups(backend, len(x), period(x.shape[1], level, transform)):
         rows = x[group]
         nodes = forward(backend, rows, bank, level, transform)
         finest = backend.dwt_step(rows, bank)[1] if transform == "wpt" else nodes[-1]
@@ -155,7 +155,7 @@ def shrunk(
 ) -> Array:
     """`denoise` with given thresholds (n_rows, n_nodes), for every node but the slowest."""
     out = backend.xp.empty_like(x)
-    for group in _groups(backend, len(x), period(x.shape[1], level, transform)):
+    for group in row_groups(backend, len(x), period(x.shape[1], level, transform)):
         nodes = forward(backend, x[group], bank, level, transform)
         for index, own in enumerate(limits[group].T, start=1):
             nodes[index] = backend.shrink(nodes[index], own, hard)
@@ -169,7 +169,7 @@ def shrink_gradients(
     """`Backend.swt_shrink_gradients`, a level at a time."""
     xp, level, back = backend.xp, limits.shape[1], transposed(bank)
     by_x, by_limits = xp.empty_like(x), xp.zeros_like(limits)
-    for group in _groups(backend, *x.shape):
+    for group in row_groups(backend, *x.shape):
         details = forward(backend, x[group], bank, level, "modwt")[1:]
         passed = forward(backend, pulls[group], back, level, "modwt")
         for index, (detail, pull) in enumerate(zip(details, passed[1:], strict=True)):

@@ -441,9 +441,7 @@ def wavelet_bands(
         level = checked_level(level, s.n_times, transform)
         shape = (len(s.rows), level + 1, s.n_times)
         bands = s.backend.xp.empty(shape, dtype=s.rows.dtype, device=s.rows.device)
-        n_rows = max(s.backend.rows_at_once(s.n_times), s.backend.n_threads)
-        for first in range(0, len(s.rows), n_rows):
-            rows = slice(first, first + n_rows)
+        for rows in wavelet_trees.row_groups(s.backend, *s.rows.shape):
             nodes = wavelet_trees.forward(s.backend, s.rows[rows], bank, level, transform)
             for band, node in enumerate(nodes):
                 alone = [node if other is node else None for other in nodes]
