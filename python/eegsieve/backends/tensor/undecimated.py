@@ -42,27 +42,27 @@ def _responses(
 class _Blocks:
     """Circular rows of `period` samples, in overlapping blocks of a size that suits the FFT."""
 
-    def __init__(self, period: int, halo: int, usual: int) -> None:
+    def __init__(self, like: Tensor, period: int, halo: int) -> None:
+        """Rows like these are reflected out to the period if they are shorter."""
         self.period, self.halo, self.size = period, halo, period
+        usual = _CPU_BLOCK if like.device.type == "cpu" else _GPU_BLOCK
         n_blocks = -(-period // max(_HALOS_PER_BLOCK * halo, usual))
         if period <= 2 * halo or (n_blocks == 1 and fast_size(period) == period):
             self.halo = 0  # the row is its own block
         else:
             self.size = 2 * fast_size(-(-period // (2 * n_blocks)) + halo)
         self.hop = self.size - 2 * self.halo
-
-    def of(self, rows: Tensor) -> Tensor:
-        """Rows that are shorter than the period are reflected out to it."""
-        n_times = rows.shape[1]
-        if self.size == n_times and not self.halo:
-            return rows.double()[:, None]
-        end = -(-self.period // self.hop) * self.hop + self.halo
-        circle = wavelet_trees.mirrored_indices(0, self.period, n_times, repeat_edge=False)
-        head, tail = (
-            rows[:, indices(circle[np.arange(*span) % self.period], rows)]
+        n_times, end = like.shape[1], -(-period // self.hop) * self.hop + self.halo
+        circle = wavelet_trees.mirrored_indices(0, period, n_times, repeat_edge=False)
+        self._head, self._tail = (
+            indices(circle[np.arange(*span) % period], like)
             for span in ((-self.halo, 0), (n_times, end))
         )
-        return torch.cat([head, rows, tail], 1).double().unfold(1, self.size, self.hop)
+
+    def of(self, rows: Tensor) -> Tensor:
+        if len(self._tail):
+            rows = torch.cat([rows[:, self._head], rows, rows[:, self._tail]], 1)
+        return rows.double().unfold(1, self.size, self.hop)
 
     def rows_of(self, blocks: Tensor) -> Tensor:
         return blocks[..., self.halo : self.halo + self.hop].flatten(1)[:, : self.period]
@@ -72,7 +72,7 @@ def denoise(
     backend: Backend, x: Tensor, bank: FilterBank, level: int, period: int, threshold: Threshold
 ) -> Tensor:
     halo = (len(bank[0]) - 1) * (2**level - 1)
-    blocks = _Blocks(period, halo, _CPU_BLOCK if x.device.type == "cpu" else _GPU_BLOCK)
+    blocks = _Blocks(x, period, halo)
     there, back = _responses(tuple(map(tuple, bank)), level, blocks.size, x.device).unbind(1)
 
     def details_of(spectra: Tensor, depth: int) -> Tensor:
