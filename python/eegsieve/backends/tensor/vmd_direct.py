@@ -4,7 +4,6 @@ It takes the steps of cpp/kernels/vmd/vmd_direct.cpp, in half-widths of a mode.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 import torch
@@ -69,42 +68,48 @@ def _where(mask: Tensor, new: Tensor, old: Tensor) -> Tensor:
     return torch.where(mask.view(-1, *[1] * (old.ndim - 1)), new, old)
 
 
+def _pass(problem: Problem, centres: Tensor, alpha: float) -> tuple[Model, Tensor, Tensor | bool]:
+    """The model, the gains, and for which signals the grid is too coarse."""
+    shapes = shapes_at(problem.frequencies, centres, alpha)
+    model = model_of(shapes, problem.weights, centres)
+    if not problem.guarded:
+        return model, shapes.gains, False
+    energies = model.energies.abs() + rounding_energy(problem.weights)
+    return model, shapes.gains, is_too_coarse(shapes.gains, problem.weights, energies)
+
+
 class Descent:
     """Holds the state of the signals that still run. Nothing here waits for the device."""
 
     def __init__(self, problem: Problem, warmed: Solution, settings: VmdSettings) -> None:
-        self.settings, self.guarded = settings, problem.guarded
-        self.frequencies, self.weights = problem.frequencies, problem.weights
-        self.floor = rounding_energy(self.weights)
+        self.problem, self.settings = problem, settings
+        self.floor = rounding_energy(problem.weights)
         self.reach = torch.full_like(self.floor, _LONGEST_STEP)
-        self.n_iter, self.coarse = warmed.n_iter, warmed.coarse
+        self.best, _, is_coarse = _pass(problem, warmed.centres, settings.alpha)
+        self.n_iter, self.coarse = warmed.n_iter, warmed.coarse | is_coarse
         self.converged = torch.zeros_like(self.coarse)
-        self.best, self.gains, is_coarse = self._pass(warmed.centres)
-        self.coarse = self.coarse | is_coarse
+
+    @property
+    def outcome(self) -> list[Tensor]:
+        return [self.best.centres, self.n_iter, self.converged, self.coarse]
 
     @property
     def active(self) -> Tensor:
         return ~self.converged & ~self.coarse & (self.n_iter < self.settings.max_passes)
 
     def keep(self, rows: Tensor) -> None:
-        for name in ("weights", "floor", "reach", "n_iter", "coarse", "converged"):
+        self.problem = self.problem._replace(weights=self.problem.weights[rows])
+        for name in ("floor", "reach", "n_iter", "coarse", "converged"):
             setattr(self, name, getattr(self, name)[rows])
         self.best = Model(*(field[rows] for field in self.best))
-
-    def _pass(self, centres: Tensor) -> tuple[Model, Tensor, Any]:
-        """The model, the gains, and for which signals the grid is too coarse."""
-        shapes = shapes_at(self.frequencies, centres, self.settings.alpha)
-        model = model_of(shapes, self.weights, centres)
-        energies = model.energies.abs() + self.floor
-        is_coarse = self.guarded and is_too_coarse(shapes.gains, self.weights, energies)
-        return model, shapes.gains, is_coarse
 
     def advance(self) -> None:
         here, active, root_alpha = self.best, self.active, math.sqrt(self.settings.alpha)
         resolution = _RESOLUTION * root_alpha
         hessians = DampedHessians(here, self.floor, self.settings.dc)
         step = _step(here, hessians, self.reach, resolution)
-        trial, _, is_coarse = self._pass((here.centres + step / root_alpha).clamp_(0, 0.5))
+        moved = (here.centres + step / root_alpha).clamp_(0, 0.5)
+        trial, _, is_coarse = _pass(self.problem, moved, self.settings.alpha)
 
         is_last = _longest(step)[:, 0] <= resolution
         is_lower = trial.cost <= here.cost + _COST_ROUNDING * here.cost.abs()
@@ -120,12 +125,11 @@ class Descent:
 def descend(problem: Problem, warmed: Solution, settings: VmdSettings) -> Solution:
     """Takes the centres that ADMM left to a minimum of J."""
     descent = Descent(problem, warmed, settings)
-    found = [each.clone() for each in (warmed.centres, warmed.n_iter, *[warmed.coarse] * 2)]
+    found = [each.clone() for each in descent.outcome]
     running, lookout = torch.arange(len(warmed.centres), device=warmed.centres.device), Lookout()
 
     def enter() -> None:
-        state = descent.best.centres, descent.n_iter, descent.converged, descent.coarse
-        for whole, part in zip(found, state, strict=True):
+        for whole, part in zip(found, descent.outcome, strict=True):
             whole[running] = part
 
     for _ in range(settings.max_passes):
@@ -141,8 +145,7 @@ def descend(problem: Problem, warmed: Solution, settings: VmdSettings) -> Soluti
     enter()
 
     centres, n_iter, converged, coarse = found
-    end = Descent(problem, warmed._replace(centres=_twins_joined(centres), coarse=coarse), settings)
-    model = end.best
+    model, gains, is_coarse = _pass(problem, _twins_joined(centres), settings.alpha)
     return Solution(
-        end.gains, model.centres, model.energies, n_iter, converged, end.coarse, warmed.tied
+        gains, model.centres, model.energies, n_iter, converged, coarse | is_coarse, warmed.tied
     )
