@@ -130,9 +130,8 @@ class Cohort:
             self._progress(index, len(self.files))
             try:
                 recording = load()
-                file.notes = list(recording.notes)
+                file.notes, file.device = list(recording.notes), select(**self.compute).device
                 result = work(file, recording)
-                file.device = select(**self.compute).device
             except (ValueError, MemoryError) as error:
                 self.fail(file, error)
                 continue
