@@ -68,6 +68,7 @@ void bind_filters(py::module_& module);
 void bind_live(py::module_& module);
 void bind_packing(py::module_& module);
 void bind_rows(py::module_& module);
+void bind_spectra(py::module_& module);
 void bind_vmd_choice(py::module_& module);
 void bind_wavelets(py::module_& module);
 

@@ -40,6 +40,7 @@ PYBIND11_MODULE(_core, module) {
   bind_live(module);
   bind_packing(module);
   bind_rows(module);
+  bind_spectra(module);
   bind_vmd_choice(module);
   bind_wavelets(module);
 }

@@ -121,22 +121,9 @@ class NativeBackend(Backend):
         return self.core.scatter(x, width, levels, self.n_threads)
 
     def segment_power(self, x: Array, window: np.ndarray, hop: int) -> Array:
-        from scipy import fft
-
-        segments = np.lib.stride_tricks.sliding_window_view(x, len(window), axis=1)[:, ::hop]
-        n_segments = segments.shape[1]
-        at_once = max(1, 2**17 // len(window))  # keeps the copies in the cache
-        n_rows = max(1, at_once // n_segments)
-        power = np.zeros((len(x), len(window) // 2 + 1))
-        for row in range(0, len(x), n_rows):
-            for first in range(0, n_segments, at_once):
-                block = segments[row : row + n_rows, first : first + at_once]
-                block = block - block.mean(axis=-1, keepdims=True, dtype=np.float64)
-                block *= window
-                parts = fft.rfft(block, workers=self.n_threads).view(np.float64)
-                squares = np.einsum("rsf,rsf->rf", parts, parts)
-                power[row : row + n_rows] += squares[:, ::2] + squares[:, 1::2]
-        return power / n_segments
+        starts = range(0, x.shape[1] - len(window) + 1, hop)
+        weights = [1 / len(starts)] * len(starts)
+        return self.core.segment_power(x, starts, weights, window, self.n_threads)
 
     def sosfiltfilt(self, x: Array, sos: np.ndarray, pad: int) -> Array:
         return self.core.sosfiltfilt(x, sos.ravel().tolist(), pad, None, self.n_threads)

@@ -28,13 +28,24 @@ BANDS: Mapping[str, tuple[float, float]] = MappingProxyType(
 )
 
 
+class Welch:
+    """Hann windows of `size` samples that overlap by half."""
+
+    def __init__(self, size: int, sfreq: float) -> None:
+        self.size, self.hop = size, size - size // 2
+        self.window = np.hanning(size + 1)[:-1]
+        self.frequencies = np.fft.rfftfreq(size, 1 / sfreq)
+        # From a squared spectrum to a one-sided density.
+        self.gains = np.full(size // 2 + 1, 1 / (sfreq * self.window @ self.window))
+        self.gains[1 : (size + 1) // 2] *= 2
+
+
 def _density(s: Signals, sfreq: float, n_per_segment: int) -> tuple[np.ndarray, np.ndarray]:
     checks.long_enough(s.n_times, 2, "a spectrum")
     size = min(checks.whole("n_per_segment", n_per_segment, 2), s.n_times)
-    window = np.hanning(size + 1)[:-1]
-    power = to_numpy(s.backend.segment_power(s.rows, window, size - size // 2))
-    power[:, 1 : (size + 1) // 2] *= 2
-    return np.fft.rfftfreq(size, 1 / sfreq), power / (sfreq * window @ window)
+    welch = Welch(size, sfreq)
+    power = to_numpy(s.backend.segment_power(s.rows, welch.window, welch.hop))
+    return welch.frequencies, power * welch.gains
 
 
 @documented()
