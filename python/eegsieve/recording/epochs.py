@@ -1,6 +1,6 @@
 """Cuts a recording into labelled epochs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -13,8 +13,9 @@ from eegsieve._base.signatures import documented
 from eegsieve._base.text import listed
 from eegsieve.methods.spatial.electrodes import find_channels
 from eegsieve.recording.core import Recording
-from eegsieve.recording.events import Event, is_a_finding, is_bad, is_break, span_of
+from eegsieve.recording.events import Event, is_a_finding, is_bad, is_break
 from eegsieve.recording.exchange import is_mne
+from eegsieve.recording.faults import MISSING, marked_spans, usable
 
 
 class NoEpochsError(ValueError):
@@ -69,7 +70,7 @@ def users_events(recording: Recording) -> list[Event]:
     return [e for e in recording.events if not any(is_mark(e.label) for is_mark in marks)]
 
 
-def _windows(
+def windows_of(
     recording: Recording, labels: Sequence[str] | None, length: float, notes: list[str]
 ) -> list[Event]:
     """Consecutive ones within the events. If none is that long, within the whole recording."""
@@ -82,7 +83,7 @@ def _windows(
         ]
 
     if labels is not None:
-        return within(_chosen(recording, labels))
+        return within(chosen_events(recording, labels))
     events = sorted(users_events(recording))
     if windows := within(events):
         return windows
@@ -91,7 +92,7 @@ def _windows(
     return within([Event(0, recording.duration, "")])
 
 
-def _chosen(recording: Recording, labels: Sequence[str] | None) -> list[Event]:
+def chosen_events(recording: Recording, labels: Sequence[str] | None) -> list[Event]:
     events = users_events(recording)
     wanted = [labels] if isinstance(labels, str) else labels
     chosen = events if wanted is None else [e for e in recording.events if e.label in wanted]
@@ -101,37 +102,6 @@ def _chosen(recording: Recording, labels: Sequence[str] | None) -> list[Event]:
             f"It has no events {listed(wanted or ['at all'])}; its events are: {present}."
         )
     return sorted(chosen)
-
-
-def _bad_spans(recording: Recording, wanted: set[str]) -> np.ndarray:
-    """(n_spans, 2), in samples. Whoever asks for the epochs of a BAD_ label wants those."""
-    marks = [e for e in recording.events if is_bad(e.label) and e.label not in wanted]
-    return np.array([span_of(mark, recording.sfreq) for mark in marks]).reshape(-1, 2)
-
-
-def _overlap(firsts: np.ndarray, size: int, spans: Any) -> np.ndarray:
-    """A span of no length counts if it lies strictly inside."""
-    begins, ends = np.reshape(spans, (-1, 2)).T
-    n_begun = np.searchsorted(np.sort(begins), firsts + size)
-    return n_begun > np.searchsorted(np.sort(ends), firsts, side="right")
-
-
-def usable(
-    recording: Recording, firsts: np.ndarray, size: int, avoided: Mapping[str, Any]
-) -> tuple[np.ndarray, dict[str, int]]:
-    """The mask of the epochs from these samples on that can be used, and how many cannot, and why.
-
-    `avoided` has spans of samples (n, 2) by what they are.
-    """
-    faults = {"beyond the recording": (firsts < 0) | (firsts + size > recording.n_times)}
-    for why, spans in {"across a gap": np.repeat(recording.gaps, 2), **avoided}.items():
-        faults[why] = _overlap(firsts, size, spans)
-    is_kept, dropped = np.full(len(firsts), True), {}
-    for why, has_fault in faults.items():
-        if count := int((is_kept & has_fault).sum()):
-            dropped[why] = count
-        is_kept &= ~has_fault
-    return is_kept, dropped
 
 
 @documented()
@@ -187,11 +157,11 @@ def make_epochs(
     recording, sfreq = without_channels(recording, exclude), recording.sfreq
     notes: list[str] = []
     if length is None:
-        chosen = _chosen(recording, events)
+        chosen = chosen_events(recording, events)
         start, end = (0, min(e.duration for e in chosen)) if window is None else window
     elif window is None:
         start, end = 0, checks.positive("length", length)
-        chosen = _windows(recording, events, end, notes)
+        chosen = windows_of(recording, events, end, notes)
     else:
         raise ValueError("Give window or length, not both.")
     size = round((checks.number("window", end) - checks.number("window", start)) * sfreq)
@@ -204,8 +174,8 @@ def make_epochs(
     empty = np.isnan(recording.data).all(axis=1)
     firsts = np.array([round((event.onset + start) * sfreq) for event in chosen], dtype=int)
     avoided = {
-        "into a stretch marked BAD_": _bad_spans(recording, {event.label for event in chosen}),
-        "into missing samples": runs(~np.isfinite(recording.data)[~empty].all(axis=0)),
+        "into a stretch marked BAD_": marked_spans(recording, ["BAD"], {e.label for e in chosen}),
+        MISSING: runs(~np.isfinite(recording.data)[~empty].all(axis=0)),
     }
     is_kept, dropped = usable(recording, firsts, size, avoided)
     notes += [f"{count} epoch(s) were dropped: they reach {why}." for why, count in dropped.items()]

@@ -1,19 +1,18 @@
 """Chooses a recording's windows without keeping its samples, and reads them one at a time."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from eegsieve._base.masks import runs
 from eegsieve._base.text import listed
 from eegsieve.methods.spatial.electrodes import find_channels
 from eegsieve.recording.core import Recording
-from eegsieve.recording.epochs import usable, users_events
+from eegsieve.recording.epochs import users_events
 from eegsieve.recording.events import Event, span_of
 from eegsieve.recording.extents import Extent, read_across
-from eegsieve.recording.samples import BLOCK_VALUES, Matrix, Samples, spans_of
+from eegsieve.recording.faults import MARKED, MISSING, holes_in, marked_spans, usable
+from eegsieve.recording.samples import Samples
 
 _SLACK = 1e-9  # of a stride, by which rounding may let the last window end too late
 
@@ -104,31 +103,6 @@ def _throughout(recording: Recording, cutting: Cutting, size: int) -> tuple[np.n
     return firsts, labels
 
 
-def _holes(data: Matrix, rows: np.ndarray) -> tuple[list[int], np.ndarray]:
-    """Which of the rows are missing throughout, and the spans (n, 2) in which any other is."""
-    blocks, is_empty = spans_of(data.shape[1], BLOCK_VALUES // len(rows)), np.full(len(rows), True)
-    n_incomplete = []
-    for block in blocks:
-        is_finite = np.isfinite(data[rows, block])
-        is_empty &= ~is_finite.any(axis=1)
-        n_incomplete.append(len(rows) - is_finite.all(axis=1).sum())
-    spans = [np.empty((0, 2), int)]
-    for block, count in zip(blocks, n_incomplete, strict=True):
-        if count > is_empty.sum():
-            spans.append(block.start + runs(~np.isfinite(data[rows[~is_empty], block]).all(axis=0)))
-    return np.flatnonzero(is_empty).tolist(), np.vstack(spans)
-
-
-def _marked(recording: Recording, cutting: Cutting) -> Sequence[tuple[int, int]]:
-    """Whoever asks for the windows of a marked stretch wants those."""
-    beginnings = tuple(word.lower() for word in cutting.skip)
-    return [
-        span_of(event, recording.sfreq)
-        for event in recording.events
-        if event.label.lower().startswith(beginnings) and event.label not in (cutting.events or ())
-    ]
-
-
 def cut_windows(recording: Recording, cutting: Cutting, like: Cut | None) -> Cut:
     """With the rate and the channels of `like`."""
     rows, names = _rows_and_names(recording, cutting.channels, like)
@@ -141,8 +115,9 @@ def cut_windows(recording: Recording, cutting: Cutting, like: Cut | None) -> Cut
     else:
         firsts, labels = _at_events(recording, cutting)
     extents = data.extents(rows) if isinstance(data, Samples) else None
-    empty_rows, holes = _holes(data, rows)
-    reasons = {"into a marked stretch": _marked(recording, cutting), "into missing samples": holes}
+    empty_rows, holes = holes_in(data, rows)
+    marks = marked_spans(recording, cutting.skip, cutting.events or ())
+    reasons = {MARKED: marks, MISSING: holes}
     is_kept, dropped = usable(recording, firsts, size, reasons)
     notes = [
         f"{count} window(s) were left out: they reach {why}." for why, count in dropped.items()
