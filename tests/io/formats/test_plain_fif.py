@@ -37,11 +37,18 @@ def rich_raw():
     return raw.set_eeg_reference(projection=True, verbose="error")
 
 
+def with_columns():
+    raw = plain_raw(first_samp=50)
+    raw.annotations.append([2, 1], 0, "go", extras=[{"rt": 0.31, "word": "\u7720"}, {"value": 7}])
+    return raw
+
+
 SOURCES = {
     "dated": lambda path: plain_raw().save(path),
     "late start": lambda path: plain_raw(first_samp=12_345).save(path),
     "no date": lambda path: plain_raw(None, 12_345).save(path),
     "no marks": lambda path: plain_raw().set_annotations(None).save(path, fmt="double"),
+    "columns": lambda path: with_columns().save(path),
     "rich": lambda path: rich_raw().save(path),
     "ours": lambda path: es.write(es.clean(es.Recording.from_mne(rich_raw()), "savgol"), path),
     "ours, no date": lambda path: es.write(es.Recording.from_mne(plain_raw(None, 99)), path),
@@ -49,6 +56,7 @@ SOURCES = {
 CHANGES = {
     "filtered": lambda r: es.clean(replace(r, bads=["Cz", *r.bads]), "butterworth"),
     "picked": lambda r: r.pick(["O1", "Cz"]),
+    "fewer": lambda r: replace(r.pick(["Cz", "O2"]), other=[]),
     "referenced": lambda r: es.clean(r, es.steps.CommonAverage()),
     "resampled": lambda r: es.clean(r, es.steps.Resample(new_sfreq=100)),
     "moved": lambda r: replace(r, start=WHEN.replace(year=2001)),

@@ -150,10 +150,11 @@ def _plain(recording: Recording, channels: Sequence[Channel], kind: Type, remark
 
 
 def _still_holds(info: StoredInfo, recording: Recording, channels: Sequence[Channel]) -> bool:
-    """Whether only what is changeable has changed since the file was read."""
-    listed = [each.name for each in channels], [each.mne_type for each in channels]
+    """Whether only what is changeable has changed since the file was read, or channels gone."""
+    listed, names = [(c.name, c.mne_type) for c in channels], {each.name for each in channels}
+    stored = zip(info["ch_names"], info.get_channel_types(), strict=True)
     return (
-        listed == (info["ch_names"], info.get_channel_types())
+        listed == [(name, mne_type) for name, mne_type in stored if name in names]
         and np.float32(recording.sfreq) == np.float32(info["sfreq"])
         and measurement_date(recording) == info["meas_date"]
         and recording.positions.items() <= positions_of(info).items()
@@ -162,13 +163,22 @@ def _still_holds(info: StoredInfo, recording: Recording, channels: Sequence[Chan
     )
 
 
-def _carried_over(info: StoredInfo, recording: Recording, kind: Type, remark: str) -> bytes:
+def _carried_over(
+    info: StoredInfo, recording: Recording, channels: Sequence[Channel], kind: Type, remark: str
+) -> bytes:
+    numbers = {each.name: number for number, each in enumerate(channels, start=1)}
+    stored_names = iter(info["ch_names"])
     out = TagWriter(stream := io.BytesIO())
     text, bads = description_with(info, remark), ordered_bads(info, all_bads(recording))
     with out.block(Block.INFO):
         out.tag(Tag.PARENT_BLOCK_ID, Type.ID, info.identity)
         for tag, own_type, content in info.node.tags:
-            if tag not in (*_CHANGEABLE, Tag.PARENT_BLOCK_ID):
+            if tag == Tag.N_CHANNELS:
+                out.integer(tag, len(channels))
+            elif tag == Tag.CHANNEL:
+                if number := numbers.get(next(stored_names)):  # a channel begins with it
+                    out.tag(tag, own_type, number.to_bytes(4) + content[4:])
+            elif tag not in (*_CHANGEABLE, Tag.PARENT_BLOCK_ID):
                 out.tag(tag, own_type, content)
         for child in info.node.children:
             if child.kind != Block.BAD_CHANNELS:
@@ -209,6 +219,6 @@ def serialised(
         return _plain(recording, channels, kind, remark)
     info = recording._header.info
     if isinstance(info, StoredInfo) and _still_holds(info, recording, channels):
-        return _carried_over(info, recording, kind, remark)
+        return _carried_over(info, recording, channels, kind, remark)
     with MNE_LOCK:
         return _by_mne(recording, channels, steps, kind, remark)

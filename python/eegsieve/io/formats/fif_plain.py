@@ -31,6 +31,7 @@ from eegsieve.io.formats.fif_tags import (
 )
 from eegsieve.recording.events import Event
 from eegsieve.recording.exchange import MNE_LOCK, described_by
+from eegsieve.recording.header import EventDetails
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _TYPE_OF_KIND = {kind: name for name, (kind, _) in PLAIN_TYPES.items()}
@@ -124,10 +125,11 @@ class StoredInfo(dict[str, Any]):
         return getitem, ([self._whole], 0)  # a pickle has MNE's own
 
 
-def _marks(node: Node, info: StoredInfo, first_time: float, seconds: float) -> list[Event]:
+def _marks(
+    node: Node, info: StoredInfo, first_time: float, seconds: float
+) -> tuple[list[Event], tuple[EventDetails, ...]]:
     """As MNE gives them: in order, in whole microseconds, and cut to the recording."""
-    for tag in (Tag.ANNOTATION_CHANNELS, Tag.FREE_LIST):
-        _require(not any(loads(node.value(tag, "[]"))))
+    _require(not any(loads(node.value(Tag.ANNOTATION_CHANNELS, "[]"))))
     stamp, has_date = node.value(Tag.DATE), info["meas_date"] is not None
     _require(stamp is None or (has_date and _date(stamp) == info["meas_date"]))
     onsets, ends = (node.numbers(tag) for tag in (Tag.ONSETS, Tag.ENDS))
@@ -137,16 +139,18 @@ def _marks(node: Node, info: StoredInfo, first_time: float, seconds: float) -> l
     origin = 0 if stamp is None else first_time
     onsets = onsets.astype(float) - (0 if has_date else first_time)
     low = timedelta(seconds=origin)
-    high, marks = low + timedelta(seconds=seconds), []
-    given = zip(onsets.tolist(), durations, labels, strict=True)
-    for onset, duration, label in sorted(given, key=lambda mark: mark[:2]):
+    high, marks, details = low + timedelta(seconds=seconds), [], []
+    extras = loads(node.value(Tag.FREE_LIST, "[]")) or [None] * len(labels)
+    given = zip(onsets.tolist(), durations, labels, extras, strict=True)
+    for onset, duration, label, more in sorted(given, key=lambda mark: mark[:2]):
         begin = timedelta(seconds=onset)
         end = begin + timedelta(seconds=duration)
         if begin <= high and end >= low:
             is_cut, begin = begin < low or end > high, max(begin, low)
             duration = (min(end, high) - begin).total_seconds() if is_cut else duration
             marks.append(Event(begin.total_seconds() - origin, duration, label))
-    return marks
+            details.append(EventDetails(marks[-1].onset, label, (), dict(more or {})))
+    return marks, tuple(details) if any(each.extras for each in details) else ()
 
 
 def _described(root: Node) -> tuple[dict[str, Any], int]:
@@ -166,8 +170,8 @@ def _described(root: Node) -> tuple[dict[str, Any], int]:
     n_times = sum(count // len(info["chs"]) for count in n_values)
     first_sample, sfreq = data.value(Tag.FIRST_SAMPLE, 0), info["sfreq"]
     annotations = measurement.child(Block.ANNOTATIONS)
-    marks = _marks(annotations, info, first_sample / sfreq, n_times / sfreq) if annotations else []
-    return described_by(info, info.get_channel_types(), first_sample, marks), n_times
+    marks = _marks(annotations, info, first_sample / sfreq, n_times / sfreq) if annotations else ()
+    return described_by(info, info.get_channel_types(), first_sample, *marks), n_times
 
 
 def plain_description(path: Path) -> tuple[dict[str, Any], int] | None:
