@@ -24,8 +24,9 @@ from eegsieve.batch.output.lock import locked
 from eegsieve.batch.output.manifest import FileResult
 from eegsieve.batch.output.run_state import Ledger
 from eegsieve.batch.running import cluster, local
+from eegsieve.batch.running.cleaning import Cleaning
 from eegsieve.batch.running.job import Job
-from eegsieve.batch.running.operations import Cleaning, Operation
+from eegsieve.batch.running.operation import Operation
 from eegsieve.io.writing import FORMATS
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 
@@ -128,7 +129,7 @@ def _execute(
     ledger.save_manifest()
     try:
         if tasks:  # summaries of an earlier state must not pass for this one's
-            for name in (manifest.REPORT, *job.operation.tables):
+            for name in (manifest.REPORT, *ledger.header["tables"]):
                 (job.folder / name).unlink(missing_ok=True)
             if client is None:
                 local.run_here(job, tasks, record, within_file)
@@ -167,7 +168,7 @@ def run_over_files(
     is_remote = client is not None or scheduler is not None  # then the devices are not ours
     if not is_remote:
         select(**operation.place(compute))  # refuses a device that is not there
-    format = checks.choice("format", options["format"], FORMATS)
+    format = operation.format or checks.choice("format", options["format"], FORMATS)
     overwrite = options["overwrite"]
     place, notes = Path(os.path.abspath(out)), []
     if stored := None if overwrite else upgrades.recipe_to_resume(operation.recipe, place):
@@ -188,26 +189,27 @@ def run_over_files(
     # These are stated only if they are used, so that a folder of an earlier release resumes.
     settings |= {"anonymize": True} if job.anonymize else {}
     settings |= {"precision": "float32"} if options["precision"] == "float32" else {}
+    tables = [*operation.tables, *operation.summaries]
     header = {
         "command": operation.command,
         "settings": settings,
         "backend": compute["backend"],
         "device": compute["device"],
-        "tables": list(operation.tables),
+        "tables": tables,
         "extras": list(extras),
         "notes": notes,
     }
     found = find_inputs(inputs, job.folder)
+    for file in found.files:
+        operation.keys_of(file.name)  # refuses a name that fits no group
 
     def assigned() -> dict[str, FileResult]:
         earlier = folder.earlier_run(job.folder, header, overwrite) or {"files": []}
         known = [FileResult(**file) for file in earlier["files"]]
-        results = work_list.assign_outputs(
-            found.files, known, format, list(operation.tables), label
-        )
+        results = work_list.assign_outputs(found.files, known, format, tables, label)
         outputs = (job.folder / str(result.output) for result in results.values())
         parts = [str(part) for output in outputs for part in manifest.with_shared_files(output)]
-        names = [*operation.tables, *extras, *parts]
+        names = [*tables, *extras, *parts]
         folder.check_targets(job.folder, names, found, overwrite)
         if overwrite:
             folder.check_inputs_are_there(job.folder, found)
@@ -227,7 +229,7 @@ def run_over_files(
             job = job if client else replace(job, compute=here)  # each worker weighs its share
             header |= _place_to_state(job.folder, select(**operation.place(here)), bool(tasks))
         _execute(job, ledger, tasks, len(found.files), client, options)
-    files = [results[str(file.path)] for file in found.files]
+    files = [ledger.stated(str(file.path)) for file in found.files]
     n_flagged = sum(file.source in ledger.flagged for file in files if file.status == "done")
     if absent := sorted(ledger.absent):
         notes = [

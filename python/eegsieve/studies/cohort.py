@@ -17,6 +17,7 @@ from eegsieve.batch.finding.work_list import Task
 from eegsieve.batch.output import folder, manifest
 from eegsieve.batch.output.lock import locked
 from eegsieve.batch.output.manifest import FileResult
+from eegsieve.batch.output.tables import write_table
 from eegsieve.batch.run import split_options
 from eegsieve.recipes.recipe import Recipe, RecipeLike, program_of
 from eegsieve.recording.core import Recording
@@ -154,6 +155,6 @@ class Cohort:
                 manifest.save(self.folder, self._header, [])
                 for name, table in tables.items():
                     rows = table.itertuples(index=False, name=None)
-                    folder.write_table(self.folder / f"{name}.csv", list(table.columns), rows)
+                    write_table(self.folder / f"{name}.csv", list(table.columns), rows)
                 manifest.save(self.folder, self._header, self.files)
         return StudyResult(tables, self.files, self.folder)

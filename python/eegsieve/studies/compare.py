@@ -17,7 +17,7 @@ from eegsieve._base.signatures import documented
 from eegsieve.batch.finding.subjects import group_of, person_of
 from eegsieve.batch.output import overview
 from eegsieve.batch.output.manifest import FileResult
-from eegsieve.batch.running.operations import FIDELITY, fidelity, scores_of, stage_rows
+from eegsieve.batch.running.cleaning import FIDELITY, fidelity, scores_of, stage_rows
 from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recipes.recipe import Recipe, RecipeLike, program_of
 from eegsieve.recipes.steps.decompositions import WaveletDenoise

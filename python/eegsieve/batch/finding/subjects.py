@@ -6,9 +6,14 @@ from pathlib import PurePosixPath
 from eegsieve.io.bids.names import entities_of
 
 
+def entities_in(name: str) -> dict[str, str]:
+    """A BIDS recording's, also once it has been cleaned into a FIF file."""
+    return entities_of(re.sub(r"_raw(?=\.fif$)", "", name))
+
+
 def group_of(name: str) -> str:
     """A BIDS file's task, or else the sub-folder that a file is in."""
-    if entities := entities_of(name):
+    if entities := entities_in(name):
         return f"task-{entities['task']}" if "task" in entities else "all"
     parent = str(PurePosixPath(name).parent)
     return "all" if parent == "." else parent
@@ -16,14 +21,21 @@ def group_of(name: str) -> str:
 
 def person_of(name: str) -> str:
     """A BIDS file's subject. Any other file stands for a person of its own."""
-    return f"sub-{entities['sub']}" if (entities := entities_of(name)) else name
+    return f"sub-{entities['sub']}" if (entities := entities_in(name)) else name
 
 
-def subject_pattern(subject: str | None) -> re.Pattern[str] | None:
+def subject_pattern(text: str | None, argument: str = "subject") -> re.Pattern[str] | None:
     try:
-        return None if subject is None else re.compile(subject)
+        return None if text is None else re.compile(text)
     except re.error as error:
-        raise ValueError(f"subject={subject!r} is not a regular expression: {error}.") from None
+        raise ValueError(f"{argument}={text!r} is not a regular expression: {error}.") from None
+
+
+def _matched(name: str, pattern: re.Pattern[str], argument: str) -> str:
+    match = pattern.search(name)
+    if not match or not (found := match[1 if pattern.groups else 0]):
+        raise ValueError(f"The {argument} pattern {pattern.pattern!r} does not match {name}.")
+    return found
 
 
 def subject_of(name: str, pattern: re.Pattern[str] | None, has_tasks: bool = False) -> str:
@@ -32,6 +44,13 @@ def subject_of(name: str, pattern: re.Pattern[str] | None, has_tasks: bool = Fal
         return f"{person}_{group_of(name)}" if has_tasks else person
     if pattern is None:
         return group_of(name) if "/" in name else name
-    if not (match := pattern.search(name)):
-        raise ValueError(f"The subject pattern {pattern.pattern!r} does not match {name}.")
-    return match[1 if pattern.groups else 0]
+    return _matched(name, pattern, "subject")
+
+
+def subject_and_task(name: str, subject: str | None, task: str | None) -> tuple[str, str]:
+    """By these patterns, or else by BIDS. A folder that is the subject's own names no task."""
+    of_subject, of_task = subject_pattern(subject), subject_pattern(task, "task")
+    person = _matched(name, of_subject, "subject") if of_subject else person_of(name)
+    if of_task:
+        return person, _matched(name, of_task, "task")
+    return person, "/".join(part for part in group_of(name).split("/") if part != person) or "all"

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from eegsieve.batch.finding.inputs import InputFile
-from eegsieve.batch.output.manifest import FileResult
+from eegsieve.batch.output.manifest import EPOCHS_ENDING, FileResult
 from eegsieve.io.bids.names import derivative_names
 
+_ENDINGS = {"fif": "_raw.fif", "epochs": EPOCHS_ENDING, "spectra": "-psd.npy"}
 _MOST_FILES_PER_BATCH = 64
 _GROWTH = 4  # from 16-bit samples on disk to float64
 _LOADING_COPIES = 4  # of its samples, that a packed file takes to read at most
@@ -32,9 +33,9 @@ def _output_names(name: str, source: Path, format: str, label: str) -> Iterator[
     """The plain name first, then ones that tell a.edf from a.dat."""
     if format == "bids":
         yield from derivative_names(name, source, label)
-    path, ending = PurePosixPath(name), "_raw.fif" if format == "fif" else f".{format}"
+    path, ending = PurePosixPath(name), _ENDINGS.get(format, f".{format}")
     stem = PurePosixPath(path.name.removesuffix(".gz")).stem
-    stem = stem.removesuffix("_raw") if format == "fif" else stem
+    stem = stem.removesuffix("_raw") if format in _ENDINGS else stem
     stem = stem.encode(errors="surrogateescape")[:200].decode(errors="ignore")
     digest = hashlib.sha256(bytes(source)).hexdigest()[:8]
     for tag in ("", f"_{path.suffix[1:20]}", f"_{digest}"):
@@ -52,11 +53,12 @@ def assign_outputs(
 
     `label` tells in a BIDS name what was done.
     """
+    earlier = [result for result in earlier if result.output]
     # An output from before a table of its name existed is made again, under another.
-    earlier = [result for result in earlier if (result.output or "").lower() not in reserved]
+    earlier = [result for result in earlier if str(result.output).lower() not in reserved]
     results = {result.source: result for result in earlier}
     # Compared without case, as some file systems do.
-    taken = {name.lower() for name in (*reserved, *(result.output or "" for result in earlier))}
+    taken = {name.lower() for name in (*reserved, *(str(result.output) for result in earlier))}
     labels = {result.name: result for result in earlier}
     for file in files:
         source = str(file.path)

@@ -1,18 +1,16 @@
 """Takes charge of an output folder without harming what else is there."""
 
-import csv
-import io
 import json
-from collections.abc import Iterable, Sequence
-from functools import cache, lru_cache
+from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from eegsieve._base.text import as_text_cell, listed
+from eegsieve._base.text import listed
 from eegsieve.batch.finding.inputs import Found
 from eegsieve.batch.output import manifest
 from eegsieve.batch.output.done_log import WORK_FOLDER, Journal
-from eegsieve.io.atomic import PARTIAL_ENDING, whole_file
+from eegsieve.io.atomic import PARTIAL_ENDING
 
 _OUTDATED = "outdated"  # within the work folder
 
@@ -123,21 +121,3 @@ def remove_partial_files(folders: Iterable[Path]) -> None:
     for folder in set(folders):
         for path in folder.glob(f".*{PARTIAL_ENDING}"):
             path.unlink(missing_ok=True)
-
-
-_as_text = lru_cache(maxsize=4096)(as_text_cell)
-
-
-def table_lines(rows: Iterable[Sequence[Any]]) -> str:
-    """CSV in which text stays text, and a value that does not exist is left empty."""
-    lines = io.StringIO(newline="")
-    csv.writer(lines).writerows(
-        [_as_text(v) if isinstance(v, str) else v if v == v else None for v in row] for row in rows
-    )
-    return lines.getvalue()
-
-
-def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    with whole_file(path, text=True) as stream:
-        stream.write(table_lines([columns]))
-        stream.write(table_lines(rows))

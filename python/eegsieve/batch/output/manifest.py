@@ -13,6 +13,7 @@ from eegsieve.io.bids.names import earlier_positions, shared_frame, written_with
 NAME = "manifest.json"
 REPORT = "report.html"
 VERSION = 1
+EPOCHS_ENDING = "-epo.fif"
 
 
 @dataclass
@@ -26,7 +27,8 @@ class FileResult:
     source : str
         Its whole path.
     output : str or None
-        The path of its result, relative to the output folder. A study writes none.
+        The path of its result, relative to the output folder. A study writes none, and neither
+        does a file that gave no epoch or spectrum.
     status : {"pending", "done", "failed"}
         How far it came.
     error : str or None
@@ -94,17 +96,23 @@ def written_files(folder: Path, with_recordings: bool = True) -> set[Path]:
     return {file for name in names for file in with_shared_files(folder / name)}
 
 
+def beside_epochs(path: Path) -> tuple[Path, Path]:
+    """Their averages for MNE, and the moments from which the group's are pooled."""
+    stem = path.name.removesuffix(EPOCHS_ENDING)
+    return path.with_name(f"{stem}-ave.fif"), path.with_name(f"{stem}-moments.npy")
+
+
 def with_parts(path: Path) -> list[Path]:
     """An output and its sidecars, or the files in which a long FIF continues."""
     if path.suffix == ".vhdr":
         return [path, *written_with(path).values(), *earlier_positions(path)]
     parts = [path]
     while (
-        path.name.endswith("_raw.fif")
+        path.name.endswith(("_raw.fif", EPOCHS_ENDING))
         and (part := path.with_stem(f"{path.stem}-{len(parts)}")).exists()
     ):
         parts.append(part)
-    return parts
+    return [*parts, *beside_epochs(path)] if path.name.endswith(EPOCHS_ENDING) else parts
 
 
 def with_shared_files(path: Path) -> list[Path]:
@@ -114,5 +122,6 @@ def with_shared_files(path: Path) -> list[Path]:
 
 def size_of(output: Path) -> int:
     """In bytes, by which a later run knows it is whole; 0 if it is missing."""
-    parts = with_parts(output) if output.suffix == ".vhdr" and output.is_file() else [output]
+    has_sidecars = output.name.endswith((".vhdr", EPOCHS_ENDING)) and output.is_file()
+    parts = with_parts(output) if has_sidecars else [output]
     return sum(part.stat().st_size for part in parts if part.is_file())

@@ -1,7 +1,8 @@
 """A few numbers and one short trace per file, from which the report is drawn."""
 
 import base64
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -12,6 +13,7 @@ from eegsieve.backends.moments import kernels
 from eegsieve.backends.native_dct import fast_size
 from eegsieve.recipes.engine.scores import Scores
 from eegsieve.recording.core import Recording
+from eegsieve.recording.events import Event
 from eegsieve.recording.samples import Row
 
 TRACE_SECONDS = 6
@@ -114,3 +116,9 @@ def largest_change(source: Recording, result: Recording, scores: Scores) -> dict
     row = int(rows[scores.changes[rows].argmax()])
     begin = trace_start(source, int(scores.moments[row]))
     return trace(source, row, begin, [Row(result.data, row)])
+
+
+def count_removed(events: Iterable[Event]) -> Counter[str]:
+    """By kind, whatever the channel."""
+    kinds = ("/".join(event.label.split("/")[:2]) for event in events)
+    return Counter(kind for kind in kinds if kind.startswith("removed/"))

@@ -1,6 +1,7 @@
 """Keeps the journal, the manifest and the tables of an output folder in step."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from eegsieve.batch.finding import work_list
@@ -8,6 +9,7 @@ from eegsieve.batch.finding.inputs import Found, InputFile
 from eegsieve.batch.output import derivative, folder, manifest, quality
 from eegsieve.batch.output.done_log import Entry, Journal
 from eegsieve.batch.output.manifest import FileResult
+from eegsieve.batch.output.tables import table_lines
 from eegsieve.batch.running.job import Job
 from eegsieve.io.atomic import PendingFiles
 from eegsieve.io.loading_size import bytes_to_load
@@ -24,6 +26,7 @@ class Ledger:
         self.absent: list[str] = []  # the names of inputs that are gone, whose results stay
         self._open: dict[str, InputFile] = {}  # by source
         self._done_before: set[str] = set()  # of those sources
+        self._is_empty: dict[str, bool] = {}  # by source
         self._kept_lines: dict[str, dict[str, str]] = {}
         self._n_kept = 0
         for result in results.values():
@@ -38,6 +41,7 @@ class Ledger:
         result.status, result.error = entry["status"], entry.get("error")
         result.notes, result.device = entry.get("notes", []), entry.get("device")
         self.fingerprints[result.source] = entry.get("fingerprint", [])
+        self._is_empty[result.source] = entry.get("size") == 0
 
     def open_tasks(self, found: Found) -> Iterator[work_list.Task]:
         """An earlier result stays where it is until its successor is on disk."""
@@ -80,28 +84,39 @@ class Ledger:
             self._n_kept += sum(map(len, lines.values()))
 
     def _lines(self, entry: Entry) -> dict[str, str]:
-        file = self.results[entry["source"]].name
+        keys = self.job.operation.keys_of(self.results[entry["source"]].name)
         rows = self.job.operation.rows_of(entry)
         if any(is_flagged for is_flagged, *_ in rows.get(quality.TABLE, ())):
             self.flagged.add(entry["source"])
-        return {name: folder.table_lines([file, *row] for row in rows[name]) for name in rows}
+        return {name: table_lines(own, keys) for name, own in rows.items()}
+
+    def stated(self, source: str) -> FileResult:
+        """As users are told: a file that had nothing to write names no output."""
+        result = self.results[source]
+        return replace(result, output=None) if self._is_empty.get(source) else result
 
     def save_manifest(self) -> None:
-        manifest.save(self.job.folder, self.header, list(self.results.values()))
+        manifest.save(self.job.folder, self.header, list(map(self.stated, self.results)))
 
     def save_tables(self) -> None:
         done = [source for source, result in self.results.items() if result.status == "done"]
         from_journal = self.journal.entries(each for each in done if each not in self._kept_lines)
+        operation, place = self.job.operation, self.job.folder
+        headings = {name: [*operation.key_columns, *own] for name, own in operation.tables.items()}
+        stated = map(self.stated, done)
+        outputs = {each.name: place / each.output for each in stated if each.output}
         with PendingFiles() as pending:
             streams = {}
-            for name, columns in self.job.operation.tables.items():
-                streams[name] = pending.open(self.job.folder / name, text=True)
-                streams[name].write(folder.table_lines([["file", *columns]]))
+            for name, columns in {**headings, **operation.summaries}.items():
+                streams[name] = pending.open(place / name, text=True)
+                streams[name].write(table_lines([columns]))
             for source in done:
                 kept = self._kept_lines.get(source)
                 lines = self._lines(next(from_journal)) if kept is None else kept
-                for name, stream in streams.items():
-                    stream.write(lines[name])
+                for name, text in lines.items():
+                    streams[name].write(text)
+            for name, text in operation.summarise(outputs, self.job.n_threads):
+                streams[name].write(text)
             pending.start_syncing()
             pending.commit()
         if self.job.format == "bids":

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from eegsieve.batch.running.operations import Cleaning, Product
+from eegsieve.batch.running.cleaning import Cleaning
+from eegsieve.batch.running.operation import Product
 from eegsieve.recipes.cleaner import Cleaner, knowledge_of, packed, program_for
 from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recipes.engine.program import Program

@@ -1,9 +1,8 @@
-"""What a bulk run does to each recording: the interface, and cleaning."""
+"""Cleaning recordings, and measuring what that changed."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from eegsieve.backends.placing import Work
 from eegsieve.batch.output import overview, quality
 from eegsieve.batch.output.closeup import closeup_of
 from eegsieve.batch.output.done_log import Entry
+from eegsieve.batch.running.operation import Operation, Product, Tables
 from eegsieve.metrics._amplitude import decibels
 from eegsieve.recipes.engine.batches import StepsOf
 from eegsieve.recipes.engine.outcome import Cleaned
@@ -25,43 +25,6 @@ from eegsieve.recording.core import Recording
 from eegsieve.recording.workspace import Workspace
 
 FIDELITY = ("mse", "mae", "rmse", "snr")
-
-
-class Product(NamedTuple):
-    recording: Recording
-    rows: dict[str, list[list[Any]]]  # by table, without the first column, which is the file
-    overview: dict[str, Any]
-    device: str
-
-
-class Operation(Protocol):
-    command: ClassVar[str]
-
-    @property
-    def tables(self) -> Mapping[str, Sequence[str]]:
-        """The columns of each, after the file."""
-
-    @property
-    def recipe(self) -> Recipe | None: ...
-
-    def settings(self) -> dict[str, Any]: ...
-
-    def work(self, shapes: Sequence[Sequence[int]]) -> Work:
-        """On recordings of these shapes."""
-
-    def place(self, compute: Compute) -> Compute:
-        """Where most of its work will run."""
-
-    def rows_of(self, entry: Entry) -> dict[str, list[list[Any]]]:
-        """A finished file's rows in every table."""
-
-    def apply(
-        self,
-        recordings: Sequence[Recording],
-        compute: Compute,
-        workspace: Workspace,
-        steps_of: StepsOf,
-    ) -> list[Product | Exception]: ...
 
 
 def fidelity(sums: np.ndarray) -> np.ndarray:
@@ -89,15 +52,18 @@ def stage_rows(job: Cleaned, recipe: Recipe, scores: np.ndarray) -> list[list[An
 
 
 @dataclass(frozen=True)
-class Cleaning:
+class Cleaning(Operation):
     command: ClassVar[str] = "clean"
-    tables: ClassVar[Mapping[str, Sequence[str]]] = {
-        "metrics.csv": ("channel", *FIDELITY, "dead"),
-        "stage_metrics.csv": ("channel", "stage", "step", *FIDELITY),
-        "artifacts.csv": ("onset", "duration", "label"),
-        quality.TABLE: quality.COLUMNS,
-    }
     recipe: Recipe
+
+    @property
+    def tables(self) -> Tables:
+        return {
+            "metrics.csv": ("channel", *FIDELITY, "dead"),
+            "stage_metrics.csv": ("channel", "stage", "step", *FIDELITY),
+            "artifacts.csv": ("onset", "duration", "label"),
+            quality.TABLE: quality.COLUMNS,
+        }
 
     @property
     def program(self) -> Program:
@@ -143,8 +109,7 @@ class Cleaning:
         summary = overview.describe(result) | dict(zip(FIDELITY, typical.tolist(), strict=True))
         summary["spectra"] = overview.packed(spectra)
         summary["trace"] = overview.largest_change(source, result, scores_of(job))
-        kinds = ("/".join(event.label.split("/")[:2]) for event in job.events)  # without a channel
-        summary["removed"] = Counter(kind for kind in kinds if kind.startswith("removed/"))
+        summary["removed"] = overview.count_removed(job.events)
         summary["quality"] = vars(state)
         if state.verdict()[0]:
             summary["closeup"] = closeup_of(job, result, remains, scores_of(job).window)

@@ -1,6 +1,6 @@
 """Decomposing recordings into components, each a channel of the output."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,14 +13,12 @@ from eegsieve.backends import select
 from eegsieve.backends.fallback import where_it_fits
 from eegsieve.backends.placing import Work, on_cpu, total
 from eegsieve.batch.output import overview
-from eegsieve.batch.output.done_log import Entry
 from eegsieve.batch.running.component_methods import RESIDUAL, Decomposition, Split
-from eegsieve.batch.running.operations import Product
+from eegsieve.batch.running.operation import AfterRecipe, Product, Tables
 from eegsieve.methods.decompositions.hilbert import HilbertSpectrum, hilbert_spectrum
-from eegsieve.recipes.engine.batches import StepsOf
+from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recipes.engine.signal import threads_of
 from eegsieve.recipes.recipe import Recipe, program_of
-from eegsieve.recipes.trials import clean_recordings
 from eegsieve.recording import gaps
 from eegsieve.recording.core import Recording
 from eegsieve.recording.samples import Matrix, Row, spans_of
@@ -85,14 +83,15 @@ class _Findings(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Decomposing:
+class Decomposing(AfterRecipe):
     command: ClassVar[str] = "decompose"
+    recipe_share: ClassVar[float] = 0.3
     method: Decomposition
     recipe: Recipe | None
     hilbert: bool = False
 
     @property
-    def tables(self) -> Mapping[str, Sequence[str]]:
+    def tables(self) -> Tables:
         is_wanted = {"choices.csv": self.method.chooses, "hilbert.csv": self.hilbert}
         return {name: columns for name, columns in _TABLES.items() if is_wanted.get(name, True)}
 
@@ -193,7 +192,9 @@ class Decomposing:
         backend = select(**(on_cpu(compute) if self.method.on_host else compute))
         return compute | Compute(device=backend.device, n_threads=backend.n_threads)
 
-    def _placed(self, source: Recording, compute: Compute, workspace: Workspace) -> Product:
+    def product_of(
+        self, source: Recording, job: Cleaned | None, compute: Compute, workspace: Workspace
+    ) -> Product:
         def work(asked: Compute) -> Product:
             place = self.place(asked)
             return self._decompose(source, place, workspace.for_backend(select(**place)))
@@ -218,30 +219,3 @@ class Decomposing:
             "trace": trace,
             "components": dict(zip(self.method.part_names, typical, strict=True)),
         }
-
-    def rows_of(self, entry: Entry) -> dict[str, list[list[Any]]]:
-        return entry["rows"]
-
-    def apply(
-        self,
-        recordings: Sequence[Recording],
-        compute: Compute,
-        workspace: Workspace,
-        steps_of: StepsOf,
-    ) -> list[Product | Exception]:
-        share = 0.3 if self.recipe else 0
-        with workspace.phase(0, share):
-            jobs = (
-                clean_recordings(recordings, program_of(self.recipe), compute, workspace)
-                if self.recipe
-                else []
-            )
-        products: list[Product | Exception] = []
-        for index, recording in enumerate(recordings):
-            try:
-                source = jobs[index].recording(self.recipe.to_toml()) if self.recipe else recording
-                with workspace.phase(share, 1):
-                    products.append(self._placed(source, compute, workspace))
-            except (ValueError, MemoryError) as error:
-                products.append(error)
-        return products

@@ -1,6 +1,6 @@
 """Takes from each recording the stretches that a cleaner is to learn from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -8,8 +8,7 @@ import numpy as np
 
 from eegsieve._base.options import Compute
 from eegsieve.backends.placing import NO_WORK, Work, on_cpu
-from eegsieve.batch.output.done_log import Entry
-from eegsieve.batch.running.operations import Product
+from eegsieve.batch.running.operation import Operation, Product
 from eegsieve.recipes.engine.batches import StepsOf
 from eegsieve.recording import gaps
 from eegsieve.recording.core import Recording
@@ -57,13 +56,12 @@ def excerpt_of(recording: Recording, seconds: float) -> Recording:
 
 
 @dataclass(frozen=True)
-class Excerpting:
+class Excerpting(Operation):
     command: ClassVar[str] = "fit"
-    tables: ClassVar[Mapping[str, Sequence[str]]] = {}
-    recipe: ClassVar[None] = None
     seconds: float
     within_seconds: float | None  # from the start, if the recipe crops
     request: str  # a digest of all that the excerpts depend on, but for the files' content
+    recipe: None = None
 
     def settings(self) -> dict[str, Any]:
         return {"request": self.request}
@@ -73,9 +71,6 @@ class Excerpting:
 
     def place(self, compute: Compute) -> Compute:
         return on_cpu(compute)
-
-    def rows_of(self, entry: Entry) -> dict[str, list[list[Any]]]:
-        return {}
 
     def _product(self, recording: Recording) -> Product:
         if self.within_seconds:

@@ -16,7 +16,7 @@ from eegsieve.batch.finding.inputs import ReadOptions
 from eegsieve.batch.finding.work_list import Task
 from eegsieve.batch.output.done_log import WORK_FOLDER, Entry
 from eegsieve.batch.output.manifest import size_of, with_parts
-from eegsieve.batch.running.operations import Operation, Product
+from eegsieve.batch.running.operation import Operation, Product
 from eegsieve.io.atomic import PendingFiles
 from eegsieve.io.destination import Destination
 from eegsieve.io.source import ReadError
@@ -132,9 +132,13 @@ class Job:
         if isinstance(product, Exception):
             return Written(task, failure(task, product), pending)
         destination = Destination(self.folder / task.output, pending, workspace)
+        output = product.output
         try:
             with workspace.phase(_PROCESSED, 1):
-                notes = write_pending(product.recording, self.format, destination, self.anonymize)
+                if isinstance(output, Recording):
+                    notes = write_pending(output, self.format, destination, self.anonymize)
+                else:
+                    notes = output.write(destination, self.anonymize)
             pending.start_syncing()
         except BaseException as error:
             pending.discard()
@@ -144,7 +148,7 @@ class Job:
         entry = {
             "source": str(task.source),
             "status": "done",
-            "notes": product.recording.notes + notes + self._memory_notes(workspace),
+            "notes": output.notes + notes + self._memory_notes(workspace),
             "device": product.device,
             "fingerprint": task.fingerprint,
             "rows": product.rows,

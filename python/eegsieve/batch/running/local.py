@@ -17,7 +17,7 @@ from eegsieve.backends.fallback import failure_of
 from eegsieve.batch.finding.work_list import Task, batches
 from eegsieve.batch.output.done_log import Entry
 from eegsieve.batch.running.job import Job, Written, failure
-from eegsieve.batch.running.operations import Product
+from eegsieve.batch.running.operation import Product
 from eegsieve.io.atomic import PendingFiles
 from eegsieve.recipes.engine.step import is_built_in
 from eegsieve.recording.workspace import IN_FLIGHT, in_order
