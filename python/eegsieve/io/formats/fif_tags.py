@@ -1,5 +1,6 @@
 """The few FIF tags that eegsieve reads or writes itself. MNE knows the rest."""
 
+import math
 import re
 import struct
 from collections.abc import Iterator, Sequence
@@ -33,6 +34,7 @@ PLAIN_TYPES = {
 SUBJECT_TAGS = {"id": 400, "first_name": 401, "middle_name": 402, "last_name": 403}
 SUBJECT_TAGS |= {"birthday": 404, "sex": 405, "hand": 406, "weight": 407, "height": 408}
 SUBJECT_TAGS |= {"his_id": 410}
+_MATRIX = 1 << 30  # in a tag's type
 _REFERENCE = re.compile(r"&#[0-9a-fA-F]{6};")  # to a character beyond Latin-1
 
 
@@ -63,6 +65,9 @@ class Block(IntEnum):
     MEASUREMENT = 100
     INFO = 101
     RAW_DATA = 102
+    PROCESSED_DATA = 103
+    EVOKED = 104
+    ASPECT = 105
     SUBJECT = 106
     DIGITISATION = 107
     CHANNEL = 113
@@ -70,7 +75,10 @@ class Block(IntEnum):
     REFERENCE = 118
     SHIELDED_DATA = 119  # recorded with internal active shielding
     BAD_CHANNELS = 359
+    EVENTS = 361
+    EPOCHS = 373
     ANNOTATIONS = 3810
+    METADATA = 3811
 
 
 class Tag(IntEnum):
@@ -90,7 +98,10 @@ class Tag(IntEnum):
     CHANNEL = 203
     DATE = 204
     COMMENT = 206
+    N_AVERAGED = 207
     FIRST_SAMPLE = 208
+    LAST_SAMPLE = 209
+    ASPECT_KIND = 210
     POINT = 213
     LOWPASS = 219
     HIGHPASS = 223
@@ -98,11 +109,15 @@ class Tag(IntEnum):
     CHANNEL_NAME = 258
     SAMPLES = 300
     SKIP = 301
+    EPOCH = 302
     NAME_LIST = 3507
+    EVENT_LIST = 3561
     CUSTOM_REFERENCE = 3567
-    ONSETS = 3568
-    ENDS = 3569
-    ANNOTATION_CHANNELS = 3801
+    ONSETS = BASELINE_START = 3568
+    ENDS = BASELINE_END = 3569
+    SELECTION = 3800
+    ANNOTATION_CHANNELS = DROP_LOG = 3801
+    RAW_SFREQ = 3803
 
 
 class Found(NamedTuple):
@@ -203,6 +218,9 @@ class TagWriter:
     def integer(self, tag: int, value: int) -> None:
         self.tag(tag, Type.INT, struct.pack(">i", value))
 
+    def integers(self, tag: int, values: Any) -> None:
+        self.tag(tag, Type.INT, np.array(values, dtype=">i4").tobytes())
+
     def single(self, tag: int, value: float) -> None:
         self.tag(tag, Type.FLOAT, struct.pack(">f", value))
 
@@ -217,6 +235,15 @@ class TagWriter:
 
     def names(self, tag: int, names: Sequence[str]) -> None:
         self.text(tag, ":".join(name.replace(":", "{COLON}") or " " for name in names))
+
+    @contextmanager
+    def matrix(self, tag: int, kind: Type, shape: Sequence[int]) -> Iterator[None]:
+        """Within it, the values are written to the stream."""
+        sizes = np.array([*reversed(shape), len(shape)], dtype=">i4").tobytes()
+        n_bytes = math.prod(shape) * np.dtype(SAMPLE_FORMATS[kind]).itemsize
+        self.stream.write(HEAD.pack(tag, kind | _MATRIX, n_bytes + len(sizes), 0))
+        yield
+        self.stream.write(sizes)
 
     @contextmanager
     def block(self, block: int) -> Iterator[None]:

@@ -18,7 +18,7 @@ from eegsieve.recording.listing import Channel, all_channels
 from eegsieve.recording.samples import BLOCK_VALUES, Stack, spans_of
 
 PART_BYTES = 2_000_000_000  # FIF offsets are 32-bit, so longer recordings continue in parts
-_ID = struct.pack(">5i", 0x10004, 0, 0, *NO_DATE)  # the format's version, and no date
+IDENTITY = struct.pack(">5i", 0x10004, 0, 0, *NO_DATE)  # the format's version, and no date
 _NEXT_FILE = 2
 _MOST_ROUNDING = 1e-5  # of a sensor's range, beyond which float32 does it harm
 
@@ -40,6 +40,10 @@ def _needs_doubles(channels: Sequence[Channel], steps: np.ndarray) -> bool:
         has_fractions |= (np.rint(block) != block).any(axis=1, where=np.isfinite(block))
     allowed = np.where(high > low, _MOST_ROUNDING * (high - low), np.inf)
     return bool((worst > np.where(has_fractions, allowed, 0)).any())
+
+
+def sample_type(channels: Sequence[Channel], steps: np.ndarray) -> Type:
+    return Type.DOUBLE if _needs_doubles(channels, steps) else Type.FLOAT
 
 
 def single_steps(recording: Recording) -> np.ndarray | None:
@@ -99,6 +103,16 @@ def _block_of(encoder: _Encoder) -> Block:
     return Block.SHIELDED_DATA if is_shielded else Block.RAW_DATA
 
 
+def part_paths(path: Path, count: int) -> list[Path]:
+    return [path, *(path.with_stem(f"{path.stem}-{part}") for part in range(1, count))]
+
+
+def write_link(out: TagWriter, following: Path) -> None:
+    with out.block(Block.REFERENCE):
+        out.integer(Tag.ROLE, _NEXT_FILE)
+        out.text(Tag.FILE_NAME, following.name)
+
+
 def _write_part(
     out: TagWriter,
     encoder: _Encoder,
@@ -108,7 +122,7 @@ def _write_part(
     destination: Destination,
 ) -> None:
     recording = encoder.recording
-    with out.measurement(_ID):
+    with out.measurement(IDENTITY):
         out.stream.write(description)
         _write_annotations(out, recording)
         with out.block(_block_of(encoder)):
@@ -117,23 +131,25 @@ def _write_part(
             buffers = [slice(span.start + b.start, span.start + b.stop) for b in buffers]
             destination.write_blocks(out.stream, encoder, buffers, 32 * BLOCK_VALUES)
         if following:
-            with out.block(Block.REFERENCE):
-                out.integer(Tag.ROLE, _NEXT_FILE)
-                out.text(Tag.FILE_NAME, following.name)
+            write_link(out, following)
 
 
 def write(recording: Recording, destination: Destination) -> list[str]:
     channels, path = all_channels(recording), destination.path
     steps = fif_info.steps_of(recording, channels)
-    kind = Type.DOUBLE if _needs_doubles(channels, steps) else Type.FLOAT
+    kind = sample_type(channels, steps)
     encoder = _Encoder(recording, channels, 1 / steps, kind)
     description = fif_info.serialised(recording, channels, steps, kind)
     spans = spans_of(recording.n_times, PART_BYTES // (encoder.dtype.itemsize * len(channels)))
-    paths = [path, *(path.with_stem(f"{path.stem}-{part}") for part in range(1, len(spans)))]
+    paths = part_paths(path, len(spans))
     for span, part, following in zip(spans, paths, [*paths[1:], None], strict=True):
         out = TagWriter(destination.pending.open(part))
         with destination.workspace.phase(span.start / spans[-1].stop, span.stop / spans[-1].stop):
             _write_part(out, encoder, description, span, following, destination)
+    return notes_on(recording, paths)
+
+
+def notes_on(recording: Recording, paths: Sequence[Path]) -> list[str]:
     notes = [f"The output continues in {part.name}; keep the parts together." for part in paths[1:]]
     if recording.start and not fif_info.storable_date(recording):
         notes.append("FIF holds no date before 1902 or after 2037, so the start was left out.")
