@@ -27,7 +27,7 @@ struct Grid {
 // With a height of 1. Along an even grid, each value is the last one times a ratio that shrinks
 // evenly, so no bin needs an exponential.
 inline void draw_bell(const Peak& peak, Grid grid, double* bell) {
-  constexpr double kNegligible = 1e-12;
+  constexpr double kNegligible = 1e-9;
   const double place = (peak[kCentre] - grid.first) / grid.step;
   const Index top = std::clamp<Index>(std::lround(place), 0, grid.count - 1);
   const double curvature = grid.step * grid.step / (2 * peak[kWidth] * peak[kWidth]);
@@ -99,7 +99,7 @@ class PeakFit {
 
  private:
   static constexpr size_t kMostRounds = 200;
-  static constexpr double kTolerance = 1e-6;  // of the cost, that a round must gain
+  static constexpr double kTolerance = 1e-5;  // of the cost, that a round must gain
   static constexpr double kFirstDamping = 0.1;
   static constexpr double kMostDamping = 1e8;
   static constexpr double kStiffening = 4;  // of the damping, after a step that fails

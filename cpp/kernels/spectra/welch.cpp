@@ -8,23 +8,36 @@ namespace {
 
 using Point = Complex<double>;
 
-// Puts one segment of each row at every Point::kSize-th place of `to`, ready for the transform.
-void place_segment(Rows rows, size_t start, const std::vector<double>& window, double gain,
-                   double* tile, double* to) {
-  const size_t size = window.size();
-  const size_t pitch = round_up(size, kLanes);
-  for (size_t lane = 0; lane < rows.count; ++lane)
-    rows[lane].read(start, size, tile + lane * pitch);
-  for (size_t t = 0; t < size; t += kLanes)
-    transpose(tile + t, pitch, to + t * Point::kSize, Point::kSize);
+// Measured from the first sample, so that a constant leaves exactly nothing.
+double mean_of(const double* x, size_t size) {
+  Vec sums[2] = {};
+  size_t t = 0;
+  for (; t + 2 * kLanes <= size; t += 2 * kLanes)
+    for (size_t k = 0; k < 2; ++k) sums[k] += load(x + t + k * kLanes) - x[0];
+  double sum = lane_sum(sums[0] + sums[1]);
+  for (; t < size; ++t) sum += x[t] - x[0];
+  return x[0] + sum / size;
+}
 
-  // Measured from the first sample, a constant gives exactly no power.
-  const Vec origin = load(to);
-  Vec sum{};
-  for (size_t t = 0; t < size; ++t) sum += load(to + t * Point::kSize) - origin;
-  const Vec mean = origin + sum / double(size);
-  for (size_t t = 0; t < size; ++t)
-    store(to + t * Point::kSize, (load(to + t * Point::kSize) - mean) * (gain * window[t]));
+// Puts one segment of each row at every Point::kSize-th place of `to`, ready for the transform.
+// It reads and writes up to a vector's length beyond `size`.
+void place_segment(Rows rows, size_t start, const double* window, size_t size, double gain,
+                   double* scratch, double* to) {
+  const double* from[kLanes];
+  double means[kLanes];
+  for (size_t lane = 0; lane < kLanes; ++lane) {
+    double* const own = scratch + lane * round_up(size, kLanes);
+    from[lane] = lane < rows.count ? rows[lane].peek(start, size, own, Edge::zeros) : from[0];
+    means[lane] = mean_of(from[lane], size);
+  }
+  for (size_t t = 0; t < size; t += kLanes) {
+    const Vec taper = gain * load(window + t);
+    Vec square[kLanes];
+    for (size_t lane = 0; lane < kLanes; ++lane)
+      square[lane] = (load(from[lane] + t) - means[lane]) * taper;
+    swap_blocks<1>(square, std::make_index_sequence<kLanes>{});
+    for (size_t i = 0; i < kLanes; ++i) store(to + (t + i) * Point::kSize, square[i]);
+  }
 }
 
 }  // namespace
@@ -35,6 +48,8 @@ void segment_power(Rows x, const std::vector<size_t>& starts, const std::vector<
   const size_t size = window.size();
   const size_t n_bins = size / 2 + 1;
   const LaneFft<double> fft(size);
+  const Buffer taper(size);
+  std::copy(window.begin(), window.end(), taper.data());
   const double work = kWorkPerSample * x.count * starts.size() * size;
   parallel(ceil_div(x.count, kLanes), n_threads, work, [&](Tasks& groups) {
     const Buffer buffer(fft.buffer_size() + kLanes * Point::kSize);
@@ -46,8 +61,8 @@ void segment_power(Rows x, const std::vector<size_t>& starts, const std::vector<
       for (size_t first = 0; first < starts.size(); first += 2) {
         const size_t second = std::min(first + 1, starts.size() - 1);
         const double second_gain = second > first ? std::sqrt(weights[second]) : 0;
-        place_segment(rows, starts[first], window, std::sqrt(weights[first]), tile, buffer);
-        place_segment(rows, starts[second], window, second_gain, tile, buffer + kLanes);
+        place_segment(rows, starts[first], taper, size, std::sqrt(weights[first]), tile, buffer);
+        place_segment(rows, starts[second], taper, size, second_gain, tile, buffer + kLanes);
         // The powers at bins k and -k add up to twice those of the two segments at k.
         const double* const z = fft.transform(buffer);
         for (size_t bin = 0; bin < n_bins; ++bin) {

@@ -7,6 +7,7 @@ import numpy as np
 from eegsieve.backends import native
 
 FEWEST_BINS = 8
+_SUMMIT_STEP = 0.2  # Hz
 _SLACK = 1e-9  # of a frequency, by which rounding may put a bin beyond an edge
 
 
@@ -30,14 +31,20 @@ class SpectralFit(NamedTuple):
     peaks: np.ndarray  # (n_spectra, most_peaks, 3): centre, height and standard deviation
 
     def highest_peak(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
-        """Within a band: its centre, and how far all peaks together rise above the line there."""
-        centres, heights, widths = np.moveaxis(self.peaks, 2, 0)
-        distances = (centres[:, :, None] - centres[:, None]) / widths[:, None]
-        rises = np.nansum(heights[:, None] * np.exp(-(distances**2) / 2), axis=2)
-        is_candidate = (centres >= low) & (centres <= high) & (heights > 0)
-        best = np.arange(len(centres)), np.where(is_candidate, rises, -1).argmax(axis=1)
-        centre, rise = np.where(is_candidate[best], [centres[best], rises[best]], np.nan)
-        return centre, rise
+        """Where within a band all peaks together have their highest summit, and its height.
+
+        One rhythm is often fitted by two Gaussians, and which of those is taller means little.
+        """
+        grid = np.arange(low - _SUMMIT_STEP, high + 1.5 * _SUMMIT_STEP, _SUMMIT_STEP)
+        centres, heights, widths = np.moveaxis(self.peaks, 2, 0)[..., None]
+        rises = np.nansum(heights * np.exp(-(((grid - centres) / widths) ** 2) / 2), axis=1)
+        left, middle, right = rises[:, :-2], rises[:, 1:-1], rises[:, 2:]
+        is_summit = (middle > left) & (middle >= right) & (middle >= SEARCH.least_height)
+        best = np.arange(len(rises)), np.where(is_summit, middle, 0).argmax(axis=1)
+        # The top of the parabola through the three highest points.
+        tilt, bend = (right - left)[best] / 2, (2 * middle - left - right)[best]
+        shift = tilt / np.where(is_summit[best], bend, np.nan)
+        return grid[1:][best[1]] + _SUMMIT_STEP * shift, middle[best] + tilt * shift / 2
 
 
 def bins_within(frequencies: np.ndarray, low: float, high: float) -> np.ndarray:

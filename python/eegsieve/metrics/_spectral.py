@@ -146,11 +146,17 @@ def band_power(
         return s.give_each(_shares(power) if relative else power, len(bands))
 
 
+def bins_of_band(frequencies: np.ndarray, low: float, high: float) -> np.ndarray:
+    nudged = frequencies * (1 + 1e-12)  # a bin on an edge belongs to the band above
+    return (nudged >= low) & (nudged < high)
+
+
 def sum_bands(
     frequencies: np.ndarray, density: np.ndarray, bands: Mapping[str, tuple[float, float]] = BANDS
 ) -> np.ndarray:
-    nudged = frequencies * (1 + 1e-12)  # a bin on an edge belongs to the band above
-    sums = [density[..., (nudged >= lo) & (nudged < hi)].sum(axis=-1) for lo, hi in bands.values()]
+    sums = [
+        density[..., bins_of_band(frequencies, *edges)].sum(axis=-1) for edges in bands.values()
+    ]
     return np.stack(sums, axis=-1) * frequencies[1]
 
 
