@@ -5,6 +5,8 @@ from . import nn as nn
 from . import plot as plot
 from . import steps as steps
 from ._base.checks import TooShortError as TooShortError
+from .batch.analyses.calls import epoch_files as epoch_files
+from .batch.analyses.calls import spectra_files as spectra_files
 from .batch.fitting import fit_files as fit_files
 from .batch.output.manifest import FileResult as FileResult
 from .batch.run import RunResult as RunResult

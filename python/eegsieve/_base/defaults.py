@@ -17,5 +17,12 @@ BAND_LEVEL = 4
 N_REPEATS = 3
 FIT_MINUTES = 20.0
 
+WINDOW = -0.2, 0.8  # seconds from an event
+SEGMENT = 2.0  # seconds
+FIT_RANGE = 2.0, 40.0  # Hz
+# How the labels begin of the stretches that are left out.
+BAD_MARKS = ("BAD",)
+ALL_MARKS = ("BAD", "remaining/")
+
 # Seconds from which the artifact remover learns. Its step tells this before that is imported.
 SHORTEST_TO_LEARN = 8.0

@@ -7,7 +7,7 @@ import click
 
 import eegsieve
 from eegsieve._base import tuning
-from eegsieve.cli import checking, files, live, studies
+from eegsieve.cli import analyses, checking, files, live, studies
 from eegsieve.cli.console import complain
 
 _INTERRUPTED = 130  # as a shell reports Ctrl-C
@@ -22,6 +22,7 @@ class _InOrder(click.Group):
     cls=_InOrder,
     commands=[
         *(files.demo, files.info, files.clean, files.fit, files.decompose),
+        *(analyses.spectra, analyses.epochs),
         *(live.live, live.replay),
         *(studies.compare, studies.features, studies.classify),
         *(files.recipes, checking.verify, checking.bench),

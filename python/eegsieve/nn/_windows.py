@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from eegsieve._base import checks
+from eegsieve._base.defaults import ALL_MARKS
 from eegsieve._base.options import PathLike
 from eegsieve._base.signatures import documented
 from eegsieve._base.text import listed
@@ -21,8 +22,6 @@ from eegsieve.recording.windows import Cut, Cutting, cut_windows
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_MARKS = ("BAD", "remaining/")
 
 
 def _recordings_in(folder: Path, notes: list[str]) -> dict[str, Path]:
@@ -116,7 +115,7 @@ class Windows(torch.utils.data.Dataset[tuple[Tensor, int, int]]):
         offset: float = 0.0,
         channels: Sequence[str] | None = None,
         subject: str | None = None,
-        skip: Sequence[str] = _MARKS,
+        skip: Sequence[str] = ALL_MARKS,
     ) -> None:
         cutting = Cutting(
             checks.positive("seconds", seconds),
