@@ -1,8 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from mne.decoding import CSP
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
 from scipy import stats
 from scipy.io import savemat
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import RepeatedStratifiedKFold, cross_val_predict
+from sklearn.pipeline import make_pipeline
 
 import eegsieve as es
 from eegsieve.studies import classifiers, simulation, statistics
@@ -112,3 +119,36 @@ def test_the_bnci_layout_through_both_commands(tmp_path):
     assert list(scores["accuracy"]) == [1, 1, 1]
     assert "CSP-LDA baseline gives 100%" in (tmp_path / "out/report.html").read_text()
     assert cli("classify", tmp_path / "A.mat", "-o", tmp_path / "no window") == 1
+
+
+@pytest.mark.parametrize("band", [None, (8, 30)])
+def test_spatial_classifiers_equal_their_libraries_after_a_recipe(band, tmp_path):
+    """The common average leaves the covariances singular."""
+    recording = simulation.subject(0, seconds=65).pick(["C3", "Cz", "C4", "P3", "P4", "O1"])
+    recipe = es.Recipe([es.steps.CommonAverage()], "average")
+    options = {"classifiers": ["riemann", "csp-lda"], "band": band, "n_repeats": 1}
+    scores = es.classify([recording], ["raw", recipe], tmp_path, **options)["scores"]
+    scores = scores.query("protocol == 'repeated'").set_index(["recipe", "classifier"])
+    epochs = es.make_epochs(recording)
+    x = es.butterworth(epochs.data, 250, *band) if band else epochs.data
+    folds = list(RepeatedStratifiedKFold(n_repeats=1, random_state=0).split(x, epochs.labels))
+    models = {
+        "csp-lda": make_pipeline(CSP(4, log=True), LinearDiscriminantAnalysis()),
+        "riemann": make_pipeline(Covariances("oas"), TangentSpace(), LogisticRegression()),
+    }
+    for name, own in {"raw": x, "average": x - x.mean(axis=1, keepdims=True)}.items():
+        for classifier, model in models.items():
+            # CSP is the same in any basis, and five of the channels tell the sixth.
+            given = own[:, :5] if (name, classifier) == ("average", "csp-lda") else own
+            predicted = cross_val_predict(model, given, epochs.labels, cv=folds)
+            assert scores["accuracy"][name, classifier] == np.mean(predicted == epochs.labels)
+    assert "With the riemann classifier" in es.write_report(tmp_path).read_text()
+
+
+def test_raw_and_band_on_the_command_line(tmp_path, capsys):
+    es.write(trials(0), tmp_path / "x.edf")
+    flags = [tmp_path / "x.edf", "-o", tmp_path / "out", "--recipe", "raw", "--band", 8, 30]
+    assert cli("classify", *flags) == 2
+    assert "is for the classifiers csp-lda and riemann" in capsys.readouterr().err
+    assert cli("classify", *flags, "--classifiers", "csp-lda", "--repeats", 1) == 0
+    assert "raw gives the highest mean accuracy" in (tmp_path / "out/report.html").read_text()

@@ -55,7 +55,17 @@ def features(recipe: str | None, settings: list[str], quiet: bool, **options: An
     "--subject", metavar="REGEX", help="Finds the subject in a file's name. By default, its folder."
 )
 @o.names(
-    "--classifiers", default="svm,tree,bayes,knn,network", multiple=False, empty=(), help="To try."
+    "--classifiers",
+    default="svm,tree,bayes,knn,network",
+    multiple=False,
+    empty=(),
+    help="To try. There are also csp-lda and riemann.",
+)
+@click.option(
+    "--band",
+    type=(float, float),
+    metavar="LOW HIGH",
+    help="Band-pass after each recipe, for csp-lda and riemann.",
 )
 @click.option("--repeats", "n_repeats", default=d.N_REPEATS, help="Of the 5-fold cross-validation.")
 @click.option("--seed", default=d.SEED, help="For the splits and the classifiers.")
@@ -63,10 +73,11 @@ def features(recipe: str | None, settings: list[str], quiet: bool, **options: An
 def classify(
     recipe: list[str], settings: list[str], no_report: bool, quiet: bool, **options: Any
 ) -> None:
-    """Compare recipes by what can be decoded after them."""
-    from eegsieve.studies.classify import PAPER_RECIPES
+    """Compare recipes by what can be decoded after them. The recipe raw cleans nothing."""
+    from eegsieve.studies.classify import PAPER_RECIPES, RAW
 
-    recipes = o.recipes_with(recipe or PAPER_RECIPES, settings)
+    named = [name for name in recipe or PAPER_RECIPES if name != RAW]
+    recipes = [*[RAW] * (RAW in recipe), *o.recipes_with(named, settings)]
     with progress_bar("Classifying", quiet) as progress:
         result = es.classify(recipes=recipes, progress=progress, **options)
     if not quiet:

@@ -332,7 +332,7 @@ def accuracy(scores: "pd.DataFrame", classifier: str = "svm") -> Figure:
     """
     repeated = scores[scores["protocol"] == "repeated"]
     checks.choice("classifier", classifier, repeated["classifier"].unique())
-    shown = repeated[repeated["classifier"].isin([classifier, "csp-lda"])]
+    shown = repeated[(repeated["classifier"] == classifier) | (repeated["recipe"] == "baseline")]
     values = {
         str(name): 100 * part["accuracy"].to_numpy()
         for name, part in shown.groupby("recipe", sort=False)

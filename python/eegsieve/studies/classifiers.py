@@ -1,4 +1,4 @@
-"""The classifiers of Kaya 2026, and how they are scored. Nothing is fitted on a test fold."""
+"""Classifiers of features and of epochs, and their scores. Nothing is fitted on a test fold."""
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import RepeatedStratifiedKFold, StratifiedKFold, train_test_split
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
@@ -19,6 +20,7 @@ from sklearn.tree import DecisionTreeClassifier
 N_FOLDS = 5
 FEWEST_PER_CLASS = 7  # five folds within four fifths of them
 SCORES = ("accuracy", "recall", "precision", "f1")
+_EMPTY = 1e-10  # of the strongest direction's power; float32 leaves less
 Split = tuple[np.ndarray, np.ndarray]
 
 
@@ -71,6 +73,42 @@ CLASSIFIERS: Mapping[str, Callable[[int, int], Any]] = {
 }
 
 
+class _Span(TransformerMixin, BaseEstimator):
+    """Drops the directions that a common average or an interpolation has emptied.
+
+    CSP would divide by the rounding errors that are left in them.
+    """
+
+    def fit(self, X: np.ndarray, y: Any = None) -> Self:
+        centred = np.hstack(list(X - X.mean(axis=2, keepdims=True)))
+        powers, directions = np.linalg.eigh(centred @ centred.T)
+        self.directions_ = directions.T[powers > _EMPTY * powers[-1]]
+        return self
+
+    def transform(self, X: np.ndarray) -> np.ndarray:
+        return X if len(self.directions_) == X.shape[1] else self.directions_ @ X
+
+
+def _csp_lda(n_channels: int) -> Any:
+    from mne.decoding import CSP
+
+    patterns = CSP(min(4, n_channels), log=True, rank="full")
+    return make_pipeline(_Span(), patterns, LinearDiscriminantAnalysis())
+
+
+def _riemann(n_channels: int) -> Any:
+    """Shrinkage keeps a covariance invertible after a common average or an interpolation."""
+    from pyriemann.estimation import Covariances
+    from pyriemann.tangentspace import TangentSpace
+
+    return make_pipeline(Covariances("oas"), TangentSpace(), LogisticRegression(max_iter=1000))
+
+
+CSP_LDA = "csp-lda"
+# These take the epochs themselves, and those above take their features, as in Kaya 2026.
+SPATIAL: Mapping[str, Callable[[int], Any]] = {CSP_LDA: _csp_lda, "riemann": _riemann}
+
+
 def protocols(labels: np.ndarray, n_repeats: int, seed: int) -> dict[str, list[Split]]:
     """The paper's held-out fifth, its folds within the rest, and repeated cross-validation."""
     trials = np.arange(len(labels))
@@ -96,15 +134,16 @@ def predict_from_features(
         yield name, model.predict(test)
 
 
-def predict_by_csp(
-    epochs: np.ndarray, labels: np.ndarray, split: Split
+def predict_from_epochs(
+    names: Sequence[str], epochs: np.ndarray, labels: np.ndarray, split: Split
 ) -> Iterator[tuple[str, np.ndarray]]:
     import mne
-    from mne.decoding import CSP
 
-    model = make_pipeline(CSP(min(4, epochs.shape[1]), log=True), LinearDiscriminantAnalysis())
-    with mne.use_log_level("error"):
-        yield "csp-lda", model.fit(epochs[split[0]], labels[split[0]]).predict(epochs[split[1]])
+    for name in names:
+        with mne.use_log_level("error"):
+            model = SPATIAL[name](epochs.shape[1]).fit(epochs[split[0]], labels[split[0]])
+            predicted = model.predict(epochs[split[1]])
+        yield name, predicted
 
 
 def scores(truth: np.ndarray, predicted: np.ndarray) -> list[float]:

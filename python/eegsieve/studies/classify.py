@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import combinations
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from eegsieve._base.signatures import documented
 from eegsieve.backends.blas import serial_blas
 from eegsieve.batch.finding.subjects import group_of, person_of, subject_of, subject_pattern
 from eegsieve.batch.output.manifest import FileResult
+from eegsieve.methods.filters.temporal import butterworth
 from eegsieve.recipes.recipe import Recipe, RecipeLike
 from eegsieve.recipes.steps.filters import Butterworth
 from eegsieve.recording.core import Recording
@@ -28,20 +29,25 @@ from eegsieve.studies.compare import compare
 from eegsieve.studies.feature_table import Epoching, features_of, require_some_epochs
 
 PAPER_RECIPES = ("elliptic", "cbawd", "cbaemd", "cbavmd")
-BASELINE = "baseline"
+BASELINE, RAW = "baseline", "raw"
 _BASELINE_RECIPE = Recipe([Butterworth(l_freq=8, h_freq=30)], BASELINE, fit_to_data=True)
 _COLUMNS = ["subject", "class_a", "class_b", "recipe", "classifier", "protocol", "n_trials"]
 _COLUMNS += [*models.SCORES, "chance", "chance_low", "chance_high"]
 _Predictor = Callable[[np.ndarray, np.ndarray, models.Split], Iterator[tuple[str, np.ndarray]]]
 
 
+class _Test(NamedTuple):
+    recipe: str
+    classifiers: tuple[str, ...]  # either all are spatial, or none is
+
+
 @dataclass
 class _Subject:
-    """The pooled runs of one person: by recipe, each run's labels and features."""
+    """The pooled runs of one person: each run's labels, with its features or its epochs."""
 
     layout: Any = None
     files: list[FileResult] = field(default_factory=list)
-    trials: dict[str, list[tuple[np.ndarray, np.ndarray]]] = field(
+    trials: dict[_Test, list[tuple[np.ndarray, np.ndarray]]] = field(
         default_factory=lambda: defaultdict(list)
     )
 
@@ -61,10 +67,8 @@ def _score_pair(
             yield [classifier, protocol, n_trials, *scores, *statistics.chance(labels, n_trials)]
 
 
-def _score_subject(
-    subject: _Subject, names: Sequence[str], n_repeats: int, seed: int
-) -> Iterator[list[Any]]:
-    for recipe, runs in subject.trials.items():
+def _score_subject(subject: _Subject, n_repeats: int, seed: int) -> Iterator[list[Any]]:
+    for (recipe, names), runs in subject.trials.items():
         labels, x = (np.concatenate(parts) for parts in zip(*runs, strict=True))
         counts = dict(zip(*np.unique(labels, return_counts=True), strict=True))
         usable = [label for label, count in counts.items() if count >= models.FEWEST_PER_CLASS]
@@ -75,8 +79,8 @@ def _score_subject(
         if len(usable) < len(counts) and rule not in subject.files[0].notes:
             subject.files[0].notes.append(rule)
         predict = (
-            models.predict_by_csp
-            if recipe == BASELINE
+            partial(models.predict_from_epochs, names)
+            if names[0] in models.SPATIAL
             else partial(models.predict_from_features, names, seed)
         )
         for pair in combinations(usable, 2):
@@ -108,6 +112,23 @@ def _friedman(scores: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _named_with_raw(recipes: Any) -> dict[str, Recipe | None]:
+    given = recipes if isinstance(recipes, list | tuple) else [recipes]
+    others = [each for each in given if not (isinstance(each, str) and each == RAW)]
+    raw = [RAW] * (len(others) < len(given))
+    return dict.fromkeys(raw) | named_recipes(others, BASELINE, *raw)
+
+
+def _narrowing(band: Any, spatial: Sequence[str]) -> tuple[float, float] | None:
+    if band is None:
+        return None
+    if not spatial:
+        raise ValueError("band (--band) is for the classifiers csp-lda and riemann. Name one.")
+    if np.shape(band) != (2,) or not 0 < band[0] < band[1]:
+        raise ValueError(f"band must be a low and a higher frequency in Hz, got {band!r}.")
+    return band[0], band[1]
+
+
 @documented(compare, make_epochs)
 def classify(
     inputs: Members,
@@ -120,6 +141,7 @@ def classify(
     length: float | None = None,
     subject: str | None = None,
     classifiers: Sequence[str] = tuple(models.CLASSIFIERS),
+    band: tuple[float, float] | None = None,
     n_repeats: int = N_REPEATS,
     seed: int = SEED,
     **options: Unpack[FileOptions],
@@ -133,12 +155,18 @@ def classify(
     ----------
     inputs : path-likes, or Recordings in a list or by name
         The runs of all subjects, with events whose labels are the classes.
+    recipes : sequence of str, path-like or Recipe
+        Those to judge. The name "raw" stands for no cleaning.
     subject : str
         A regular expression whose match in a file's name, or its first group, names the subject. By
         default a sub-folder is a subject, and so is each file outside one. In BIDS it is each
         subject's runs of one task.
     classifiers : sequence of str
-        From "svm", "tree", "bayes", "knn" and "network".
+        "svm", "tree", "bayes", "knn" and "network" take 313 features of each channel, and need many
+        trials. "csp-lda" and "riemann" take the covariance of the channels, and suit a few dozen.
+    band : (float, float)
+        Band-passes each cleaned epoch, in Hz, for "csp-lda" and "riemann". Motor imagery is usually
+        decoded from 8 to 30 Hz.
     n_repeats : int
         Of the 5-fold cross-validation.
     seed : int
@@ -161,16 +189,21 @@ def classify(
     >>> scores.query("recipe == 'baseline'")["accuracy"].unique()
     array([1.])
     """
-    named, epoching = named_recipes(recipes, BASELINE), Epoching(window, events, exclude, length)
-    names = [checks.choice("classifier", name, models.CLASSIFIERS) for name in classifiers]
+    named, epoching = _named_with_raw(recipes), Epoching(window, events, exclude, length)
+    known = [*models.CLASSIFIERS, *models.SPATIAL]
+    names = [checks.choice("classifier", name, known) for name in classifiers]
+    spatial = tuple(name for name in names if name in models.SPATIAL)
+    of_features = tuple(name for name in names if name not in spatial)
+    narrowing = _narrowing(band, spatial)
     checks.whole("n_repeats", n_repeats)
     checks.whole("seed", seed, 0, 2**32 - 1)
     pattern = subject_pattern(subject)
     settings = vars(epoching) | {"subject": subject, "classifiers": names, "n_repeats": n_repeats}
     settings |= {
         "seed": seed,
-        "recipes": {name: recipe.to_toml() for name, recipe in named.items()},
+        "recipes": {name: recipe.to_toml() if recipe else "" for name, recipe in named.items()},
     }
+    settings |= {"band": narrowing} if narrowing else {}
     cohort = Cohort(
         "classify",
         inputs,
@@ -198,20 +231,27 @@ def classify(
                 f"Its rate, channels or epoch length differ from those of {own.files[0].name}, of "
                 "the same subject. Pass window= and channels=, or another subject pattern."
             )
-        trials = {BASELINE: (banded.labels, banded.data)}
+        trials = {_Test(BASELINE, (models.CSP_LDA,)): (banded.labels, banded.data)}
         for name, recipe in named.items():
             epochs = epoching.cut(recording, recipe, cohort.compute)
-            trials[name] = epochs.labels, features_of(epochs, file, cohort.compute)
+            file.notes += epochs.notes
+            if of_features:
+                features = features_of(epochs, file, cohort.compute)
+                trials[_Test(name, of_features)] = epochs.labels, features
+            if spatial:
+                x = epochs.data
+                x = butterworth(x, epochs.sfreq, *narrowing, **cohort.compute) if narrowing else x
+                trials[_Test(name, spatial)] = epochs.labels, x
         own.layout = layout
         own.files.append(file)
-        for name, run in trials.items():
-            own.trials[name].append(run)
+        for test, run in trials.items():
+            own.trials[test].append(run)
 
     def finish(name: str) -> None:
         own = subjects.pop(name, _Subject())
         try:
             with serial_blas():
-                rows.extend([[name, *row] for row in _score_subject(own, names, n_repeats, seed)])
+                rows.extend([[name, *row] for row in _score_subject(own, n_repeats, seed)])
         except (ValueError, np.linalg.LinAlgError) as error:
             for file in own.files:
                 cohort.fail(file, error)
