@@ -129,7 +129,10 @@ def _execute(
     ledger.save_manifest()
     try:
         if tasks:  # summaries of an earlier state must not pass for this one's
-            for name in (manifest.REPORT, *ledger.header["tables"]):
+            texts = [manifest.METHODS] * manifest.has_our_methods(job.folder)
+            pages = [manifest.page_of(task.output) for task in tasks]
+            pages *= (job.folder / manifest.PAGES).is_dir()
+            for name in (manifest.REPORT, *texts, *pages, *ledger.header["tables"]):
                 (job.folder / name).unlink(missing_ok=True)
             if client is None:
                 local.run_here(job, tasks, record, within_file)

@@ -6,9 +6,10 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from matplotlib.figure import Figure
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_ROWS = 40
 
@@ -23,6 +24,16 @@ def shown(value: Any) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def joined(words: Sequence[str], link: str = "and") -> str:
+    return f" {link} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def duration(seconds: float) -> str:
+    minutes = seconds / 60
+    length = f"{shown(minutes / 60)} hours" if minutes >= 120 else f"{shown(minutes)} minutes"
+    return "1 minute" if length == "1 minutes" else length
 
 
 @dataclass
@@ -54,8 +65,12 @@ class Section:
         default_factory=list
     )  # the file table's first: name, reason
     files: FileTable | None = None
+    views: list[tuple[str, list[dict[str, Any]]]] = field(default_factory=list)  # named charts
+    chooser: str = ""  # what the views differ in
+    quoted: list[str] = field(default_factory=list)  # paragraphs to copy
+    links: list[tuple[str, str]] = field(default_factory=list)  # text and relative address
 
-    def with_figure(self, figure: Figure) -> "Section":
+    def with_figure(self, figure: "Figure") -> "Section":
         stream = io.BytesIO()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names
@@ -70,3 +85,10 @@ class Section:
         first = [[shown(value) for value in row] for row in islice(remaining, MOST_ROWS)]
         self.tables.append(Table(columns, first, sum(1 for _ in remaining), rest))
         return self
+
+
+class Report(NamedTuple):
+    verdict: list[str]
+    sections: list[Section]
+    methods: Sequence[str] = ()  # sentences
+    needs_a_look: bool = False

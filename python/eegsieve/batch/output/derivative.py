@@ -42,7 +42,7 @@ def save(folder: Path, header: dict[str, Any], results: Iterable[manifest.FileRe
     done = [result for result in results if result.status == "done"]
     sources, is_anonymous = [Path(each.source) for each in done], "anonymize" in header["settings"]
     subjects = sorted({str(result.output).partition("/")[0] for result in done})
-    ignored = [manifest.NAME, manifest.REPORT, *header["tables"]]
+    ignored = [manifest.NAME, manifest.REPORT, manifest.METHODS, manifest.PAGES, *header["tables"]]
     for result in done:
         strays = names.outside_the_standard(folder / str(result.output))
         ignored += [path.relative_to(folder).as_posix() for path in strays]

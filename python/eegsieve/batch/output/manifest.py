@@ -12,6 +12,9 @@ from eegsieve.io.bids.names import earlier_positions, shared_frame, written_with
 
 NAME = "manifest.json"
 REPORT = "report.html"
+METHODS = "methods.txt"
+METHODS_MARK = "Written by eegsieve from manifest.json."  # tells it from a user's own
+PAGES = "pages"
 VERSION = 1
 EPOCHS_ENDING = "-epo.fif"
 
@@ -87,12 +90,24 @@ def save(folder: Path, header: dict[str, Any], files: list[FileResult]) -> None:
         json.dump(document | header | {"files": list(map(vars, files))}, stream, indent=1)
 
 
+def page_of(output: str) -> str:
+    """Where the page of a single file goes."""
+    return f"{PAGES}/{output}.html"
+
+
+def has_our_methods(folder: Path) -> bool:
+    return (folder / METHODS).is_file() and METHODS_MARK.encode() in (folder / METHODS).read_bytes()
+
+
 def written_files(folder: Path, with_recordings: bool = True) -> set[Path]:
     document = load(folder)
     if document is None:
         return set()
     outputs = [file["output"] for file in document["files"] if with_recordings and file["output"]]
     names = {NAME, REPORT, *document["tables"], *document.get("extras", ()), *outputs}
+    names |= {METHODS} if has_our_methods(folder) else set()
+    if (folder / PAGES).is_dir():
+        names |= {page_of(file["output"]) for file in document["files"] if file["output"]}
     return {file for name in names for file in with_shared_files(folder / name)}
 
 

@@ -49,6 +49,11 @@ def _centred(x: np.ndarray) -> np.ndarray:
     return known * (x - x.sum(axis=-1, keepdims=True) / known.sum(axis=-1, keepdims=True).clip(1))
 
 
+def centred(x: np.ndarray) -> np.ndarray:
+    """A copy less the mean along time. Missing samples stay so."""
+    return np.where(np.isfinite(x), _centred(x.astype(float)), np.nan)
+
+
 @lru_cache(maxsize=4)
 def _segments(n_times: int, size: int) -> tuple[list[int], np.ndarray]:
     """The starts of segments spread over the recording, and their window."""
@@ -80,8 +85,7 @@ def excerpts(rows: Sequence[Any], begin: int, sfreq: float) -> tuple[np.ndarray,
     """Without their offsets, and thinned out to about 250 Hz; also that rate."""
     step = max(1, round(sfreq / 250))
     span = slice(begin, begin + round(TRACE_SECONDS * sfreq), step)
-    samples = np.array([row[span] for row in rows])
-    return np.where(np.isfinite(samples), _centred(samples), np.nan), sfreq / step
+    return centred(np.array([row[span] for row in rows])), sfreq / step
 
 
 def trace(source: Recording, row: int, begin: int, results: Sequence[Any]) -> dict[str, Any]:

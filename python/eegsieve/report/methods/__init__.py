@@ -1,0 +1,1 @@
+"""The methods paragraph of an output folder."""
