@@ -7,50 +7,26 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from eegsieve._base.signatures import documented
-from eegsieve.methods.spatial.positions import (
-    directions,
-    known_positions,
-    shows_a_sphere,
-    sphere_centre,
-)
 from eegsieve.recipes.cleaner import Cleaner, knowledge_of
 from eegsieve.report import drawing
+from eegsieve.report.head import FEWEST_FOR_A_FIELD, edge_of, field_weights, flattened
 
 _PER_ROW = 6
 _INCHES = 1.9  # of one map
 _N_PIXELS = 96
-_FEWEST_FOR_A_FIELD = 6  # electrodes; fewer are drawn as dots alone
 _MOST_NAMED = 8
-_MARGIN = 1.12  # of the head, around the outermost electrode
 _COLOURS: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}
-_STANDARD_HEAD = ["Fpz", "Oz", "T7", "T8", "Cz", "C3", "C4", "Fz", "Pz"]
-
-
-def _flattened(names: list[str], positions: dict[str, list[float]]) -> np.ndarray:
-    """(n_channels, 2) seen from above, with the equator at 1. NaN where there is no position."""
-    points = known_positions(names, positions or None, len(names))
-    placed = points[np.isfinite(points).all(axis=1)]
-    if not (positions and shows_a_sphere(placed)):
-        points = known_positions(names, None, len(names))
-        placed = known_positions(_STANDARD_HEAD, None, len(_STANDARD_HEAD))
-    x, y, z = directions(points, sphere_centre(placed)).T
-    radii, angles = np.arccos(z.clip(-1, 1)) / (np.pi / 2), np.arctan2(y, x)
-    return np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
 
 
 def _draw_map(axes: Any, names: np.ndarray, points: np.ndarray, values: np.ndarray) -> None:
-    from scipy.interpolate import RBFInterpolator
-
-    edge = _MARGIN * max(np.linalg.norm(points, axis=1).max(), 1)
+    edge = edge_of(points)
     head = axes.add_patch(Circle((0, 0), edge, fill=False, linewidth=1))
     axes.plot(edge * np.array([-0.12, 0, 0.12]), edge * np.array([1, 1.12, 1]), "k", linewidth=1)
-    has_field = len(points) >= _FEWEST_FOR_A_FIELD
+    has_field = len(points) >= FEWEST_FOR_A_FIELD
     if has_field:
         grid = np.stack(np.meshgrid(*[np.linspace(-edge, edge, _N_PIXELS)] * 2), axis=-1)
-        field = RBFInterpolator(points, values, kernel="linear", smoothing=1e-6)(
-            grid.reshape(-1, 2)
-        )
-        image = field.reshape(_N_PIXELS, _N_PIXELS)
+        *weights, level = field_weights(points, values)
+        image = level + np.linalg.norm(grid[:, :, None] - points, axis=3) @ weights
         extent = (-edge, edge) * 2
         axes.imshow(image, origin="lower", extent=extent, **_COLOURS).set_clip_path(head)
     size = 4 if has_field else 150
@@ -64,7 +40,7 @@ def _draw_map(axes: Any, names: np.ndarray, points: np.ndarray, values: np.ndarr
 
 def _draw(axes: Any, pattern: dict[str, float], positions: dict[str, list[float]]) -> None:
     names, values = np.array([*pattern]), np.array([*pattern.values()])
-    points = _flattened([*pattern], positions)
+    points = flattened([*pattern], positions)
     is_placed = np.isfinite(points).all(axis=1)
     if is_placed.mean() > 1 / 2:
         _draw_map(axes, names[is_placed], points[is_placed], values[is_placed])
