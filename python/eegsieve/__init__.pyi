@@ -68,6 +68,7 @@ from .recording.core import Recording as Recording
 from .recording.epochs import EpochSet as EpochSet
 from .recording.epochs import make_epochs as make_epochs
 from .recording.events import Event as Event
+from .report.one_file import write_file_reports as write_file_reports
 from .report.page import write_report as write_report
 from .studies.classify import classify as classify
 from .studies.cohort import StudyResult as StudyResult

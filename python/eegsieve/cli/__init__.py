@@ -22,7 +22,7 @@ class _InOrder(click.Group):
     cls=_InOrder,
     commands=[
         *(files.demo, files.info, files.clean, files.fit, files.decompose),
-        *(analyses.spectra, analyses.epochs),
+        *(analyses.spectra, analyses.epochs, analyses.report),
         *(live.live, live.replay),
         *(studies.compare, studies.features, studies.classify),
         *(files.recipes, checking.verify, checking.bench),

@@ -1,6 +1,7 @@
 """The commands that turn recordings into results."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import click
@@ -9,7 +10,7 @@ import eegsieve as es
 from eegsieve._base import defaults as d
 from eegsieve._base.options import BulkOptions, RunOptions, options_of
 from eegsieve.cli import options as o
-from eegsieve.cli.console import conclude
+from eegsieve.cli.console import conclude, say
 from eegsieve.cli.progress import progress_bar
 
 
@@ -108,3 +109,22 @@ def epochs(no_baseline: bool, **options: Any) -> None:
     options["baseline"] = None if no_baseline else options["baseline"] or "auto"
     options["reject"] = None if options["reject"] == "none" else options["reject"]
     _run(es.epoch_files, "Cutting", options)
+
+
+@click.command()
+@click.argument("folder", type=o.PATH)
+@click.option(
+    "--file",
+    "files",
+    multiple=True,
+    metavar="NAME",
+    help="Give this cleaned file a page of its own. Repeat it, or use a pattern such as '*'.",
+)
+@click.option("--at", type=float, metavar="SECONDS", help="The moment at which such a page opens.")
+def report(folder: Path, files: Sequence[str], at: float | None) -> None:
+    """Write an output folder's report again, or a page for a single file."""
+    if at is not None and not files:
+        raise click.UsageError("--at needs a --file.")
+    for page in es.write_file_reports(folder, files, at=at) if files else ():
+        say(f"Page: {page}")
+    say(f"Report: {es.write_report(folder)}")

@@ -1,11 +1,9 @@
 """Writes the report of an output folder."""
 
-import base64
-import hashlib
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -13,14 +11,19 @@ from typing import Any
 from eegsieve._base.text import listed
 from eegsieve.batch.output import manifest
 from eegsieve.io.atomic import whole_file
-from eegsieve.report.parts import Section, counted
+from eegsieve.report.html import write_page
+from eegsieve.report.methods.references import cited_in
+from eegsieve.report.parts import Report, Section, counted
 
 _BUILDERS = {
     "clean": ("runs", "cleaning"),
     "decompose": ("runs", "decomposing"),
+    "spectra": ("spectra", "spectra"),
+    "epochs": ("epochs", "epochs"),
     "compare": ("studies", "comparing"),
     "classify": ("studies", "classifying"),
 }
+_REWRITTEN = "It is written again with each report, so edit a copy."
 
 
 def _failures(files: list[dict[str, Any]]) -> list[Section]:
@@ -76,41 +79,49 @@ def _reproduction(document: dict[str, Any]) -> list[Section]:
     ]
 
 
-def _page(
-    command: str, verdict: list[str], sections: list[Section], is_fine: bool
-) -> Iterator[str]:
-    """In pieces. The page's policy lets only its own script run, which it knows by its hash."""
-    from jinja2 import Environment
+def _methods(folder: Path, sentences: Sequence[str]) -> list[Section]:
+    """Also writes them as text, unless the user has a file of that name."""
+    if not sentences:
+        return []
+    paragraph, path = " ".join(sentences), folder / manifest.METHODS
+    paragraphs = [paragraph, *cited_in(paragraph)]
+    text = "This paragraph is written from what really ran. Read it before it goes into a paper."
+    if manifest.has_our_methods(folder) or not os.path.lexists(path):
+        with whole_file(path, text=True) as stream:
+            stream.write("\n\n".join([*paragraphs, f"{manifest.METHODS_MARK} {_REWRITTEN}\n"]))
+        text += f" It is also in {manifest.METHODS}."
+    else:
+        text += f" The folder has a {manifest.METHODS} of your own, which was left as it is."
+    return [Section("Methods", text, quoted=paragraphs)]
 
-    here = Path(__file__)
-    has_script = any(section.files for section in sections)
-    script = here.with_name("page.js").read_text(encoding="utf-8") if has_script else ""
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    template = environment.from_string(here.with_name("page.html").read_text(encoding="utf-8"))
-    return template.generate(
-        command=command,
-        verdict=verdict,
-        sections=sections,
-        ok=is_fine,
-        script=script,
-        digest=digest,
-    )
+
+def load_manifest(folder: Path, commands: Collection[str]) -> dict[str, Any]:
+    document = manifest.load(folder)
+    if document is None or document["command"] not in commands:
+        raise ValueError(f"{folder} is not an output folder of: {', '.join(commands)}.")
+    return document
 
 
 def write_report(folder: str | os.PathLike[str]) -> Path:
     """Write report.html, a page that holds its own figures and opens offline.
 
+    For a folder of cleaned files, spectra or epochs, it also writes methods.txt, a paragraph for a
+    paper with its references.
+
     Parameters
     ----------
     folder : str or path-like
-        An output folder of `clean_files`, `decompose_files`, `compare` or `classify`.
+        An output folder of `clean_files`, `decompose_files`, `spectra_files`, `epoch_files`,
+        `compare` or `classify`.
 
     Returns
     -------
     Path
         That of the page.
+
+    See Also
+    --------
+    write_file_reports : Gives single files a page of their own.
 
     Examples
     --------
@@ -126,18 +137,16 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
     >>> folder.cleanup()
     """
     folder = Path(folder)
-    document = manifest.load(folder)
-    if document is None or document["command"] not in _BUILDERS:
-        raise ValueError(f"{folder} is not an output folder of: {', '.join(_BUILDERS)}.")
-    module, name = _BUILDERS[document["command"]]
-    verdict, sections = getattr(import_module(f"eegsieve.report.{module}"), name)(folder, document)
-    files = document["files"]
+    document = load_manifest(folder, _BUILDERS)
+    command, files = document["command"], document["files"]
+    module, name = _BUILDERS[command]
+    report: Report = getattr(import_module(f"eegsieve.report.{module}"), name)(folder, document)
+    verdict, sections = report.verdict, report.sections
     if n_open := sum(file["status"] != "done" for file in files):
         verdict.insert(1, f"{counted(n_open, 'file')} gave no result; the causes are below.")
-    n_leading = document["command"] == "clean"  # the flagged files
+    n_leading = command == "clean"  # the flagged files
     sections[n_leading:n_leading] = _failures(files)
-    sections += [*_notes(document), *_reproduction(document)]
-    is_fine = not n_open and not any(section.cards for section in sections)
-    with whole_file(folder / manifest.REPORT, text=True) as stream:
-        stream.writelines(_page(document["command"], verdict, sections, is_fine))
+    sections += [*_notes(document), *_methods(folder, report.methods), *_reproduction(document)]
+    is_fine = not n_open and not report.needs_a_look
+    write_page(folder / manifest.REPORT, f"eegsieve {command}", verdict, sections, is_fine)
     return folder / manifest.REPORT

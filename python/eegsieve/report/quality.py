@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from eegsieve._base.text import listed
+from eegsieve.batch.finding.subjects import entities_in
 from eegsieve.batch.output.closeup import as_rows, as_text, pooled
 from eegsieve.batch.output.done_log import Journal
 from eegsieve.batch.output.quality import Quality
-from eegsieve.io.bids.names import entities_of
 from eegsieve.report.parts import FileTable, Section, counted
 
 _N_OPEN = 10
@@ -50,7 +50,7 @@ def _two_bits_each(shades: np.ndarray) -> str:
 
 
 def _drawing(file: FileState, closeup: dict[str, Any], is_fine: bool) -> dict[str, Any]:
-    """What page.js draws. A row's state is 0 if good, 1 if interpolated and 2 if bad."""
+    """What files.js draws. A row's state is 0 if good, 1 if interpolated and 2 if bad."""
     names, traces, quality = closeup["names"], closeup["traces"], file.quality
     shades = pooled(as_rows(closeup["map"], len(names)), _FINE_ROWS if is_fine else _COARSE_ROWS, 0)
     states = [1 if n in quality.interpolated else 2 * (n in quality.bads) for n in names]
@@ -135,7 +135,7 @@ def by_task_and_subject(files: list[FileState]) -> list[Section]:
         "sub": defaultdict(list),
     }
     for file in files:
-        for key, value in entities_of(file.name).items():
+        for key, value in entities_in(file.name).items():
             if key in groups:
                 groups[key][f"{key}-{value}"].append(file.quality)
     if not groups["sub"]:

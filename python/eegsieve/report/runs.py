@@ -1,21 +1,25 @@
 """The report's verdict and sections for `clean` and `decompose`."""
 
 import heapq
-from collections import Counter
-from collections.abc import Iterator
+import os
+import shlex
 from itertools import compress
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
 from eegsieve.batch.output.done_log import Journal
+from eegsieve.batch.output.manifest import page_of
 from eegsieve.batch.output.overview import unpacked
 from eegsieve.batch.output.quality import Quality
 from eegsieve.metrics import BANDS
 from eegsieve.metrics._spectral import sum_bands
 from eegsieve.report import drawing
-from eegsieve.report.parts import Section, counted, shown
+from eegsieve.report.cohort import Overview, overviews_of, scope
+from eegsieve.report.methods.paragraph import Tally, preparation
+from eegsieve.report.parts import Report, Section, counted
 from eegsieve.report.quality import FileState, by_task_and_subject, sections_of
 
 FIDELITY_NOTE = (
@@ -24,29 +28,6 @@ FIDELITY_NOTE = (
 )
 _N_DETAILED = 3
 _MOST_SPECTRA = 250
-_REMOVED = {
-    "removed/dropout": "dropout",
-    "removed/eye": "eye episode",
-    "removed/muscle": "muscle burst",
-    "removed/pop": "electrode pop",
-}
-Overview = dict[str, Any]
-
-
-def _overviews(journal: Journal, files: list[dict[str, Any]]) -> Iterator[Overview]:
-    names = {file["source"]: file["name"] for file in files if file["status"] == "done"}
-    for entry in journal.entries(names):
-        yield entry["overview"] | {"name": names[entry["source"]], "entry": entry}
-
-
-def _scope(verb: str, seconds: list[float], n_channels: int, n_files: int) -> str:
-    """`seconds` has the length of each file that is done."""
-    minutes = sum(seconds) / 60
-    length = f"{shown(minutes / 60)} hours" if minutes >= 120 else f"{shown(minutes)} minutes"
-    length = "1 minute" if length == "1 minutes" else length
-    channels = counted(n_channels, "channel")
-    files = f"{len(seconds):,} of {counted(n_files, 'file')}"
-    return f"{verb} {files}: {channels}, {length} of recording."
 
 
 def _problem_channels(overviews: list[Overview]) -> Section:
@@ -88,14 +69,28 @@ def _traces(details: list[Overview]) -> Section:
     return Section("Traces before and after", text).with_figure(figure)
 
 
-def cleaning(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[Section]]:
+def _single_files(folder: Path, manifest: dict[str, Any], states: list[FileState]) -> Section:
+    worst = max(states, key=lambda state: state.quality.verdict()[0])
+    text = (
+        "Any file can have a page of its own. It shows all channels before and after cleaning, "
+        "what was removed, both spectra, and scalp maps. This command makes one:"
+    )
+    command = shlex.join(["eegsieve", "report", folder.name, "--file", worst.name])
+    pages = (
+        (file["name"], page_of(file["output"])) for file in manifest["files"] if file["output"]
+    )
+    links = [(name, quote(os.fsencode(page))) for name, page in pages if (folder / page).is_file()]
+    return Section("One file in full", text, code=command, links=links)
+
+
+def cleaning(folder: Path, manifest: dict[str, Any]) -> Report:
     journal = Journal(folder)
     states: list[FileState] = []
     spectra: list[np.ndarray] = []
     worst: list[Overview] = []
-    removed = Counter[str]()
+    tally = Tally()
     step = -(-len(manifest["files"]) // _MOST_SPECTRA)
-    for index, each in enumerate(_overviews(journal, manifest["files"])):
+    for index, each in enumerate(overviews_of(journal, manifest["files"])):
         if index % step == 0:
             spectra.append(unpacked(each["spectra"]))
         quality = Quality.of_entry(each["entry"])
@@ -103,18 +98,17 @@ def cleaning(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[Se
         each["rank"] = not quality.verdict()[0], change  # the flagged are shown above
         worst = heapq.nlargest(_N_DETAILED, [*worst, each], key=lambda one: one["rank"])
         states.append(FileState(each["name"], each["seconds"], quality, each["entry"]["source"]))
-        removed += Counter(each["removed"])
+        tally.add(each, each["entry"]["notes"])
     seconds = [state.seconds for state in states]
     n_channels = sum(state.quality.n_channels for state in states)
-    verdict = [_scope("Cleaned", seconds, n_channels, len(manifest["files"]))]
+    verdict = [scope("Cleaned", seconds, n_channels, len(manifest["files"]))]
     if not states:
-        return verdict, []
+        return Report(verdict, [])
 
     sentence, flagged, all_files = sections_of(states, journal)
     verdict.append(sentence)
-    if removed:
-        counts = (counted(count, _REMOVED[label]) for label, count in sorted(removed.items()))
-        verdict.append(f"Removed {', '.join(counts)}.")
+    if tally.removed:
+        verdict.append(f"Removed {', '.join(tally.episodes())}.")
     elif 'step = "remove_artifacts"' not in manifest["settings"]["recipe"]:
         verdict.append(
             "This recipe filters the signal but does not look for blinks; the recipe auto does."
@@ -131,7 +125,9 @@ def cleaning(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[Se
     if n_bad:
         verdict.append(f"Found {counted(n_bad, 'bad channel')}, and interpolated {n_mended:,}.")
     groups = by_task_and_subject(states)
-    return verdict, [flagged, *groups, all_files, _traces(worst), _before_and_after(spectra)]
+    sections = [flagged, *groups, all_files, _single_files(folder, manifest, states)]
+    sections += [_traces(worst), _before_and_after(spectra)]
+    return Report(verdict, sections, preparation(manifest, tally), bool(flagged.cards))
 
 
 def _components(each: Overview) -> Any:
@@ -153,13 +149,13 @@ def _hilbert_spectrum(picture: dict[str, Any]) -> Any:
     return figure
 
 
-def decomposing(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[Section]]:
+def decomposing(folder: Path, manifest: dict[str, Any]) -> Report:
     overviews: list[Overview] = []
     examples = Section(
         "Components",
         "The first live channel, and below it its components with their centre frequencies.",
     )
-    for each in _overviews(Journal(folder), manifest["files"]):
+    for each in overviews_of(Journal(folder), manifest["files"]):
         if len(overviews) < _N_DETAILED:
             examples.with_figure(_components(each))
             if picture := each["trace"].get("hilbert"):
@@ -169,9 +165,9 @@ def decomposing(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list
         )
     seconds = [each["seconds"] for each in overviews]
     n_channels = sum(each["n_channels"] for each in overviews)
-    verdict = [_scope("Decomposed", seconds, n_channels, len(manifest["files"]))]
+    verdict = [scope("Decomposed", seconds, n_channels, len(manifest["files"]))]
     if not overviews:
-        return verdict, []
+        return Report(verdict, [])
 
     values = np.array([list(each["components"].values()) for each in overviews])
     has_energy = values[..., 1].max(axis=0) > 0
@@ -203,4 +199,4 @@ def decomposing(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list
         "Metrics per subject", "A dot per file; the table gives medians over files and channels."
     )
     summary.with_figure(figure).with_table(columns, rows, "components.csv")
-    return verdict, [examples, summary, _problem_channels(overviews)]
+    return Report(verdict, [examples, summary, _problem_channels(overviews)])

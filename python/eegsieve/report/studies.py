@@ -9,7 +9,7 @@ import pandas as pd
 from eegsieve._base.text import from_text_cell
 from eegsieve.metrics import BANDS
 from eegsieve.report import drawing, plot
-from eegsieve.report.parts import Section, counted
+from eegsieve.report.parts import Report, Section, counted
 from eegsieve.report.runs import FIDELITY_NOTE
 
 _TEXT_COLUMNS = (
@@ -137,7 +137,7 @@ def _fidelity(folder: Path, subjects: pd.DataFrame) -> list[Section]:
     return [section, _with_frame(Section("Paired tests", text), tests, columns, "tests")]
 
 
-def comparing(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[Section]]:
+def comparing(folder: Path, manifest: dict[str, Any]) -> Report:
     subjects = _table(folder, "subjects")
     n_recipes = len(manifest["settings"]["recipes"])
     verdict = [
@@ -145,7 +145,7 @@ def comparing(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[S
         f"on {counted(subjects['file'].nunique(), 'recording')}."
     ]
     if subjects.empty:
-        return verdict, []
+        return Report(verdict, [])
     sections = []
     if manifest["settings"]["ground_truth"]:
         sentences, section = _against_truth(_table(folder, "ranking"))
@@ -165,17 +165,20 @@ def comparing(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[S
     )
     if len(dead):
         _with_frame(problems, dead, {"file": "File", "channel": "Channel"}, "channels")
-    return verdict, [*sections, *_signals(folder, subjects), *_fidelity(folder, subjects), problems]
+    sections += [*_signals(folder, subjects), *_fidelity(folder, subjects), problems]
+    return Report(verdict, sections)
 
 
-def classifying(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list[Section]]:
+def classifying(folder: Path, manifest: dict[str, Any]) -> Report:
     scores, summary, friedman = (_table(folder, name) for name in ("scores", "summary", "friedman"))
     verdict = [f"Classified the trials of {counted(scores['subject'].nunique(), 'subject')}."]
     if scores.empty:
-        return verdict, []
-    main = next(iter(manifest["settings"]["classifiers"]), "csp-lda")
+        return Report(verdict, [])
+    scored = set(scores["classifier"])
+    main = next((name for name in manifest["settings"]["classifiers"] if name in scored), "csp-lda")
     repeated = summary[summary["protocol"] == "repeated"]
     own = repeated[repeated["classifier"] == main].set_index("recipe")
+    own = own.drop("baseline", errors="ignore") if len(own) > 1 else own
     best = own["accuracy"].idxmax()
     baseline = repeated[repeated["recipe"] == "baseline"]["accuracy"].iloc[0]
     verdict.append(
@@ -210,7 +213,7 @@ def classifying(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list
         "Trained on four fifths and tested once on the rest, so it is far noisier.",
     )
     _with_frame(split, summary[summary["protocol"] == "holdout"], columns, "summary")
-    each = scores[(scores["protocol"] == "repeated") & scores["classifier"].isin([main, "csp-lda"])]
+    each = scores.query("protocol == 'repeated' and (classifier == @main or recipe == 'baseline')")
     keys = {
         "subject": "Subject",
         "class_a": "Class",
@@ -230,9 +233,5 @@ def classifying(folder: Path, manifest: dict[str, Any]) -> tuple[list[str], list
         "chi_square": "Chi square",
         "p": "p",
     }
-    return verdict, [
-        first,
-        split,
-        per_subject,
-        _with_frame(Section("Friedman test"), tests, test_columns, "friedman"),
-    ]
+    friedman_test = _with_frame(Section("Friedman test"), tests, test_columns, "friedman")
+    return Report(verdict, [first, split, per_subject, friedman_test])
