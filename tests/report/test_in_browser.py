@@ -1,13 +1,10 @@
 """The report of `clean` as its reader meets it, in headless Chromium."""
 
 import json
-import os
-import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 import eegsieve as es
 from support import write_troubled_cohort
@@ -24,33 +21,6 @@ COUNT_PIXELS = """(canvas, [half, colour]) => {
   return count;
 }"""
 VERY_LARGE, INTERPOLATED, AFTER = [158, 31, 31], [63, 155, 209], [23, 54, 93]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if path is None and not os.environ.get("EEGSIEVE_REQUIRE_BROWSER"):
-        pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a report offline. Any error, alert or request for another file fails the test."""
-    page, troubles = browser.new_context(offline=True).new_page(), []
-    page.on("pageerror", troubles.append)
-    page.on("dialog", troubles.append)
-    page.on("console", lambda each: each.type == "error" and troubles.append(each.text))
-    page.on("request", lambda each: each.is_navigation_request() or troubles.append(each.url))
-
-    def open_report(folder):
-        page.goto(es.write_report(folder).as_uri())
-        return page
-
-    yield open_report
-    page.context.close()
-    assert troubles == []
 
 
 @pytest.fixture(scope="module")
@@ -152,3 +122,18 @@ def test_a_time_axis_has_ticks_at_any_length(visit, cleaned):
     page = visit(cleaned)
     for seconds in (0.003, 0.03, 0.1, 0.3, 2, 3, 29.9, 30, 3000):
         assert 3 <= page.evaluate(count_ticks, seconds) <= 8, seconds
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_names_break_only_after_a_folder(width, visit, recording, tmp_path):
+    name = "sub-0001/ses-before/eeg/sub-0001_ses-before_task-eyesclosed_run-01_eeg.edf"
+    for each in (name, "eyes-closed/subject-five.edf"):
+        es.write(recording, tmp_path / "in" / each)
+    page = visit(es.clean_files(tmp_path / "in", tmp_path / "out", "butterworth").folder)
+    page.set_viewport_size({"width": width, "height": 800})
+    parts = page.locator("#files td:first-child span")
+    assert sum(len(each.split("/")) for each in column(page, 1)) == parts.count() == 6
+    assert len({part.bounding_box()["height"] for part in parts.all()}) == 1
+    name_column, flag_column = (page.locator("#files th").nth(k).bounding_box() for k in (0, 1))
+    assert name_column["width"] > 3 * flag_column["width"]
+    assert page.evaluate("document.documentElement.scrollWidth") == width

@@ -149,10 +149,16 @@ function sortBy(heading) {
 }
 
 for (const card of document.querySelectorAll(".card")) {
-  if (files[card.dataset.file]) card.append(picture(files[card.dataset.file]));
+  if (files[card.dataset.file]) card.lastChild.append(picture(files[card.dataset.file]));
+}
+// A name may only break after a folder.
+for (const { row, cells } of entries) {
+  const parts = cells[0].match(/[^/]*\/|[^/]+/g);
+  row.cells[0].replaceChildren(...parts.map((textContent) => Object.assign(document.createElement("span"), { textContent })));
 }
 for (const entry of entries.filter(({ place }) => files[place])) {
-  const button = Object.assign(document.createElement("button"), { textContent: entry.cells[0] });
+  const button = document.createElement("button");
+  button.append(...entry.row.cells[0].children);
   button.setAttribute("aria-expanded", false);
   button.addEventListener("click", () => toggle(entry, button));
   entry.row.cells[0].replaceChildren(button);
