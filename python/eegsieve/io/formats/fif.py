@@ -18,6 +18,7 @@ from eegsieve.io.formats.fif_tags import (
     SAMPLE_FORMATS,
     VERSION,
     VOLTS,
+    WALK_BUFFER,
     WRITER_MARK,
     Block,
     Tag,
@@ -65,7 +66,7 @@ def _buffers(stream: IO[bytes]) -> Iterator[_Buffer]:
 
 def _parts(path: Path, gains: np.ndarray) -> Iterator[Samples | int]:
     """Buffers that are alike and follow each other are decoded as the records of one part."""
-    with path.open("rb", buffering=0) as stream:
+    with path.open("rb", buffering=WALK_BUFFER) as stream:
         buffers = [
             each for each in _buffers(stream) if each.type in SAMPLE_FORMATS and each.n_bytes
         ]

@@ -15,7 +15,7 @@ from eegsieve.io.formats.fif_tags import CHANNEL, Block, Tag, TagWriter, Type, r
 from eegsieve.recording.channels import VOLTAGE_KINDS
 from eegsieve.recording.core import Recording
 from eegsieve.recording.listing import all_channels
-from eegsieve.recording.samples import BLOCK_VALUES, Stack, spans_of
+from eegsieve.recording.samples import BLOCK_VALUES, Stack, compact, spans_of
 from eegsieve.recording.trials import Trials
 
 _AVERAGE = 100  # FIF's kind of evoked response
@@ -58,7 +58,8 @@ class _Layout:
     def encode(self, trials: Trials) -> np.ndarray:
         out = np.empty((len(trials), len(self.channels), trials.size), self.dtype)
         main = [place for place, each in enumerate(self.channels) if each.row is not None]
-        out[:, main] = trials.cut(self.recording.data) * self.gains[main]
+        cuts = trials.cut(self.recording.data)
+        out[:, compact(main)] = np.multiply(cuts, self.gains[main], out=cuts)
         if places := [place for place, each in enumerate(self.channels) if each.row is None]:
             others = [self.channels[place] for place in places]
             is_levelled = [

@@ -21,6 +21,7 @@ from eegsieve.io.formats.fif_tags import (
     PLAIN_TYPES,
     SAMPLE_FORMATS,
     SUBJECT_TAGS,
+    WALK_BUFFER,
     Block,
     Node,
     Tag,
@@ -176,7 +177,7 @@ def _described(root: Node) -> tuple[dict[str, Any], int]:
 
 def plain_description(path: Path) -> tuple[dict[str, Any], int] | None:
     """What `description_of` would give, and the number of samples. None if it is not plain."""
-    with path.open("rb", buffering=0) as stream:
+    with path.open("rb", buffering=WALK_BUFFER) as stream:
         try:
             return _described(read_tree(stream))
         except (_Unusual, ValueError, TypeError, OverflowError, StopIteration, struct.error):

@@ -15,6 +15,7 @@ import numpy as np
 VERSION = 2
 VOLTS = 107  # as a channel's unit
 HEAD = struct.Struct(">4i")  # of a tag: its kind, type, size, and where the next one is
+WALK_BUFFER = 2048  # bytes. It holds many tags of a description, and few of the samples passed over
 WRITER_MARK = "eegsieve format "  # in the description; the version and the recipe follow
 CHANNEL = struct.Struct(">3i2fi12f2i16s")
 NO_DATE = 0, 2**31 - 1  # in seconds and microseconds
