@@ -90,13 +90,13 @@ def test_the_threshold_that_it_finds_gives_the_same_trials_in_mne(data, tmp_path
     assert_like_mne(sources[1], tmp_path, ["T1", "T2"], (-0.2, 0.8), reject=reject)
 
 
-@pytest.mark.parametrize("name", ["test.vhdr", "test_bdf_stim_channel.bdf"])
+@pytest.mark.parametrize("name", ["test.vhdr", "test_bdf_stim_channel.bdf", "*_raw_sss.fif"])
 def test_channels_with_a_range_keep_their_scale(name, data, tmp_path):
-    [source] = (data / "formats").rglob(name)
+    [source] = sorted(data.rglob(name))[:1]
     recording = es.read(source)
     es.epoch_files(source, tmp_path, length=0.25, reject=None, skip=[])
-    epochs = mne.read_epochs(tmp_path / f"{source.stem}-epo.fif")
-    first = epochs.events[0, 0]
+    epochs = mne.read_epochs(tmp_path / f"{source.stem}-epo.fif", proj=False)
+    first = round(epochs.metadata["onset"].iloc[0] * recording.sfreq)
     expected = recording.data[:, first : first + len(epochs.times)]
     assert_close(1e6 * epochs.get_data(recording.ch_names)[0], expected, 1e-6)
 

@@ -52,7 +52,8 @@ class _Layout:
         self.gains = (ranges / steps)[:, None]
 
     def _ranges(self) -> np.ndarray:
-        [info] = read_tree(io.BytesIO(self.description)).children
+        info = read_tree(io.BytesIO(self.description)).child(Block.INFO)
+        assert info is not None, "it has just been written"
         return np.array([CHANNEL.unpack(own)[3] for tag, _, own in info.tags if tag == Tag.CHANNEL])
 
     def encode(self, trials: Trials) -> np.ndarray:
