@@ -13,7 +13,8 @@ CONFIGURE = $(BIN)/cmake -S . -DPython_EXECUTABLE=$(abspath $(BIN)/python) \
 	-Dpybind11_DIR=$$($(BIN)/python -m pybind11 --cmakedir)
 KERNEL_TESTS := -k 'not torch and not memory' tests/methods tests/metrics tests/features \
 	tests/backends/test_native.py tests/backends/test_native_dct.py tests/backends/test_packing.py \
-	tests/backends/test_moments.py tests/recipes/streaming tests/nn/test_gradients.py
+	tests/backends/test_moments.py tests/recipes/streaming tests/nn/test_gradients.py \
+	tests/batch/analyses/test_spectra.py
 # Each target installs only the extras that it needs.
 ready = $(VENV)/ready-$(1)
 
@@ -32,7 +33,7 @@ docs: $(call ready,docs)
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
 	@echo "Open build/docs/index.html"
 
-# Draws the pictures of the README and the tutorials again. It needs Chromium.
+# Draws the pictures of the README and the tutorials again. It needs Chromium and the real recordings.
 figures: $(call ready,test)
 	$(BIN)/python docs/draw_figures.py
 

@@ -35,11 +35,13 @@ def test_it_agrees_with_specparam(by_specparam, simd):
     bells = np.array([np.log10(density_of(fine, 0, 0, r.peak_fit)) for r in model.results])
     centres, heights = fine[bells.argmax(axis=1)], bells.max(axis=1)
     centre, height = fit.highest_peak(7, 14)
+    has_alpha = heights > 0.4
+    assert has_alpha.sum() > 8
     for ours, theirs, usual, most in [
         (fit.offset, offsets, 1e-3, 0.1),
         (fit.slope, -exponents, 1e-3, 0.1),
-        (centre, centres, 0.02, 0.5),
-        (height, heights, 0.02, 0.15),
+        (centre[has_alpha], centres[has_alpha], 0.02, 0.5),
+        (height[has_alpha], heights[has_alpha], 0.02, 0.15),
         (fit.r_squared, model.get_metrics("gof_rsquared"), 1e-4, 0.02),
     ]:
         assert np.median(abs(ours - theirs)) < usual

@@ -63,7 +63,7 @@ def test_its_counts_are_the_tables(tmp_path):
     for part in (
         f"2 EEG recordings (1 minute in all; 19 channels at 250 Hz) with eegsieve {es.__version__}",
         f"{labels['removed/eye']} eye episodes",
-        "0.5 channels (range 0-1) per recording were bad, and 0.5 (range 0-1) interpolated",
+        "bad channels was 0.5 (range 0-1). That of interpolated ones was 0.5 (range 0-1).",
         "mains in 2 of 2 recordings",
         "Perrin et al., 1989",
     ):

@@ -176,7 +176,7 @@ function rowsOf({ steps, numbers }) {
 function drawTraces(svg, chart, width) {
   const { names, states, layers, ends: [start, end] } = chart, height = Math.min(Math.max(520 / names.length, 18), 90);
   drawKey(svg, layers.map(({ colour, label }) => [colour, label]), 62, width);
-  const box = { left: 62, right: width - 12, top: 36, bottom: 36 + (names.length + 1) * height };
+  const box = { left: 62, right: width - 12, top: 36, bottom: 36 + (names.length + 2) * height };
   const x = drawTimes(svg, box, start, start + chart.seconds, "Time (s)"), area = clipped(svg, box);
   let free = 0;
   for (const [onset, duration, label] of chart.marks) {
@@ -188,7 +188,7 @@ function drawTraces(svg, chart, width) {
     free = left + LETTER * kind.length + 4;
   }
   names.forEach((name, row) => {
-    const middle = box.top + (row + 1) * height, y = (value) => middle - (value / chart.spacing) * height;
+    const middle = box.top + (row + 2) * height, y = (value) => middle - (value / chart.spacing) * height;
     const look = states[row] === "bad" ? { "text-decoration": "line-through" } : {};
     const label = write(svg, shortened(name, 8) + (states[row] === "interpolated" ? "*" : ""), box.left - 4, middle, "end", look);
     add(label, "title", {}, `${name} ${states[row]}`);

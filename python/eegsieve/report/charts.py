@@ -12,7 +12,7 @@ from eegsieve.report import head
 Chart = dict[str, Any]
 MICROVOLTS = "\u00b5V"
 DECIBELS = f"Power (dB re 1 {MICROVOLTS}\u00b2/Hz)"
-MOST_POINTS = 300  # of a curve
+_MOST_POINTS = 300  # of a curve
 _MISSING = -(2**15)  # among a trace's whole numbers
 
 
@@ -21,6 +21,11 @@ class Curve(NamedTuple):
     x: np.ndarray  # evenly spaced
     y: np.ndarray
     margin: np.ndarray | None = None  # of a band on either side
+
+
+def thinned(count: int) -> slice:
+    """The points of a curve that are drawn."""
+    return slice(None, None, -(-count // _MOST_POINTS))
 
 
 def confidence_margin(errors: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -34,7 +39,7 @@ def curves(title: str, labels: tuple[str, str], lines: Sequence[Curve], **option
     """`options` may have `through_zero`, and `depth`, the most that the scale spans."""
 
     def series(line: Curve) -> dict[str, Any]:
-        kept = slice(None, None, -(-len(line.x) // MOST_POINTS))
+        kept = thinned(len(line.x))
         rows = [line.y] if line.margin is None else [line.y, np.nan_to_num(line.margin)]
         ends = line.x[kept][[0, -1]].tolist()
         return {"label": line.label, "ends": ends, "rows": packed(np.array(rows)[:, kept])}

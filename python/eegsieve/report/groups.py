@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from itertools import groupby, islice
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from eegsieve.batch.finding.subjects import entities_in
+from eegsieve.report.charts import thinned
 from eegsieve.report.methods.paragraph import Tally
 from eegsieve.report.parts import counted, joined
 
@@ -45,11 +47,12 @@ class ShownGroups:
 
 
 def columns_by(rows: Iterable[Row], keys: Sequence[str], names: Sequence[str]) -> dict[Any, Any]:
-    """For each set of keys, an array with a row for each of `names`."""
-    found = defaultdict(list)
-    for row in rows:
-        found[tuple(row[key] for key in keys)].append([row[name] for name in names])
-    return {key: np.array(values).T for key, values in found.items()}
+    """For each run of rows with the same keys, as much as is drawn: a row for each of `names`."""
+    found = {}
+    for key, own in groupby(rows, itemgetter(*keys)):
+        values = np.array([*map(itemgetter(*names), own)])
+        found[key] = values[thinned(len(values))].T.copy()
+    return found
 
 
 def means_by_channel(

@@ -18,7 +18,7 @@ from eegsieve.batch.output.done_log import Entry, Journal
 from eegsieve.batch.output.overview import TRACE_SECONDS, centred
 from eegsieve.batch.output.quality import Quality
 from eegsieve.io.reading import opened
-from eegsieve.recording.events import is_a_finding
+from eegsieve.recording.events import Event, is_a_finding
 from eegsieve.recording.workspace import Workspace
 from eegsieve.report import charts
 from eegsieve.report.charts import MICROVOLTS
@@ -33,16 +33,17 @@ _MOST_POINTS = 2560  # of a trace in that time
 _TRACE_BYTES = 8e6  # the rest of the page takes under 2 MB
 _BYTES_PER_POINT = 2 * 2 * 4 / 3  # two traces of 16 bits, in base 64
 _POINTS_PER_LABEL = 12  # as many bytes as a trace's name and steps take
-_SPACING = 5  # between rows, in root mean squares of the typical channel
+_SPACING = 10  # between rows, in root mean squares of the typical channel
 _MOST_SPECTRA = 256
 _HIGHEST_SHOWN, _DEPTH = 130.0, 80  # Hz, and dB
 _MEMORY = 5e8  # bytes; a longer source is read from disk
 
 
-def _chosen_windows(overlay: Overlay, size: int, most: int, first: int) -> list[int]:
+def _chosen_windows(
+    overlay: Overlay, marks: list[Event], size: int, most: int, first: int
+) -> list[int]:
     """If not all fit: the first, those with the longest episodes, and an even spread."""
     count = -(-overlay.n_times // size)
-    marks = [event for event in overlay.result.events if is_a_finding(event.label)]
     ranks: dict[str, list[int]] = {}
     for event in sorted(marks, key=lambda event: -event.duration):
         middle = (event.onset + event.duration / 2) * overlay.sfreq
@@ -61,14 +62,12 @@ def _traces(overlay: Overlay, states: list[str], spacing: float, moment: float) 
     stride = -(-size // min(_MOST_POINTS, affordable))
     most = max(int(affordable / (size / stride + _POINTS_PER_LABEL)), 1)
     first = min(int(moment * sfreq), overlay.n_times - 1) // size
-    numbers, views = _chosen_windows(overlay, size, most, first), []
+    findings = [event for event in overlay.result.events if is_a_finding(event.label)]
+    numbers, views = _chosen_windows(overlay, findings, size, most, first), []
     for number in numbers:
         before, after = (centred(x[:, ::stride]) for x in overlay.span(number * size, size))
         start, end = number * size / sfreq, (number * size + stride * after.shape[1]) / sfreq
-        events = [
-            e for e in overlay.result.events if e.onset < end and e.onset + e.duration > start
-        ]
-        marks = [event for event in events if is_a_finding(event.label)]
+        marks = [e for e in findings if e.onset < end and e.onset + e.duration > start]
         chart = {"kind": "traces", "names": names, "states": states, "spacing": spacing}
         chart |= {"ends": [start, end], "seconds": min(_SECONDS, overlay.n_times / sfreq)}
         chart |= {"marks": marks, "is_first": number == first}
@@ -142,7 +141,7 @@ def _verdict(entry: Entry, quality: Quality) -> list[str]:
     reason = quality.verdict()[1]
     channels, length = counted(summary["n_channels"], "channel"), duration(summary["seconds"])
     verdict = [f"It has {channels} and {length} at {summary['sfreq']:g} Hz."]
-    verdict.append(f"It needs a look: {reason}." if reason else "It is not flagged.")
+    verdict.append(f"It needs a look ({reason})." if reason else "It is not flagged.")
     if found := [*tally.episodes(), *tally.lasting]:
         verdict.append(f"Cleaning removed {joined(found)}.")
     return verdict

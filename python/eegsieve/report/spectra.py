@@ -96,6 +96,7 @@ def _methods(settings: dict[str, Any], usage: list[groups.Row]) -> list[str]:
         f"{spread(own, ' s')} for {'the whole recording' if name == 'all' else name}"
         for name, own in [*seconds.items()][: groups.MOST_CONDITIONS]
     ]
+    amounts += ["further time for other conditions"] * (len(amounts) < len(seconds))
     window = settings["window"] and " from {:g} to {:g} s after each event".format(
         *settings["window"]
     )

@@ -76,7 +76,7 @@ def test_it_says_what_it_left_out(eeg, tmp_path):
     assert set(remarks["spoilt"]) == {"no clean segment"}
     has_holes = table.drop(columns="remark").isna().any(axis=1)
     assert (has_holes == table["remark"].notna()).all()
-    assert "No segment is free of marks and gaps in: spoilt." in result.files[0].notes
+    assert result.files[0].notes[-1].endswith("free of marks (--skip) and gaps in: spoilt.")
     assert spectra_of(recording, tmp_path, skip=[])[3]["density"][0, 0].max() > 1e4
 
 

@@ -200,7 +200,9 @@ class Spectra(Analysis):
             for label, spans in self._conditions(source, welch.size, notes).items()
         }
         if empty := [label for label, own in conditions.items() if not own.starts]:
-            notes.append(f"No segment is free of marks and gaps in: {listed(empty)}.")
+            notes.append(
+                f"No whole segment is free of marks (--skip) and gaps in: {listed(empty)}."
+            )
 
         seconds = np.array([own.usage for own in conditions.values()]) / sfreq
         weights = np.zeros((len(conditions), len(source.data)))

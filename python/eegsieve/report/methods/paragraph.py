@@ -23,10 +23,15 @@ _REMOVED = {
 _LASTING = {"mains": "mains", "tense muscle": "lasting muscle activity", "heartbeat": "a heartbeat"}
 _TRACES = {"pops": "removed/pop", "muscle": "removed/muscle", "eyes": "removed/eye"}
 _TRACES |= {"tension": _LASTING["tense muscle"], "heart": _LASTING["heartbeat"]}
+_SKIPPED = {name: f"The removal of {words}" for name, words in steps.STAGES.items()}
+_SKIPPED |= {
+    "find_bad_channels": "The search for bad channels",
+    "interpolate_bads": "Interpolation",
+}
 
 
 def spread(values: Sequence[float], noun: str, digits: int = 1) -> str:
-    """Such as "2.5 channels (range 0-7)"."""
+    """Such as "2.5 s (range 0-7)"."""
     low, mean, high = (f"{round(x, digits):g}" for x in (min(values), fmean(values), max(values)))
     return f"{mean}{noun}" + f" (range {low}-{high})" * (low != high)
 
@@ -103,9 +108,7 @@ def _cohort(tally: Tally, document: Mapping[str, Any]) -> str:
 
 def _exceptions(names: set[str], tally: Tally) -> Iterator[str]:
     for name, count in sorted(tally.skipped.items()):
-        what = (
-            f"The removal of {steps.STAGES[name]}" if name in steps.STAGES else f"The step {name}"
-        )
+        what = _SKIPPED.get(name, f"The step {name}")
         yield f"{what} was skipped, wholly or in part, {tally.in_files(count)}."
     for note, count in sorted(tally.notes.items()):
         name, _, change = note.partition(": ")
@@ -117,11 +120,9 @@ def _counts(tally: Tally, names: set[str]) -> Iterator[str]:
     if not any(tally.n_bad) and "find_bad_channels" in names:
         yield "No channel was bad."
     if any(tally.n_bad):
-        mended = f", and {spread(tally.n_interpolated, '')} interpolated"
-        yield (
-            f"On average, {spread(tally.n_bad, ' channels')} per recording were bad"
-            f"{mended * ('interpolate_bads' in names)}."
-        )
+        yield f"On average, the number of bad channels was {spread(tally.n_bad, '')}."
+    if any(tally.n_bad) and "interpolate_bads" in names:
+        yield f"That of interpolated ones was {spread(tally.n_interpolated, '')}."
     if tally.removed:
         yield f"In all, cleaning removed {joined(tally.episodes())}."
     if tally.removed and tally.changed:
