@@ -3,6 +3,7 @@
 import re
 import shlex
 
+import numpy as np
 import pytest
 
 import eegsieve as es
@@ -57,3 +58,16 @@ def test_the_training_tutorial_runs_on_the_motor_imagery(data, tmp_path, monkeyp
     exec(code.replace("n_steps=100", "n_steps=3"), names)
     assert (len(names["trials"]), len(names["scores"])) == (135, 36)
     assert 0.01 < abs(names["network"].front.alpha / 2000 - 1) < 0.2
+
+
+def test_the_results_tutorial_runs_on_the_motor_imagery(data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "motor_imagery").symlink_to(data / "motor_imagery")
+    page, names = (ROOT / "docs/tutorials/results.md").read_text(encoding="utf-8"), {}
+    for line in "".join(re.findall(r"(?ms)^```bash\n(.*?)^```", page)).splitlines():
+        assert cli(*shlex.split(line)[1:]) == 0, line
+    exec("".join(re.findall(r"(?ms)^```py\n(.*?)^```", page)), names)
+    shown = np.array(re.findall(r"\(T\d\) \| (\d+) \| (\d+)", page), float)
+    measured = names["table"].pivot_table("alpha_power", "condition", "channel")[:3]
+    np.testing.assert_allclose(measured, shown, rtol=0.02)
+    assert "Epochs were cut from -0.2 to 0.8 s" in (tmp_path / "evoked/methods.txt").read_text()
