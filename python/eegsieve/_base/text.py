@@ -42,3 +42,8 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     words = [str(item) for item in items]
     more = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + more
+
+
+def as_words(given: Iterable[object] | str) -> list[str]:
+    """One word or several, each once."""
+    return [given] if isinstance(given, str) else list(dict.fromkeys(map(str, given)))

@@ -9,21 +9,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from eegsieve._base.medians import middle_of
+
 N_FOLDS = 5
 FEWEST_TRIALS = 2 * N_FOLDS
-_MOST_FOR_A_NETWORK = 6  # trials, that are sorted by swapping neighbours
 _MARGIN = 1 + 1e-6  # so that the trial which sets the threshold passes it in float32 too
-
-
-def _median(trials: np.ndarray) -> np.ndarray:
-    if len(trials) > _MOST_FOR_A_NETWORK:
-        ordered = np.sort(trials, axis=0)
-    else:  # NumPy's sort would spend its time between the columns
-        ordered = trials.copy()
-        for phase in range(len(trials)):
-            lower, upper = ordered[phase % 2 : -1 : 2], ordered[phase % 2 + 1 :: 2]
-            lower[:], upper[:] = np.minimum(lower, upper), np.maximum(lower, upper)
-    return (ordered[(len(trials) - 1) // 2] + ordered[len(trials) // 2]) / 2
 
 
 def squared_errors(trials: np.ndarray, ranges: np.ndarray) -> np.ndarray:
@@ -36,7 +26,7 @@ def squared_errors(trials: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     for fold in np.array_split(np.arange(len(trials)), N_FOLDS):
         others = order[(order < fold[0]) | (order > fold[-1])]
         sums = trials[others]
-        sums -= _median(trials[fold[0] : fold[-1] + 1])
+        sums -= middle_of(trials[fold[0] : fold[-1] + 1])
         for earlier, later in pairwise(sums):  # NumPy's cumsum is slower
             later += earlier
         by_count = np.einsum("tv,tv->t", sums, sums) / np.arange(1, len(others) + 1) ** 2

@@ -13,7 +13,7 @@ from eegsieve._base import checks
 from eegsieve._base.defaults import ALL_MARKS
 from eegsieve._base.options import PathLike
 from eegsieve._base.signatures import documented
-from eegsieve._base.text import listed
+from eegsieve._base.text import as_words, listed
 from eegsieve.batch.finding.inputs import find_inputs
 from eegsieve.batch.finding.subjects import subject_of, subject_pattern
 from eegsieve.batch.output import manifest
@@ -34,10 +34,6 @@ def _recordings_in(folder: Path, notes: list[str]) -> dict[str, Path]:
     if others := [file["name"] for file in document["files"] if file["status"] != "done"]:
         notes.append(f"These were not cleaned, so they are left out: {listed(others)}.")
     return {file["name"]: folder / file["output"] for file in done}
-
-
-def _words(given: Sequence[str]) -> list[str]:
-    return list(dict.fromkeys([given] if isinstance(given, str) else map(str, given)))
 
 
 @documented()
@@ -121,9 +117,9 @@ class Windows(torch.utils.data.Dataset[tuple[Tensor, int, int]]):
             checks.positive("seconds", seconds),
             None if stride is None else checks.positive("stride", stride),
             checks.number("offset", offset),
-            None if events is None else _words(events),
-            None if channels is None else _words(channels),
-            _words(skip),
+            None if events is None else as_words(events),
+            None if channels is None else as_words(channels),
+            as_words(skip),
         )
         pattern = subject_pattern(subject)
         self.notes: list[str] = []

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eegsieve._base.medians import middle_of
 from eegsieve._base.text import listed
 from eegsieve.backends.packing import survey
 from eegsieve.methods.spatial.stored_reference import find_stored_reference
@@ -158,12 +159,6 @@ def dead_and_reference(
     reference = _stored_reference(whole, shared)
     dead = [compress(whole.ch_names, np.isin(own, _DEAD)) for own in np.array(states, str)]
     return [[name for name in own if name not in reference] for own in dead], reference
-
-
-def middle_of(rows: np.ndarray) -> np.ndarray:
-    """The median of each column. NumPy's own imports its masked arrays, which takes a while."""
-    ordered = np.sort(rows, axis=0)
-    return (ordered[(len(rows) - 1) // 2] + ordered[len(rows) // 2]) / 2
 
 
 def examine(recording: Recording, workspace: Workspace) -> Sizes | None:

@@ -8,6 +8,7 @@ from eegsieve._base import checks
 from eegsieve._base import defaults as d
 from eegsieve._base.options import BulkOptions, PathLike, RunOptions
 from eegsieve._base.signatures import documented
+from eegsieve._base.text import as_words
 from eegsieve.batch.analyses.analysis import NOT_USED, Analysis
 from eegsieve.batch.analyses.cutting import Span
 from eegsieve.batch.finding.inputs import Inputs
@@ -30,10 +31,6 @@ def _span(name: str, value: Any, within: Span | None = None, may_be_a_point: boo
     return start, end
 
 
-def _words(given: Sequence[Any] | str) -> list[str]:
-    return [given] if isinstance(given, str) else list(dict.fromkeys(map(str, given)))
-
-
 def _shared(
     recipe: RecipeLike | None,
     subject: str | None,
@@ -42,11 +39,11 @@ def _shared(
     skip: Sequence[str],
 ) -> tuple[Recipe | None, str | None, str | None, list[str] | None, list[str]]:
     """The fields of an Analysis."""
-    labels = None if events is None else _words(events)
+    labels = None if events is None else as_words(events)
     if labels == []:
         raise ValueError("events is empty. Name some, or leave it out.")
     first = None if recipe is None else Recipe.load(recipe)
-    return first, subject, task, labels, [word for word in _words(skip) if word]
+    return first, subject, task, labels, [word for word in as_words(skip) if word]
 
 
 def _run(
