@@ -18,6 +18,7 @@ class Destination:
     workspace: Workspace
 
     def open(self, text: bool = False) -> IO[Any]:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
         return self.pending.open(self.path, text)
 
     def write_blocks(

@@ -15,6 +15,8 @@ from eegsieve.backends.placing import NO_WORK, Work, on_cpu
 from eegsieve.batch.analyses.curves import Curves, pooled
 from eegsieve.batch.finding.subjects import subject_and_task
 from eegsieve.batch.output import overview
+from eegsieve.batch.output.done_log import Entry
+from eegsieve.batch.output.tables import NumberRows, Rows
 from eegsieve.batch.running.operation import AfterRecipe, Product
 from eegsieve.io.destination import Destination
 from eegsieve.recipes.engine.outcome import Cleaned
@@ -67,6 +69,7 @@ class Analysis(AfterRecipe):
 
     recipe_share: ClassVar[float] = 0.7
     key_columns: ClassVar[Sequence[str]] = ("file", "subject", "task")
+    channel_table: ClassVar[str]  # its rows are packed in the journal
     recipe: Recipe | None
     subject: str | None
     task: str | None
@@ -85,6 +88,12 @@ class Analysis(AfterRecipe):
 
     def keys_of(self, name: str) -> list[str]:
         return [name, *subject_and_task(name, self.subject, self.task)]
+
+    def rows_of(self, entry: Entry) -> Mapping[str, Rows]:
+        return {
+            name: NumberRows.unpacked(rows) if name == self.channel_table else rows
+            for name, rows in entry["rows"].items()
+        }
 
     @abstractmethod
     def measure(self, source: Recording, workspace: Workspace) -> Product:

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
+from eegsieve.batch.output.tables import NumberRows
 from eegsieve.io.destination import Destination
 
 VERSION = 1
@@ -30,7 +32,6 @@ class Curves:
         given |= {} if self.measures is None else {"measures": self.measures}
         arrays = {name: np.asarray(value) for name, value in given.items()}
         fields = [(name, array.dtype, array.shape) for name, array in arrays.items()]
-        destination.path.parent.mkdir(parents=True, exist_ok=True)
         np.save(destination.open(), np.array(tuple(arrays.values()), fields))
 
     @classmethod
@@ -44,9 +45,13 @@ class Curves:
         weights, measures = arrays.pop("weights"), arrays.pop("measures", None)
         return cls(axis, conditions, ch_names, weights, arrays, measures)
 
-    def words(self) -> list[tuple[str, str]]:
-        """The condition and the channel of each row of a table."""
-        return [(condition, name) for condition in self.conditions for name in self.ch_names]
+    def rows(self, remarks: Mapping[str, np.ndarray], values: np.ndarray) -> NumberRows:
+        """For each condition and channel: the first remark that applies, its weight and values."""
+        said = np.select([*remarks.values()], [*remarks], "").ravel().tolist()
+        pairs = product(self.conditions, self.ch_names)
+        words = [(*pair, remark) for pair, remark in zip(pairs, said, strict=True)]
+        numbers = np.column_stack([self.weights.ravel(), values.reshape(len(words), -1)])
+        return NumberRows(words, numbers)
 
 
 def _places(known: dict[str, int], names: Sequence[str]) -> list[int]:

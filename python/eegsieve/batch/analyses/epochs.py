@@ -23,9 +23,8 @@ from eegsieve.batch.analyses.analysis import (
 from eegsieve.batch.analyses.averaging import Averaging
 from eegsieve.batch.analyses.curves import Curves, Pool, standard_error
 from eegsieve.batch.analyses.cutting import Span
-from eegsieve.batch.output.done_log import Entry
 from eegsieve.batch.output.manifest import beside_epochs
-from eegsieve.batch.output.tables import NumberRows, Rows, table_lines
+from eegsieve.batch.output.tables import NumberRows, table_lines
 from eegsieve.batch.running.operation import Product, Tables
 from eegsieve.io.destination import Destination
 from eegsieve.io.formats import fif_epochs
@@ -58,7 +57,6 @@ class _Output(NamedTuple):
         epochs, (averages, moments) = self.epochs, beside_epochs(destination.path)
         if anonymize:
             epochs = replace(epochs, recording=anonymized(epochs.recording))
-        destination.path.parent.mkdir(parents=True, exist_ok=True)
         notes = fif_epochs.write(epochs, destination, averages)
         self.curves.save(replace(destination, path=moments), "times")
         return notes
@@ -69,13 +67,12 @@ def _amplitudes(curves: Curves) -> NumberRows:
     counts, score = curves.weights, curves.means["score"]
     spread = np.sqrt((curves.means["score_square"] - score**2).clip(0))
     errors = spread / np.sqrt(np.where(counts > 1, counts, np.nan))
-    reasons = {"no trial": ~counts.any(axis=1, keepdims=True), BAD_CHANNEL: counts == 0}
-    remarks = np.select([*reasons.values(), counts == 1], [*reasons, "one trial"], "")
-    words = [
-        (*pair, why) for pair, why in zip(curves.words(), remarks.ravel().tolist(), strict=True)
-    ]
-    columns = counts, np.where(counts > 0, score, np.nan), errors
-    return NumberRows(words, np.column_stack([column.ravel() for column in columns]))
+    remarks = {
+        "no trial": ~counts.any(axis=1, keepdims=True),
+        BAD_CHANNEL: counts == 0,
+        "one trial": counts == 1,
+    }
+    return curves.rows(remarks, np.dstack([np.where(counts > 0, score, np.nan), errors]))
 
 
 def _over_channels(errors: np.ndarray) -> float | None:
@@ -106,6 +103,7 @@ def _trial_rows(
 class Epoching(Analysis):
     command: ClassVar[str] = "epochs"
     format: ClassVar[str] = "epochs"
+    channel_table: ClassVar[str] = AMPLITUDES
     window: Span | None
     length: float | None
     baseline: Span | None
@@ -128,10 +126,6 @@ class Epoching(Analysis):
             SUBJECTS: ("subject", "task", *_AMPLITUDE),
             GROUP: ("task", "condition", "channel", "time", *measures),
         }
-
-    def rows_of(self, entry: Entry) -> Mapping[str, Rows]:
-        rows = entry["rows"]
-        return rows and rows | {AMPLITUDES: NumberRows.unpacked(rows[AMPLITUDES])}
 
     def curves_of(self, output: Path) -> Path:
         return beside_epochs(output)[1]

@@ -19,8 +19,7 @@ from eegsieve.batch.analyses.analysis import (
     missing_spans,
 )
 from eegsieve.batch.analyses.curves import Curves, Pool, standard_error
-from eegsieve.batch.output.done_log import Entry
-from eegsieve.batch.output.tables import NumberRows, Rows, table_lines
+from eegsieve.batch.output.tables import NumberRows, table_lines
 from eegsieve.batch.running.operation import Product, Tables
 from eegsieve.io.destination import Destination
 from eegsieve.metrics._aperiodic import FEWEST_BINS, bins_within, fit_spectra
@@ -50,25 +49,17 @@ class _Output(NamedTuple):
         return []
 
 
-def _remarks(weights: np.ndarray, measures: np.ndarray) -> np.ndarray:
-    """Why a row has empty cells."""
-    peak, slope = (measures[..., _FITTED.index(n) - len(_FITTED)] for n in _FITTED[:3:2])
-    reasons = {
-        "no clean segment": ~weights.any(axis=1, keepdims=True),
-        BAD_CHANNEL: weights == 0,
-        "no power to fit": np.isnan(slope),
-        "no alpha peak": np.isnan(peak),
-    }
-    return np.select([*reasons.values()], [*reasons], "")
-
-
 def _rows(curves: Curves) -> NumberRows:
     measures = curves.measures
     assert measures is not None, "they have not been measured"
-    remarks = _remarks(curves.weights, measures).ravel().tolist()
-    words = [(*pair, remark) for pair, remark in zip(curves.words(), remarks, strict=True)]
-    numbers = np.column_stack([curves.weights.ravel(), measures.reshape(len(words), -1)])
-    return NumberRows(words, numbers)
+    fitted = dict(zip(_FITTED, np.moveaxis(measures[..., -len(_FITTED) :], 2, 0), strict=True))
+    remarks = {
+        "no clean segment": ~curves.weights.any(axis=1, keepdims=True),
+        BAD_CHANNEL: curves.weights == 0,
+        "no power to fit": np.isnan(fitted["aperiodic_slope"]),
+        "no alpha peak": np.isnan(fitted["alpha_peak_hz"]),
+    }
+    return curves.rows(remarks, measures)
 
 
 def _over_channels(curves: Curves) -> Curves:
@@ -84,6 +75,7 @@ def _over_channels(curves: Curves) -> Curves:
 class Spectra(Analysis):
     command: ClassVar[str] = "spectra"
     format: ClassVar[str] = "spectra"
+    channel_table: ClassVar[str] = SPECTRA
     window: tuple[float, float] | None
     segment: float
     bands: Mapping[str, tuple[float, float]]
@@ -104,10 +96,6 @@ class Spectra(Analysis):
             SUBJECTS: ("subject", "task", *self._columns),
             GROUP: ("task", "condition", "frequency", "n_subjects", "mean_db", "standard_error_db"),
         }
-
-    def rows_of(self, entry: Entry) -> Mapping[str, Rows]:
-        rows = entry["rows"]
-        return rows and rows | {SPECTRA: NumberRows.unpacked(rows[SPECTRA])}
 
     def _conditions(
         self, source: Recording, size: int, notes: list[str]
