@@ -128,12 +128,8 @@ def _execute(
     progress(n_done, total)
     ledger.save_manifest()
     try:
-        if tasks:  # summaries of an earlier state must not pass for this one's
-            texts = [manifest.METHODS] * manifest.has_our_methods(job.folder)
-            pages = [manifest.page_of(task.output) for task in tasks]
-            pages *= (job.folder / manifest.PAGES).is_dir()
-            for name in (manifest.REPORT, *texts, *pages, *ledger.header["tables"]):
-                (job.folder / name).unlink(missing_ok=True)
+        if tasks:
+            folder.discard_summaries(job.folder, ledger.header["tables"], [t.output for t in tasks])
             if client is None:
                 local.run_here(job, tasks, record, within_file)
             else:

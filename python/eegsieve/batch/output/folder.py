@@ -95,6 +95,17 @@ def discard_results(folder: Path) -> None:
         path.unlink(missing_ok=True)
 
 
+def discard_summaries(folder: Path, tables: Iterable[str], outputs: Iterable[str]) -> None:
+    """Before these outputs are made, so that nothing of an earlier state passes for the new one."""
+    names = [manifest.REPORT, *tables]
+    if manifest.has_our_methods(folder):
+        names.append(manifest.METHODS)
+    if (folder / manifest.PAGES).is_dir():
+        names += map(manifest.page_of, outputs)
+    for name in names:
+        (folder / name).unlink(missing_ok=True)
+
+
 def check_inputs_are_there(folder: Path, found: Found) -> None:
     """Refuses to discard results that could not be made again."""
     earlier = manifest.load(folder) or {"files": []}
