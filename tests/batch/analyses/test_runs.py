@@ -103,6 +103,7 @@ def test_groups_mix_rates(rates, tmp_path):
         ("sub-1_ses-2_task-a_eeg_raw.fif", (None, r"ses-\w+-a"), ("sub-1", "ses-2_task-a")),
         ("open/s1.edf", (None, None), ("open/s1.edf", "open")),
         ("anna/run1.edf", ("^[^/]+", None), ("anna", "all")),
+        ("rest.edf", (r"\d*", None), ("", "all")),
         ("S001R04.edf", (r"S(\d+)", r"R\d+"), ("001", "R04")),
     ],
 )

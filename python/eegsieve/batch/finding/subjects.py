@@ -32,10 +32,9 @@ def subject_pattern(text: str | None, argument: str = "subject") -> re.Pattern[s
 
 
 def _matched(name: str, pattern: re.Pattern[str], argument: str) -> str:
-    match = pattern.search(name)
-    if not match or not (found := match[1 if pattern.groups else 0]):
+    if not (match := pattern.search(name)):
         raise ValueError(f"The {argument} pattern {pattern.pattern!r} does not match {name}.")
-    return found
+    return match[1 if pattern.groups else 0] or ""
 
 
 def subject_of(name: str, pattern: re.Pattern[str] | None, has_tasks: bool = False) -> str:
