@@ -44,7 +44,7 @@ def marked_spans(recording: Recording, skip: Sequence[str], wanted: Collection[s
     return np.array(spans, dtype=int).reshape(-1, 2)
 
 
-def _overlap(firsts: np.ndarray, size: int, spans: Any) -> np.ndarray:
+def overlap(firsts: np.ndarray, size: int, spans: Any) -> np.ndarray:
     """A span of no length counts if it lies strictly inside."""
     begins, ends = np.reshape(spans, (-1, 2)).T
     n_begun = np.searchsorted(np.sort(begins), firsts + size)
@@ -61,7 +61,7 @@ def faults_of(
     faults = np.full(len(firsts), "", dtype=object)
     faults[(firsts < 0) | (firsts + size > recording.n_times)] = BEYOND
     for why, spans in {GAP: np.repeat(recording.gaps, 2), **avoided}.items():
-        faults[(faults == "") & _overlap(firsts, size, spans)] = why
+        faults[(faults == "") & overlap(firsts, size, spans)] = why
     return faults
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from eegsieve.methods.filters.resampling import resample
 from eegsieve.metrics._spectral import Welch
 from eegsieve.recording.core import Recording
-from eegsieve.recording.events import span_of
+from eegsieve.recording.faults import marked_spans, overlap, usable
 
 _SEGMENT_SECONDS = 2.0
 _MOST_SEGMENTS = 120  # that are looked at for one purpose
@@ -30,6 +30,16 @@ class Pattern(NamedTuple):
     kind: str
     share: float  # of that kind's power
     field: np.ndarray  # in microvolts RMS, with a sign
+
+
+def _main_patterns(kind: str, covariance: np.ndarray, least: float) -> Iterator[Pattern]:
+    """The principal components that reach so many microvolts."""
+    powers, fields = np.linalg.eigh(covariance)
+    for rank, index in enumerate(np.argsort(-powers)[:_MOST_PATTERNS]):
+        field = fields[:, index] * np.sqrt(max(powers[index], 0))
+        largest = field[abs(field).argmax()]
+        if abs(largest) > least and (not rank or powers[index] > _LEAST_SHARE * powers.sum()):
+            yield Pattern(kind, powers[index] / powers.sum(), field * np.sign(largest))
 
 
 class Overlay:
@@ -64,18 +74,18 @@ class Overlay:
         before[self._is_shared] = self._before(start, after.shape[1])
         return before, after
 
-    def _spectra(self, starts: Sequence[int]) -> Iterator[np.ndarray]:
+    def _spectra(self, starts: np.ndarray) -> Iterator[np.ndarray]:
         """Of up to so many segments, each (2, n_channels, n_frequencies): before and after."""
         for start in starts[:: -(-len(starts) // _MOST_SEGMENTS) or 1]:
             x = np.array(self.span(start, self.size))
             x = np.nan_to_num(x - x.mean(axis=2, keepdims=True))
             yield np.fft.rfft(x * self.welch.window) * np.sqrt(self.welch.gains)
 
-    def _starts(self) -> list[int]:
+    def _starts(self) -> np.ndarray:
         """Of the segments that cross no gap, or of all if there is none."""
         starts = np.arange(0, self.n_times - self.size + 1, self.size)
-        before, within = (np.searchsorted(self.result.gaps, starts + n) for n in (1, self.size))
-        return starts[before == within].tolist() or starts.tolist()
+        is_whole = usable(self.result, starts, self.size, {})[0]
+        return starts[is_whole] if is_whole.any() else starts
 
     def densities(self) -> np.ndarray:
         """(3, n_channels, n_frequencies): before, after, and of what was removed."""
@@ -84,36 +94,33 @@ class Overlay:
             total, count = total + abs(np.array([before, after, before - after])) ** 2, count + 1
         return total / count
 
-    def _patterns(
-        self, kind: str, starts: Sequence[int], bins: np.ndarray, rows: np.ndarray, least: float
-    ) -> Iterator[Pattern]:
-        """The principal components of what was removed from these rows at these frequencies."""
-        covariance, count = np.zeros((len(rows), len(rows))), 0
+    def _covariances(
+        self, starts: np.ndarray, bands: Sequence[np.ndarray], rows: np.ndarray
+    ) -> np.ndarray:
+        """Of what was removed from these rows, within each mask of frequencies."""
+        sums, count = np.zeros((len(bands), len(rows), len(rows))), 0
         for before, after in self._spectra(starts):
-            removed = (before - after)[rows][:, bins]
-            covariance, count = covariance + (removed @ removed.conj().T).real, count + 1
-        powers, fields = np.linalg.eigh(covariance * self.welch.frequencies[1] / max(count, 1))
-        for rank, index in enumerate(np.argsort(-powers)[:_MOST_PATTERNS]):
-            field = fields[:, index] * np.sqrt(max(powers[index], 0))
-            largest = field[abs(field).argmax()]
-            if abs(largest) > least and (not rank or powers[index] > _LEAST_SHARE * powers.sum()):
-                yield Pattern(kind, powers[index] / powers.sum(), field * np.sign(largest))
+            removed = (before - after)[rows]
+            for own, bins in zip(sums, bands, strict=True):
+                own += (removed[:, bins] @ removed[:, bins].conj().T).real
+            count += 1
+        return sums * self.welch.frequencies[1] / max(count, 1)
 
     def patterns(self, rows: np.ndarray, usual_size: float) -> Iterator[Pattern]:
         """Of each kind of episode, and then of what was removed between the episodes."""
         frequencies, least = self.welch.frequencies, _LEAST_SIZE * usual_size
         lines = np.multiply.outer(_MAINS, np.arange(1, frequencies[-1] // _MAINS[0] + 1)).ravel()
         is_mains = (abs(frequencies[:, None] - lines) <= _LINE_WIDTH).any(axis=1)
-        quiet = np.array(self._starts())
         for label, (kind, low, high) in _EPISODES.items():
-            spans = [span_of(e, self.sfreq) for e in self.result.events if e.label == label]
-            middles = np.array([(begin + end) // 2 for begin, end in spans], dtype=int)
-            starts = (middles - self.size // 2).clip(0, self.n_times - self.size).tolist()
+            middles = marked_spans(self.result, [label], ()).sum(axis=1) // 2
+            starts = (middles - self.size // 2).clip(0, self.n_times - self.size)
             bins = (frequencies >= low) & (frequencies <= high) & ~is_mains
-            yield from self._patterns(kind, starts, bins, rows, least)
-            for begin, end in spans:
-                quiet = quiet[(quiet + self.size <= begin) | (quiet >= end)]
+            [covariance] = self._covariances(starts, [bins], rows)
+            yield from _main_patterns(kind, covariance, least)
+        starts, episodes = self._starts(), marked_spans(self.result, [*_EPISODES], ())
+        quiet = starts[~overlap(starts, self.size, episodes)]
         rest = {"Drift": frequencies < _SLOWEST, "Mains": is_mains}
         rest["The rest"] = ~(rest["Drift"] | is_mains)
-        for kind, bins in rest.items():
-            yield from self._patterns(kind, quiet.tolist(), bins, rows, least)
+        covariances = self._covariances(quiet, [*rest.values()], rows)
+        for kind, covariance in zip(rest, covariances, strict=True):
+            yield from _main_patterns(kind, covariance, least)
