@@ -8,9 +8,9 @@ import numpy as np
 
 from eegsieve.batch.output.overview import packed
 from eegsieve.report import head
+from eegsieve.report.parts import MICROVOLTS
 
 Chart = dict[str, Any]
-MICROVOLTS = "\u00b5V"
 DECIBELS = f"Power (dB re 1 {MICROVOLTS}\u00b2/Hz)"
 _MOST_POINTS = 300  # of a curve
 _MISSING = -(2**15)  # among a trace's whole numbers

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from eegsieve.metrics import BANDS
+from eegsieve.report.parts import MICROVOLTS
 
-MICROVOLTS = "\u00b5V"
 _SHOWN_POWER = 0.995
 _HEADROOM = 1.2
 _COLOUR_RANGE = 40  # dB

@@ -11,10 +11,9 @@ from eegsieve.batch.analyses.analysis import SUBJECTS
 from eegsieve.batch.analyses.epochs import GROUP, REASONS, TOO_LARGE, TRIALS
 from eegsieve.methods.spatial.electrodes import channels_like
 from eegsieve.report import charts, groups
-from eegsieve.report.charts import MICROVOLTS
 from eegsieve.report.cohort import rows_in, scope, survey
 from eegsieve.report.methods.paragraph import preparation, spread
-from eegsieve.report.parts import Report, Section, counted, joined
+from eegsieve.report.parts import MICROVOLTS, Report, Section, counted, joined
 
 _FIRST_SHOWN = ("Fz", "Cz", "Pz", "Oz")
 _MOST_CURVES = 1500  # they take up to 5 MB

@@ -41,7 +41,7 @@ class ShownGroups:
         return text * self._has_hidden
 
     def title(self, task: str, *rest: str) -> str:
-        """A task is named if there is more than one, or nothing else to say."""
+        """The task is left out if all files are one group."""
         is_named = len(self._tasks) > 1 or task != "all"
         return ", ".join([*[task] * is_named, *rest]) or "All files"
 

@@ -21,11 +21,10 @@ from eegsieve.io.reading import opened
 from eegsieve.recording.events import Event, is_a_finding
 from eegsieve.recording.workspace import Workspace
 from eegsieve.report import charts
-from eegsieve.report.charts import MICROVOLTS
 from eegsieve.report.html import write_page
 from eegsieve.report.methods.paragraph import Tally
 from eegsieve.report.page import load_manifest
-from eegsieve.report.parts import Section, counted, duration, joined
+from eegsieve.report.parts import MICROVOLTS, Section, counted, duration, joined
 from eegsieve.report.removed import Overlay
 
 _SECONDS = 10.0  # that are drawn at once

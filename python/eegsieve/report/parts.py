@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_ROWS = 40
+MICROVOLTS = "\u00b5V"
 
 
 def shown(value: Any) -> str:

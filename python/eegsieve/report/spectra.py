@@ -12,7 +12,7 @@ from eegsieve.metrics._aperiodic import SEARCH
 from eegsieve.report import charts, groups
 from eegsieve.report.cohort import rows_in, scope, survey
 from eegsieve.report.methods.paragraph import preparation, spread
-from eegsieve.report.parts import Report, Section, joined
+from eegsieve.report.parts import MICROVOLTS, Report, Section, joined
 
 _HIGHEST_SHOWN = 70.0  # Hz, unless a band goes further
 _DEPTH = 60  # dB
@@ -43,7 +43,7 @@ def _maps(
     folder: Path, bands: list[str], positions: dict[str, Any], shown: groups.ShownGroups
 ) -> tuple[Section, Section]:
     """And the table of the same means, over the channels too."""
-    measures = {f"{band}_power": (band, f"{charts.MICROVOLTS}\u00b2") for band in bands}
+    measures = {f"{band}_power": (band, f"{MICROVOLTS}\u00b2") for band in bands}
     measures |= {f"{band}_relative": (f"{band}, relative", "") for band in bands} | _FITTED
     means = groups.means_by_channel(filter(shown.admits, rows_in(folder, SUBJECTS)), [*measures])
     means = {group: own for group, own in means.items() if any(own)}

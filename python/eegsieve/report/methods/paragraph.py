@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any
@@ -36,8 +36,8 @@ def spread(values: Sequence[float], noun: str, digits: int = 1) -> str:
     return f"{mean}{noun}" + f" (range {low}-{high})" * (low != high)
 
 
-def _extent(values: Iterable[float]) -> str:
-    low, *_, high = sorted([*values] * 2)
+def _extent(values: Collection[float]) -> str:
+    low, high = min(values), max(values)
     return f"{low:g}" if low == high else f"{low:g}-{high:g}"
 
 
