@@ -129,6 +129,9 @@ inline double reduce(Vec v, Combine combine) {
   return lanes[0];
 }
 
+inline double first_lane(Vec v) {
+  return reduce(v, [](double a, double) { return a; });
+}
 inline double lane_sum(Vec v) {
   return reduce(v, [](double a, double b) { return a + b; });
 }
@@ -173,6 +176,43 @@ inline uint64_t lanes_greater(Vec a, Vec b) {
   for (size_t i = 0; i < kLanes; ++i) bits |= uint64_t(left[i] > right[i]) << i;
   return bits;
 #endif
+}
+
+// Bit i tells of the step from value i to the next, for 64 steps.
+struct Steps {
+  uint64_t falling = 0;
+  uint64_t level = 0;
+};
+
+inline Steps steps_of_word(const double* values) {
+  Steps steps;
+#if defined(__GNUC__) && defined(__AVX2__) && !defined(__AVX512F__)
+  // A step's upper half tells its sign and whether it is 0, also when it is saturated to a byte.
+  // Adding 0 turns -0 into 0.
+  const auto step = [&](size_t i) { return __m256(load(values + i + 1) - load(values + i) + 0.0); };
+  const auto eight = [&](size_t i) {
+    return __m256i(_mm256_shuffle_ps(step(i), step(i + 4), 0xdd));
+  };
+  const auto sixteen = [&](size_t i) { return _mm256_packs_epi32(eight(i), eight(i + 8)); };
+  // Packing works within each half of a register, which leaves the pairs of steps out of order.
+  const __m256i order = _mm256_setr_epi8(0, 1, 8, 9, 2, 3, 10, 11, 4, 5, 12, 13, 6, 7, 14, 15, 0, 1,
+                                         8, 9, 2, 3, 10, 11, 4, 5, 12, 13, 6, 7, 14, 15);
+  for (size_t i = 0; i < 64; i += 32) {
+    const __m256i packed = _mm256_packs_epi16(sixteen(i), sixteen(i + 16));
+    const __m256i bytes = _mm256_shuffle_epi8(_mm256_permute4x64_epi64(packed, 0xd8), order);
+    const __m256i is_zero = _mm256_cmpeq_epi8(bytes, _mm256_setzero_si256());
+    steps.falling |= uint64_t(unsigned(_mm256_movemask_epi8(bytes))) << i;
+    steps.level |= uint64_t(unsigned(_mm256_movemask_epi8(is_zero))) << i;
+  }
+#else
+  uint64_t rising = 0;
+  for (size_t i = 0; i < 64; i += kLanes) {
+    rising |= lanes_greater(load(values + i + 1), load(values + i)) << i;
+    steps.falling |= lanes_greater(load(values + i), load(values + i + 1)) << i;
+  }
+  steps.level = ~(rising | steps.falling);
+#endif
+  return steps;
 }
 
 inline size_t count_bits(uint64_t bits) { return std::bitset<64>(bits).count(); }

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <mutex>
 
-#include "kernels/emd/envelope.hpp"
+#include "kernels/emd/mean_envelope.hpp"
 #include "support/threads.hpp"
 
 namespace eegsieve {
@@ -35,7 +35,7 @@ class Sifter {
     scale(rest_, 1 / unit);
     for (size_t k = 0; k < options_.max_imfs; ++k) {
       const auto [bottom, top] = range(rest_);
-      extrema_.find(rest_, n_);
+      extrema_.find(rest_);
       if (top - bottom <= kRoundingLevel || !extrema_.can_be_sifted()) break;
       std::copy_n(&rest_[0], n_, &mode_[0]);
       const Sifting sifting = sift();
@@ -51,15 +51,11 @@ class Sifter {
     Sifting sifting;
     while (sifting.n_sifts < options_.max_sifts) {
       ++sifting.n_sifts;
-      above_.place_knots(mode_, extrema_.maxima, 1);
-      below_.place_knots(mode_, extrema_.minima, -1);
-      Envelope::solve(above_, below_);
-      above_.evaluate(upper_);
-      below_.evaluate(lower_);
+      mean_.subtract(mode_, extrema_, sifted_);
       sifting.converged = options_.tol > 0 && crosses_between_extrema() && mean_is_small();
       if (sifting.converged) break;
-      subtract_mean();
-      extrema_.find(mode_, n_);
+      std::swap(mode_, sifted_);
+      extrema_.find(mode_);
       if (!extrema_.can_be_sifted()) {
         sifting.converged = crosses_between_extrema();
         break;
@@ -69,28 +65,17 @@ class Sifter {
     return sifting;
   }
 
-  void subtract_mean() {
-    double* const mode = mode_;
-    const double* const upper = upper_;
-    const double* const lower = lower_;
-    for (size_t t = 0, n = n_; t < n; t += kLanes)
-      store(mode + t, load(mode + t) - 0.5 * (load(upper + t) + load(lower + t)));
-  }
-
   bool crosses_between_extrema() const {
-    const double* const h = mode_;
-    Index crossings = 0;
-    for (size_t t = 1; t < n_; ++t) crossings += (h[t - 1] < 0) != (h[t] < 0);
-    return std::abs(crossings - Index(extrema_.size())) <= 1;
+    return std::abs(Index(extrema_.n_crossings(mode_)) - Index(extrema_.size())) <= 1;
   }
 
   bool mean_is_small() {
-    for (double* values : {&mode_[0], &upper_[0], &lower_[0]}) store(values + n_, Vec{});
+    for (double* values : {&mode_[0], &sifted_[0]}) store(values + n_, Vec{});
     Vec mean_energy{};
     Vec energy{};
     for (size_t t = 0; t < n_; t += kLanes) {
-      const Vec mean = 0.5 * (load(upper_ + t) + load(lower_ + t));
       const Vec h = load(mode_ + t);
+      const Vec mean = h - load(sifted_ + t);
       mean_energy += mean * mean;
       energy += h * h;
     }
@@ -116,11 +101,9 @@ class Sifter {
   EmdOptions options_;
   Buffer rest_{n_};
   Buffer mode_{n_};
-  Buffer upper_{n_};
-  Buffer lower_{n_};
+  Buffer sifted_{n_};
   Extrema extrema_{n_};
-  Envelope above_{n_};
-  Envelope below_{n_};
+  MeanEnvelope mean_{n_};
 };
 
 // Adding and then subtracting this rounds a value to a grid on which the sum of all trials is

@@ -1,37 +1,42 @@
 // A natural cubic spline through a signal's maxima or minima.
 #pragma once
 
-#include "kernels/emd/extrema.hpp"
+#include "kernels/emd/cubic.hpp"
+#include "kernels/emd/knots.hpp"
 
 namespace eegsieve {
 
 class Envelope {
  public:
-  // For signals of `n` samples.
-  explicit Envelope(size_t n) : n_(n) {}
+  explicit Envelope(size_t most_extrema) : capacity_(most_extrema + 2 * kMostEndKnots) {}
 
-  // There must be an extremum. Two are mirrored about each end, and the end sample joins them if it
-  // lies outside. `sign` is 1 for the upper envelope and -1 for the lower.
-  void place_knots(const double* h, const Places& extrema, double sign) {
-    const size_t count = extrema.size();
-    const size_t mirrored = std::min(kMirrored, count);
-    reserve(count + 2 * (kMirrored + 1));
+  // Takes every other extremum from `first` until `end`, of which there must be one.
+  void place_knots(const double* h, const Extrema& extrema, size_t first, size_t end) {
     double* const time = time_;
     double* const value = value_;
+    const Index* const places = extrema.places();
     size_t size = 0;
-    const auto add = [&](Index t, Index from) {
+    const auto add = [&](Index t, Index sample) {
       time[size] = t;
-      value[size++] = h[from];
+      value[size++] = h[sample];
     };
-    for (size_t i = mirrored; i-- > 0;) add(-extrema[i], extrema[i]);
-    if (sign * h[0] > sign * h[extrema[0]]) add(0, 0);
-    for (size_t i = 0; i < count; ++i) add(extrema[i], extrema[i]);
-    if (sign * h[n_ - 1] > sign * h[extrema[count - 1]]) add(n_ - 1, n_ - 1);
-    for (size_t i = count; i-- > count - mirrored;) add(2 * (n_ - 1) - extrema[i], extrema[i]);
+    if (first < 2) add_knots_before(h, extrema, first, add);
+    first_own_ = size;
+    size_t i = first;
+    for (; i < end; i += 2) add(places[i], places[i]);
+    if (end == extrema.size()) add_knots_after(h, extrema, i - 2, add);
     size_ = size;
-    first_piece_ = mirrored - 1;
-    end_piece_ = size - mirrored;
-    for (size_t i = 0; i < kLanes; ++i) time[size + i] = time[size - 1] + i + 1;  // no 0 / 0
+    for (i = 0; i < kLanes; ++i) time[size + i] = time[size - 1] + i + 1;  // no 0 / 0
+  }
+
+  // The knot of extremum `first`.
+  size_t first_own() const { return first_own_; }
+
+  // These give a knot in each lane, from `knot` on. The pieces need solve().
+  Vec times(size_t knot) const { return load(time_ + knot); }
+  Cubic pieces(size_t knot) const {
+    return spline_piece(load(value_ + knot), load(slope_ + knot), load(curve_ + knot),
+                        load(curve_ + knot + 1), load(width_ + knot), load(per_width_ + knot));
   }
 
   // Solves the tridiagonal systems for half the second derivatives. Each step of an elimination
@@ -54,26 +59,7 @@ class Envelope {
     }
   }
 
-  // Writes the n samples, and up to kSlack values beyond them.
-  void evaluate(double* out) {
-    find_coefficients();
-    const size_t usual_width = n_ / (end_piece_ - first_piece_);
-    const size_t usual_vectors = usual_width / kLanes;
-    if (3 * usual_width <= 2 * kLanes)
-      write_pieces<1>(out);
-    else if (usual_vectors < 2)
-      write_pieces<2>(out);
-    else if (usual_vectors < 3)
-      write_pieces<3>(out);
-    else if (usual_vectors < 5)
-      write_pieces<5>(out);
-    else
-      write_pieces<8>(out);
-  }
-
  private:
-  static constexpr size_t kMirrored = 2;
-
   // Row i, once eliminated: curve[i] + factor * curve[the next toward the middle] = value.
   struct Reduced {
     double factor = 0;
@@ -83,13 +69,6 @@ class Envelope {
     Reduced left;
     Reduced right;
   };
-
-  void reserve(size_t n_knots) {
-    if (n_knots <= capacity_) return;
-    capacity_ = n_knots + n_knots / 4;
-    for (Buffer* column : {&time_, &value_, &width_, &per_width_, &slope_, &curve_, &factor_})
-      *column = Buffer(capacity_);
-  }
 
   void find_slopes() {
     const double* const time = time_;
@@ -147,64 +126,16 @@ class Envelope {
     curve_[mirror] = ends.right.value;
   }
 
-  // Turns `slope_` into each piece's linear coefficient, and `factor_` into its cubic one.
-  void find_coefficients() {
-    constexpr double kThird = 1.0 / 3;
-    for (size_t i = 0, n = size_ - 1; i < n; i += kLanes) {
-      const Vec curve = load(curve_ + i);
-      const Vec next = load(curve_ + i + 1);
-      store(slope_ + i, load(slope_ + i) - load(width_ + i) * (2 * curve + next) * kThird);
-      store(factor_ + i, (next - curve) * load(per_width_ + i) * kThird);
-    }
-  }
-
-  // Writes a piece from `begin`, where the times since its knot are `since`, to `end` or beyond.
-  // The next piece overwrites what runs over. With the right number of vectors most pieces take one
-  // round, which the CPU predicts.
-  template <size_t Vectors>
-  static void write_piece(const Vec (&cubic)[4], Vec since, double* begin, const double* end) {
-    static_assert(Vectors * kLanes <= kSlack);
-    const auto write_round = [&] {
-      for (size_t w = 0; w < Vectors; ++w) {
-        const Vec s = since + double(w * kLanes);
-        store(begin + w * kLanes, cubic[0] + s * (cubic[1] + s * (cubic[2] + s * cubic[3])));
-      }
-      begin += Vectors * kLanes;
-    };
-    write_round();
-    while (begin < end) {
-      since += double(Vectors * kLanes);
-      write_round();
-    }
-  }
-
-  template <size_t Vectors>
-  void write_pieces(double* out) const {
-    const double* const time = time_;
-    const double* const columns[4] = {value_, slope_, curve_, factor_};
-    const auto write = [&](size_t i, Vec since, Index begin, Index end) {
-      const Vec cubic[4] = {splat(columns[0][i]), splat(columns[1][i]), splat(columns[2][i]),
-                            splat(columns[3][i])};
-      write_piece<Vectors>(cubic, since, out + begin, out + end);
-    };
-    // The first piece begins before the signal, and the last ends after it.
-    const size_t last = end_piece_ - 1;
-    Index begin = Index(time[first_piece_ + 1]);
-    write(first_piece_, lane_numbers() - time[first_piece_], 0, begin);
-    for (size_t i = first_piece_ + 1; i < last; ++i) {
-      const Index end = Index(time[i + 1]);
-      write(i, lane_numbers(), begin, end);
-      begin = end;
-    }
-    write(last, lane_numbers(), begin, n_);
-  }
-
-  Index n_;
+  size_t capacity_;
   size_t size_ = 0;
-  size_t capacity_ = 0;
-  size_t first_piece_ = 0;  // the pieces that hold samples
-  size_t end_piece_ = 0;
-  Buffer time_, value_, width_, per_width_, slope_, curve_, factor_;
+  size_t first_own_ = 0;
+  Buffer time_{capacity_};
+  Buffer value_{capacity_};
+  Buffer width_{capacity_};
+  Buffer per_width_{capacity_};
+  Buffer slope_{capacity_};
+  Buffer curve_{capacity_};
+  Buffer factor_{capacity_};
 };
 
 }  // namespace eegsieve
