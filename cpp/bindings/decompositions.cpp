@@ -76,7 +76,9 @@ struct Imfs {
       : imfs(py::module_::import("numpy").attr("zeros")(
             py::make_tuple(in.count * max_imfs, in.length), type)),
         n_sifts(zeros<int64_t>({in.count, max_imfs})),
-        unconverged(zeros<bool>({in.count, max_imfs})) {}
+        unconverged(zeros<bool>({in.count, max_imfs})) {
+    require(in.length <= kLongestSifted, "x has too many samples for EMD. Cut it into pieces.");
+  }
 
   EmdOutput views() {
     EmdOutput out;

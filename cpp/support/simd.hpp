@@ -178,7 +178,7 @@ inline uint64_t lanes_greater(Vec a, Vec b) {
 #endif
 }
 
-// Bit i tells of the step from value i to the next, for 64 steps.
+// Bit i tells of the step from value i to the next, for 64 steps. No value may be -0.
 struct Steps {
   uint64_t falling = 0;
   uint64_t level = 0;
@@ -188,8 +188,7 @@ inline Steps steps_of_word(const double* values) {
   Steps steps;
 #if defined(__GNUC__) && defined(__AVX2__) && !defined(__AVX512F__)
   // A step's upper half tells its sign and whether it is 0, also when it is saturated to a byte.
-  // Adding 0 turns -0 into 0.
-  const auto step = [&](size_t i) { return __m256(load(values + i + 1) - load(values + i) + 0.0); };
+  const auto step = [&](size_t i) { return __m256(load(values + i + 1) - load(values + i)); };
   const auto eight = [&](size_t i) {
     return __m256i(_mm256_shuffle_ps(step(i), step(i + 4), 0xdd));
   };
@@ -213,6 +212,15 @@ inline Steps steps_of_word(const double* values) {
   steps.level = ~(rising | steps.falling);
 #endif
   return steps;
+}
+
+inline void add_to_eight(const int32_t* from, int32_t term, int32_t* to) {
+#if defined(__GNUC__)
+  using Eight = int32_t __attribute__((vector_size(32), aligned(4), may_alias));
+  *reinterpret_cast<Eight*>(to) = *reinterpret_cast<const Eight*>(from) + term;
+#else
+  for (size_t i = 0; i < 8; ++i) to[i] = from[i] + term;
+#endif
 }
 
 inline size_t count_bits(uint64_t bits) { return std::bitset<64>(bits).count(); }

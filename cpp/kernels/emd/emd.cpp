@@ -4,19 +4,20 @@
 #include <mutex>
 
 #include "kernels/emd/mean_envelope.hpp"
+#include "kernels/emd/sifting.hpp"
 #include "support/threads.hpp"
 
 namespace eegsieve {
 namespace {
 
-constexpr double kRoundingLevel = 1e-11;  // of the peak: a remainder this flat holds no mode
 constexpr size_t kSiftsPerCheckpoint = 16;
 constexpr double kWorkPerSample = 300;
 
-struct Sifting {
-  size_t n_sifts = 0;  // the pairs of envelopes that were built
-  bool converged = false;
-};
+// A riding wave is a pair of extrema with no zero crossing between them. Sifting thins them out
+// ever more slowly, so a long signal always has one somewhere. Beyond this length, this share of
+// the further extrema may lack a crossing.
+constexpr double kStrictLength = 200'000;
+constexpr double kRidingShare = 0.002;
 
 class Sifter {
  public:
@@ -28,34 +29,30 @@ class Sifter {
   // Calls take(k, imf, sifting) for each IMF, fastest first.
   template <class Take>
   void decompose(Take take) {
-    const auto [low, high] = range(rest_);
-    // A power of two scales exactly, and keeps the energies from overflowing.
-    const double peak = std::max(-low, high);
-    const double unit = peak > 0 ? std::exp2(std::logb(peak)) : 1;
-    scale(rest_, 1 / unit);
-    for (size_t k = 0; k < options_.max_imfs; ++k) {
-      const auto [bottom, top] = range(rest_);
+    const double unit = normalise(rest_, n_);
+    for (size_t k = 0; k < options_.max_imfs && !is_flat(rest_, n_); ++k) {
       extrema_.find(rest_);
-      if (top - bottom <= kRoundingLevel || !extrema_.can_be_sifted()) break;
-      std::copy_n(&rest_[0], n_, &mode_[0]);
+      if (!extrema_.can_be_sifted()) break;
       const Sifting sifting = sift();
-      for (size_t t = 0; t < n_; ++t) rest_[t] -= mode_[t];
-      scale(mode_, unit);
-      take(k, &mode_[0], sifting);
+      peel_off(mode_, unit, n_, rest_, sifted_);
+      take(k, &sifted_[0], sifting);
     }
-    scale(rest_, unit);
+    for (size_t t = 0; t < n_; ++t) rest_[t] *= unit;
   }
 
  private:
   Sifting sift() {
     Sifting sifting;
+    mode_ = rest_;
     while (sifting.n_sifts < options_.max_sifts) {
       ++sifting.n_sifts;
-      mean_.subtract(mode_, extrema_, sifted_);
-      sifting.converged = options_.tol > 0 && crosses_between_extrema() && mean_is_small();
+      const bool may_end = options_.tol > 0 && crosses_between_extrema();
+      const Energies energies = subtract_mean(may_end);
+      sifting.converged = may_end && energies.are_within(options_.tol);
       if (sifting.converged) break;
-      std::swap(mode_, sifted_);
-      extrema_.find(mode_);
+      mode_ = sifted_;
+      std::swap(sifted_, spare_);
+      std::swap(extrema_, sifted_extrema_);
       if (!extrema_.can_be_sifted()) {
         sifting.converged = crosses_between_extrema();
         break;
@@ -66,43 +63,33 @@ class Sifter {
   }
 
   bool crosses_between_extrema() const {
-    return std::abs(Index(extrema_.n_crossings(mode_)) - Index(extrema_.size())) <= 1;
+    if (extrema_.size() == 0) return true;
+    const double n_further = extrema_.size() * std::max(1 - kStrictLength / n_, 0.0);
+    const double n_lacking = double(extrema_.size()) - double(extrema_.n_crossings());
+    return n_lacking <= 1 + kRidingShare * n_further;
   }
 
-  bool mean_is_small() {
-    for (double* values : {&mode_[0], &sifted_[0]}) store(values + n_, Vec{});
-    Vec mean_energy{};
-    Vec energy{};
-    for (size_t t = 0; t < n_; t += kLanes) {
-      const Vec h = load(mode_ + t);
-      const Vec mean = h - load(sifted_ + t);
-      mean_energy += mean * mean;
-      energy += h * h;
-    }
-    return lane_sum(mean_energy) <= options_.tol * lane_sum(energy);
-  }
-
-  std::pair<double, double> range(double* values) const {
-    Vec low = splat(values[0]);
-    Vec high = low;
-    store(values + n_, low);
-    for (size_t t = 0; t < n_; t += kLanes) {
-      low = vmin(low, load(values + t));
-      high = vmax(high, load(values + t));
-    }
-    return {lane_min(low), lane_max(high)};
-  }
-
-  void scale(double* values, double by) const {
-    for (size_t t = 0; t < n_; ++t) values[t] *= by;
+  // Fills `sifted_` and its extrema.
+  Energies subtract_mean(bool measures) {
+    Energies energies;
+    size_t n_measured = 0;
+    sifted_extrema_.forget();
+    mean_.subtract(mode_, extrema_, sifted_, [&](size_t n_written) {
+      sifted_extrema_.scan(sifted_, n_written);
+      if (measures) energies.add(mode_ + n_measured, sifted_ + n_measured, n_written - n_measured);
+      n_measured = n_written;
+    });
+    return energies;
   }
 
   size_t n_;
   EmdOptions options_;
   Buffer rest_{n_};
-  Buffer mode_{n_};
+  const double* mode_ = nullptr;  // `rest_` at first, and then `spare_`
   Buffer sifted_{n_};
+  Buffer spare_{n_};
   Extrema extrema_{n_};
+  Extrema sifted_extrema_{n_};
   MeanEnvelope mean_{n_};
 };
 

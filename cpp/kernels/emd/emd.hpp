@@ -7,6 +7,8 @@
 
 namespace eegsieve {
 
+constexpr size_t kLongestSifted = 2'000'000'000;  // samples, which are numbered in 32 bits
+
 struct EmdOptions {
   size_t max_imfs = 1;
   size_t max_sifts = 1;

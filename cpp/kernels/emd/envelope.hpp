@@ -11,22 +11,20 @@ class Envelope {
   explicit Envelope(size_t most_extrema) : capacity_(most_extrema + 2 * kMostEndKnots) {}
 
   // Takes every other extremum from `first` until `end`, of which there must be one.
-  void place_knots(const double* h, const Extrema& extrema, size_t first, size_t end) {
-    double* const time = time_;
-    double* const value = value_;
-    const Index* const places = extrema.places();
-    size_t size = 0;
-    const auto add = [&](Index t, Index sample) {
-      time[size] = t;
-      value[size++] = h[sample];
+  void place_knots(const Extrema& extrema, size_t first, size_t end) {
+    const auto add = [&](Knot knot) {
+      time_[size_] = knot.time;
+      value_[size_++] = knot.value;
     };
-    if (first < 2) add_knots_before(h, extrema, first, add);
-    first_own_ = size;
-    size_t i = first;
-    for (; i < end; i += 2) add(places[i], places[i]);
-    if (end == extrema.size()) add_knots_after(h, extrema, i - 2, add);
-    size_ = size;
-    for (i = 0; i < kLanes; ++i) time[size + i] = time[size - 1] + i + 1;  // no 0 / 0
+    size_ = 0;
+    if (first < 2) add_knots_before(extrema, first, add);
+    first_own_ = size_;
+    const size_t count = (end - first + 1) / 2;
+    copy_every_other(extrema.places() + first, count, time_ + size_);
+    copy_every_other(extrema.values() + first, count, value_ + size_);
+    size_ += count;
+    if (end == extrema.size()) add_knots_after(extrema, first + 2 * (count - 1), add);
+    store(time_ + size_, time_[size_ - 1] + 1 + lane_numbers());  // no 0 / 0
   }
 
   // The knot of extremum `first`.
@@ -69,6 +67,11 @@ class Envelope {
     Reduced left;
     Reduced right;
   };
+
+  template <class Value>
+  static void copy_every_other(const Value* from, size_t count, double* to) {
+    for (size_t i = 0; i < count; ++i) to[i] = from[2 * i];
+  }
 
   void find_slopes() {
     const double* const time = time_;

@@ -11,31 +11,37 @@ class MeanEnvelope {
   explicit MeanEnvelope(size_t n)
       : n_(n), most_pairs_(std::min(n, kWindow + 2 * kMargin) / 2 + 1) {}
 
-  // Writes `h` less the mean to `out`, which is another array. Both need their slack.
-  void subtract(const double* h, const Extrema& extrema, double* out) {
-    for_tiles(extrema.size(), kWindow, [&](size_t begin, size_t count) {
+  // Writes `h` less the mean to `out`, which is another array. Both need their slack. It calls
+  // written(count) whenever the first `count` samples are done.
+  template <class Written>
+  void subtract(const double* h, const Extrema& extrema, double* out, Written written) {
+    const Place* const places = extrema.places();
+    const size_t window = std::min(round_up(extrema.size() * kWindowSamples / n_ + 1, 2), kWindow);
+    for_tiles(extrema.size(), window, [&](size_t begin, size_t count) {
       const size_t lead = std::min(begin, kMargin);
       const size_t end = std::min(begin + count + kMargin, extrema.size());
-      even_.place_knots(h, extrema, begin - lead, end);
-      odd_.place_knots(h, extrema, begin - lead + 1, end);
+      even_.place_knots(extrema, begin - lead, end);
+      odd_.place_knots(extrema, begin - lead + 1, end);
       Envelope::solve(even_, odd_);
-      if (begin == 0) write_first_piece(h, extrema[0], out);
+      if (begin == 0) write_first_piece(h, places[0], out);
       find_pieces(even_.first_own() + lead / 2, odd_.first_own() + lead / 2, count);
-      const Index stop = begin + count < extrema.size() ? extrema[begin + count] : n_;
-      write_window({h, out, extrema.places() + begin, count, stop});
+      const Index stop = begin + count < extrema.size() ? places[begin + count] : Index(n_);
+      write_window({h, out, places + begin, count, stop});
+      written(stop);
     });
   }
 
  private:
-  // Extrema that are taken together, so that a long signal's knots stay in the cache. A knot's pull
-  // falls by half or more at each further one, so none beyond the margin changes a digit.
+  // Extrema are taken in windows, whose knots and samples stay in the cache. A knot's pull falls by
+  // half or more at each further one, so none beyond the margin changes a digit.
   static constexpr size_t kWindow = 2048;
+  static constexpr size_t kWindowSamples = 16'384;
   static constexpr size_t kMargin = 128;
 
   struct Window {
     const double* h;
     double* out;
-    const Index* starts;
+    const Place* starts;
     size_t count;
     Index stop;  // where the last piece ends
   };

@@ -3,11 +3,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline
-from scipy.signal import argrelextrema
+from scipy.signal import find_peaks
 
 import eegsieve as es
 from eegsieve.checking import references as ref
 from support import assert_close
+
+
+def n_extrema(x):
+    slopes = np.sign(np.diff(x))
+    return np.count_nonzero(np.diff(slopes[slopes != 0]))
+
+
+def n_crossings(x):
+    return np.count_nonzero(np.diff(x < 0))
 
 
 def test_imfs_of_eeg_meet_the_conditions_and_sum_to_it(bonn, simd, dtype):
@@ -18,19 +27,34 @@ def test_imfs_of_eeg_meet_the_conditions_and_sum_to_it(bonn, simd, dtype):
         assert count >= 7
         assert not imfs[count:].any()
         for imf in imfs[:count]:
-            slopes = np.sign(np.diff(imf))
-            n_extrema = np.count_nonzero(np.diff(slopes[slopes != 0]))
-            assert abs(n_extrema - np.count_nonzero(np.diff(imf < 0))) <= 1
+            assert abs(n_extrema(imf) - n_crossings(imf)) <= 1
 
 
-def test_one_sift_subtracts_the_mean_of_scipys_splines(eeg, simd):
-    x = es.butterworth(eeg[0, :1501], 500, 1, 30)
-    knots = [argrelextrema(x, order)[0] for order in (np.greater, np.less)]
-    mean = np.mean([CubicSpline(at, x[at])(np.arange(1501)) for at in knots], axis=0)
+@pytest.mark.parametrize(("n_times", "h_freq"), [(1501, 30), (60_001, 30), (60_001, 2)])
+@pytest.mark.parametrize("is_rounded", [False, True])
+def test_one_sift_subtracts_the_mean_of_scipys_splines(n_times, h_freq, is_rounded, eeg, simd):
+    """The long signals span several windows of extrema. Rounding makes plateaus, and -0."""
+    x = es.butterworth(eeg.ravel()[:n_times], 500, 1, h_freq)
+    x = x.round(1) if is_rounded else x
+    knots = [find_peaks(sign * x)[0] for sign in (1, -1)]
+    mean = np.mean([CubicSpline(at, x[at])(np.arange(n_times)) for at in knots], axis=0)
     imf = es.emd(x, 1, tol=0, max_sifts=1, **simd).imfs[0]
-    assert_close(
-        imf[600:900], (x - mean)[600:900]
-    )  # far from the ends, which are treated differently
+    inner = slice(knots[0][18], knots[0][-19])  # the ends are treated differently
+    assert_close(imf[inner], (x - mean)[inner])
+
+
+def test_a_long_signal_takes_few_sifts_and_keeps_few_riding_waves(eeg):
+    x = es.butterworth(np.resize(eeg, 1_000_001), 500, 1, 80)
+    result = es.emd(x, 3)
+    assert result.converged
+    assert result.n_sifts.max() < 150
+    for imf in result.imfs:
+        assert n_crossings(imf) >= 0.998 * n_extrema(imf)
+
+
+def test_the_strict_rule_holds_up_to_200_000_samples(eeg):
+    imf = es.emd(es.butterworth(np.resize(eeg, 200_000), 500, 1, 30), 1).imfs[0]
+    assert n_extrema(imf) - n_crossings(imf) <= 1
 
 
 @pytest.mark.parametrize("n_times", [4001, 4096])

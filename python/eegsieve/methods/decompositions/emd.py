@@ -122,6 +122,9 @@ def emd(
     which are mirrored at each end (Huang et al. 1998). It runs in C++ alone, so a tensor goes to
     the CPU and back.
 
+    A long signal nearly always has a small wave somewhere that does not cross zero. So of the
+    extrema beyond the first 200,000 samples' worth, one in 500 may lack a crossing.
+
     Examples
     --------
     >>> import numpy as np
