@@ -12,11 +12,22 @@ namespace {
 constexpr double kEnergyError = 1e-10;
 constexpr double kGainError = 1e-8;
 
+struct Polynomial {
+  double terms[kNodes] = {};  // by rising power
+};
+
 struct Chebyshev {
   double nodes[kNodes];
   double to_series[kNodes][kNodes];  // coefficient m = sum over i of [m][i] * value at node i
 
+  Polynomial basis[kNodes];
+
   Chebyshev() {
+    basis[0].terms[0] = 1;
+    basis[1].terms[1] = 1;
+    for (size_t m = 2; m < kNodes; ++m)
+      for (size_t p = 0; p <= m; ++p)
+        basis[m].terms[p] = (p ? 2 * basis[m - 1].terms[p - 1] : 0) - basis[m - 2].terms[p];
     for (size_t i = 0; i < kNodes; ++i) {
       const double angle = std::acos(-1.0) * (i + 0.5) / kNodes;
       nodes[i] = std::cos(angle);
@@ -31,6 +42,16 @@ struct Chebyshev {
     return lane_sum(sum);
   }
 
+  // By way of the series, whose late coefficients are so small that its powers do not cancel.
+  Polynomial through(const double* values) const {
+    Polynomial sum;
+    for (size_t m = 0; m < kNodes; ++m) {
+      const double share = coefficient(m, values);
+      for (size_t p = 0; p < kNodes; ++p) sum.terms[p] += share * basis[m].terms[p];
+    }
+    return sum;
+  }
+
   // The size of the last two coefficients.
   double tail(const double* values) const {
     return std::abs(coefficient(kNodes - 1, values)) + std::abs(coefficient(kNodes - 2, values));
@@ -42,6 +63,35 @@ const Chebyshev kChebyshev;
 // Where the bins from `bin` on lie in the panel's interval [-1, 1].
 Vec position(const Panel& panel, size_t bin) {
   return (lane_numbers() + (bin - panel.centre())) * (1 / panel.radius());
+}
+
+// Multiplies `count` bins from `bin` on by the polynomial. It reads into the slack of `from`, and
+// `to` may be `from`.
+void multiply(const Polynomial& polynomial, const Panel& panel, size_t bin, const double* from,
+              size_t count, double* to) {
+  constexpr size_t kWidth = 4;  // with even and odd powers apart, eight recurrences overlap
+  const double* const terms = polynomial.terms;
+  const auto multiply_some = [&](size_t j, double* products) {
+    Vec x[kWidth], square[kWidth], even[kWidth], odd[kWidth];
+    for (size_t w = 0; w < kWidth; ++w) {
+      x[w] = position(panel, bin + j) + (w * kLanes) * (1 / panel.radius());
+      square[w] = x[w] * x[w];
+      even[w] = splat(terms[kNodes - 2]);
+      odd[w] = splat(terms[kNodes - 1]);
+    }
+    for (size_t p = kNodes - 2; p > 0; p -= 2)
+      for (size_t w = 0; w < kWidth; ++w) {
+        even[w] = even[w] * square[w] + terms[p - 2];
+        odd[w] = odd[w] * square[w] + terms[p - 1];
+      }
+    for (size_t w = 0; w < kWidth; ++w)
+      store(products + w * kLanes, load(from + j + w * kLanes) * (even[w] + x[w] * odd[w]));
+  };
+  size_t j = 0;
+  for (; j + kWidth * kLanes <= count; j += kWidth * kLanes) multiply_some(j, to + j);
+  double last[kWidth * kLanes];
+  multiply_some(j, last);
+  std::copy_n(last, count - j, to + j);
 }
 
 }  // namespace
@@ -129,34 +179,24 @@ void NodeGrid::fold_panel(Panel& panel, Rows spectra, double gain) {
 }
 
 void NodeGrid::apply(const double* values, Row spectrum, Row out) {
-  constexpr size_t kWidth = 4;
-  double* const tile = tile_;
-  for (const Panel& panel : panels_) {
-    double series[kNodes];
-    if (!panel.exact())
-      for (size_t m = 0; m < kNodes; ++m) series[m] = kChebyshev.coefficient(m, values);
-    for_tiles(panel.end - panel.begin, kTile, [&](size_t at, size_t n_bins) {
-      spectrum.read(panel.begin + at, n_bins, tile);
+  for (size_t p = 0; p < panels_.size(); ++p) {
+    const Panel& panel = panels_[p];
+    const double* const own = values + p * kNodes;
+    // The values of full exact panels follow each other as their bins do.
+    while (panel.exact() && panels_[p].is_full() && p + 1 < panels_.size() &&
+           panels_[p + 1].exact())
+      ++p;
+    const Polynomial polynomial = panel.exact() ? Polynomial{} : kChebyshev.through(own);
+    for_tiles(panels_[p].end - panel.begin, kTile, [&](size_t at, size_t n_bins) {
+      const size_t begin = panel.begin + at;
+      const double* const from = spectrum.peek(begin, n_bins, tile_, Edge::zeros);
+      double* const to = out.place(begin, n_bins, tile_);
       if (panel.exact())
-        for (size_t j = 0; j < n_bins; ++j) tile[j] *= values[j];
+        for (size_t j = 0; j < n_bins; ++j) to[j] = from[j] * own[at + j];
       else
-        for (size_t j = 0; j < n_bins; j += kWidth * kLanes) {  // Clenshaw's recurrence
-          Vec twice[kWidth], b1[kWidth], b2[kWidth];
-          for (size_t w = 0; w < kWidth; ++w) {
-            twice[w] = 2 * position(panel, panel.begin + at + j + w * kLanes);
-            b1[w] = b2[w] = Vec{};
-          }
-          for (size_t m = kNodes - 1; m > 0; --m)
-            for (size_t w = 0; w < kWidth; ++w)
-              b2[w] = std::exchange(b1[w], twice[w] * b1[w] + (series[m] - b2[w]));
-          for (size_t w = 0; w < kWidth; ++w) {
-            double* const bins = tile + j + w * kLanes;
-            store(bins, load(bins) * (0.5 * twice[w] * b1[w] + (series[0] - b2[w])));
-          }
-        }
-      out.write(panel.begin + at, n_bins, tile);
+        multiply(polynomial, panel, begin, from, n_bins, to);
+      out.commit(begin, n_bins, tile_);
     });
-    values += kNodes;
   }
 }
 

@@ -17,6 +17,7 @@ struct Panel {
 
   // A panel with no more bins than nodes uses the bins themselves, and is exact.
   bool exact() const { return end - begin <= kNodes; }
+  bool is_full() const { return end - begin == kNodes; }
   double centre() const { return (begin + end - 1) / 2.0; }
   double radius() const { return (end - begin) / 2.0; }
 };

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "kernels/vmd/node_grid.hpp"
+#include "kernels/vmd/sketch.hpp"
 #include "kernels/vmd/vmd_admm.hpp"
 #include "kernels/vmd/vmd_direct.hpp"
 #include "support/threads.hpp"
@@ -23,7 +24,8 @@ constexpr double kSameLine = 1e-12;  // centres that differ by rounding alone
 // factor so many sweeps later.
 constexpr double kFarFromTol = 1.2;
 constexpr double kSweepsAhead = 8;
-constexpr double kWorkPerBin = 1e3;  // operations; so even two short signals get two threads
+constexpr double kSketchResolution = 1e-6;  // cycles per sample; about the error of a sketch
+constexpr double kWorkPerBin = 1e3;         // operations; so even two short signals get two threads
 
 enum class Outcome {
   finished,
@@ -47,12 +49,14 @@ class Solver {
         groups.history ? groups.history + group * (options_.max_iter + 1) * n_modes : nullptr;
     tie_checked_ = false;
     measures_always_ = false;
+    const bool is_direct = options_.max_passes > 0;
+    const bool is_sketched = is_direct && solve_on_sketch(own, centres);
     lay_out_grid();
     for (Outcome outcome = Outcome::grid_too_coarse; outcome != Outcome::finished;) {
       grid_.fold(own, 1 / unit_);
       modes_.reset(nodes(), options_.alpha, centres, n_modes);
-      outcome = run_admm();
-      if (outcome == Outcome::finished && options_.max_passes > 0) outcome = run_newton();
+      outcome = is_sketched ? Outcome::finished : run_admm();
+      if (outcome == Outcome::finished && is_direct) outcome = run_newton();
       prepare_restart(outcome);
     }
     report_centres(centres);
@@ -154,15 +158,40 @@ class Solver {
     }
   }
 
-  Outcome run_newton() {
+  // Moves the centres close to the minimum, so that few passes over the grid are left. Where modes
+  // pile onto a line, a sketch could mislead: then it leaves the centres alone and returns false.
+  bool solve_on_sketch(Rows spectra, double* centres) {
+    sketch_.draw(spectra, 1 / unit_, options_.alpha, options_.n_modes);
+    modes_.reset(sketch_.nodes(), options_.alpha, centres, options_.n_modes);
+    Admm admm(modes_, 0, options_.dc);
+    n_iter_ = 0;
+    do {
+      admm.sweep(Admm::kAllModes);
+    } while (++n_iter_ < options_.max_iter && measure(admm).total > options_.tol);
+    if (!sketch_.parts(modes_.centres)) return false;
+    DescentRule rule = descent_rule();
+    rule.resolution = kSketchResolution;
+    n_iter_ += descend(modes_, rule).n_passes;
+    if (!sketch_.parts(modes_.centres)) return false;
+    std::copy_n(modes_.centres.data(), modes_.size(), centres);
+    return true;
+  }
+
+  DescentRule descent_rule() const {
     DescentRule rule;
     rule.max_passes = options_.max_passes - n_iter_;
     rule.holds_first = options_.dc;
+    return rule;
+  }
+
+  Outcome run_newton() {
+    DescentRule rule = descent_rule();
     rule.is_resolved = [this] { return grid_is_fine(); };
     const Descent descent = descend(modes_, rule);
+    if (!grid_is_fine()) return Outcome::grid_too_coarse;
     n_iter_ += descent.n_passes;
     converged_ = descent.converged;
-    return grid_is_fine() ? Outcome::finished : Outcome::grid_too_coarse;
+    return Outcome::finished;
   }
 
   struct Change {
@@ -211,6 +240,7 @@ class Solver {
   }
 
   const VmdOptions& options_;
+  Sketch sketch_;
   NodeGrid grid_;
   Modes modes_;
   std::vector<size_t> order_;

@@ -9,9 +9,10 @@ namespace eegsieve {
 namespace {
 
 // Longer steps jump out of the basin that ADMM would end in.
-constexpr double kLongestStep = 0.25;
+constexpr double kLongestStep = 0.1;
 constexpr double kShrinkage = 0.25;  // of the step's length, after one that raised J
 constexpr double kGrowth = 2;
+constexpr double kTwinDistance = 1e-9;   // cycles per sample
 constexpr double kCostRounding = 1e-13;  // J is a sum of about a thousand terms
 
 // Dampings of the Hessian, scaled so that 1 is the curvature by which ADMM steps. No eigenvalue
@@ -272,7 +273,7 @@ Descent descend(Modes& modes, DescentRule rule) {
     checkpoint();
   }
   if (!descent.converged) modes.centres = here.centres;
-  join_twins(modes.centres, rule.resolution);
+  join_twins(modes.centres, kTwinDistance);
   pass.run(nullptr);
   return descent;
 }

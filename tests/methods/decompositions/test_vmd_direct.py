@@ -42,7 +42,7 @@ def least_curvature(row, centres, step=2e-5):
     return values[0] / values[-1]
 
 
-@pytest.mark.parametrize(("n_modes", "least_share"), [(5, 0.93), (9, 0.88)])
+@pytest.mark.parametrize(("n_modes", "least_share"), [(5, 0.96), (9, 0.93)])
 def test_it_ends_where_admm_would(n_modes, least_share, epochs):
     found, limit = direct(epochs, n_modes), admm_limit(epochs, n_modes)
     assert found.converged.all()
@@ -50,6 +50,16 @@ def test_it_ends_where_admm_would(n_modes, least_share, epochs):
     assert np.median(found.n_iter) < np.median(limit.n_iter) / 10
     ours, theirs = (list(map(cost, epochs, each.frequencies)) for each in (found, limit))
     assert np.mean(np.divide(ours, theirs)) <= 1.002
+
+
+def test_it_mostly_ends_where_admm_would_in_oversampled_epochs(eeg):
+    x = es.butterworth(eeg, 500, 0.5, 40)[:, :10_240].reshape(-1, 1280)
+    assert np.mean(distances(direct(x, 9).modes, admm_limit(x, 9).modes) <= 1e-4) >= 0.88
+
+
+def test_the_sketch_leads_to_the_minimum_that_torch_finds_without_one(epochs, simd):
+    exact = direct(epochs[::2], 7, backend="torch").modes
+    assert np.mean(distances(direct(epochs[::2], 7, **simd).modes, exact) < 1e-6) >= 0.98
 
 
 @pytest.mark.parametrize("n_times", [151, 4097])

@@ -23,7 +23,7 @@ from eegsieve.backends.tensor.vmd_sweeps import Problem, Solution, is_too_coarse
 
 # The C++ solver explains these.
 _RESOLUTION = 1e-9
-_LONGEST_STEP = 0.25
+_LONGEST_STEP = 0.1
 _SHRINKAGE = 0.25
 _GROWTH = 2
 _COST_ROUNDING = 1e-13

@@ -30,8 +30,8 @@ _DIVERGING_TAU = 4
 _PEAK_SEGMENT = 1024  # samples; its bins are far narrower than a mode
 _LEAST_PEAK = 1e-8  # of the highest; below it lies the window's leakage
 # The change per sweep at which ADMM hands over to Newton's method. By then the basin is decided.
-_SETTLED = 3e-3
-_LONGEST_WARM_UP = 48  # sweeps; modes that still move then are on a long way, not at a fork
+_SETTLED = 5e-4
+_LONGEST_WARM_UP = 128  # sweeps; modes that still move then are on a long way, not at a fork
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def checked_settings(
     if checks.choice("solver", solver, SOLVERS) == "admm":
         return settings
     check_direct(tau)
-    n_sweeps = min(settings.max_iter, _LONGEST_WARM_UP)
+    n_sweeps = min(math.ceil(settings.max_iter / 2), _LONGEST_WARM_UP)
     return replace(
         settings, relative=True, tol=_SETTLED, max_iter=n_sweeps, max_passes=settings.max_iter
     )
