@@ -254,6 +254,14 @@ inline void swap_blocks([[maybe_unused]] Vector* rows,
 #endif
 }
 
+// Lane i of the result is the sum of the lanes of vector i.
+inline Vec lane_sums(Vec (&vectors)[kLanes]) {
+  swap_blocks<1>(vectors, std::make_index_sequence<kLanes>{});
+  Vec sums = vectors[0];
+  for (size_t i = 1; i < kLanes; ++i) sums += vectors[i];
+  return sums;
+}
+
 // Transposes a square of vectors between two strided places.
 template <class Real>
 inline void transpose(const Real* from, size_t from_stride, Real* to, size_t to_stride) {

@@ -5,8 +5,8 @@ from scipy import fft
 from eegsieve.backends import native
 from support import assert_close
 
-FOR_THE_CHIRP = [211, 2 * 503, 4099, 25_603]
-FOR_THE_TABLE = [2**13, 25_600, 3**9, 7 * 11 * 13 * 17, 113 * 127, 16 * 1601, 131 * 137]
+FOR_RESAMPLING = [211, 2 * 503, 4099, 25_603, 26_321, 16 * 1601]
+FOR_THE_TABLE = [2**13, 25_600, 3**9, 7 * 11 * 13 * 17, 113 * 127, 64 * 401, 131 * 137]
 FOR_SCIPY = [1, 1280]
 
 
@@ -17,7 +17,7 @@ def assert_matches_scipy(x, dct, idct):
     assert_close(idct(kept), fft.idct(x.astype(float)), 1e-13)
 
 
-@pytest.mark.parametrize("n_times", FOR_THE_CHIRP + FOR_THE_TABLE + FOR_SCIPY)
+@pytest.mark.parametrize("n_times", FOR_RESAMPLING + FOR_THE_TABLE + FOR_SCIPY)
 def test_the_dct_matches_scipy(n_times, eeg, simd, dtype):
     backend = native.NativeBackend(2)
     assert_matches_scipy(eeg[:11, :n_times].astype(dtype), backend.dct, backend.idct)
@@ -40,7 +40,8 @@ def test_tables_of_any_shape_give_the_dct(height, simd):
         )
 
 
-def test_a_rows_dct_depends_on_neither_batch_nor_threads(eeg, simd):
-    x = eeg[:5, :20_000].copy()
+@pytest.mark.parametrize("n_times", [20_000, 20_011])
+def test_a_rows_dct_depends_on_neither_batch_nor_threads(n_times, eeg, simd):
+    x = eeg[:5, :n_times].copy()
     alone = [native.NativeBackend(1).dct(row[None])[0] for row in x]
     np.testing.assert_array_equal(native.NativeBackend(2).dct(x), alone)

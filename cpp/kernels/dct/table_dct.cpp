@@ -1,6 +1,8 @@
-// Makhoul's spectrum V comes from short transforms down the columns and then along the lines of v
-// folded into a table (the four-step FFT). They fit in the cache and fill the lanes, even for a
-// lone row.
+// With v the even samples followed by the odd ones reversed, and V its Fourier transform, the DCT
+// has X[k] - i X[n - k] = 2 V[k] exp(-i pi k / 2n) (Makhoul 1980). So half of V is enough.
+//
+// V comes from short transforms down the columns and then along the lines of v folded into a table
+// (the four-step FFT). They fit in the cache and fill the lanes, even for a lone row.
 //
 // Sample `line * width + column` of v ends in bin `line + column * height`. Since v is real, the
 // upper half of the lines is enough, and two columns share one complex transform. The inverse takes
@@ -8,7 +10,6 @@
 #include "kernels/dct/table_dct.hpp"
 
 #include "kernels/dct/lane_fft.hpp"
-#include "kernels/dct/makhoul.hpp"
 #include "support/threads.hpp"
 
 namespace eegsieve {
@@ -19,6 +20,9 @@ using Point = Complex<double>;
 constexpr size_t kStrip = 2 * kLanes;  // columns taken together, as real and imaginary parts
 constexpr size_t kSquare = kLanes * Point::kSize;  // doubles in as many Points as lanes
 constexpr size_t kAhead = 8;                       // strided accesses that are fetched in advance
+
+// Which of n samples is v[j].
+constexpr size_t sample_of(size_t j, size_t n) { return 2 * j < n ? 2 * j : 2 * (n - j) - 1; }
 
 // The first `count` roots of unity of order n, as products from two short tables.
 class Roots {
@@ -249,25 +253,32 @@ class Table {
 };
 
 template <class Real>
-void transform(Rows x, const Plan& plan, bool inverse, Rows out, int n_threads) {
-  parallel(x.count, n_threads, 20.0 * x.size(), [&](Tasks& tasks) {
-    const Table<Real> table(plan);
-    for (size_t row : tasks) {
-      const auto* const from = static_cast<const Real*>(x[row].data);
-      auto* const to = static_cast<Real*>(out[row].data);
-      if (inverse)
-        table.inverse(from, to);
-      else
-        table.forward(from, to);
-    }
-  });
+RowTransform transform_by(std::shared_ptr<const Plan> plan, bool inverse) {
+  const auto table = std::make_shared<const Table<Real>>(*plan);
+  return [plan, table, inverse](Row x, Row out) {
+    const auto* const from = static_cast<const Real*>(x.data);
+    auto* const to = static_cast<Real*>(out.data);
+    if (inverse)
+      table->inverse(from, to);
+    else
+      table->forward(from, to);
+  };
 }
 
 }  // namespace
 
+std::function<RowTransform()> plan_table_dct(size_t length, size_t height, bool inverse,
+                                             bool single) {
+  const auto plan = std::make_shared<const Plan>(length, height, inverse);
+  return [=] { return (single ? transform_by<float> : transform_by<double>)(plan, inverse); };
+}
+
 void table_dct(Rows x, size_t height, bool inverse, Rows out, int n_threads) {
-  const Plan plan(x.length, height, inverse);
-  (x.single ? transform<float> : transform<double>)(x, plan, inverse, out, n_threads);
+  const auto make_transform = plan_table_dct(x.length, height, inverse, x.single);
+  parallel(x.count, n_threads, 20.0 * x.size(), [&](Tasks& tasks) {
+    const RowTransform transform = make_transform();
+    for (size_t row : tasks) transform(x[row], out[row]);
+  });
 }
 
 }  // namespace eegsieve

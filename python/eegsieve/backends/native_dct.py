@@ -8,9 +8,10 @@ import numpy as np
 
 _SHORTEST_TABLE = 8192  # samples; below, SciPy is as quick
 _LOWEST_TABLE = 16  # lines; half of them go in the lanes, and must fill a vector
-_LARGEST_QUICK_FACTOR = 200  # of a length; with a larger one the chirp DCT beats SciPy's
-_FEWEST_CHIRP_ROWS = 3  # it takes as long for one row as for a vector of them
-_LONGEST_CHIRP = 170_000  # samples; it then takes up to 32 MB for each thread
+_LARGEST_QUICK_FACTOR = 200  # of a length; with a larger one, resampling beats SciPy
+_LOWEST_AWKWARD_TABLE = 64  # lines; with such a factor, resampling also beats a lower table
+_OVERSAMPLING = 1.4  # less would cost digits
+_TABLE_MULTIPLE = 64  # of the resampled length, so that both sides of its table fill the lanes
 _LONG_ROW = 2**16
 
 
@@ -31,20 +32,18 @@ def _table_height(n_times: int) -> int:
     return next(height for height in range(math.isqrt(n_times), 0, -1) if n_times % height == 0)
 
 
-@lru_cache(maxsize=2)
-def _chirp_plan(core: ModuleType, n_times: int, inverse: bool) -> object:
-    return core.plan_chirp_dct(n_times, inverse)
-
-
 def transform(core: ModuleType, x: np.ndarray, inverse: bool, n_threads: int) -> np.ndarray:
     """SciPy's unscaled DCT-II of each row, or its inverse, which works in place."""
-    n_rows, n_times = x.shape
+    n_times = x.shape[1]
     height = _table_height(n_times)
-    if n_times >= _SHORTEST_TABLE and height >= _LOWEST_TABLE:
+    is_awkward = largest_prime_factor(n_times) > _LARGEST_QUICK_FACTOR
+    lowest = _LOWEST_AWKWARD_TABLE if is_awkward else _LOWEST_TABLE
+    if n_times >= _SHORTEST_TABLE and height >= lowest:
         return core.table_dct(x, height, inverse, n_threads)
-    suits_chirp = n_rows >= _FEWEST_CHIRP_ROWS and n_times <= _LONGEST_CHIRP
-    if suits_chirp and largest_prime_factor(n_times) > _LARGEST_QUICK_FACTOR:
-        return core.chirp_dct(x, _chirp_plan(core, n_times, inverse), inverse, n_threads)
+    if is_awkward:
+        size = _TABLE_MULTIPLE * fast_size(math.ceil(_OVERSAMPLING * n_times / _TABLE_MULTIPLE))
+        height = _table_height(size)
+        return core.resampled_dct(x, height, size // height, inverse, n_threads)
     return _with_scipy(x, inverse, n_threads)
 
 
