@@ -1,7 +1,10 @@
 #include "bindings/arrays.hpp"
 #include "kernels/emd/emd.hpp"
+#include "kernels/emd/memd.hpp"
+#include "kernels/vmd/svmd.hpp"
 #include "kernels/vmd/vmd.hpp"
 #include "kernels/vmd/vmd_gradient.hpp"
+#include "kernels/wavelets/meyer_bank.hpp"
 
 namespace eegsieve {
 namespace {
@@ -62,6 +65,29 @@ Doubles run_vmd_gradients(py::array spectra, py::array pulls, Doubles centres, p
   return by_alpha;
 }
 
+py::tuple run_svmd(py::array spectra, size_t max_modes, double alpha, int n_threads) {
+  const Rows in = view(spectra);
+  require(in.length > 1 && max_modes > 0 && alpha > 0, "bad settings");
+  Output modes(spectra, in.count * max_modes, in.length);
+  auto centres = zeros<double>({in.count, max_modes});
+  auto n_modes = zeros<int64_t>({in.count});
+  auto n_iter = zeros<int64_t>({in.count});
+  auto converged = zeros<bool>({in.count});
+  const SvmdOutput out{modes.rows, centres.mutable_data(), n_modes.mutable_data(),
+                       n_iter.mutable_data(), converged.mutable_data()};
+  without_gil(svmd, in, max_modes, alpha, out, n_threads);
+  return py::make_tuple(modes.array, centres, n_modes, n_iter, converged);
+}
+
+py::array run_meyer_bank(py::array spectra, Doubles edges, int n_threads) {
+  const Rows in = view(spectra);
+  require(edges.ndim() == 3 && size_t(edges.shape(0)) == in.count && edges.shape(2) == 2,
+          "expected two edges for each row and boundary");
+  Output bands(spectra, in.count * (edges.shape(1) + 1), in.length);
+  without_gil(split_by_meyer_bank, in, edges.data(), bands.rows, n_threads);
+  return bands.array;
+}
+
 EmdOptions emd_options(const py::object& settings) {
   EmdOptions options;
   read(settings, "max_imfs", options.max_imfs);
@@ -101,6 +127,15 @@ py::tuple run_emd(py::array x, py::object settings, int n_threads) {
   return py::make_tuple(out.imfs, residual.array, out.n_sifts, out.unconverged);
 }
 
+py::tuple run_memd(py::array x, py::array directions, py::object settings, int n_threads) {
+  const EmdOptions options = emd_options(settings);
+  require(view(x).count > 0 && view(x).count % view(directions).length == 0, "shapes differ");
+  Imfs out(view(x), options.max_imfs, x.dtype());
+  Output residual(x);
+  without_gil(memd, view(x), view(directions), options, out.views(), residual.rows, n_threads);
+  return py::make_tuple(out.imfs, residual.array, out.n_sifts, out.unconverged);
+}
+
 py::tuple run_emd_trials(py::array x, py::array noise, size_t n_trials, Doubles scales,
                          Doubles bounds, py::object settings, int n_threads) {
   const Rows in = view(x);
@@ -122,7 +157,10 @@ py::tuple run_emd_trials(py::array x, py::array noise, size_t n_trials, Doubles 
 void bind_decompositions(py::module_& module) {
   module.def("vmd", run_vmd);
   module.def("vmd_gradients", run_vmd_gradients);
+  module.def("svmd", run_svmd);
+  module.def("split_by_meyer_bank", run_meyer_bank);
   module.def("emd", run_emd);
+  module.def("memd", run_memd);
   module.def("sum_emd_trials", run_emd_trials);
 }
 

@@ -22,8 +22,13 @@ from .methods.decompositions.emd import EMDResult as EMDResult
 from .methods.decompositions.emd import emd as emd
 from .methods.decompositions.ensembles import ceemdan as ceemdan
 from .methods.decompositions.ensembles import eemd as eemd
+from .methods.decompositions.ewt import EWTResult as EWTResult
+from .methods.decompositions.ewt import ewt as ewt
 from .methods.decompositions.hilbert import HilbertSpectrum as HilbertSpectrum
 from .methods.decompositions.hilbert import hilbert_spectrum as hilbert_spectrum
+from .methods.decompositions.memd import memd as memd
+from .methods.decompositions.svmd import SVMDResult as SVMDResult
+from .methods.decompositions.svmd import svmd as svmd
 from .methods.decompositions.vmd import VMDResult as VMDResult
 from .methods.decompositions.vmd import vmd as vmd
 from .methods.decompositions.vmd import vmd_denoise as vmd_denoise

@@ -215,6 +215,14 @@ class Backend(ABC):
         """Inverts `dct`, and may overwrite `spectra`."""
 
     @abstractmethod
+    def split_by_meyer_bank(self, spectra: Array, edges: np.ndarray) -> Array:
+        """A row for each band of each DCT, by gains that sum to 1.
+
+        `edges` is (n_rows, n_bands - 1, 2): where each transition begins and ends, in cycles per
+        sample. They rise and do not overlap.
+        """
+
+    @abstractmethod
     def vmd(self, x: Array, start: np.ndarray, settings: VmdSettings) -> VmdOutput: ...
 
     @abstractmethod

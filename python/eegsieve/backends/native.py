@@ -219,3 +219,6 @@ class NativeBackend(Backend):
 
     def idct(self, spectra: Array) -> Array:
         return native_dct.transform(self.core, spectra, inverse=True, n_threads=self.n_threads)
+
+    def split_by_meyer_bank(self, spectra: Array, edges: np.ndarray) -> Array:
+        return self.core.split_by_meyer_bank(spectra, edges, self.n_threads)

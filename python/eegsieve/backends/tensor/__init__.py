@@ -16,6 +16,7 @@ from eegsieve.backends.interface import Backend, FilterBank, Threshold, VmdOutpu
 from eegsieve.backends.tensor import dct as cosine
 from eegsieve.backends.tensor import (
     filters,
+    meyer_bank,
     polyphase,
     rowwise,
     swt_fused,
@@ -125,4 +126,5 @@ class TorchBackend(Backend):
     quadrature = staticmethod(filters.quadrature)
     dct = staticmethod(cosine.dct)
     idct = staticmethod(cosine.idct)
+    split_by_meyer_bank = staticmethod(meyer_bank.split)
     vmd_gradients = staticmethod(vmd_gradient.vmd_gradients)

@@ -12,6 +12,7 @@ from eegsieve._base.signatures import documented
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import Backend
 from eegsieve.methods.decompositions.emd import EMDResult
+from eegsieve.methods.decompositions.ewt import EWTResult
 from eegsieve.methods.decompositions.vmd import VMDResult
 from eegsieve.methods.signals import signals
 
@@ -110,7 +111,7 @@ def _binned(backend: Backend, amplitude: Array, frequency: Array, grid: _Grid) -
 @documented()
 @falls_back_to_cpu
 def hilbert_spectrum(
-    components: ArrayT | Values | EMDResult[ArrayT] | VMDResult[ArrayT],
+    components: ArrayT | Values | EMDResult[ArrayT] | VMDResult[ArrayT] | EWTResult[ArrayT],
     sfreq: float,
     *,
     freq_step: float = 0.5,
@@ -124,7 +125,7 @@ def hilbert_spectrum(
 
     Parameters
     ----------
-    components : array or tensor of shape (..., n_components, n_times), EMDResult or VMDResult
+    components : array or tensor of shape (..., n_components, n_times), or a decomposition's result
         Narrow-band signals, such as IMFs or modes. Those of one signal share a spectrum.
     sfreq : float
         The sampling rate in Hz.
@@ -161,7 +162,7 @@ def hilbert_spectrum(
     (array([10., 60.]), array([1., 2.]))
     """
     sfreq = checks.rate(sfreq)
-    if isinstance(components, EMDResult | VMDResult):
+    if isinstance(components, EMDResult | VMDResult | EWTResult):
         components = components.imfs if isinstance(components, EMDResult) else components.modes
     with signals(
         components, "components", backend=backend, device=device, n_threads=n_threads

@@ -3,22 +3,23 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Generic, Literal, NamedTuple
+from typing import Any, Generic, Literal
 
 import numpy as np
 
 from eegsieve._base import checks
 from eegsieve._base.arrays import Array, ArrayT, Values
+from eegsieve._base.defaults import MAX_MODES
 from eegsieve._base.signatures import documented
-from eegsieve.backends import native, to_numpy
+from eegsieve.backends import native
 from eegsieve.backends.fallback import falls_back_to_cpu
+from eegsieve.methods.decompositions.spectral_bands import Bands, sum_into_bands
 from eegsieve.methods.signals import Signals, signals
 
 AUTO = "auto"
 MOST_MODES = 1000
 MOST_ALPHA = 1e30
 RESOLUTION = 2.0  # Hz. Closer lines are taken for the sidebands of one rhythm.
-MAX_MODES = 12
 
 _HALF_WIDTHS_PER_RESOLUTION = 2.5  # a mode parts two equal tones that lie so far apart
 _FEWEST_BINS = 6  # in a half-width; fewer leave the smoothed noise too rough to tell from peaks
@@ -79,15 +80,6 @@ class Search:
     dc: bool
     max_centre: float = 0.5
     min_energy: float = 0.0
-
-
-class _Bands(NamedTuple):
-    """As BandRows in cpp/kernels/vmd/vmd_choice.hpp."""
-
-    energies: np.ndarray
-    centroids: np.ndarray
-    sizes: np.ndarray
-    width: float
 
 
 def is_auto(value: Any) -> bool:
@@ -152,25 +144,8 @@ def _blocks(s: Signals, group_size: int) -> Iterator[slice]:
     return (slice(first, first + step) for first in range(0, len(s.rows), step))
 
 
-def _sum_into_bands(s: Signals, spectra: Array, group_size: int, search: Search) -> _Bands:
-    """Only the bands leave the device."""
-    xp, n_bins = s.backend.xp, s.n_times
-    size = _bins_per_band(n_bins, search)
-    starts = np.arange(0, n_bins, size)
-    moments = s.backend.take(np.stack([np.ones(size), np.arange(size)], axis=1))
-    groups = spectra.reshape(-1, group_size, n_bins)
-    power = xp.zeros(
-        (*groups.shape[:2], len(starts) * size), dtype=xp.float64, device=groups.device
-    )
-    power[..., :n_bins] = groups
-    peak = xp.maximum(xp.amax(power, (1, 2)), -xp.amin(power, (1, 2)))
-    power /= xp.where(peak > 0, peak, 1)[:, None, None]  # so that no square overflows
-    power *= power
-    sums = to_numpy((power.reshape(-1, size) @ moments).reshape(*groups.shape[:2], -1, 2).sum(1))
-    energies = sums[..., 0]
-    within = sums[..., 1] / np.where(energies > 0, energies, 1)
-    sizes = group_size * np.minimum(size, n_bins - starts)
-    return _Bands(energies, (starts + within) / (2 * n_bins), sizes, size / (2 * n_bins))
+def _sum_into_bands(s: Signals, spectra: Array, group_size: int, search: Search) -> Bands:
+    return sum_into_bands(s.backend, spectra, _bins_per_band(s.n_times, search), group_size)
 
 
 def average_gains(
