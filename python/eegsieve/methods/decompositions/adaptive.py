@@ -1,13 +1,13 @@
 """Correlation-based adaptive filtering (Kaya 2026)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from eegsieve._base import checks
 from eegsieve._base.arrays import Array, SignalT
-from eegsieve._base.defaults import ALPHA, SOLVER
+from eegsieve._base.defaults import ALPHA, MAX_MODES, SOLVER
 from eegsieve._base.options import Compute
 from eegsieve._base.signatures import documented
 from eegsieve.backends import select, to_numpy
@@ -15,11 +15,15 @@ from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import SPREAD_B, Backend, correlation_of
 from eegsieve.backends.placing import on_cpu
 from eegsieve.methods.decompositions.emd import emd
+from eegsieve.methods.decompositions.ewt import ewt
+from eegsieve.methods.decompositions.memd import memd
+from eegsieve.methods.decompositions.svmd import svmd
 from eegsieve.methods.decompositions.vmd import SOLVERS, vmd
 from eegsieve.methods.decompositions.wavelets import wavelet_bands
 from eegsieve.methods.signals import signals
 
-COMPONENTS = {"vmd": 9, "emd": 5, "wavelet": 10}
+COMPONENTS = {"vmd": 9, "emd": 5, "wavelet": 10, "memd": 5, "svmd": MAX_MODES, "ewt": 9}
+NATIVE_ONLY = ("emd", "memd", "svmd")
 
 
 def _weights(r: np.ndarray, present: np.ndarray) -> np.ndarray:
@@ -67,8 +71,9 @@ def adaptive_filter(
     ----------
     x : array or tensor, shape (..., n_times)
         The signals, in any unit.
-    decomposition : {"vmd", "emd", "wavelet"}
-        Into 9 modes, 5 IMFs, or the 10 bands of a 9-level DWT.
+    decomposition : {"vmd", "emd", "wavelet", "memd", "svmd", "ewt"}
+        Into 9 modes, 5 IMFs, or the 10 bands of a 9-level DWT, as in the paper. Or else into 5 IMFs
+        of all channels together, up to 12 modes with the remainder, or 9 bands.
     n_components : int
         Changes that count.
     wavelet : str or pywt.Wavelet
@@ -105,20 +110,26 @@ def adaptive_filter(
     count = COMPONENTS[decomposition] if n_components is None else n_components
     checks.whole("n_components", count, 2)
     checks.choice("solver", solver, SOLVERS)
-    if decomposition == "emd":
+    if decomposition in NATIVE_ONLY:
         select(x, **compute)  # refuses a device that is not there
         compute = on_cpu(compute)
     with signals(x, **compute) as s:
+        group_size = s.n_channels if decomposition == "memd" and len(s.shape) > 1 else 1
+        splits: dict[str, Callable[[Array], Array]] = {
+            "vmd": lambda rows: vmd(rows, count, alpha, solver=solver, **compute).modes,
+            "emd": lambda rows: emd(rows, count, **compute).imfs,
+            "wavelet": lambda rows: wavelet_bands(rows, wavelet, count - 1, "dwt", **compute),
+            "memd": lambda rows: (
+                memd(rows.reshape(-1, group_size, s.n_times), count, **compute).imfs
+            ),
+            "svmd": lambda rows: svmd(rows, max_modes=count, **compute).modes,
+            "ewt": lambda rows: ewt(rows, count, **compute).modes,
+        }
         out = s.backend.xp.empty_like(s.rows)
-        n_rows = max(4 * s.backend.rows_at_once(s.n_times), s.backend.n_threads)
+        n_groups = 4 * s.backend.rows_at_once(group_size * s.n_times)
+        n_rows = group_size * max(n_groups, s.backend.n_threads)
         for first in range(0, len(s.rows), n_rows):
             rows = s.rows[first : first + n_rows]
-            if decomposition == "vmd":
-                parts = vmd(rows, count, alpha, solver=solver, **compute).modes
-            elif decomposition == "emd":
-                parts = emd(rows, count, **compute).imfs
-            else:
-                parts = wavelet_bands(rows, wavelet, count - 1, "dwt", **compute)
-            parts = parts.reshape(-1, s.n_times)
+            parts = splits[decomposition](rows).reshape(-1, s.n_times)
             out[first : first + n_rows] = _weighted_sum(s.backend, rows, parts, rescale)
         return s.give(out)

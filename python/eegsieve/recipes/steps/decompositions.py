@@ -32,6 +32,7 @@ from eegsieve.recipes.steps.settings import flag, setting, step
 from eegsieve.recording.workspace import Need, fft_rows
 
 _N_LIVE_GAINS = 2**12 + 1
+_JOINT_STRETCH, _JOINT_MARGIN = 2**16, 2**10  # samples; all channels of a night would not fit
 
 
 def _wavelet(name: str, value: Any) -> str:
@@ -214,6 +215,8 @@ class ModeFilter(Operator):
 class AdaptiveFilter(PlainStep):
     """Weigh components by correlation, as `eegsieve.adaptive_filter` does.
 
+    With "memd" it takes up to 65,536 samples at a time, and sifts each bad channel alone.
+
     Examples
     --------
     >>> import numpy as np
@@ -237,12 +240,43 @@ class AdaptiveFilter(PlainStep):
         n_parts = self.n_components or adaptive.COMPONENTS[self.decomposition]
         cost = partial(costs.of_vmd, n_modes=n_parts, solver=self.solver)
         return Traits(
-            on_host=self.decomposition == "emd",
+            across_channels=self.decomposition == "memd",
+            on_host=self.decomposition in adaptive.NATIVE_ONLY,
             not_live=f"it weighs the whole signal's components ({self.decomposition}). "
             "Use wavelet_denoise or vmd_denoise",
             need=lambda n_times: Need(copies=n_parts + 6, rows=max(fft_rows(n_times), 12)),
             cost=cost if self.decomposition == "vmd" else Traits().cost,
         )
 
+    def learn(self, signal: Signal, facts: Facts) -> Lesson:
+        return (JointFilter if self.decomposition == "memd" else Calling)(self), NOTHING
+
     def _call(self, block: Block) -> Array:
         return adaptive.adaptive_filter(block.samples, **settings_of(self), **block.compute)
+
+
+@dataclass(frozen=True)
+class JointFilter(Operator):
+    """Sifts the good channels together. A bad one would steer them all, so it is sifted alone."""
+
+    step: AdaptiveFilter
+
+    @property
+    def reach(self) -> int:
+        return _JOINT_MARGIN
+
+    @property
+    def period(self) -> int:
+        return _JOINT_STRETCH
+
+    def apply(self, block: Block) -> tuple[Array, Findings]:
+        x, is_alone = block.samples, block.facts.left_out[block.channels]
+        y = np.empty_like(x)
+        if not is_alone.all():
+            y[~is_alone] = self.step._call(block._replace(samples=x[~is_alone]))
+        if is_alone.any():
+            y[is_alone] = self.step._call(block._replace(samples=x[is_alone, None]))[:, 0]
+        return y, NOTHING
+
+    def describe(self) -> str:
+        return ""

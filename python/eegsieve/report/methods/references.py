@@ -19,6 +19,10 @@ REFERENCES = {
         "Elshekhdri, I. H., MohamedAmien, M. B., & Fragoon, A. (2023). Wavelet transforms for EEG "
         "signal denoising and decomposition."
     ),
+    "Gilles, 2013": (
+        "Gilles, J. (2013). Empirical wavelet transform. "
+        "IEEE Transactions on Signal Processing, 61(16), 3999-4010."
+    ),
     "Graichen et al., 2015": (
         "Graichen, U., Eichardt, R., Fiedler, P., Strohmeier, D., Zanow, F., & Haueisen, J. "
         "(2015). SPHARA - a generalized spatial Fourier analysis for multi-sensor systems with "
@@ -48,10 +52,18 @@ REFERENCES = {
         "(2025). Savitzky-Golay and Wiener filtering performance analysis in "
         "electroencephalography signal processing of autistic children."
     ),
+    "Nazari & Sakhaei, 2020": (
+        "Nazari, M., & Sakhaei, S. M. (2020). Successive variational mode decomposition. "
+        "Signal Processing, 174, 107610."
+    ),
     "Perrin et al., 1989": (
         "Perrin, F., Pernier, J., Bertrand, O., & Echallier, J. F. (1989). Spherical splines for "
         "scalp potential and current density mapping. "
         "Electroencephalography and Clinical Neurophysiology, 72(2), 184-187."
+    ),
+    "Rehman & Mandic, 2010": (
+        "Rehman, N., & Mandic, D. P. (2010). Multivariate empirical mode decomposition. "
+        "Proceedings of the Royal Society A, 466, 1291-1302."
     ),
     "Savitzky & Golay, 1964": (
         "Savitzky, A., & Golay, M. J. E. (1964). Smoothing and differentiation of data by "

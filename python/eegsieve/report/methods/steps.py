@@ -29,6 +29,9 @@ _DECOMPOSITIONS = {
     "vmd": "variational mode decomposition (Dragomiretskiy & Zosso, 2014)",
     "emd": "empirical mode decomposition (Huang et al., 1998)",
     "wavelet": "the discrete wavelet transform",
+    "memd": "multivariate empirical mode decomposition (Rehman & Mandic, 2010)",
+    "svmd": "successive variational mode decomposition (Nazari & Sakhaei, 2020)",
+    "ewt": "the empirical wavelet transform (Gilles, 2013)",
 }
 
 
