@@ -315,6 +315,8 @@ def decompose_files(
     wavelet: str | None = None,
     level: int | None = None,
     hilbert: bool = False,
+    max_modes: int | None = None,
+    n_directions: int | None = None,
     **options: Unpack[RunOptions],
 ) -> RunResult:
     """Write each channel's components as channels such as "Cz/mode1", and measure them.
@@ -324,20 +326,21 @@ def decompose_files(
 
     Parameters
     ----------
-    method : {"vmd", "emd", "eemd", "ceemdan", "dwt", "modwt"}
+    method : {"vmd", "emd", "eemd", "ceemdan", "memd", "svmd", "ewt", "dwt", "modwt"}
         The decomposition.
     recipe : str, path-like, Recipe or steps
         Cleans the recordings first.
     n_modes : int or "auto"
-        For `vmd`. With "auto", `choose_vmd` decides for each channel, and choices.csv lists that.
+        For `vmd` and `ewt`. For the former, "auto" lets `choose_vmd` decide for each channel, and
+        choices.csv lists that.
     alpha : float or "auto"
-        For `vmd`, likewise.
+        For `vmd`, likewise, and as a number for `svmd`.
     tau : float
         For `vmd`.
     solver : {"admm", "direct"}
         For `vmd`.
     max_imfs : int
-        For `emd`, `eemd` and `ceemdan`.
+        For `emd`, `eemd`, `ceemdan` and `memd`.
     n_trials : int
         For `eemd` and `ceemdan`.
     noise : float
@@ -351,6 +354,10 @@ def decompose_files(
     hilbert : bool
         Adds hilbert.csv, with each channel's marginal `hilbert_spectrum` up to 100 Hz, and a
         picture in the report.
+    max_modes : int
+        For `svmd`, whose remainder is the residual.
+    n_directions : int
+        For `memd`. It sifts the good channels together, and each bad one alone.
 
     Returns
     -------
@@ -375,7 +382,12 @@ def decompose_files(
 
     given: dict[str, Any] = {"n_modes": n_modes, "alpha": alpha, "tau": tau, "solver": solver}
     given |= {"max_imfs": max_imfs, "n_trials": n_trials, "noise": noise, "seed": seed}
-    given |= {"wavelet": wavelet, "level": level}
+    given |= {
+        "wavelet": wavelet,
+        "level": level,
+        "max_modes": max_modes,
+        "n_directions": n_directions,
+    }
     first = None if recipe is None else Recipe.load(recipe)
     operation = Decomposing(checked_decomposition(method, given), first, bool(hilbert))
     return run_over_files(operation, inputs, out, options)

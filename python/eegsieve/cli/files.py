@@ -113,12 +113,24 @@ def _of(methods: str, flag: str, default: Any, text: str, or_auto: bool = False)
 
 @click.command()
 @o.together(o.inputs, o.out())
-@click.option("--method", default=d.DECOMPOSITION, help="vmd, emd, eemd, ceemdan, dwt or modwt.")
-@_of("vmd", "--n-modes", d.N_MODES, "The number of modes, or auto.", or_auto=True)
-@_of("vmd", "--alpha", d.ALPHA, "The bandwidth penalty, or auto.", or_auto=True)
+@click.option(
+    "--method",
+    default=d.DECOMPOSITION,
+    help="vmd, svmd, ewt, emd, eemd, ceemdan, memd, dwt or modwt.",
+)
+@_of("vmd, ewt", "--n-modes", d.N_MODES, "The number of modes; for vmd also auto.", or_auto=True)
+@_of(
+    "vmd, svmd",
+    "--alpha",
+    f"{d.ALPHA:g} and {d.SVMD_ALPHA:g}",
+    "The bandwidth penalty; for vmd also auto.",
+    or_auto=True,
+)
 @_of("vmd", "--tau", d.TAU, "The dual step.")
 @_of("vmd", "--solver", d.SOLVER, "admm or direct.")
-@_of("emd, eemd, ceemdan", "--max-imfs", d.MAX_IMFS, "The most IMFs.")
+@_of("svmd", "--max-modes", d.MAX_MODES, "The most modes, with the residual.")
+@_of("emd, eemd, ceemdan, memd", "--max-imfs", d.MAX_IMFS, "The most IMFs.")
+@_of("memd", "--n-directions", d.N_DIRECTIONS, "The number of directions.")
 @_of("eemd, ceemdan", "--n-trials", d.N_TRIALS, "The number of noisy copies.")
 @_of("eemd, ceemdan", "--noise", d.NOISE, "Their noise, in SDs of the signal.")
 @_of("eemd, ceemdan", "--seed", d.SEED, "The seed of that noise.")

@@ -12,7 +12,7 @@ import numpy as np
 
 from eegsieve.batch.output.done_log import Journal
 from eegsieve.batch.output.manifest import page_of
-from eegsieve.batch.output.overview import unpacked
+from eegsieve.batch.output.overview import typical_components, unpacked
 from eegsieve.batch.output.quality import Quality
 from eegsieve.metrics import BANDS
 from eegsieve.metrics._spectral import sum_bands
@@ -175,7 +175,7 @@ def decomposing(folder: Path, manifest: dict[str, Any]) -> Report:
     names = list(compress(overviews[0]["components"], is_shown))
     values = values[:, is_shown]
     values[..., 1] *= 100 / values[..., 1].sum(axis=1, keepdims=True).clip(1e-300)
-    typical = np.median(values, axis=0)
+    typical = typical_components(values)
     best = typical[:, 2].argmax()
     verdict.append(
         f"With {manifest['settings']['method'].upper()}, {names[best]} "
@@ -183,9 +183,8 @@ def decomposing(folder: Path, manifest: dict[str, Any]) -> Report:
         f"its correlation is {typical[best, 2]:.2f}."
     )
     figure, [axes] = drawing.new_figure(3.2)
-    drawing.per_subject(
-        axes, dict(zip(names, values[..., 0].T, strict=True)), "Centre frequency (Hz)"
-    )
+    centres = np.where(values[..., 1] > 0, values[..., 0], np.nan)
+    drawing.per_subject(axes, dict(zip(names, centres.T, strict=True)), "Centre frequency (Hz)")
     columns = [
         "Component",
         "Centre (Hz)",
@@ -196,7 +195,8 @@ def decomposing(folder: Path, manifest: dict[str, Any]) -> Report:
     ]
     rows = ([name, *row] for name, row in zip(names, typical.tolist(), strict=True))
     summary = Section(
-        "Metrics per subject", "A dot per file; the table gives medians over files and channels."
+        "Metrics per subject",
+        "A dot per file. The table gives medians over the files and channels with that component.",
     )
     summary.with_figure(figure).with_table(columns, rows, "components.csv")
     return Report(verdict, [examples, summary, _problem_channels(overviews)])

@@ -39,6 +39,18 @@ def live_rows(recording: Recording) -> np.ndarray:
     return np.array(good or range(len(recording.data)))
 
 
+def typical_components(measures: np.ndarray) -> np.ndarray:
+    """Medians over the first axis of (n, n_components, n_measures), whose second measure is energy.
+
+    A component counts only where it has any, and is all zeros if it never does.
+    """
+    typical = np.zeros(measures.shape[1:])
+    for component, values in enumerate(measures.swapaxes(0, 1)):
+        if (is_present := values[:, 1] > 0).any():
+            typical[component] = np.median(values[is_present], axis=0)
+    return typical
+
+
 def _centred(x: np.ndarray) -> np.ndarray:
     """Less the mean along time, in place if it can be. Missing samples become 0."""
     means = np.einsum("...t->...", x)[..., None] / x.shape[-1]

@@ -7,15 +7,18 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from eegsieve._base import checks
-from eegsieve._base.defaults import BAND_LEVEL, BAND_WAVELET
+from eegsieve._base.defaults import BAND_LEVEL, BAND_WAVELET, MAX_MODES
 from eegsieve._base.options import Compute
 from eegsieve._base.signatures import defaults_of
 from eegsieve.backends.placing import NO_WORK, Work
 from eegsieve.methods.decompositions import costs
 from eegsieve.methods.decompositions.emd import emd
 from eegsieve.methods.decompositions.ensembles import ceemdan, eemd
+from eegsieve.methods.decompositions.ewt import ewt
+from eegsieve.methods.decompositions.memd import memd
+from eegsieve.methods.decompositions.svmd import svmd
 from eegsieve.methods.decompositions.vmd import check_choosing, vmd
-from eegsieve.methods.decompositions.vmd_choice import MAX_MODES, choose_vmd, is_auto
+from eegsieve.methods.decompositions.vmd_choice import choose_vmd, is_auto
 from eegsieve.methods.decompositions.wavelets import wavelet_bands
 
 RESIDUAL = "residual"
@@ -31,6 +34,7 @@ class Split(NamedTuple):
 class Decomposition(ABC):
     defaults: ClassVar[dict[str, Any]]
     on_host: ClassVar[bool] = False
+    across_channels: ClassVar[bool] = False  # the rows that it is given are split together
     name: str
     options: dict[str, Any]
 
@@ -128,7 +132,7 @@ class _Emd(Decomposition):
         return _numbered("imf", self.options["max_imfs"])
 
     def split(self, x: np.ndarray, sfreq: float, compute: Compute) -> Split:
-        sift: Any = {"emd": emd, "eemd": eemd, "ceemdan": ceemdan}[self.name]
+        sift: Any = {"emd": emd, "eemd": eemd, "ceemdan": ceemdan, "memd": memd}[self.name]
         found = sift(x, **self.options, **compute)
         return Split(np.concatenate([found.imfs, found.residual[:, None]], axis=1))
 
@@ -139,6 +143,44 @@ class _Ensemble(_Emd):
     @property
     def n_runs(self) -> int:
         return self.options["n_trials"]
+
+
+class _Memd(_Emd):
+    defaults = defaults_of(memd, "max_imfs", "n_directions")
+    across_channels = True
+
+
+class _Svmd(Decomposition):
+    defaults = defaults_of(svmd, "max_modes", "alpha")
+    on_host = True
+
+    @property
+    def count_varies(self) -> bool:
+        return True
+
+    @property
+    def part_names(self) -> list[str]:
+        return _numbered("mode", self.options["max_modes"] - 1)
+
+    def split(self, x: np.ndarray, sfreq: float, compute: Compute) -> Split:
+        checks.whole("max_modes", self.options["max_modes"], 2)  # one is the residual
+        found = svmd(x, sfreq=sfreq, **self.options, **compute)
+        return Split(found.modes, found.frequencies[:, :-1])
+
+
+class _Ewt(Decomposition):
+    defaults = defaults_of(ewt, "n_modes")
+
+    @property
+    def count_varies(self) -> bool:
+        return True
+
+    @property
+    def part_names(self) -> list[str]:
+        return _numbered("mode", self.options["n_modes"])[:-1]  # they leave no residual
+
+    def split(self, x: np.ndarray, sfreq: float, compute: Compute) -> Split:
+        return Split(ewt(x, **self.options, **compute).modes)
 
 
 class _Wavelets(Decomposition):
@@ -157,6 +199,9 @@ METHODS: dict[str, type[Decomposition]] = {
     "emd": _Emd,
     "eemd": _Ensemble,
     "ceemdan": _Ensemble,
+    "memd": _Memd,
+    "svmd": _Svmd,
+    "ewt": _Ewt,
     "dwt": _Wavelets,
     "modwt": _Wavelets,
 }

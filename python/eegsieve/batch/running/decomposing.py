@@ -1,5 +1,6 @@
 """Decomposing recordings into components, each a channel of the output."""
 
+from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
@@ -76,7 +77,7 @@ def _picture(parts: Sequence[Row], begin: int, sfreq: float) -> dict[str, Any]:
 
 
 class _Findings(NamedTuple):
-    """Of some channels: their components' measures, and their rows in the further tables."""
+    """Of a channel: its components' measures, and its rows in the tables."""
 
     measures: np.ndarray
     rows: dict[str, list[list[Any]]]
@@ -121,10 +122,12 @@ class Decomposing(AfterRecipe):
         return [[channel, *each] for each in bins]
 
     def _of_rows(
-        self, source: Recording, rows: slice, spans: list[slice], compute: Compute
-    ) -> tuple[np.ndarray, _Findings]:
+        self, source: Recording, rows: Sequence[int], spans: list[slice], compute: Compute
+    ) -> tuple[np.ndarray, list[_Findings]]:
         """The components (n_rows, n_parts, n_times). Each stretch between gaps is split alone."""
-        samples, channels, sfreq = source.data[rows], source.ch_names[rows], source.sfreq
+        samples, sfreq = source.data[rows[0] : rows[-1] + 1], source.sfreq
+        if len(samples) > len(rows):
+            samples = samples[np.subtract(rows, rows[0])]
         x = np.empty(samples.shape, np.float32 if select(**compute).is_single else float)
         for span in spans:
             x[:, span] = gaps.bridged(samples[:, span])[0]
@@ -136,8 +139,9 @@ class Decomposing(AfterRecipe):
             measures[:, :-1, 0] = splits[0].centres
         np.copyto(parts, np.nan, where=~np.isfinite(samples)[:, None])
 
-        tables: dict[str, list[list[Any]]] = {name: [] for name in self.tables}
-        for row, channel in enumerate(channels):
+        findings = []
+        for row, channel in enumerate(source.ch_names[each] for each in rows):
+            tables: dict[str, list[list[Any]]] = {name: [] for name in self.tables}
             for name, values in zip(self.method.part_names, measures[row].tolist(), strict=True):
                 is_absent = self.method.count_varies and name != RESIDUAL and not values[1] > 0
                 if not is_absent:
@@ -148,32 +152,52 @@ class Decomposing(AfterRecipe):
                     tables["choices.csv"].append([channel, span.start / sfreq, int(count), alpha])
             if self.hilbert:
                 tables["hilbert.csv"] += self._marginal_rows(source, channel, parts[row], compute)
-        return parts, _Findings(measures, tables)
+            findings.append(_Findings(measures[row], tables))
+        return parts, findings
 
-    def _units(self, source: Recording, workspace: Workspace) -> tuple[list[slice], float]:
-        """An ensemble takes few rows at once, so that its progress shows."""
+    def _joint_units(
+        self, source: Recording, workspace: Workspace, need: Need
+    ) -> tuple[list[Sequence[int]], float]:
+        """The good channels together. A bad one would steer them all, so it is split alone."""
+        good = overview.live_rows(source).tolist()
+        n_bytes = need.n_bytes(len(source.data), source.n_times)
+        if n_bytes > workspace.limit:
+            raise ValueError(
+                f"{self.method.name} holds all channels at once, which takes about "
+                f"{n_bytes / 1e9:.2g} GB here. Raise max_memory, pick fewer channels, or give a "
+                "recipe that crops or resamples."
+            )
+        return [good, *([row] for row in range(len(source.data)) if row not in good)], n_bytes
+
+    def _units(self, source: Recording, workspace: Workspace) -> tuple[list[Sequence[int]], float]:
+        """The rows of each, and the bytes that one needs."""
         n_parts, n_runs = len(self.method.part_names), self.method.n_runs
         spare_rows = fft_rows(source.n_times) + _HILBERT_COPIES * n_parts * self.hilbert
-        if n_runs == 1:
-            need = Need(_OWN_COPIES + 2 * n_parts, spare_rows)
-            return workspace.row_groups(source.data.shape, need)
-        need = Need(_OWN_COPIES + 3 * n_parts, spare_rows + n_runs)  # that much is noise
-        fitting = workspace.rows_at_once(source.n_times, need)
-        count = min(fitting, max(_SIFTED_VALUES // (n_runs * source.n_times), 1))
-        return spans_of(len(source.data), count), need.n_bytes(count, source.n_times)
+        need = Need(_OWN_COPIES + 2 * n_parts, spare_rows)
+        if self.method.across_channels:
+            return self._joint_units(source, workspace, need)
+        count = workspace.rows_at_once(source.n_times, need)
+        if n_runs > 1:  # an ensemble takes few rows at once, so that its progress shows
+            need = Need(_OWN_COPIES + 3 * n_parts, spare_rows + n_runs)  # that much is noise
+            fitting = workspace.rows_at_once(source.n_times, need)
+            count = min(fitting, max(_SIFTED_VALUES // (n_runs * source.n_times), 1))
+        rows = range(len(source.data))
+        units: list[Sequence[int]] = [rows[span] for span in spans_of(len(rows), count)]
+        return units, need.n_bytes(len(units[0]), source.n_times)
 
     def _decompose(self, source: Recording, compute: Compute, workspace: Workspace) -> Product:
         names, (spans, _) = self.method.part_names, gaps.continuous_spans(source)
         checks.long_enough(source.n_times, 2, "a decomposition")
         data = workspace.store((len(source.data) * len(names), source.n_times))
 
-        def work(rows: slice, n_threads: int) -> _Findings:
+        def work(rows: Sequence[int], n_threads: int) -> dict[int, _Findings]:
             parts, findings = self._of_rows(source, rows, spans, threads_of(compute, n_threads))
-            place = slice(rows.start * len(names), rows.stop * len(names))
-            data[place, :] = parts.reshape(-1, source.n_times)
-            return findings
+            for row, own in zip(rows, parts, strict=True):
+                data[row * len(names) : (row + 1) * len(names), :] = own
+            return dict(zip(rows, findings, strict=True))
 
-        found = list(workspace.map(work, *self._units(source, workspace)))
+        by_row = ChainMap(*workspace.map(work, *self._units(source, workspace)))
+        found = [by_row[row] for row in range(len(source.data))]
         tables = {name: [row for each in found for row in each.rows[name]] for name in self.tables}
         labels = [f"{channel}/{name}" for channel in source.ch_names for name in names]
         header = source._header
@@ -181,7 +205,7 @@ class Decomposing(AfterRecipe):
         channels = {label: each._replace(calibration=None) for label, each in channels.items()}
         header = replace(header, channels=channels | dict(header.channels))
         result = replace(source, data=data, ch_names=labels, _header=header)
-        summary = self._overview(source, data, np.concatenate([each.measures for each in found]))
+        summary = self._overview(source, data, np.array([each.measures for each in found]))
         return Product(result, tables, summary, compute["device"])
 
     def work(self, shapes: Sequence[Sequence[int]]) -> Work:
@@ -214,7 +238,7 @@ class Decomposing(AfterRecipe):
         trace["frequencies"] = measures[row, :, 0].tolist()
         if self.hilbert:
             trace["hilbert"] = _picture(parts[: self._n_oscillating], begin, sfreq)
-        typical = np.median(measures[live], axis=0).tolist()
+        typical = overview.typical_components(measures[live]).tolist()
         return overview.describe(source) | {
             "trace": trace,
             "components": dict(zip(self.method.part_names, typical, strict=True)),
