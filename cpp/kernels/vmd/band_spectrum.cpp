@@ -15,8 +15,9 @@ constexpr int kNoiseRounds = 3;
 // Of a peak over the noise. Smoothed noise has 15 degrees of freedom or more, and then reaches this
 // with a probability of 1e-8; the skirts of a strong line use up most of that margin.
 constexpr double kLeastHeight = 4.5;
-// Of a peak over the valleys beside it. Two equal tones are parted from 2.5 half-widths on.
-constexpr double kProminence = 3;
+// Of a peak over the valleys beside it. More would join rhythms whose sidebands meet, and less
+// would part a rhythm from its own.
+constexpr double kProminence = 2;
 constexpr double kKernelReach = 6;  // in half-widths; the kernel is below 1e-3 there
 
 double sum(const double* values, size_t count) {

@@ -30,6 +30,39 @@ def test_it_counts_narrow_components(kind, snr):
     assert np.mean(es.choose_vmd(with_white_noise(x, snr, rng), 250).n_modes == counts) >= 0.9
 
 
+@pytest.mark.parametrize("snr", [10, 20])
+def test_it_counts_modulated_tones_3_hz_apart(snr):
+    rng, counts = np.random.default_rng(1), np.repeat(np.arange(2, 9), 20)
+    x = np.array([mixture("modulated tones", count, 250, 5000, 3, rng) for count in counts])
+    assert np.mean(es.choose_vmd(with_white_noise(x, snr, rng), 250).n_modes == counts) >= 0.9
+
+
+@pytest.mark.parametrize(
+    ("size", "hertz"), [(3, 50), (30, 50), (30, 49.87), (300, 60.1), (30, 100)]
+)
+def test_a_mains_line_gets_one_mode_and_hides_no_rhythm(size, hertz, compute, dtype):
+    waves = np.sin(2 * np.pi * np.outer([4, 10, 21, hertz], np.arange(2501) / 250) + 1)
+    quiet = with_white_noise(waves[:3].sum(axis=0), 20, np.random.default_rng(0))
+    x = np.array([quiet + size * waves[3], quiet]).astype(dtype)
+    choice = es.choose_vmd(x, 250, **compute)
+    assert choice.n_modes.tolist() == [4, 3]
+    found = es.vmd(x[0], 4, choice.alpha[0], init=choice.frequencies[0, :4], sfreq=250)
+    np.testing.assert_allclose(found.frequencies, [4, 10, 21, hertz], atol=0.4)
+
+
+def test_eeg_keeps_its_modes_beside_a_mains_line(truth):
+    hum = 20 * truth.std() * np.sin(2 * np.pi * 50 * np.arange(truth.shape[1]) / 250)
+    alone, beside = (es.choose_vmd(x, 250).n_modes for x in (truth, truth + hum))
+    assert abs(np.mean(beside - 1 - alone)) < 0.75
+    assert es.choose_vmd(truth + hum, 250, multivariate=True).n_modes >= 3
+
+
+@pytest.mark.parametrize("hertz", [50, 50.1, 50.8, 59.5, 100])
+@pytest.mark.parametrize("n_times", [300, 1000, 2500])
+def test_a_lone_line_is_one_mode(hertz, n_times):
+    assert es.choose_vmd(np.sin(2 * np.pi * hertz * np.arange(n_times) / 250 + 1), 250).n_modes == 1
+
+
 def test_the_choice_starts_a_vmd_that_parts_the_tones(compute):
     tones = np.sin(2 * np.pi * np.outer([6, 11, 27, 80], np.arange(2501) / 250))
     x = with_white_noise(tones.sum(axis=0), 15, np.random.default_rng(0))

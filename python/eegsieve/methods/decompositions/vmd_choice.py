@@ -13,6 +13,7 @@ from eegsieve._base.defaults import MAX_MODES
 from eegsieve._base.signatures import documented
 from eegsieve.backends import native
 from eegsieve.backends.fallback import falls_back_to_cpu
+from eegsieve.methods.decompositions import mains_lines
 from eegsieve.methods.decompositions.spectral_bands import Bands, sum_into_bands
 from eegsieve.methods.signals import Signals, signals
 
@@ -148,6 +149,18 @@ def _sum_into_bands(s: Signals, spectra: Array, group_size: int, search: Search)
     return sum_into_bands(s.backend, spectra, _bins_per_band(s.n_times, search), group_size)
 
 
+def _bands_to_choose_by(
+    s: Signals, rows: Array, group_size: int, search: Search, sfreq: float
+) -> tuple[Bands, np.ndarray]:
+    """And each signal's least alpha."""
+    bands = _sum_into_bands(s, s.backend.dct(rows), group_size, search)
+    if not (masks := mains_lines.dominant_lines(bands, sfreq)):
+        return bands, np.zeros(len(bands.energies))
+    by_row = {line: mask.repeat(group_size) for line, mask in masks.items()}
+    spectra = s.backend.dct(mains_lines.faded(s.backend, rows, by_row, sfreq))
+    return mains_lines.tamed(_sum_into_bands(s, spectra, group_size, search), masks, sfreq)
+
+
 def average_gains(
     s: Signals, spectra: Array, group_size: int, search: Search
 ) -> tuple[np.ndarray, float]:
@@ -226,6 +239,9 @@ def choose_vmd(
     mode. A broad spectrum gets more, while each explains 1.5% of the energy above the noise.
     `alpha` then minimises Stein's unbiased estimate of the error of the modes' sum.
 
+    A mains line that outweighs all the rest gets one mode, and counts in the scores as no more than
+    a rhythm. `alpha` is then raised, so that `vmd` does not draw the other modes onto the line.
+
     Examples
     --------
     >>> import numpy as np
@@ -243,11 +259,15 @@ def choose_vmd(
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         search = plan_search(s.n_times, sfreq, n_modes, alpha, dc, resolution, max_modes)
         group_size = s.n_channels if multivariate else 1
-        parts = []
+        parts: list[tuple[np.ndarray, ...]] = []
         for rows in _blocks(s, group_size):
-            bands = _sum_into_bands(s, s.backend.dct(s.rows[rows]), group_size, search)
-            parts.append(core.choose_vmd(*bands, search, s.backend.n_threads))
-        counts, alphas, centres, unexplained, risks = map(np.concatenate, zip(*parts, strict=True))
+            bands, least = _bands_to_choose_by(s, s.rows[rows], group_size, search, sfreq)
+            parts.append((*core.choose_vmd(*bands, search, s.backend.n_threads), least))
+        counts, alphas, centres, unexplained, risks, least = map(
+            np.concatenate, zip(*parts, strict=True)
+        )
+        places = np.searchsorted(search.alphas, np.maximum(alphas, least))
+        alphas = np.take(search.alphas, places, mode="clip")
         groups: tuple[int, ...] = s.shape[: -2 if multivariate else -1]
         return VMDChoice(
             n_modes=s.give(counts, groups)[()],
