@@ -11,7 +11,8 @@ import eegsieve as es
 from eegsieve.backends import InSingle, select
 from eegsieve.backends.tensor import TorchBackend, swt_fused, vmd_fused, vmd_sweeps, vmd_triton
 from eegsieve.backends.tensor.guarded import GuardedTriton
-from eegsieve.checking.workloads import relative_error, simulated_rows
+from eegsieve.checking.workload import simulated_rows
+from eegsieve.checking.workloads import relative_error
 from eegsieve.methods.decompositions.wavelets import filter_bank
 from fake_gpu import Traffic
 from support import DATA

@@ -17,7 +17,8 @@ from eegsieve._base.options import Compute, Progress
 from eegsieve._base.signatures import documented
 from eegsieve.backends import select
 from eegsieve.checking.measuring import best_time, with_peak_memory
-from eegsieve.checking.workloads import Workload, places, relative_error, simulated_rows, workloads
+from eegsieve.checking.workload import Workload, simulated_rows
+from eegsieve.checking.workloads import places, relative_error, workloads
 
 SFREQ = 250.0
 METHODS = ("vmd", "butterworth", "fir", "swt denoise")
@@ -75,13 +76,9 @@ def _break_even(table: pd.DataFrame, starts: dict[str, float]) -> pd.Series:
     return table["backend"].map(starts) / saved
 
 
-def _is_slow(work: Workload) -> bool:
-    return work.name.startswith("vmd")
-
-
 def _reference(work: Workload, x: np.ndarray, n_threads: int) -> tuple[np.ndarray, float, float]:
     """Its result, its time per signal on `n_threads` cores, and its peak."""
-    if _is_slow(work):  # one signal on one core, counted as if every core took one at that pace
+    if work.is_slow:  # one signal on one core, counted as if every core took one at that pace
         x, n_parts, speed_up = x[:1], 1, min(n_threads, len(x))
     else:
         n_parts, speed_up = min(n_threads, len(x)), 1
@@ -133,8 +130,8 @@ def bench(
     Notes
     -----
     Times are the best of several runs after a warm-up. The references run in float64, alone and in
-    a pool of as many threads as ours, and the better counts. VMD's runs on one signal for each
-    thread, and its time is scaled to the batch.
+    a pool of as many threads as ours, and the better counts. The slowest, such as VMD's, run on one
+    signal for each thread, and their time is scaled to the batch.
 
     Examples
     --------
@@ -157,7 +154,7 @@ def bench(
     for index, (work, shape) in enumerate(product(chosen, shapes), start=1):
         x, expected = pool[: shape[0], : shape[1]].copy(), None
         if work.needs is None or find_spec(work.needs):
-            n_counted = min(shape[0], n_threads) if _is_slow(work) else shape[0]
+            n_counted = min(shape[0], n_threads) if work.is_slow else shape[0]
             if (case := (work.name, n_counted, shape[1])) not in known:
                 known[case] = _reference(work, x, n_threads)
             expected, seconds, peak = known[case]

@@ -3,7 +3,9 @@
 Nothing here shares code with the kernels. `verify`, `bench`, the tests and the benchmarks use it.
 """
 
+import warnings
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from statistics import NormalDist
 from typing import Any
 
@@ -224,6 +226,40 @@ def modewise_imfs(x: np.ndarray, n_imfs: int, n_sifts: int) -> np.ndarray:
 
     found = modewise.emd(x, 1.0, stop="fixed", siftings=n_sifts, max_imfs=n_imfs)
     return found.modes[:0:-1].swapaxes(0, 1)
+
+
+def modewise_joint_imfs(x: np.ndarray, n_imfs: int, n_sifts: int) -> np.ndarray:
+    """The same by multivariate EMD, of three or more rows together."""
+    import modewise
+
+    found = modewise.memd(x, 1.0, stop="fixed", siftings=n_sifts, max_imfs=n_imfs)
+    return found.modes[:0:-1].swapaxes(0, 1)
+
+
+def pysdkit_module(name: str) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # it imports from SciPy's old places
+        return import_module(f"pysdkit.{name}")
+
+
+def successive_modes(row: np.ndarray, n_modes: int, tol: float = 1e-12) -> np.ndarray:
+    """The first that PySDKit's SVMD finds, by rising frequency. The length must be even."""
+    solver = pysdkit_module("_vmd.svmd").SVMD(tol=tol, stopc=2, max_modes=n_modes)
+    return solver.fit_transform(row)
+
+
+def meyer_modes(row: np.ndarray, boundaries: np.ndarray, transitions: np.ndarray) -> np.ndarray:
+    """By the squares of PySDKit's empirical wavelets, on the mirrored row. In cycles per sample."""
+    wavelet, far_off = pysdkit_module("_ewt.ewt").EWT_Meyer_Wavelet, 100.0
+    size = 2 * len(row)
+    high_passes = [
+        wavelet(2 * np.pi * edge, far_off, width / (2 * edge), size) ** 2
+        if width
+        else np.zeros(size)
+        for edge, width in zip(boundaries, transitions, strict=True)
+    ]
+    gains = -np.diff([np.ones(size), *high_passes, np.zeros(size)], axis=0)
+    return np.fft.ifft(gains * np.fft.fft(np.hstack([row, row[::-1]]))).real[:, : len(row)]
 
 
 def scale_range(x: np.ndarray, low: float = 0, high: float = 1) -> np.ndarray:

@@ -16,7 +16,8 @@ from eegsieve.backends import select
 from eegsieve.batch.output.overview import live_rows
 from eegsieve.batch.run import split_options
 from eegsieve.checking.whole_recipes import recipe_workloads
-from eegsieve.checking.workloads import Workload, places, relative_error, workloads
+from eegsieve.checking.workload import Workload
+from eegsieve.checking.workloads import places, relative_error, workloads
 from eegsieve.io import catalogue
 from eegsieve.io.reading import read_quietly
 from eegsieve.io.source import microvolts_per

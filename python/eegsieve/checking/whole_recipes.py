@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 
 from eegsieve.checking import references as ref
-from eegsieve.checking.workloads import Workload
+from eegsieve.checking.workload import Workload
 from eegsieve.methods.decompositions.emd import emd
 from eegsieve.methods.spatial.sphara import sphara_mesh
 from eegsieve.recipes.clean import clean

@@ -1,9 +1,7 @@
 """Each method beside its reference, as `verify`, `bench` and the benchmarks run them."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import partial
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -13,31 +11,15 @@ from eegsieve import features, metrics
 from eegsieve._base.options import Compute
 from eegsieve.backends import count_gpus, native, to_numpy
 from eegsieve.checking import references as ref
-from eegsieve.methods.decompositions import adaptive, emd, ensembles, vmd, wavelets
+from eegsieve.checking.decompositions import decomposition_workloads
+from eegsieve.checking.workload import Workload
+from eegsieve.methods.decompositions import adaptive, wavelets
 from eegsieve.methods.decompositions.hilbert import hilbert_spectrum
 from eegsieve.methods.decompositions.wavelet_denoising import wavelet_denoise
 from eegsieve.methods.filters import levels, resampling, temporal
 from eegsieve.methods.spatial import referencing, sphara
 from eegsieve.methods.spatial.interpolation import interpolate_bads
 from eegsieve.studies import simulation
-
-# With tol=0 vmdpy runs 499 sweeps and returns the 498th.
-_VMDPYS_SWEEPS: dict[str, Any] = {"tol": 0, "max_iter": 498}
-_NOISE_PAIRS = 2
-_EMD_MARGIN = 500  # samples at each end, within which EMD's implementations differ by design
-
-
-@dataclass(frozen=True)
-class Workload:
-    name: str
-    peer: str
-    ours: Callable[..., Any]  # of the rows and the arguments of Compute
-    reference: Callable[[np.ndarray], np.ndarray]
-    tolerance: float = 1e-9  # relative L2 in float64
-    tolerance_single: float = 1e-4
-    native_only: bool = False
-    needs: str | None = None  # a module from the `reference` extra
-    prepare: Callable[[np.ndarray], np.ndarray] | None = None  # makes the rows that `verify` uses
 
 
 def relative_error(result: Any, reference: np.ndarray) -> float:
@@ -59,69 +41,6 @@ def places(backend: str = "auto", device: str = "auto") -> dict[str, Compute]:
         if backend in ("auto", place["backend"])
         and device in ("auto", place["device"], place["device"][:4])
     }
-
-
-def simulated_rows(n_rows: int, n_times: int, sfreq: float = 250.0) -> np.ndarray:
-    """Band-passed simulated EEG."""
-    rng, count = np.random.default_rng(0), -(-n_rows // len(simulation.CHANNELS))
-    rows = np.vstack([simulation.brain(n_times, sfreq, rng) for _ in range(count)])[:n_rows]
-    return np.ascontiguousarray(ref.butterworth(rows, sfreq, 0.5, 40))
-
-
-def _fixed_sweeps(by_vmdpy: bool, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return ref.vmdpy_modes(row, 5, tol=0)[:2] if by_vmdpy else ref.plain_vmd(row, **_VMDPYS_SWEEPS)
-
-
-def _vmd_workloads(sfreq: float) -> list[Workload]:
-    has_vmdpy = find_spec("vmdpy") is not None
-    make = partial(
-        Workload,
-        peer="vmdpy" if has_vmdpy else "NumPy",
-        tolerance=1e-6,
-        tolerance_single=1e-3,
-        prepare=lambda x: x[:2],  # the peers take up to seconds per channel
-    )
-
-    def denoised(row: np.ndarray) -> np.ndarray:
-        modes, centres = _fixed_sweeps(has_vmdpy, row)
-        return modes[centres * sfreq <= 40].sum(axis=0)
-
-    def settled(row: np.ndarray) -> np.ndarray:
-        """Where there are several minima, any is right. So the reference starts from ours."""
-        return ref.settled_vmd(row, vmd.vmd(row, solver="direct", dense=True).frequencies)
-
-    def stopping(stop: str, tol: float) -> Workload:
-        """One sweep more or less changes the modes by about 1e-3."""
-        return make(
-            f"vmd {stop} stop",
-            peer="NumPy",
-            ours=lambda x, **c: vmd.vmd(x, tol=tol, stop=stop, **c).modes,
-            reference=partial(ref.per_row, lambda row: ref.plain_vmd(row, 5, tol, stop)[0]),
-            tolerance_single=3e-3,
-            prepare=lambda x: x[:2] / np.linalg.norm(x[:2], axis=1, keepdims=True),
-        )
-
-    return [
-        make(
-            "vmd",
-            ours=lambda x, **c: vmd.vmd(x, **_VMDPYS_SWEEPS, **c).modes,
-            reference=partial(ref.per_row, lambda row: _fixed_sweeps(has_vmdpy, row)[0]),
-        ),
-        make(
-            "vmd_denoise",
-            ours=partial(vmd.vmd_denoise, sfreq=sfreq, min_energy=0, **_VMDPYS_SWEEPS),
-            reference=partial(ref.per_row, denoised),
-        ),
-        make(
-            "vmd direct",
-            peer="NumPy",
-            ours=lambda x, **c: vmd.vmd(x, solver="direct", **c).modes,
-            reference=partial(ref.per_row, settled),
-            tolerance=1e-5,
-        ),
-        stopping("relative", 1e-6),
-        stopping("absolute", 1e-6),
-    ]
 
 
 def _scipy_workloads(sfreq: float) -> list[Workload]:
@@ -202,29 +121,7 @@ def _wavelet_workloads() -> list[Workload]:
     ]
 
 
-def _native_workloads() -> list[Workload]:
-    def sifted_sum(x: Any, **compute: Any) -> Any:
-        result = emd.emd(x, **compute)
-        return result.imfs.sum(1) + result.residual
-
-    def smooth_rows(x: np.ndarray) -> np.ndarray:
-        """Without plateaus, and with the same extrema in both precisions."""
-        rows = x if x.shape[1] > 4 * _EMD_MARGIN else simulated_rows(len(x), 5 * _EMD_MARGIN)
-        return ref.butterworth(rows, 250, 1, 40).astype(np.float32).astype(float)
-
-    def first_imf(x: Any, **compute: Any) -> Any:
-        return emd.emd(x, 1, tol=0, max_sifts=10, **compute).imfs[..., _EMD_MARGIN:-_EMD_MARGIN]
-
-    def ensemble_imf(x: Any, **compute: Any) -> Any:
-        found = ensembles.eemd(x, 1, n_trials=2 * _NOISE_PAIRS, tol=0, max_sifts=10, **compute)
-        return found.imfs[..., _EMD_MARGIN:-_EMD_MARGIN]
-
-    def mean_of_trials(x: np.ndarray) -> np.ndarray:
-        white = np.random.default_rng(0).standard_normal((_NOISE_PAIRS, x.shape[1]), np.float32)
-        scales = ensembles.NOISE * x.std(axis=1, keepdims=True)
-        trials = [ref.modewise_imfs(x + scales * noise, 1, 10) for noise in (*white, *-white)]
-        return np.mean(trials, axis=0)[..., _EMD_MARGIN:-_EMD_MARGIN]
-
+def _feature_workloads() -> list[Workload]:
     def by_antropy(name: str, x: np.ndarray) -> np.ndarray:
         return ref.per_row(getattr(__import__("antropy"), name), x)
 
@@ -232,27 +129,6 @@ def _native_workloads() -> list[Workload]:
         Workload, peer="antropy", tolerance_single=1e-3, native_only=True, needs="antropy"
     )
     return [
-        Workload("emd", "its input", sifted_sum, np.copy, native_only=True),
-        Workload(
-            "emd first IMF",
-            "modewise",
-            first_imf,
-            lambda x: ref.modewise_imfs(x, 1, 10)[..., _EMD_MARGIN:-_EMD_MARGIN],
-            tolerance=1e-6,
-            native_only=True,
-            needs="modewise",
-            prepare=smooth_rows,
-        ),
-        Workload(
-            "eemd first IMF",
-            "modewise",
-            ensemble_imf,
-            mean_of_trials,
-            tolerance=1e-6,
-            native_only=True,
-            needs="modewise",
-            prepare=smooth_rows,
-        ),
         make(
             "sample_entropy",
             ours=features.sample_entropy,
@@ -296,10 +172,10 @@ def workloads(sfreq: float, n_channels: int = 0) -> dict[str, Workload]:
     """With 4 to 19 channels, those across channels too; standard positions stand in for theirs."""
     spatial = _spatial_workloads(simulation.CHANNELS[:n_channels]) if n_channels >= 4 else []
     groups = [
-        _vmd_workloads(sfreq),
+        decomposition_workloads(sfreq),
         _scipy_workloads(sfreq),
         _wavelet_workloads(),
         spatial,
-        _native_workloads(),
+        _feature_workloads(),
     ]
     return {workload.name: workload for group in groups for workload in group}

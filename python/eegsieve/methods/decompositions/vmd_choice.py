@@ -259,14 +259,13 @@ def choose_vmd(
     with signals(x, backend=backend, device=device, n_threads=n_threads) as s:
         search = plan_search(s.n_times, sfreq, n_modes, alpha, dc, resolution, max_modes)
         group_size = s.n_channels if multivariate else 1
-        parts: list[tuple[np.ndarray, ...]] = []
+        parts, least_alphas = [], []
         for rows in _blocks(s, group_size):
             bands, least = _bands_to_choose_by(s, s.rows[rows], group_size, search, sfreq)
-            parts.append((*core.choose_vmd(*bands, search, s.backend.n_threads), least))
-        counts, alphas, centres, unexplained, risks, least = map(
-            np.concatenate, zip(*parts, strict=True)
-        )
-        places = np.searchsorted(search.alphas, np.maximum(alphas, least))
+            parts.append(core.choose_vmd(*bands, search, s.backend.n_threads))
+            least_alphas.append(least)
+        counts, alphas, centres, unexplained, risks = map(np.concatenate, zip(*parts, strict=True))
+        places = np.searchsorted(search.alphas, np.maximum(alphas, np.concatenate(least_alphas)))
         alphas = np.take(search.alphas, places, mode="clip")
         groups: tuple[int, ...] = s.shape[: -2 if multivariate else -1]
         return VMDChoice(
