@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,62 @@ def test_ensembles_equal_the_functions(method, source):
     parts, x = components(decompose(source, *flags, "--no-report")), es.read(source).data
     assert_close(parts[:, :4], getattr(es, method)(x, 4, n_trials=4, noise=0.1, seed=3).imfs)
     assert_close(parts.sum(axis=1), x)
+
+
+@pytest.mark.parametrize(
+    ("flags", "last", "expected"),
+    [
+        (
+            "memd --max-imfs 4 --n-directions 16",
+            "residual",
+            lambda x: es.memd(x, 4, n_directions=16).imfs,
+        ),
+        (
+            "svmd --max-modes 5 --alpha 5000",
+            "residual",
+            lambda x: es.svmd(x, max_modes=5, alpha=5000).modes,
+        ),
+        ("ewt --n-modes 3", "mode3", lambda x: es.ewt(x, 3).modes),
+    ],
+    ids=["memd", "svmd", "ewt"],
+)
+def test_the_relatives_equal_their_functions(flags, last, expected, source):
+    out = decompose(source, "--method", *flags.split(), "--hilbert")
+    parts, x = components(out), es.read(source).data
+    modes = expected(x)
+    assert_close(parts[:, : modes.shape[1]], modes)
+    assert_close(parts.sum(axis=1), x)
+    assert es.read(out / "in.npz").ch_names[-1] == f"O1/{last}"
+
+
+def test_memd_sifts_a_bad_channel_alone(recording, tmp_path):
+    picked = recording.pick(["Fp1", "Cz", "O1"])
+    x = picked.data[:, :2000] * [[1], [1e3], [1]]
+    es.write(es.Recording(x, 250, picked.ch_names, bads=["Cz"]), tmp_path / "in.npz")
+    out = decompose(tmp_path / "in.npz", "--method", "memd", "--max-imfs", 3, "--no-report")
+    assert_close(components(out)[::2, :3], es.memd(x[::2], 3).imfs)
+    assert_close(components(out)[1:2, :3], es.memd(x[1:2], 3).imfs)
+    assert pd.read_csv(out / "components.csv")["channel"].unique().tolist() == picked.ch_names
+
+
+def test_memd_refuses_a_recording_that_would_not_fit(tmp_path):
+    x = np.random.default_rng(0).normal(0, 20, (16, 100_000))
+    es.write(es.Recording(x, 250), tmp_path / "in.npz")
+    result = es.decompose_files(tmp_path / "in.npz", tmp_path / "out", "memd", max_memory="300MB")
+    assert "memd holds all channels at once" in result.files[0].error
+
+
+def test_the_summary_leaves_absent_modes_out_of_its_medians(tmp_path):
+    slow, fast = 20 * np.sin(2 * np.pi * np.outer([10, 40], np.arange(2500) / 250))
+    noise = np.random.default_rng(0).normal(size=(3, 2500))
+    for name, last in {"a": slow + fast, "b": slow, "c": slow}.items():
+        es.write(
+            es.Recording(noise + np.array([slow, slow, last]), 250), tmp_path / "in" / f"{name}.npz"
+        )
+    assert cli("decompose", tmp_path / "in", "-o", tmp_path / "out", "--method", "svmd", "-q") == 0
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    centre = re.search(r">mode2</t[dh]>\s*<td[^>]*>([\d.]+)<", page)[1]
+    assert float(centre) == pytest.approx(40, abs=0.1)
 
 
 def test_an_ensemble_tells_its_progress_within_a_file(source, tmp_path):
@@ -77,6 +134,8 @@ def test_hilbert_spectra_reach_the_table_and_the_report(source):
     ("options", "message"),
     [
         ({"method": "emd", "n_trials": 5}, "n_trials does not apply to emd"),
+        ({"method": "svmd", "max_modes": 1}, "max_modes must be"),
+        ({"method": "ewt", "n_modes": "auto"}, "n_modes must be a whole number"),
         ({"n_modes": "many"}, "n_modes must be a whole number"),
         ({"alpha": "auto", "tau": 0.1}, "needs tau=0"),
         ({"method": "dwt", "wavelet": "symm2"}, "Did you mean 'sym2'"),

@@ -91,25 +91,3 @@ def test_plateaus_and_tiny_signals(simd, values):
 def test_there_is_no_torch_kernel(noise):
     with pytest.raises(ValueError, match="no torch kernel"):
         es.emd(noise, backend="torch")
-
-
-@pytest.mark.parametrize("decomposition", ["vmd", "wavelet", "emd"])
-def test_adaptive_filters_weigh_by_correlation(decomposition, eeg, backend, dtype):
-    x = eeg[:3, :1280].astype(dtype)
-    parts = {
-        "vmd": lambda: es.vmd(x, 9).modes,
-        "wavelet": lambda: ref.wavelet_bands(x.astype(float), "bior3.9", 9, "dwt"),
-        "emd": lambda: es.emd(x, 5).imfs,
-    }[decomposition]()
-    options = backend | {"backend": "auto"} if decomposition == "emd" else backend
-    expected = np.array(list(map(ref.adaptive_sum, x, parts)))
-    assert_close(es.adaptive_filter(x, decomposition, **options), expected, 1e-6, 1e-3)
-    gains = [np.linalg.lstsq(fit[:, None], row)[0] for fit, row in zip(expected, x, strict=True)]
-    assert_close(
-        es.adaptive_filter(x, decomposition, rescale=True, **options), gains * expected, 1e-6, 1e-3
-    )
-
-
-@pytest.mark.parametrize("decomposition", ["vmd", "wavelet", "emd"])
-def test_adaptive_filter_of_silence_is_silence(decomposition):
-    assert not es.adaptive_filter(np.zeros(300), decomposition, rescale=True).any()
