@@ -12,7 +12,7 @@ from eegsieve.backends import select, usable_cores
 from eegsieve.checking import references as ref
 from eegsieve.checking.measuring import best_time
 from eegsieve.checking.workloads import relative_error
-from racing import arithmetic_floor, dct_floor, each_row, on_all_cores, peer_time
+from racing import arithmetic_floor, dct_floor, each_row, in_turns, on_all_cores, peer_time
 
 N_SWEEPS, OPERATIONS_PER_NODE, NODES = 300, 12, 784
 PORTS = {"fast-vmdpy": "fast_vmdpy", "vmdrs-py": "vmdrs_py", "vmdpy": "vmdpy"}
@@ -55,7 +55,7 @@ def test_vmd(shape, n_modes, backend, eeg, race):
 
 
 @pytest.mark.parametrize(
-    ("shape", "n_modes", "target"), [((16, 25_600), 5, 150), ((480, 1280), 9, 40)]
+    ("shape", "n_modes", "target"), [((16, 25_600), 5, 250), ((480, 1280), 9, 90)]
 )
 def test_direct_vmd(shape, n_modes, target, eeg, race):
     """The peer stops after its sweeps, far from the limit that the direct solver reaches."""
@@ -110,6 +110,90 @@ def test_vmd_grows_with_the_length(eeg, race):
     race.limit("VMD, time for ten times the length", ratio, 15, "{:.1f}x".format)
 
 
+@pytest.mark.parametrize(("n_rows", "smooth", "prime"), [(16, 25_600, 25_601), (480, 1280, 1279)])
+def test_vmd_at_a_prime_length(n_rows, smooth, prime, eeg, race):
+    x = eeg[:, : n_rows * smooth // 16 + 1]
+    rows = [
+        x[:, : n_rows * length // 16].reshape(n_rows, length).copy() for length in (smooth, prime)
+    ]
+    usual, awkward = in_turns(*(partial(es.vmd, each) for each in rows))
+    work = f"VMD, {n_rows} x {prime:,}, a prime, time over that of {smooth:,}"
+    race.limit(work, awkward / usual, 1.6, "{:.2f}x".format)
+
+
+def test_emd_grows_with_the_length(eeg, race):
+    long = np.resize(eeg, (2, 1_800_000))
+    times = in_turns(partial(es.emd, long[:, :180_000].copy()), partial(es.emd, long), rounds=3)
+    race.limit(
+        "EMD, time for 1,800,000 samples over 180,000", times[1] / times[0], 14, "{:.1f}x".format
+    )
+
+
+@pytest.mark.parametrize("shape", [(8, 4, 1280), (4, 16, 1280), (2, 16, 12_800)])
+def test_memd(shape, eeg, race):
+    """The peer is serial, so each core takes a group. PySDKit cannot fix the number of sifts."""
+    n_groups, n_channels, n_times = shape
+    x = (
+        eeg[:n_channels, : n_groups * n_times]
+        .reshape(n_channels, n_groups, -1)
+        .swapaxes(0, 1)
+        .copy()
+    )
+    seconds, expected = on_all_cores(
+        each_row(partial(ref.modewise_joint_imfs, n_imfs=3, n_sifts=10)), x
+    )
+    peers = {"modewise": seconds}
+
+    def error(result):
+        return relative_error(result.imfs[..., 0, 600:-600], np.array(expected)[..., 0, 600:-600])
+
+    work = f"MEMD, {n_groups} x {n_channels} x {n_times:,}, 3 IMFs of 10 sifts"
+    race.against(work, partial(es.memd, x, 3, tol=0, max_sifts=10), peers, error=error, target=20)
+
+
+@pytest.mark.parametrize("shape", [(480, 1280), (16, 25_600)])
+def test_svmd(shape, eeg, race):
+    """The peer stops each mode early, as it does by default. The error is against its limit."""
+    x = eeg[:, : np.prod(shape) // 16].reshape(shape).copy()
+    theirs = each_row(partial(ref.successive_modes, n_modes=4, tol=1e-6))
+    few = x[:: len(x) // 4]
+    peers = {"PySDKit": on_all_cores(theirs, few, len(x) / len(few))[0]}
+    error = relative_error(es.svmd(few[0], max_modes=5).modes[:4], ref.successive_modes(few[0], 4))
+    assert error < 1e-3  # the peer ends at an alpha that is less by 1
+    seconds = race.time(partial(es.svmd, x, max_modes=5))[0]
+    race.record(
+        f"SVMD, {shape[0]} x {shape[1]:,}, 4 modes, error {error:.0e}", seconds, peers, target=20
+    )
+
+
+@pytest.mark.parametrize(
+    ("shape", "backend"),
+    [((480, 1280), "native"), ((16, 25_600), "native"), ((16, 25_600), "torch")],
+)
+def test_ewt(shape, backend, eeg, race):
+    """Each side finds its own boundaries. The error is against PySDKit's wavelets at ours."""
+    import ewtpy
+    import pyewt
+
+    x = eeg[:, : np.prod(shape) // 16].reshape(shape).copy()
+    few, settings = x[:: len(x) // 8], pyewt.Default_Params() | {"detect": "locmax", "N": 5}
+    functions = {
+        "PySDKit": ref.pysdkit_module("_ewt.ewt").ewt,
+        "ewtpy": ewtpy.EWT1D,
+        "pyewt": partial(pyewt.ewt1d, params=settings),
+    }
+    peers = {
+        name: on_all_cores(each_row(f), few, len(x) / len(few))[0] for name, f in functions.items()
+    }
+
+    def error(found):
+        expected = ref.meyer_modes(x[0], found.boundaries[0], found.transitions[0])
+        return relative_error(found.modes[0], expected)
+
+    work = f"EWT, {shape[0]} x {shape[1]:,}, 5 modes" + ", torch CPU" * (backend == "torch")
+    race.against(work, partial(es.ewt, x, backend=backend), peers, dct_floor(x, 5), error, target=3)
+
+
 def test_emd(epochs, race):
     import emd
     from PyEMD import EMD
@@ -127,7 +211,7 @@ def test_emd(epochs, race):
 
     ours = partial(es.emd, epochs, 5, tol=0, max_sifts=10)
     floor = arithmetic_floor(epochs.size * 50 * 12)
-    race.against("EMD, 480 x 1,280, 5 IMFs of 10 sifts", ours, peers, floor, error, target=20)
+    race.against("EMD, 480 x 1,280, 5 IMFs of 10 sifts", ours, peers, floor, error, target=35)
 
 
 @pytest.mark.parametrize("name", ["eemd", "ceemdan"])

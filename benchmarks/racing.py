@@ -5,6 +5,7 @@ import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from timeit import timeit
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -65,6 +66,11 @@ def peer_time(call, scale=1):
     """Its best time and its result; `scale` makes a time on a few signals stand for them all."""
     results = []
     return best_time(lambda: results.append(call()), 3, most=5) * scale, results[0]
+
+
+def in_turns(*calls, rounds=15):
+    """The best time of each. Taking turns, they share the machine's slow spells."""
+    return np.min([[timeit(call, number=1) for call in calls] for _ in range(rounds)], axis=0)
 
 
 def _work_on_part(index):
