@@ -65,6 +65,28 @@ Vec position(const Panel& panel, size_t bin) {
   return (lane_numbers() + (bin - panel.centre())) * (1 / panel.radius());
 }
 
+// In bins.
+double node_of(const Panel& panel, size_t i) {
+  return panel.exact() ? panel.begin + i : panel.centre() + panel.radius() * kChebyshev.nodes[i];
+}
+
+// Interpolates a function from a panel's nodes to those of a part of it, or of all of it.
+void carry_over(const Panel& whole, const double* values, const Panel& part, double* out) {
+  if (part.begin == whole.begin && part.end == whole.end) {
+    std::copy_n(values, kNodes, out);
+    return;
+  }
+  const Polynomial polynomial = kChebyshev.through(values);
+  double places[kNodes];
+  for (size_t i = 0; i < kNodes; ++i)  // spare nodes may lie beyond the panel
+    places[i] = std::min((node_of(part, i) - whole.centre()) / whole.radius(), 1.0);
+  for (size_t i = 0; i < kNodes; i += kLanes) {
+    Vec sum{};
+    for (size_t p = kNodes; p-- > 0;) sum = sum * load(places + i) + polynomial.terms[p];
+    store(out + i, sum);
+  }
+}
+
 // Multiplies `count` bins from `bin` on by the polynomial. It reads into the slack of `from`, and
 // `to` may be `from`.
 void multiply(const Polynomial& polynomial, const Panel& panel, size_t bin, const double* from,
@@ -106,19 +128,29 @@ void NodeGrid::lay_out(size_t n_bins, size_t n_panels) {
   }
 }
 
-void NodeGrid::refine(const std::vector<double>& errors, double limit) {
-  std::vector<Panel> finer;
-  for (size_t p = 0; p < panels_.size(); ++p) {
-    if (errors[p] <= limit) {
-      finer.push_back(panels_[p]);
-      continue;
-    }
-    const size_t begin = panels_[p].begin;
-    const size_t width = panels_[p].end - begin;
-    for_tiles(width, std::max(kNodes, ceil_div(width, 2)),
-              [&](size_t at, size_t count) { finer.push_back({begin + at, begin + at + count}); });
+void NodeGrid::refine(const std::vector<double>& errors, double limit, std::vector<double>& rows) {
+  const size_t n_coarse = n_nodes();
+  const std::vector<Panel> coarse = std::exchange(panels_, {});
+  std::vector<size_t> parents;
+  for (size_t p = 0; p < coarse.size(); ++p) {
+    const size_t begin = coarse[p].begin;
+    const size_t width = coarse[p].end - begin;
+    if (errors[p] <= limit || coarse[p].exact())
+      panels_.push_back(coarse[p]);
+    else
+      for_tiles(width, std::max(kNodes, ceil_div(width, 2)), [&](size_t at, size_t count) {
+        panels_.push_back({begin + at, begin + at + count});
+      });
+    parents.resize(panels_.size(), p);
   }
-  panels_ = std::move(finer);
+
+  const size_t n_rows = rows.size() / n_coarse;
+  std::vector<double> finer(n_rows * n_nodes());
+  for (size_t row = 0; row < n_rows; ++row)
+    for (size_t p = 0; p < panels_.size(); ++p)
+      carry_over(coarse[parents[p]], &rows[row * n_coarse + parents[p] * kNodes], panels_[p],
+                 &finer[row * n_nodes() + p * kNodes]);
+  rows = std::move(finer);
 }
 
 void NodeGrid::fold(Rows spectra, double gain) {
@@ -129,10 +161,8 @@ void NodeGrid::fold(Rows spectra, double gain) {
     Panel& panel = panels_[p];
     if (!panel.is_folded) fold_panel(panel, spectra, gain);
     std::copy_n(panel.weights, kNodes, weights_ + p * kNodes);
-    for (size_t i = 0; i < kNodes; ++i) {
-      const double node = panel.centre() + panel.radius() * kChebyshev.nodes[i];
-      frequencies_[p * kNodes + i] = (panel.exact() ? panel.begin + i : node) * bin_width;
-    }
+    for (size_t i = 0; i < kNodes; ++i)
+      frequencies_[p * kNodes + i] = node_of(panel, i) * bin_width;
   }
 }
 

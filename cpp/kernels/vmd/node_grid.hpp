@@ -27,8 +27,9 @@ class NodeGrid {
   // Panels that widen with frequency; with `n_panels` 0, exact ones.
   void lay_out(size_t n_bins, size_t n_panels);
 
-  // Halves the panels whose error exceeds `limit`.
-  void refine(const std::vector<double>& errors, double limit);
+  // Halves the panels whose error exceeds `limit`. `rows` holds any number of functions by their
+  // values at the nodes, and is carried over to the new ones.
+  void refine(const std::vector<double>& errors, double limit, std::vector<double>& rows);
 
   // Sets the weights, so that a sum over nodes equals the sum over bins weighted by the power of
   // the rows, each multiplied by `gain`. After refine(), only the new panels are read.

@@ -1,4 +1,4 @@
-// Runs a solver on a node grid, and again on a finer one until the grid has proved fine enough.
+// Runs a solver on a node grid, which it refines until that has proved fine enough.
 #include "kernels/vmd/vmd.hpp"
 
 #include <numeric>
@@ -16,7 +16,7 @@ namespace {
 constexpr double kUsualPanels = 48;
 constexpr double kUsualAlpha = 2000;
 constexpr double kMostPanels = 48e6;
-constexpr double kNearlyTooCoarse = 0.01;  // such panels are split too, which saves later restarts
+constexpr double kNearlyTooCoarse = 0.1;  // such panels are split too, which saves later restarts
 constexpr size_t kSweepsPerGuard = 32;
 constexpr double kTie = 1e-6;        // this close to `tol`, grid error could move the last sweep
 constexpr double kSameLine = 1e-12;  // centres that differ by rounding alone
@@ -32,6 +32,13 @@ enum class Outcome {
   grid_too_coarse,  // the panels with `errors_` above 1 do not resolve a gain
   tied_with_tol,    // only a finer grid can tell whether a sweep was the last
   stop_unmeasured,  // the change fell so fast that the last sweep may have passed unseen
+};
+
+// ADMM at the last sweep at which the grid was fine enough. It goes on from there on a finer one.
+struct Progress {
+  std::vector<double> centres;
+  std::vector<double> rows = {};  // as Admm saves them; none at the start
+  size_t n_iter = 0;
 };
 
 class Solver {
@@ -51,13 +58,15 @@ class Solver {
     measures_always_ = false;
     const bool is_direct = options_.max_passes > 0;
     const bool is_sketched = is_direct && solve_on_sketch(own, centres);
+    const Progress start{{centres, centres + n_modes}};
+    saved_ = start;
     lay_out_grid();
     for (Outcome outcome = Outcome::grid_too_coarse; outcome != Outcome::finished;) {
       grid_.fold(own, 1 / unit_);
-      modes_.reset(nodes(), options_.alpha, centres, n_modes);
+      modes_.reset(nodes(), options_.alpha, saved_.centres.data(), n_modes);
       outcome = is_sketched ? Outcome::finished : run_admm();
       if (outcome == Outcome::finished && is_direct) outcome = run_newton();
-      prepare_restart(outcome);
+      prepare_restart(outcome, start);
     }
     report_centres(centres);
     groups.n_iter[group] = n_iter_;
@@ -108,16 +117,17 @@ class Solver {
     return folded;
   }
 
-  void prepare_restart(Outcome outcome) {
+  void prepare_restart(Outcome outcome, const Progress& start) {
     switch (outcome) {
       case Outcome::finished:
         break;
       case Outcome::tied_with_tol:
         tie_checked_ = true;
+        saved_ = start;
         errors_.assign(grid_.panels().size(), HUGE_VAL);  // any panel may be at fault
         [[fallthrough]];
       case Outcome::grid_too_coarse:
-        grid_.refine(errors_, kNearlyTooCoarse);
+        grid_.refine(errors_, kNearlyTooCoarse, saved_.rows);
         break;
       case Outcome::stop_unmeasured:
         measures_always_ = true;
@@ -132,7 +142,8 @@ class Solver {
     // Far from the end, one mode's change proves that the sum exceeds `tol`, and costs less.
     size_t watched = Admm::kAllModes;
     double last_largest = HUGE_VAL;
-    n_iter_ = 0;
+    admm.restore(saved_.rows);
+    n_iter_ = saved_.n_iter;
     record_centres();
     for (;;) {
       admm.sweep(watched);
@@ -153,8 +164,11 @@ class Solver {
       if (is_last || is_power_of_two || n_iter_ % kSweepsPerGuard == 0) {
         checkpoint();
         if (!grid_is_fine()) return Outcome::grid_too_coarse;
+        if (is_last) return Outcome::finished;
+        saved_.centres = modes_.centres;
+        saved_.n_iter = n_iter_;
+        admm.save(saved_.rows);
       }
-      if (is_last) return Outcome::finished;
     }
   }
 
@@ -243,6 +257,7 @@ class Solver {
   Sketch sketch_;
   NodeGrid grid_;
   Modes modes_;
+  Progress saved_;
   std::vector<size_t> order_;
   std::vector<double> errors_;  // of each panel, over what is allowed
   double* history_ = nullptr;

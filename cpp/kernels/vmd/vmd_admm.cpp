@@ -39,6 +39,23 @@ Admm::Admm(Modes& modes, double tau, bool holds_first)
   std::fill_n(&rest_[0], modes.nodes.count, 1.0);
 }
 
+void Admm::save(std::vector<double>& rows) const {
+  const size_t count = modes_.nodes.count;
+  rows.clear();
+  for (size_t k = 0; k < modes_.size(); ++k)
+    rows.insert(rows.end(), modes_.gains(k), modes_.gains(k) + count);
+  if (tau_ != 0) rows.insert(rows.end(), &half_dual_[0], half_dual_ + count);
+}
+
+void Admm::restore(const std::vector<double>& rows) {
+  const size_t count = modes_.nodes.count;
+  for (size_t k = 0; k * count < rows.size(); ++k) {
+    const double* const row = rows.data() + k * count;
+    std::copy_n(row, count, k < modes_.size() ? modes_.gains(k) : &half_dual_[0]);
+    for (size_t i = 0; i < count; ++i) rest_[i] -= row[i];
+  }
+}
+
 void Admm::sweep(size_t watched) {
   std::fill(sums_.begin(), sums_.end(), Sums{});
   for_tiles(modes_.nodes.count, kNodesAtOnce, [&](size_t begin, size_t count) {

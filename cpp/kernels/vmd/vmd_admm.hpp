@@ -20,6 +20,11 @@ class Admm {
   // The energy of the difference that the last sweep made to a mode; 0 if it was not measured.
   double change(size_t mode) const { return lane_sum(sums_[mode].change); }
 
+  // A row of values at the nodes for each mode's gains, and one for the multiplier if it moves.
+  // With the centres, that is all that the next sweep depends on.
+  void save(std::vector<double>& rows) const;
+  void restore(const std::vector<double>& rows);
+
  private:
   struct Sums {
     Vec energy{};
