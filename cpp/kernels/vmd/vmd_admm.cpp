@@ -10,16 +10,15 @@ constexpr bool kSharesDivisions = kLanes > 4;
 
 // 1 + alpha (f - w)^2 for four vectors of nodes. Division is slow, so one serves all four.
 struct Denominators {
-  Vec distance[4];
   Vec value[4];
   Vec front;  // the product of the first two values
   Vec back;
   Vec over_all;
 
-  Denominators(const double* frequency, double root_alpha, double centre) {
+  Denominators(const double* place, double centre) {
     for (size_t w = 0; w < 4; ++w) {
-      distance[w] = load(frequency + w * kLanes) * root_alpha - centre;
-      value[w] = 1.0 + distance[w] * distance[w];
+      const Vec distance = centre - load(place + w * kLanes);
+      value[w] = 1.0 + distance * distance;
     }
     front = value[0] * value[1];
     back = value[2] * value[3];
@@ -33,10 +32,16 @@ Admm::Admm(Modes& modes, double tau, bool holds_first)
     : modes_(modes),
       tau_(tau),
       holds_first_(holds_first),
+      places_(modes.nodes.count),
+      moments_(modes.nodes.count),
       half_dual_(tau != 0 ? modes.nodes.count : 0),
       rest_(modes.nodes.count),
       sums_(modes.size()) {
   std::fill_n(&rest_[0], modes.nodes.count, 1.0);
+  for (size_t i = 0; i < modes.nodes.count; ++i) {
+    places_[i] = modes.nodes.frequencies[i] * modes.root_alpha;
+    moments_[i] = modes.nodes.weights[i] * places_[i];
+  }
 }
 
 void Admm::save(std::vector<double>& rows) const {
@@ -70,49 +75,49 @@ void Admm::sweep(size_t watched) {
     const double energy = lane_sum(sums_[k].energy);
     modes_.energies[k] = energy;
     if (energy == 0 || (holds_first_ && k == 0)) continue;
-    modes_.centres[k] += lane_sum(sums_[k].moment) / (energy * modes_.root_alpha);
+    modes_.centres[k] = lane_sum(sums_[k].moment) / (energy * modes_.root_alpha);
   }
 }
 
 template <bool Measure>
 void Admm::update_mode(size_t mode, size_t begin, size_t end) {
-  const double* const frequency = modes_.nodes.frequencies;
+  const double* const place = places_;
+  const double* const moment = moments_;
   const double* const weight = modes_.nodes.weights;
   double* const gain = modes_.gains(mode);
   double* const rest = rest_;
-  const double root_alpha = modes_.root_alpha;
-  const double centre = modes_.centres[mode] * root_alpha;
+  const double centre = modes_.centres[mode] * modes_.root_alpha;
   Sums sums = sums_[mode];
-  const auto update = [&](size_t at, Vec distance, auto divided) {
+  const auto update = [&](size_t at, auto divided) {
     const Vec power = load(weight + at);
     const Vec before = load(gain + at);
     const Vec share = load(rest + at) + before;
     const Vec after = divided(share);
     store(gain + at, after);
     store(rest + at, share - after);
-    const Vec energy = power * after * after;
-    sums.energy += energy;
-    sums.moment += energy * distance;
+    const Vec square = after * after;
+    sums.energy += power * square;
+    sums.moment += load(moment + at) * square;
     if constexpr (Measure) sums.change += power * (after - before) * (after - before);
   };
   if constexpr (kSharesDivisions) {
-    Denominators next(frequency + begin, root_alpha, centre);
+    Denominators next(place + begin, centre);
     for (size_t i = begin; i < end; i += 4 * kLanes) {
       // The next division starts now, so that it overlaps with this step's arithmetic.
       const Denominators now = next;
-      next = Denominators(frequency + i + 4 * kLanes, root_alpha, centre);
+      next = Denominators(place + i + 4 * kLanes, centre);
       const Vec over_front = now.over_all * now.back;
       const Vec over_back = now.over_all * now.front;
       const Vec inverse[4] = {over_front * now.value[1], over_front * now.value[0],
                               over_back * now.value[3], over_back * now.value[2]};
       for (size_t w = 0; w < 4; ++w)
-        update(i + w * kLanes, now.distance[w], [&](Vec share) { return share * inverse[w]; });
+        update(i + w * kLanes, [&](Vec share) { return share * inverse[w]; });
     }
   } else {
     for (size_t i = begin; i < end; i += 2 * kLanes)
       for (size_t at : {i, i + kLanes}) {
-        const Vec distance = load(frequency + at) * root_alpha - centre;
-        update(at, distance, [&](Vec share) { return share / (1.0 + distance * distance); });
+        const Vec distance = centre - load(place + at);
+        update(at, [&](Vec share) { return share / (1.0 + distance * distance); });
       }
   }
   sums_[mode] = sums;

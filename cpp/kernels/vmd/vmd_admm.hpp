@@ -28,7 +28,7 @@ class Admm {
  private:
   struct Sums {
     Vec energy{};
-    Vec moment{};  // of the energy about the centre, in half-widths
+    Vec moment{};  // of the energy, in half-widths
     Vec change{};
   };
 
@@ -39,6 +39,8 @@ class Admm {
   Modes& modes_;
   double tau_;
   bool holds_first_;
+  Buffer places_;     // the frequencies in half-widths
+  Buffer moments_;    // those times the weights
   Buffer half_dual_;  // half the Lagrange multiplier
   Buffer rest_;       // 1 - half_dual_ - the sum of all gains
   std::vector<Sums> sums_;

@@ -83,48 +83,56 @@ class Pass {
     Vec bend{};  // the energy, less that of a node right on the centre
   };
 
-  Vec distance(size_t mode, size_t node) const {
-    return (load(modes_.nodes.frequencies + node) - modes_.centres[mode]) * modes_.root_alpha;
-  }
   double* slopes(size_t mode) const { return slopes_ + mode * kNodesAtOnce; }
 
-  // Leaves each mode's r in its gains, and 1 / (1 + the sum of r) in `residual_`.
+  // Leaves each mode's r in its gains and its distances in its slopes, and 1 / (1 + the sum of r)
+  // in `residual_`.
   void find_shares(size_t begin, size_t count) {
-    for (size_t i = 0; i < count; i += kLanes) {
-      Vec total = splat(1);
-      for (size_t k = 0; k < n_; ++k) {
-        const Vec away = distance(k, begin + i);
-        const Vec share = 1.0 / (away * away + kSoftening);
-        store(modes_.gains(k) + begin + i, share);
-        total += share;
+    double* const totals = residual_;
+    const double* const frequencies = modes_.nodes.frequencies + begin;
+    std::fill_n(totals, count, 1.0);
+    for (size_t k = 0; k < n_; ++k) {
+      double* const shares = modes_.gains(k) + begin;
+      double* const away = slopes(k);
+      const double centre = modes_.centres[k];
+      const double root_alpha = modes_.root_alpha;
+      for (size_t i = 0; i < count; i += kLanes) {
+        const Vec distance = (load(frequencies + i) - centre) * root_alpha;
+        const Vec share = 1.0 / (distance * distance + kSoftening);
+        store(away + i, distance);
+        store(shares + i, share);
+        store(totals + i, load(totals + i) + share);
       }
+    }
+    Vec cost{};
+    for (size_t i = 0; i < count; i += kLanes) {
+      const Vec total = load(totals + i);
       const Vec weight = load(modes_.nodes.weights + begin + i);
       const Vec residual = 1.0 / total;
       store(residual_ + i, residual);
       store(pair_weights_ + i, weight * total);
-      cost_ += weight * residual;
+      cost += weight * residual;
     }
+    cost_ += cost;
   }
 
   void sum_mode(size_t mode, size_t begin, size_t count) {
     double* const gains = modes_.gains(mode) + begin;
     double* const slope = slopes(mode);
-    const double* const frequencies = modes_.nodes.frequencies + begin;
     const double* const weights = modes_.nodes.weights + begin;
     const double* const residual = residual_;
-    const double centre = modes_.centres[mode];
-    const double root_alpha = modes_.root_alpha;
     Sums sums = sums_[mode];
     for (size_t i = 0; i < count; i += kLanes) {
-      const Vec away = (load(frequencies + i) - centre) * root_alpha;
+      const Vec away = load(slope + i);
       const Vec share = load(gains + i);
       const Vec gain = share * load(residual + i);
-      const Vec energy = load(weights + i) * gain * gain;
+      const Vec square = gain * gain;
+      const Vec moment = load(weights + i) * (square * away);
       store(gains + i, gain);
-      store(slope + i, gain * gain * away);
-      sums.energy += energy;
-      sums.moment += energy * away;
-      sums.bend += energy * away * (away * share);
+      store(slope + i, square * away);
+      sums.energy += load(weights + i) * square;
+      sums.moment += moment;
+      sums.bend += moment * (away * share);
     }
     sums_[mode] = sums;
   }
