@@ -97,9 +97,13 @@ EmdOptions emd_options(const py::object& settings) {
 }
 
 struct Imfs {
-  // NumPy's zeros cost nothing until they are written, and most signals leave IMFs unused.
-  Imfs(Rows in, size_t max_imfs, const py::dtype& type)
-      : imfs(py::module_::import("numpy").attr("zeros")(
+  // Most signals leave IMFs unused, and from this size on NumPy's zeros cost nothing until they are
+  // written. Smaller ones are reused memory, which one thread would have to clear.
+  static constexpr size_t kFreeZeros = 32 << 20;  // bytes
+
+  Imfs(Rows in, size_t max_imfs, const py::dtype& type, bool zeroed = true)
+      : is_zeroed(zeroed),
+        imfs(py::module_::import("numpy").attr(zeroed ? "zeros" : "empty")(
             py::make_tuple(in.count * max_imfs, in.length), type)),
         n_sifts(zeros<int64_t>({in.count, max_imfs})),
         unconverged(zeros<bool>({in.count, max_imfs})) {
@@ -111,9 +115,11 @@ struct Imfs {
     out.imfs = view(imfs);
     out.n_sifts = n_sifts.mutable_data();
     out.unconverged = unconverged.mutable_data();
+    out.are_imfs_zeroed = is_zeroed;
     return out;
   }
 
+  bool is_zeroed;
   py::array imfs;
   py::array_t<int64_t> n_sifts;
   py::array_t<bool> unconverged;
@@ -121,7 +127,7 @@ struct Imfs {
 
 py::tuple run_emd(py::array x, py::object settings, int n_threads) {
   const EmdOptions options = emd_options(settings);
-  Imfs out(view(x), options.max_imfs, x.dtype());
+  Imfs out(view(x), options.max_imfs, x.dtype(), x.nbytes() * options.max_imfs >= Imfs::kFreeZeros);
   Output residual(x);
   without_gil(emd, view(x), options, out.views(), residual.rows, n_threads);
   return py::make_tuple(out.imfs, residual.array, out.n_sifts, out.unconverged);

@@ -68,6 +68,8 @@ struct Row {
       convert(from, count, static_cast<double*>(data) + begin);
   }
 
+  void clear() const { std::memset(data, 0, length * (single ? 4 : 8)); }
+
   // A Buffer becomes a pointer by conversion, from which the templates cannot deduce.
   void read(size_t begin, size_t count, double* to) const { read<double>(begin, count, to); }
   void write(size_t begin, size_t count, const double* from) const {

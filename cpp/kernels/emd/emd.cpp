@@ -114,6 +114,8 @@ void emd(Rows x, EmdOptions options, EmdOutput out, Rows residual, int n_threads
         out.unconverged[at] = !sifting.converged;
       });
       residual[row].write(0, x.length, sifter.rest());
+      for (size_t at = row * options.max_imfs; at < (row + 1) * options.max_imfs; ++at)
+        if (!out.are_imfs_zeroed && out.n_sifts[at] == 0) out.imfs[at].clear();
     }
   });
 }

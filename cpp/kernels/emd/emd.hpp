@@ -20,6 +20,7 @@ struct EmdOutput {
   Rows imfs;
   int64_t* n_sifts = nullptr;
   bool* unconverged = nullptr;
+  bool are_imfs_zeroed = true;  // if not, which emd() alone allows, it clears the unused ones
 };
 
 void emd(Rows x, EmdOptions options, EmdOutput out, Rows residual, int n_threads);
