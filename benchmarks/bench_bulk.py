@@ -155,6 +155,11 @@ def test_a_small_bound(recipe, inputs, out, race):
     race.limit(work, peak / 1e9, 0.8, gigabytes)
 
 
+def test_emd_on_an_hour(inputs, out, race):
+    seconds = timed_clean(inputs("night"), out, "--recipe", "cbaemd", "--no-report")[0]
+    race.limit(f"`cbaemd`, {TITLES['night']}", seconds, 120)
+
+
 def test_eight_hours(sources, out, race):
     write_long(sources, path := out.with_name("night.edf"), 8 * HOUR)
     flags = ("--recipe", "auto", "--max-memory", "2GB")
