@@ -156,7 +156,7 @@ def test_a_small_bound(recipe, inputs, out, race):
 
 
 def test_emd_on_an_hour(inputs, out, race):
-    seconds = timed_clean(inputs("night"), out, "--recipe", "cbaemd", "--no-report")[0]
+    seconds = timed_clean(inputs("night", "EDF"), out, "--recipe", "cbaemd", "--no-report")[0]
     race.limit(f"`cbaemd`, {TITLES['night']}", seconds, 120)
 
 
