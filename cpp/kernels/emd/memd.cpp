@@ -7,10 +7,11 @@
 namespace eegsieve {
 namespace {
 
-constexpr size_t kDirectionsAtOnce = 8;  // that share a pass over the signal
-constexpr size_t kSamplesAtOnce = 64;    // between the rows and the interleaved signal
-constexpr size_t kStretch = 2048;        // samples whose envelopes are summed together
-constexpr double kWorkPerValue = 4;      // for each direction, in one sift
+constexpr size_t kDirectionsAtOnce = 8;    // that share a pass over the signal
+constexpr size_t kProjected = 2 * kLanes;  // samples at once
+constexpr size_t kSamplesAtOnce = 64;      // between the rows and the interleaved signal
+constexpr size_t kStretch = 2048;          // samples whose envelopes are summed together
+constexpr double kWorkPerValue = 4;        // for each direction, in one sift
 constexpr double kUsualSifts = 50;
 
 // Holds one group, with its channels side by side for each sample.
@@ -73,7 +74,7 @@ class Sifter {
     mode_ = rest_;
     while (sifting.n_sifts < options_.max_sifts) {
       ++sifting.n_sifts;
-      const Energies energies = subtract_mean();
+      const Energies energies = pitch_ == kLanes ? subtract_mean<true>() : subtract_mean<false>();
       sifting.converged = options_.tol > 0 && energies.are_within(options_.tol);
       if (sifting.converged) break;
       mode_ = sifted_;
@@ -90,13 +91,13 @@ class Sifter {
   // Returns the number of directions that have enough of them for envelopes.
   size_t find_extrema(const double* h) {
     parallel(ceil_div(n_directions_, kDirectionsAtOnce), n_threads_, work(), [&](Tasks& tasks) {
-      const size_t length = round_up(n_, kLanes);
+      const size_t length = round_up(n_, kProjected);
+      const Buffer by_channel(pitch_ * kProjected);
       const Buffer projections(kDirectionsAtOnce * length);
       for (size_t task : tasks) {
         const size_t first = task * kDirectionsAtOnce;
-        for (size_t t = 0; t < n_; t += kLanes)
-          for (size_t d = 0; d < kDirectionsAtOnce; d += 2)
-            project_onto_two(h + t * pitch_, first + d, projections + d * length + t, length);
+        for (size_t t = 0; t < n_; t += kProjected)
+          project(h + t * pitch_, first, by_channel, projections + t, length);
         for (size_t d = first; d < std::min(first + kDirectionsAtOnce, n_directions_); ++d)
           extrema_[d].find(projections + (d - first) * length);
       }
@@ -105,23 +106,31 @@ class Sifter {
     return n_used_ = std::count_if(extrema_.begin(), extrema_.end(), has_enough);
   }
 
-  // Of a vector of samples. The second direction's go `apart` values after the first's.
-  void project_onto_two(const double* samples, size_t direction, double* out, size_t apart) const {
-    const double* const weights = directions_ + direction * pitch_;
-    Vec sums[2][kLanes] = {};
+  // Of two vectors of samples, onto kDirectionsAtOnce directions, whose results lie `apart`.
+  void project(const double* samples, size_t first, double* by_channel, double* out,
+               size_t apart) const {
+    constexpr size_t kTogether = 4;  // directions whose sums the registers hold
     for (size_t c = 0; c < pitch_; c += kLanes)
-      for (size_t i = 0; i < kLanes; ++i)
-        for (size_t d = 0; d < 2; ++d)
-          sums[d][i] += load(samples + i * pitch_ + c) * load(weights + d * pitch_ + c);
-    store(out, lane_sums(sums[0]));
-    store(out + apart, lane_sums(sums[1]));
+      for (size_t t : {size_t(0), kLanes})
+        transpose(samples + t * pitch_ + c, pitch_, by_channel + c * kProjected + t, kProjected);
+    for (size_t d = 0; d < kDirectionsAtOnce; d += kTogether) {
+      const double* const weights = directions_ + (first + d) * pitch_;
+      Vec sums[kTogether][2] = {};
+      for (size_t c = 0; c < n_channels_; ++c)
+        for (size_t i = 0; i < kTogether; ++i)
+          for (size_t w = 0; w < 2; ++w)
+            sums[i][w] += weights[i * pitch_ + c] * load(by_channel + c * kProjected + w * kLanes);
+      for (size_t i = 0; i < kTogether; ++i)
+        for (size_t w = 0; w < 2; ++w) store(out + (d + i) * apart + w * kLanes, sums[i][w]);
+    }
   }
 
   // Fills `sifted_`. Each stretch is summed alone, so the threads change no digit.
+  template <bool IsNarrow>
   Energies subtract_mean() {
     const double share = 0.5 / n_used_;
     parallel(ceil_div(n_, kStretch), n_threads_, work(), [&](Tasks& tasks) {
-      EnvelopeSum sum(pitch_, std::min(n_, kStretch));
+      EnvelopeSum<IsNarrow> sum(pitch_, std::min(n_, kStretch));
       for (size_t task : tasks) {
         sum.start(task * kStretch, std::min(kStretch, n_ - task * kStretch));
         for (const Extrema& extrema : extrema_)
@@ -143,7 +152,7 @@ class Sifter {
   EmdOptions options_;
   int n_threads_;
   size_t pitch_ = round_up(n_channels_, kLanes);  // the spare channels stay 0
-  size_t size_ = round_up(n_, kLanes) * pitch_;
+  size_t size_ = round_up(n_, kProjected) * pitch_;
   size_t n_used_ = 0;
   Buffer directions_{round_up(n_directions_, kDirectionsAtOnce) * pitch_};
   Buffer rest_{size_};
