@@ -17,7 +17,7 @@ constexpr size_t kTaps = 20;
 constexpr size_t kReach = kTaps / 2;
 constexpr size_t kTapVectors = ceil_div(kTaps, kLanes);
 constexpr size_t kMargin = kTapVectors * kLanes;  // of mirrored values at each end of the grid
-constexpr size_t kMostRows = 16;                  // that share the cost of the taps
+constexpr size_t kMostRows = 20;                  // that share the cost of the taps
 constexpr size_t kMostValues = 1 << 20;           // in those rows, unless there is only one
 
 // The window sinh(b r) / r with r = sqrt(1 - (distance / reach)^2), whose spectrum is Kaiser's.
@@ -211,12 +211,15 @@ void resampled_dct(Rows x, size_t height, size_t width, bool inverse, Rows out, 
   if (x.count == 0) return;
   const Plan plan(x.length, height, width, inverse);
   const size_t most_rows = std::clamp<size_t>(kMostValues / plan.size, 1, kMostRows);
-  const size_t n_blocks = round_up(ceil_div(x.count, most_rows), std::max(n_threads, 1));
-  const size_t n_rows = ceil_div(x.count, n_blocks);
-  parallel(ceil_div(x.count, n_rows), n_threads, 50.0 * x.size(), [&](Tasks& tasks) {
-    Resampler resampler(plan, n_rows);
-    for (size_t task : tasks)
-      resampler.run(x.some(task * n_rows, n_rows), out.some(task * n_rows, n_rows));
+  const size_t even_count = round_up(ceil_div(x.count, most_rows), std::max(n_threads, 1));
+  const size_t n_blocks = std::min(even_count, x.count);
+  parallel(n_blocks, n_threads, 50.0 * x.size(), [&](Tasks& tasks) {
+    Resampler resampler(plan, ceil_div(x.count, n_blocks));
+    for (size_t block : tasks) {
+      const size_t first = x.count * block / n_blocks;
+      const size_t count = x.count * (block + 1) / n_blocks - first;
+      resampler.run(x.some(first, count), out.some(first, count));
+    }
   });
 }
 
