@@ -204,14 +204,12 @@ def test_emd(epochs, race):
         "EMD-signal": lambda row: EMD(FIXE=10)(row, max_imf=5),
     }
     peers = {name: on_all_cores(each_row(f), epochs[:12], 40)[0] for name, f in slow_peers.items()}
-    peers["modewise"], expected = peer_time(partial(ref.modewise_imfs, epochs, 5, 10))
-
-    def error(result):
-        return relative_error(result.imfs[:, 0, 600:-600], expected[:, 0, 600:-600])
-
     ours = partial(es.emd, epochs, 5, tol=0, max_sifts=10)
+    theirs = partial(ref.modewise_imfs, epochs, 5, 10)
+    seconds, peers["modewise"] = in_turns(ours, theirs)
+    error = relative_error(ours().imfs[:, 0, 600:-600], theirs()[:, 0, 600:-600])
     floor = arithmetic_floor(epochs.size * 50 * 12)
-    race.against("EMD, 480 x 1,280, 5 IMFs of 10 sifts", ours, peers, floor, error, target=35)
+    race.record("EMD, 480 x 1,280, 5 IMFs of 10 sifts", seconds, peers, floor, error, target=35)
 
 
 @pytest.mark.parametrize("name", ["eemd", "ceemdan"])
