@@ -17,7 +17,7 @@ constexpr size_t kTaps = 20;
 constexpr size_t kReach = kTaps / 2;
 constexpr size_t kTapVectors = ceil_div(kTaps, kLanes);
 constexpr size_t kMargin = kTapVectors * kLanes;  // of mirrored values at each end of the grid
-constexpr size_t kMostRows = 20;                  // that share the cost of the taps
+constexpr size_t kMostRows = 12;                  // that share the cost of the taps
 constexpr size_t kMostValues = 1 << 20;           // in those rows, unless there is only one
 
 // The window sinh(b r) / r with r = sqrt(1 - (distance / reach)^2), whose spectrum is Kaiser's.

@@ -81,8 +81,7 @@ class EnvelopeSum {
 
  private:
   static constexpr size_t kBlock = 32;
-  // Knots on either side of the stretch. A knot's pull falls to about a quarter at each further
-  // one.
+  // Knots on either side of the stretch. Each further one has about a quarter of the pull.
   static constexpr size_t kMargin = 28;
 
   size_t pitch() const { return IsNarrow ? kLanes : pitch_; }
