@@ -40,6 +40,12 @@ def real_eeg():
     yield "Bonn, 24 s", es.detrend(bonn), 173.61
 
 
+def oversampled_epochs():
+    rest = np.vstack([es.read(path).data[:19, :88_000] for path in (DATA / "rest").glob("*.edf")])
+    epochs = es.butterworth(rest, 500, 0.5, 40)[:, 10_000:15_120].reshape(-1, 1280)
+    return "Rest, band-passed at 500 Hz, 2.6 s", epochs, 500
+
+
 def denoisers(sfreq):
     yield "auto", lambda x: es.vmd_denoise(x, sfreq, "auto", alpha="auto")
     yield "defaults", lambda x: es.vmd_denoise(x, sfreq)
@@ -68,7 +74,7 @@ def row(*cells):
 def main():
     warnings.simplefilter("ignore")
     row("EEG", "Modes", "ADMM's sweeps", "Direct passes", "Same modes", "J over ADMM's")
-    for name, x, _ in real_eeg():
+    for name, x, _ in [*real_eeg(), oversampled_epochs()]:
         for n_modes in (5, 9):
             row(f"{name}, {len(x)} signals", str(n_modes), *direct_beside_admm(x, n_modes))
 

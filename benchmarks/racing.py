@@ -5,7 +5,7 @@ import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from timeit import timeit
+from timeit import repeat
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -68,9 +68,13 @@ def peer_time(call, scale=1):
     return best_time(lambda: results.append(call()), 3, most=5) * scale, results[0]
 
 
-def in_turns(*calls, rounds=15):
-    """The best time of each. Taking turns, they share the machine's slow spells."""
-    return np.min([[timeit(call, number=1) for call in calls] for _ in range(rounds)], axis=0)
+def in_turns(*calls, rounds=12):
+    """The best time of each. Taking turns, they share the machine's slow spells.
+
+    Each runs twice in a turn, since its first run finds the cache as the other left it.
+    """
+    turns = [[min(repeat(call, number=1, repeat=2)) for call in calls] for _ in range(rounds)]
+    return np.min(turns, axis=0)
 
 
 def _work_on_part(index):
