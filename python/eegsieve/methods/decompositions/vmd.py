@@ -232,8 +232,8 @@ def vmd(
     dense : bool
         Works on every frequency bin, not on the node grid. It is slower, and the same within 1e-6.
     solver : {"admm", "direct"}
-        The papers' iteration, or Newton's method, which reaches that iteration's limit in a few
-        dozen passes. The latter needs ``tau=0``, and has no use for `tol` and `stop`.
+        The papers' iteration, or Newton's method, which reaches that iteration's limit in a
+        tenth of the passes. The latter needs ``tau=0``, and has no use for `tol` and `stop`.
 
     Returns
     -------

@@ -222,7 +222,8 @@ def choose_vmd(
     max_modes : int
         The most modes that a signal can get.
     resolution : float
-        Peaks closer than this, in Hz, count as one. A signal shorter than 4 s resolves less.
+        Peaks this far apart, in Hz, are told apart, and much closer ones count as one. A signal
+        shorter than 4 s resolves less.
     dc : bool
         Holds the first mode at 0 Hz.
     multivariate : bool
