@@ -29,8 +29,9 @@ SOLVERS = ("admm", "direct")
 _DIVERGING_TAU = 4
 _PEAK_SEGMENT = 1024  # samples; its bins are far narrower than a mode
 _LEAST_PEAK = 1e-8  # of the highest; below it lies the window's leakage
-# The change per sweep at which ADMM hands over to Newton's method. By then the basin is decided.
-_SETTLED = 5e-4
+# The change per sweep at which ADMM hands over to Newton's method. By then the basin is decided,
+# which takes longer the more modes there are.
+_FEW_AND_MANY_MODES, _SETTLED = (5, 8), (2.4e-3, 5e-4)
 _LONGEST_WARM_UP = 128  # sweeps; modes that still move then are on a long way, not at a fork
 
 
@@ -83,9 +84,7 @@ def checked_settings(
         return settings
     check_direct(tau)
     n_sweeps = min(math.ceil(settings.max_iter / 2), _LONGEST_WARM_UP)
-    return replace(
-        settings, relative=True, tol=_SETTLED, max_iter=n_sweeps, max_passes=settings.max_iter
-    )
+    return replace(settings, relative=True, max_iter=n_sweeps, max_passes=settings.max_iter)
 
 
 def _require_no_dual_step(tau: float, what: str, remedy: str) -> None:
@@ -170,6 +169,9 @@ def _start(
 
 def solve(s: Signals, start: np.ndarray, settings: VmdSettings) -> VmdOutput:
     checks.long_enough(s.n_times, 2, "VMD")
+    if settings.direct:
+        settled = np.interp(start.shape[1], _FEW_AND_MANY_MODES, _SETTLED)
+        settings = replace(settings, tol=float(settled))
     output = s.backend.vmd(s.rows, start, settings)
     if not np.isfinite(to_numpy(output.centres)).all():
         raise ValueError(f"VMD overflowed. Lower tau (now {settings.tau:g}) or scale x down.")
