@@ -110,6 +110,7 @@ def test_any_length_keeps_its_mean_and_gains_no_energy(simd, n_times, spread, le
     assert 1 <= es.choose_vmd(x, 250, **simd).n_modes <= 12
 
 
+@pytest.mark.usefixtures("data")  # the margin is that of real EEG
 def test_the_recipe_takes_off_noise_that_a_band_pass_leaves(truth, noisy):
     errors = [es.clean(noisy, name, 250) - truth[:4] for name in ("vmd-auto", "butterworth")]
     assert errors[0].std() < 0.9 * errors[1].std()
