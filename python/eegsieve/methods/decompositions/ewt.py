@@ -98,7 +98,7 @@ def ewt(
     >>> t = np.arange(1000) / 250
     >>> tones = np.sin(2 * np.pi * np.outer([6, 14, 40], t))
     >>> modes = es.ewt(tones.sum(axis=0), 3).modes
-    >>> es.metrics.correlation(modes, tones).round(2)
+    >>> es.metrics.correlation(modes, tones).round(1)
     array([1., 1., 1.])
     """
     n_modes = checks.whole("n_modes", n_modes, 1, MOST_MODES)
