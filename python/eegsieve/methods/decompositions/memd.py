@@ -116,7 +116,7 @@ def memd(
     >>> import eegsieve as es
     >>> t = np.arange(1000) / 250
     >>> slow, fast = np.sin(2 * np.pi * 5 * t), np.sin(2 * np.pi * 40 * t)
-    >>> imfs = es.memd([slow + fast, slow, fast], 2).imfs
+    >>> imfs = es.memd([slow + fast, slow, slow - fast], 2).imfs
     >>> es.metrics.correlation(imfs[:2, 1], np.array([slow, slow])).round(1)
     array([1., 1.])
     """
