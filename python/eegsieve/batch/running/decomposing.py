@@ -176,14 +176,14 @@ class Decomposing(AfterRecipe):
         need = Need(_OWN_COPIES + 2 * n_parts, spare_rows)
         if self.method.across_channels:
             return self._joint_units(source, workspace, need)
-        count = workspace.rows_at_once(source.n_times, need)
-        if n_runs > 1:  # an ensemble takes few rows at once, so that its progress shows
+        if n_runs == 1:
+            spans, n_bytes = workspace.row_groups(source.data.shape, need)
+        else:  # an ensemble takes few rows at once, so that its progress shows
             need = Need(_OWN_COPIES + 3 * n_parts, spare_rows + n_runs)  # that much is noise
             fitting = workspace.rows_at_once(source.n_times, need)
             count = min(fitting, max(_SIFTED_VALUES // (n_runs * source.n_times), 1))
-        rows = range(len(source.data))
-        units: list[Sequence[int]] = [rows[span] for span in spans_of(len(rows), count)]
-        return units, need.n_bytes(len(units[0]), source.n_times)
+            spans, n_bytes = spans_of(len(source.data), count), need.n_bytes(count, source.n_times)
+        return [range(len(source.data))[span] for span in spans], n_bytes
 
     def _decompose(self, source: Recording, compute: Compute, workspace: Workspace) -> Product:
         names, (spans, _) = self.method.part_names, gaps.continuous_spans(source)
