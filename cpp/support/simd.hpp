@@ -140,6 +140,13 @@ inline double lane_max(Vec v) {
 }
 inline double lane_min(Vec v) { return -lane_max(-v); }
 
+// It reads whole vectors, so what follows the values must not be larger.
+inline double largest_magnitude(const double* values, size_t count) {
+  Vec peaks{};
+  for (size_t i = 0; i < count; i += kLanes) peaks = vmax(peaks, vabs(load(values + i)));
+  return lane_max(peaks);
+}
+
 // Stores the lanes that are at most `limit` side by side, and returns how many they are.
 // It may write a whole vector.
 inline size_t store_at_most(double* to, Vec v, double limit) {

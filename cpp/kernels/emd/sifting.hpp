@@ -16,10 +16,8 @@ struct Sifting {
 // Divides the values by a power of two near their peak, and returns it. That is exact, and keeps
 // the energies from overflowing.
 inline double normalise(double* values, size_t count) {
-  Vec peaks{};
-  store(values + count, peaks);
-  for (size_t i = 0; i < count; i += kLanes) peaks = vmax(peaks, vabs(load(values + i)));
-  const double peak = lane_max(peaks);
+  store(values + count, Vec{});
+  const double peak = largest_magnitude(values, count);
   const double unit = peak > 0 ? std::exp2(std::logb(peak)) : 1;
   const double gain = 1 / unit;
   for (size_t i = 0; i < count; ++i) values[i] = values[i] * gain + 0.0;  // which turns -0 into 0

@@ -61,9 +61,8 @@ class Solver {
   // Scales the spectrum so that its squares cannot overflow.
   void take(Row spectrum) {
     spectrum.read(0, n_bins_, bins_);
-    Vec peaks{};
-    for (size_t j = 0; j < n_bins_; j += kLanes) peaks = vmax(peaks, vabs(load(bins_ + j)));
-    gain_ = lane_max(peaks) > 0 ? 1 / lane_max(peaks) : 1;
+    const double peak = largest_magnitude(bins_, n_bins_);
+    gain_ = peak > 0 ? 1 / peak : 1;
     sketch_.draw({bins_.data(), 1, n_bins_}, gain_, kSketchAlphas * alpha_, max_modes_);
     repulsion_ = Buffer(sketch_.nodes().count);
   }

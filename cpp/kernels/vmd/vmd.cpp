@@ -48,7 +48,7 @@ class Solver {
   void solve(Rows spectra, size_t group, VmdGroups groups) {
     const Rows own = spectra.some(group * options_.group_size, options_.group_size);
     const size_t n_modes = options_.n_modes;
-    const double peak = largest_magnitude(own);
+    const double peak = peak_of(own);
     double* const centres = groups.centres + group * n_modes;
     unit_ = peak > 0 ? peak : 1;
     n_bins_ = spectra.length;
@@ -90,15 +90,15 @@ class Solver {
   }
 
  private:
-  double largest_magnitude(Rows spectra) const {
+  double peak_of(Rows spectra) const {
     const Buffer tile(kTile);
-    Vec peak{};
+    double peak = 0;
     for (size_t row = 0; row < spectra.count; ++row)
       for_tiles(spectra.length, kTile, [&](size_t begin, size_t count) {
         spectra[row].read(begin, count, tile);
-        for (size_t j = 0; j < count; j += kLanes) peak = vmax(peak, vabs(load(tile + j)));
+        peak = std::max(peak, largest_magnitude(tile, count));
       });
-    return lane_max(peak);
+    return peak;
   }
 
   void lay_out_grid() {
