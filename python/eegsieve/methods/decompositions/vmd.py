@@ -234,8 +234,8 @@ def vmd(
     dense : bool
         Works on every frequency bin, not on the node grid. It is slower, and the same within 1e-6.
     solver : {"admm", "direct"}
-        The papers' iteration, or Newton's method, which reaches that iteration's limit in a
-        tenth of the passes. The latter needs ``tau=0``, and has no use for `tol` and `stop`.
+        The papers' iteration, or Newton's method, which reaches that iteration's limit in far
+        fewer passes. The latter needs ``tau=0``, and has no use for `tol` and `stop`.
 
     Returns
     -------
