@@ -76,7 +76,7 @@ def main():
     for title in SHOWN:
         calibrations = (wired(first, MONTAGES[title] or title.split()) for first, _ in awake)
         pairs = [
-            (es.fit(x, STEADY), es.fit(x, es.steps.RemoveArtifacts(few_channels=True)))
+            (es.fit(x, STEADY), es.fit(x, es.steps.RemoveArtifacts()))
             for x in calibrations
         ]
         for name, route in ROUTES.items():

@@ -2,6 +2,7 @@
 #include "kernels/artifacts/artifacts.hpp"
 
 #include <cmath>
+#include <numeric>
 
 #include "bindings/arrays.hpp"
 #include "support/threads.hpp"
@@ -11,6 +12,7 @@ namespace {
 
 using ByMoments = py::array_t<float, py::array::f_style | py::array::forcecast>;
 using Singles = py::array_t<float, py::array::c_style | py::array::forcecast>;
+using Whole = py::array_t<int64_t, py::array::c_style | py::array::forcecast>;
 
 Moments moments_of(const py::array& x) {
   require(py::isinstance<py::array_t<float>>(x) && (x.flags() & py::array::f_style),
@@ -20,14 +22,41 @@ Moments moments_of(const py::array& x) {
 }
 
 // The rows may lie any distance apart, as those of a stretch of time do.
+Row row_of(const py::array& x, size_t row) {
+  return {const_cast<void*>(x.data(row)), size_t(x.shape(1)), x.itemsize() == sizeof(float)};
+}
+
 std::vector<Row> chosen_rows(const py::array& x, const std::vector<size_t>& rows) {
-  const bool single = py::isinstance<py::array_t<float>>(x);
-  require(single || py::isinstance<py::array_t<double>>(x), "expected float32 or float64");
-  require(x.ndim() == 2 && (x.shape(1) == 1 || x.strides(1) == x.itemsize()), "expected rows");
+  require(py::isinstance<py::array_t<float>>(x) || py::isinstance<py::array_t<double>>(x),
+          "expected float32 or float64");
+  require(x.ndim() == 2 && x.size() > 0 && (x.shape(1) == 1 || x.strides(1) == x.itemsize()),
+          "expected rows");
   std::vector<Row> chosen;
-  for (size_t row : rows)
-    chosen.push_back({const_cast<void*>(x.data(row)), size_t(x.shape(1)), single});
+  for (size_t row : rows) chosen.push_back(row_of(x, row));
   return chosen;
+}
+
+std::vector<Row> all_rows(const py::array& x) {
+  std::vector<size_t> rows(x.ndim() ? x.shape(0) : 0);
+  std::iota(rows.begin(), rows.end(), 0);
+  return chosen_rows(x, rows);
+}
+
+// `rows` and `levels` are (n_items, n_channels).
+std::vector<Row> rows_of_items(const py::array& x, const Whole& rows, const Doubles& levels) {
+  require(rows.ndim() == 2 && rows.size() > 0 && levels.size() == rows.size(),
+          "expected rows and levels for each item");
+  return chosen_rows(x, {rows.data(), rows.data() + rows.size()});
+}
+
+size_t n_frames_of(const std::vector<Row>& rows, size_t size) {
+  require(size > 0 && size <= rows[0].length, "a frame must fit into a row");
+  return rows[0].length / size;
+}
+
+size_t length_of_items(Moments x, size_t n_items) {
+  require(n_items > 0 && x.count % n_items == 0, "the items must have one length");
+  return x.count / n_items;
 }
 
 // Without the GIL, and with denormals flushed.
@@ -37,12 +66,109 @@ void run_alone(Kernel kernel, const Arguments&... arguments) {
   parallel(1, 1, 0, [&](Tasks&) { kernel(arguments...); });
 }
 
+// As run_alone(), for each item in turn.
+template <class Kernel>
+void run_items(size_t n_items, Kernel kernel) {
+  run_alone([&] {
+    for (size_t item = 0; item < n_items; ++item) kernel(item);
+  });
+}
+
+void bind_frames(py::module_& module) {
+  module.def("frame_steps", [](py::array x, size_t size) {
+    const std::vector<Row> rows = all_rows(x);
+    Doubles out({rows.size(), n_frames_of(rows, size)});
+    run_alone(frame_steps, rows, size, out.mutable_data());
+    return out;
+  });
+
+  module.def("frame_sums", [](py::array x, Doubles terms) {
+    const std::vector<Row> rows = all_rows(x);
+    Doubles out({rows.size(), n_frames_of(rows, view(terms).length), view(terms).count});
+    run_alone(frame_sums, rows, view(terms), out.mutable_data());
+    return out;
+  });
+
+  module.def("subtract_frames", [](py::array x, size_t size, Doubles weights, Doubles terms) {
+    const std::vector<Row> rows = all_rows(x);
+    const size_t n_frames = n_frames_of(rows, size), length = rows[0].length;
+    require(view(terms).length == size + length % size, "the terms do not fit");
+    require(size_t(weights.size()) == rows.size() * n_frames * view(terms).count,
+            "the weights do not fit");
+    Output out(x, rows.size(), length);
+    run_alone(subtract_frames, rows, size, weights.data(), view(terms), out.rows);
+    return out.array;
+  });
+}
+
+void bind_layout(py::module_& module) {
+  module.def("to_moments", [](py::array x, Whole rows, Doubles levels, double unit) {
+    const std::vector<Row> chosen = rows_of_items(x, rows, levels);
+    const size_t n_items = rows.shape(0), width = rows.shape(1);
+    ByMoments out({width, n_items * x.shape(1)});
+    run_items(n_items, [&, all = moments_of(out), own = levels.data()](size_t item) {
+      to_moments(&chosen[item * width], own + item * width, unit, all.item(item, n_items));
+    });
+    return out;
+  });
+
+  module.def("add_change", [](py::array to, Whole rows, Doubles levels, double unit, ByMoments x) {
+    const std::vector<Row> chosen = rows_of_items(to, rows, levels);
+    const size_t n_items = rows.shape(0), width = rows.shape(1);
+    const Moments all = moments_of(x);
+    require(to.writeable() && all.width == width && all.count == n_items * to.shape(1),
+            "the rows do not fit");
+    run_items(n_items, [&, own = levels.data()](size_t item) {
+      add_change(&chosen[item * width], own + item * width, unit, all.item(item, n_items));
+    });
+  });
+}
+
+void bind_sources(py::module_& module) {
+  module.def("take_sources", [](py::array x, py::object given) {
+    const Moments out = moments_of(x);
+    const auto array = [&](const char* name, py::ssize_t n_axes) {
+      const Singles values = given.attr(name).cast<Singles>();
+      require(values.ndim() == n_axes, "the sources have the wrong number of axes");
+      return values;
+    };
+    const Singles filters = array("filters", 3), mixing = array("mixing", 3);
+    const Singles responses = array("responses", 2), gates = array("gates", 2);
+    const Singles leaks = array("leaks", 3), envelopes = array("envelopes", 2);
+    const Whole hops = given.attr("hops").cast<Whole>();
+    BandSources s;
+    read(given, "size", s.size);
+    read(given, "margin", s.margin);
+    s.n_bands = filters.shape(0), s.n_sources = filters.shape(1);
+    s.n_capped = leaks.shape(0), s.n_envelopes = envelopes.shape(0);
+    const auto has = [](const py::array& values, size_t size) {
+      return size_t(values.size()) == size;
+    };
+    const size_t n_weights = s.n_bands * s.n_sources * out.width;
+    require(x.writeable() && n_weights > 0 && has(filters, n_weights) && has(mixing, n_weights) &&
+                s.size > 2 * s.margin && has(responses, s.n_bands * (s.size / 2 + 1)) &&
+                has(gates, s.n_bands * out.count) && has(hops, s.n_bands) &&
+                *std::min_element(hops.data(), hops.data() + s.n_bands) > 0 &&
+                has(leaks, s.n_capped * s.n_sources * s.n_envelopes) &&
+                has(envelopes, s.n_envelopes * out.count),
+            "the sources do not fit");
+    s.filters = filters.data(), s.mixing = mixing.data(), s.responses = responses.data();
+    s.gates = gates.data(), s.leaks = leaks.data(), s.envelopes = envelopes.data();
+    s.hops = hops.data();
+    run_alone(take_sources, out, s);
+  });
+}
+
 void bind_filtering(py::module_& module) {
-  module.def("butterworth_both_ways", [](ByMoments x, double edge, bool is_highpass, size_t step) {
+  module.def("butterworth_both_ways", [](ByMoments x, size_t n_items, double edge, bool is_highpass,
+                                         size_t margin, size_t step) {
     const Moments in = moments_of(x);
     require(edge > 0 && edge < 0.5 && step > 0, "expected an edge below half the rate");
-    ByMoments out({in.width, ceil_div(in.count, step)});
-    run_alone(butterworth_both_ways, in, edge, is_highpass, step, moments_of(out));
+    ByMoments out({in.width, n_items * ceil_div(length_of_items(in, n_items), step)});
+    run_items(n_items, [&, all = moments_of(out)](size_t item) {
+      butterworth_both_ways(in.item(item, n_items), edge, is_highpass, margin, step,
+                            all.item(item, n_items));
+    });
     return out;
   });
 
@@ -76,14 +202,18 @@ void bind_filtering(py::module_& module) {
     return out;
   });
 
-  module.def("frame_powers", [](ByMoments x, ByMoments fast, size_t size) {
+  module.def("frame_powers", [](ByMoments x, ByMoments fast, size_t n_items, size_t size) {
     const Moments a = moments_of(x);
     const Moments b = moments_of(fast);
+    const size_t length = length_of_items(a, n_items);
     require(a.count == b.count && a.width == b.width, "the signals do not pair up");
-    require(size > 0 && a.count / size >= 3, "expected three frames");
-    ByMoments of_fast({a.width, a.count / size});
-    ByMoments of_rest({a.width, a.count / size});
-    run_alone(frame_powers, a, b, size, moments_of(of_fast), moments_of(of_rest));
+    require(size > 0 && length / size >= 3, "expected three frames");
+    ByMoments of_fast({a.width, n_items * (length / size)});
+    ByMoments of_rest({a.width, n_items * (length / size)});
+    run_items(n_items, [&, c = moments_of(of_fast), d = moments_of(of_rest)](size_t item) {
+      frame_powers(a.item(item, n_items), b.item(item, n_items), size, c.item(item, n_items),
+                   d.item(item, n_items));
+    });
     return py::make_tuple(of_fast, of_rest);
   });
 
@@ -97,6 +227,14 @@ void bind_filtering(py::module_& module) {
 }
 
 void bind_products(py::module_& module) {
+  module.def("project", [](ByMoments x, Singles weights) {
+    const Moments in = moments_of(x);
+    require(view(weights).length == in.width, "expected a weight for each channel");
+    ByMoments out({view(weights).count, in.count});
+    run_alone(project, in, weights.data(), moments_of(out));
+    return out;
+  });
+
   module.def("weighted_products", [](ByMoments x, Singles weights) {
     const Moments in = moments_of(x);
     require(size_t(weights.size()) == in.count, "expected a weight for each moment");
@@ -155,21 +293,9 @@ void bind_products(py::module_& module) {
 }  // namespace
 
 void bind_artifacts(py::module_& module) {
-  module.def("to_moments", [](py::array x, std::vector<size_t> rows, double unit) {
-    const std::vector<Row> chosen = chosen_rows(x, rows);
-    ByMoments out({rows.size(), size_t(x.shape(1))});
-    run_alone(to_moments, chosen, unit, moments_of(out));
-    return out;
-  });
-
-  module.def("add_change", [](ByMoments x, double unit, py::array to, std::vector<size_t> rows) {
-    const std::vector<Row> chosen = chosen_rows(to, rows);
-    const Moments in = moments_of(x);
-    require(to.writeable() && in.width == rows.size() && in.count == size_t(to.shape(1)),
-            "the rows do not fit");
-    run_alone(add_change, in, unit, chosen);
-  });
-
+  bind_frames(module);
+  bind_layout(module);
+  bind_sources(module);
   bind_filtering(module);
   bind_products(module);
 }

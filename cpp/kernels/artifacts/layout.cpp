@@ -35,32 +35,34 @@ void with_samples(Row row, size_t begin, Visit visit) {
 
 }  // namespace
 
-void to_moments(const std::vector<Row>& rows, double unit, Moments out) {
+void to_moments(const Row* rows, const double* levels, double unit, Moments out) {
   const BufferOf<float> tile(out.width * kPitch);
   const double gain = 1 / unit;
   for_tiles(out.count, kSteps, [&](size_t begin, size_t count) {
     for (size_t c = 0; c < out.width; ++c) {
       float* const scaled = tile + c * kPitch;
+      const double level = levels[c];
       rows[c].prefetch(begin + kSteps, kSteps);
       with_samples(rows[c], begin, [&](const auto* samples) {
-        for (size_t t = 0; t < count; ++t) scaled[t] = float(samples[t] * gain);
+        for (size_t t = 0; t < count; ++t) scaled[t] = float((samples[t] - level) * gain);
       });
     }
     transpose_any(tile, kPitch, out.width, count, out[begin], out.width);
   });
 }
 
-void add_change(Moments x, double unit, const std::vector<Row>& rows) {
+void add_change(const Row* rows, const double* levels, double unit, Moments x) {
   const BufferOf<float> tile(x.width * kPitch);
   const double gain = 1 / unit;
   for_tiles(x.count, kSteps, [&](size_t begin, size_t count) {
     transpose_any(x[begin], x.width, count, x.width, tile, kPitch);
     for (size_t c = 0; c < x.width; ++c) {
       const float* const scaled = tile + c * kPitch;
+      const double level = levels[c];
       rows[c].prefetch(begin + kSteps, kSteps);
       with_samples(rows[c], begin, [&](auto* samples) {
         for (size_t t = 0; t < count; ++t)
-          samples[t] += (scaled[t] - float(samples[t] * gain)) * unit;
+          samples[t] += (scaled[t] - float((samples[t] - level) * gain)) * unit;
       });
     }
   });

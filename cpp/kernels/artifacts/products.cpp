@@ -1,34 +1,9 @@
 // Covariances, their roots, and the subtraction of sources.
 #include <cmath>
 
-#include "kernels/artifacts/artifacts.hpp"
-#include "support/simd.hpp"
+#include "kernels/artifacts/lanes.hpp"
 
 namespace eegsieve {
-namespace {
-
-constexpr size_t kFloats = kLanesOf<float>;
-
-// Adds to Height rows of Vectors vectors each, which stay in registers, the sum over `count` terms
-// of left[term * left_pitch + row] * right[term * right_pitch + column].
-template <size_t Height, size_t Vectors>
-void add_block(const float* left, size_t left_pitch, const float* right, size_t right_pitch,
-               size_t count, float* sums, size_t pitch) {
-  Floats block[Height][Vectors];
-  for (auto& row : block)
-    for (Floats& sum : row) sum = Floats{};
-  for (size_t term = 0; term < count; ++term)
-    for (size_t i = 0; i < Height; ++i)
-      for (size_t j = 0; j < Vectors; ++j)
-        block[i][j] += left[term * left_pitch + i] * load(right + term * right_pitch + j * kFloats);
-  for (size_t i = 0; i < Height; ++i)
-    for (size_t j = 0; j < Vectors; ++j) {
-      float* const place = sums + i * pitch + j * kFloats;
-      store(place, load(place) + block[i][j]);
-    }
-}
-
-}  // namespace
 
 void add_outer_products(const float* vectors, size_t count, size_t pitch, float* sums) {
   constexpr size_t kVectors = std::min<size_t>(kProductPitch / kFloats, 2);
@@ -36,8 +11,8 @@ void add_outer_products(const float* vectors, size_t count, size_t pitch, float*
   constexpr size_t kHeight = 8 / kVectors;
   for (size_t row = 0; row < pitch; row += kHeight)
     for (size_t column = row / kColumns * kColumns; column < pitch; column += kColumns)
-      add_block<kHeight, kVectors>(vectors + row, pitch, vectors + column, pitch, count,
-                                   sums + row * pitch + column, pitch);
+      multiply<kHeight, kVectors, true>({vectors + row, 1, pitch}, vectors + column, pitch, count,
+                                        sums + row * pitch + column, pitch);
 }
 
 void weighted_products(Moments x, const float* weights, double* out) {
@@ -64,32 +39,33 @@ void weighted_products(Moments x, const float* weights, double* out) {
     for (size_t j = 0; j < i; ++j) out[i * n + j] = out[j * n + i];
 }
 
-void subtract_sources(Moments x, const float* courses, const float* patterns, size_t n_sources) {
-  constexpr size_t kHeight = 4;
-  constexpr size_t kColumns = 2 * kFloats;
-  constexpr size_t kSteps = 64;
-  const size_t pitch = round_up(x.width, kColumns);
-  const BufferOf<float> padded(n_sources * pitch);
-  const BufferOf<float> tile(n_sources * kSteps);
-  const BufferOf<float> change(kSteps * pitch);
-  for (size_t s = 0; s < n_sources; ++s)
-    std::copy_n(patterns + s * x.width, x.width, padded + s * pitch);
-  for_tiles(x.count, kSteps, [&](size_t begin, size_t count) {
-    int is_open = 0;
-    for (size_t s = 0; s < n_sources; ++s) {
-      const float* const course = courses + s * x.count + begin;
-      std::copy_n(course, count, tile + s * kSteps);
-      for (size_t t = 0; t < count; ++t) is_open |= course[t] != 0;
-    }
-    if (!is_open) return;
-    std::fill_n(change.data(), kSteps * pitch, 0.0f);
-    for (size_t t = 0; t < count; t += kHeight)
-      for (size_t c = 0; c < pitch; c += kColumns)
-        add_block<kHeight, 2>(tile + t, kSteps, padded + c, pitch, n_sources,
-                              change + t * pitch + c, pitch);
+void project(Moments x, const float* weights, Moments out) {
+  constexpr size_t kMostByDots = 3;  // with fewer sources, most lanes would be idle
+  const size_t whole = x.width / kFloats * kFloats;
+  if (out.width <= kMostByDots && whole > 0) {
+    for (size_t t = 0; t < x.count; ++t)
+      for (size_t s = 0; s < out.width; ++s) {
+        const float *const row = weights + s * x.width, *const moment = x[t];
+        Floats sums{};
+        for (size_t c = 0; c < whole; c += kFloats) sums += load(row + c) * load(moment + c);
+        float sum = sum_of(sums);
+        for (size_t c = whole; c < x.width; ++c) sum += row[c] * moment[c];
+        out[t][s] = sum;
+      }
+    return;
+  }
+  const Padded columns(weights, x.width, out.width, 1, x.width);
+  const BufferOf<float> tile(kMomentsAtOnce * columns.pitch);
+  for_tiles(x.count, kMomentsAtOnce, [&](size_t begin, size_t count) {
+    columns.times({x[begin], x.width, 1}, count, tile, columns.pitch);
     for (size_t t = 0; t < count; ++t)
-      for (size_t c = 0; c < x.width; ++c) x[begin + t][c] -= change[t * pitch + c];
+      std::copy_n(tile + t * columns.pitch, out.width, out[begin + t]);
   });
+}
+
+void subtract_sources(Moments x, const float* courses, const float* patterns, size_t n_sources) {
+  subtract_where_open(x, {courses, 1, x.count}, Padded(patterns, n_sources, x.width, x.width, 1),
+                      courses, n_sources);
 }
 
 bool cholesky_and_inverse(const double* matrix, size_t n, double* lower, double* inverse) {

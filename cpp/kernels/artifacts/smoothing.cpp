@@ -69,18 +69,23 @@ class Butterworth {
 };
 
 template <bool IsHighpass>
-void both_ways(Moments x, double edge, size_t step, Moments out) {
-  const std::unique_ptr<float[]> room(new float[step > 1 ? x.count * x.width : 0]);
-  const Moments halfway{step > 1 ? room.get() : out.data, x.count, x.width};
-  Butterworth<IsHighpass> forward(edge, x[0], x.width);
+void both_ways(Moments x, double edge, size_t margin, size_t step, Moments out) {
+  const std::unique_ptr<float[]> room(new float[(margin + 1 + (step > 1) * x.count) * x.width]);
+  const Moments beyond{room.get(), margin, x.width};
+  float* const dropped = beyond[margin];
+  const Moments halfway{step > 1 ? beyond[margin + 1] : out.data, x.count, x.width};
+  Butterworth<IsHighpass> forward(edge, x[mirrored(-Index(margin), x.count)], x.width);
+  for (Index t = -Index(margin); t < 0; ++t) forward.advance(x[mirrored(t, x.count)], dropped);
   for (size_t t = 0; t < x.count; ++t) forward.advance(x[t], halfway[t]);
+  for (size_t t = 0; t < margin; ++t) forward.advance(x[mirrored(x.count + t, x.count)], beyond[t]);
 
-  Butterworth<IsHighpass> backward(edge, halfway[x.count - 1], x.width);
-  const BufferOf<float> result(x.width);
+  const float* const last = margin ? beyond[margin - 1] : halfway[x.count - 1];
+  Butterworth<IsHighpass> backward(edge, last, x.width);
+  for (size_t t = margin; t-- > 0;) backward.advance(beyond[t], dropped);
   size_t n_left = out.count;
   for (size_t t = x.count; t-- > 0;) {
-    backward.advance(halfway[t], result);
-    if (t == (n_left - 1) * step) std::copy_n(result.data(), x.width, out[--n_left]);
+    backward.advance(halfway[t], dropped);
+    if (t == (n_left - 1) * step) std::copy_n(dropped, x.width, out[--n_left]);
   }
 }
 
@@ -105,8 +110,9 @@ void moving_average(double* x, size_t length, size_t reach, double* out) {
 
 }  // namespace
 
-void butterworth_both_ways(Moments x, double edge, bool is_highpass, size_t step, Moments out) {
-  (is_highpass ? both_ways<true> : both_ways<false>)(x, edge, step, out);
+void butterworth_both_ways(Moments x, double edge, bool is_highpass, size_t margin, size_t step,
+                           Moments out) {
+  (is_highpass ? both_ways<true> : both_ways<false>)(x, edge, margin, step, out);
 }
 
 void smooth(Rows x, const int64_t* sizes, bool of_squares, Rows out) {

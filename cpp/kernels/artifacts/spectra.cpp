@@ -1,12 +1,8 @@
 // Work in bands. Two real signals share each complex transform, as its real and imaginary part.
-#include "kernels/artifacts/artifacts.hpp"
-#include "kernels/dct/lane_fft.hpp"
+#include "kernels/artifacts/lane_filter.hpp"
 
 namespace eegsieve {
 namespace {
-
-using Point = Complex<float>;
-constexpr size_t kFloats = kLanesOf<float>;
 
 // The channels of one moment from `first` on, and zeros where there are none.
 Floats some_channels(Moments x, size_t moment, size_t first) {
@@ -15,19 +11,6 @@ Floats some_channels(Moments x, size_t moment, size_t first) {
   for (size_t c = first; c < x.width; ++c) values[c - first] = x[moment][c];
   return load(values);
 }
-
-// Left uninitialised, since a long transform's would cost as much to clear as to fill.
-class Scratch {
- public:
-  explicit Scratch(size_t size) : room_(new float[size + kCacheLine]) {}
-  float* data() const {
-    const auto place = reinterpret_cast<uintptr_t>(room_.get());
-    return room_.get() + (round_up(place, kCacheLine) - place) / sizeof(float);
-  }
-
- private:
-  std::unique_ptr<float[]> room_;
-};
 
 }  // namespace
 
@@ -105,11 +88,16 @@ void band_products(Moments x, const std::vector<size_t>& starts, const float* ta
       for (size_t c = 0; c < pitch; c += kFloats) {
         const size_t window = 2 * (first_pair + pair);
         const bool has_second = window + 1 < starts.size();
+        Point sum{};
         for (size_t t = 0; t < size; ++t) {
           const Floats second = has_second ? some_channels(x, starts[window + 1] + t, c) : Floats{};
-          Point{some_channels(x, starts[window] + t, c), second}.scaled(taper[t]).put(buffer.data(),
-                                                                                      t);
+          const Point both{some_channels(x, starts[window] + t, c), second};
+          both.put(buffer.data(), t);
+          sum = sum + both;
         }
+        const Point mean = sum.scaled(1.0f / size);
+        for (size_t t = 0; t < size; ++t)
+          (Point::get(buffer.data(), t) - mean).scaled(taper[t]).put(buffer.data(), t);
         const float* const z = c < n ? fft.transform(buffer.data()) : buffer.data();
         for (size_t i = 0; i < bins.size(); ++i) {
           const Point up = Point::get(z, bins[i]);
@@ -139,32 +127,14 @@ void band_products(Moments x, const std::vector<size_t>& starts, const float* ta
 }
 
 void split_bands(Moments x, size_t size, Rows responses, size_t per_band, size_t first, Rows out) {
-  const LaneFft<float> fft(size);
-  const Scratch buffer(fft.buffer_size());
-  float* const z = buffer.data();
+  LaneFilter filter(size);
   for_tiles(x.width, Point::kSize, [&](size_t c, size_t n_channels) {
+    float* const z = filter.input();
     for (size_t t = 0; t < x.count; ++t)
       Point{some_channels(x, t, c), some_channels(x, t, c + kFloats)}.put(z, t);
     std::fill(z + x.count * Point::kSize, z + size * Point::kSize, 0.0f);
-    const float* const spectrum = fft.transform(z);
-
-    const float* own[Point::kSize];
-    for (size_t i = 0; i < Point::kSize; ++i)
-      own[i] = static_cast<const float*>(responses[(c + i % n_channels) / per_band].data);
-    for (size_t bin = 0; 2 * bin <= size; ++bin) {
-      float values[Point::kSize];
-      for (size_t i = 0; i < Point::kSize; ++i) values[i] = own[i][bin];
-      const Point gains = Point::get(values, 0).scaled(0.5f / size);
-      const Floats alike = gains.re + gains.im;
-      const Floats apart = gains.re - gains.im;
-      const size_t mirror = bin ? size - bin : 0;
-      const Point up = Point::get(spectrum, bin);
-      const Point down = Point::get(spectrum, mirror);
-      // Stored in reverse, so that a second forward transform is the inverse.
-      Point{alike * up.re + apart * down.re, alike * up.im - apart * down.im}.put(z, mirror);
-      Point{alike * down.re + apart * up.re, alike * down.im - apart * up.im}.put(z, bin);
-    }
-    const float* const filtered = fft.transform(z) + first * Point::kSize;
+    filter.choose(static_cast<const float*>(responses.data), per_band, c, n_channels);
+    const float* const filtered = filter.apply() + first * Point::kSize;
     for_tiles(out.length, kTile / 4, [&](size_t begin, size_t count) {
       for (size_t i = 0; i < n_channels; ++i) {
         float* const row = static_cast<float*>(out[c + i].data);

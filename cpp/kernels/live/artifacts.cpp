@@ -14,7 +14,7 @@ class Remover : public Stage {
  public:
   Remover(Context& context, const Design& design)
       : Stage(context, design.count("delay")),
-        good_(design, width_),
+        good_(design, width_, delay_),
         fast_filter_(design, "fast_sections", good_.size()),
         frames_(width_, delay_ + 1),
         removed_(design.count("n_bands", 1, kMostBands) * good_.size()) {
@@ -31,9 +31,10 @@ class Remover : public Stage {
     std::copy_n(good, good_.size(), fast_.data());
     fast_filter_.run(fast_.data());
     if (bursts_) bursts_->take(good, fast_.data(), now_);
-    if (eyes_) eyes_->take(good, now_);
+    const bool is_disturbed = bursts_ && bursts_->is_on();
+    if (eyes_) eyes_->take(good, now_, is_disturbed);
     if (tension_) tension_->take(good, fast_.data(), now_);
-    if (heart_) heart_->take(good_.all(), now_, bursts_ && bursts_->is_on());
+    if (heart_) heart_->take(good_.all(), now_, is_disturbed);
   }
 
   void step(double* frame) override {
@@ -46,15 +47,17 @@ class Remover : public Stage {
     if (tension_) tension_->remove(removed_.data(), now_ - delay_);
     if (heart_) heart_->remove(removed_.data(), now_ - delay_);
     std::copy_n(frames_[delay_], width_, frame);
+    std::fill(artifact_.begin(), artifact_.end(), 0.0);
     for (size_t first = 0; first < removed_.size(); first += good_.size())
-      for (size_t k = 0; k < good_.size(); ++k) good_.subtract(k, removed_[first + k], frame);
+      for (size_t k = 0; k < good_.size(); ++k) artifact_[k] += removed_[first + k];
+    good_.subtract(artifact_, frame);
   }
 
   GoodChannels good_;
   Sections fast_filter_;
   History frames_;
   Values removed_;  // for each band and good channel
-  Values fast_ = Values(good_.size());
+  Values fast_ = Values(good_.size()), artifact_ = Values(good_.size());
   std::optional<Bursts> bursts_;
   std::optional<Eyes> eyes_;
   std::optional<Tension> tension_;

@@ -59,6 +59,38 @@ class Filler : public Stage {
   bool had_missing_ = false;
 };
 
+// A leap of more channels at once than the others could stand in for, as in a lost packet. They
+// keep their last values until they come back, or until it has lasted too long to be one.
+class Leaps : public Stage {
+ public:
+  Leaps(Context& context, const Design& design)
+      : Stage(context, 0),
+        limits_(design.values("limits", width_)),
+        fewest_(design.count("fewest", 1)),
+        longest_(design.count("longest")),
+        episode_(context, "removed/wild", design.number("sfreq")) {}
+
+ private:
+  bool is_far(const double* frame, size_t i) const {
+    return std::abs(frame[i] - held_[i]) > limits_[i];
+  }
+
+  void step(double* frame) override {
+    if (now_ == 0) held_.assign(frame, frame + width_);
+    size_t n_far = 0;
+    for (size_t i = 0; i < width_; ++i) n_far += is_far(frame, i);
+    n_held_ = n_far >= fewest_ && n_held_ < longest_ && now_ > longest_ ? n_held_ + 1 : 0;
+    episode_.set(n_held_ > 0, now_);
+    for (size_t i = 0; i < width_ && n_held_ > 0; ++i)
+      if (is_far(frame, i)) frame[i] = held_[i];
+    std::copy_n(frame, width_, held_.data());
+  }
+
+  Values limits_, held_;
+  size_t fewest_, longest_, n_held_ = 0;
+  Episode episode_;
+};
+
 // Replaces the `targets` by weighted sums of all channels.
 class Mixer : public Stage {
  public:
@@ -108,6 +140,7 @@ class Reference : public Stage {
 std::unique_ptr<Stage> make_channel_stage(Context& context, const Design& design) {
   if (design.kind == "filler") return std::make_unique<Filler>(context, design);
   if (design.kind == "guard") return std::make_unique<Guard>(context, design);
+  if (design.kind == "leaps") return std::make_unique<Leaps>(context, design);
   if (design.kind == "mixer") return std::make_unique<Mixer>(context, design);
   if (design.kind == "reference") return std::make_unique<Reference>(context, design);
   return nullptr;

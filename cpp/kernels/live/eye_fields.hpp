@@ -23,6 +23,7 @@ class FieldJudge {
         whiten_(design.values("whiten", width * width), width),
         patterns_(design.rows("eye_patterns", width)),
         balance_(design.number("balance")),
+        even_(design.number("even")),
         least_vertical_(design.number("least_vertical")),
         steep_(design.number("steep")),
         most_unlike_(design.number("most_unlike")),
@@ -68,8 +69,9 @@ class FieldJudge {
       fades &= std::abs(levels_[kChecks + k]) - noise_[k] < size;
       is_steep &= std::abs(levels_[kChecks + k]) < steep_ * size;
     }
+    const double most_tilt = levels_[kFront] < 0 ? even_ : balance_;
     const bool is_vertical =
-        fades && std::abs(levels_[kTilt]) < balance_ * front && front > least_vertical_ * sideways;
+        fades && std::abs(levels_[kTilt]) < most_tilt * front && front > least_vertical_ * sideways;
     FieldVerdict verdict;
     verdict.is_sideways =
         fades && sideways > front && std::abs(levels_[kOuter]) < balance_ * sideways;
@@ -82,7 +84,7 @@ class FieldJudge {
   Values noise_;
   Matrix zones_, whiten_;
   Values patterns_;
-  double balance_, least_vertical_, steep_, most_unlike_, brain_power_, most_unmatched_;
+  double balance_, even_, least_vertical_, steep_, most_unlike_, brain_power_, most_unmatched_;
   Values levels_, white_, white_patterns_;
 };
 

@@ -8,6 +8,7 @@
 #include "kernels/live/company.hpp"
 #include "kernels/live/eye_fields.hpp"
 #include "kernels/live/sources.hpp"
+#include "kernels/live/spikes.hpp"
 
 namespace eegsieve::live {
 
@@ -25,6 +26,7 @@ class Eyes {
         slow_filter_(design, "slow_sections", width_),
         detectors_(design.rows("detectors", 2 * width_), width_),
         judge_(design, width_),
+        spikes_(design, detectors_.n_out() / 2, width_),
         sources_(design, "eyes", width_),
         slow_(width_, samples_in(kRiseSeconds, sfreq_ / tick_) + 2, true),
         scores_(detectors_.n_out(), samples_in(kWaveSeconds, sfreq_ / tick_) + 2, true),
@@ -34,10 +36,12 @@ class Eyes {
     if (detectors_.n_out() > 2 * judge_.n_patterns()) design.refuse("detectors");
   }
 
-  void take(const double* frame, size_t now) {
+  // A muscle makes peaks like a spike's.
+  void take(const double* frame, size_t now, bool is_disturbed) {
     sources_.take(frame);
     std::copy_n(frame, width_, field_.data());
     slow_filter_.run(field_.data());
+    spikes_.take(frame, now % tick_ == 0);
     if (now % tick_ != 0) return;
     slow_.push(field_.data());
     detectors_.apply(field_.data(), newest_.data());
@@ -45,7 +49,8 @@ class Eyes {
     for (size_t source = 0; 2 * source < newest_.size(); ++source) {
       const auto rise = rise_of(source);
       if (!rise || rise->sign != watches_[source].deflection.sign) conclude(source, now);
-      if (rise) judge(*rise, source, now);
+      const bool is_spared = look_for_a_spike(source, now, is_disturbed, rise ? rise->height : 0);
+      if (rise && !is_spared) judge(*rise, source, now);
       sustain(source, now);
     }
   }
@@ -88,8 +93,8 @@ class Eyes {
   struct Watch {
     Deflection deflection;
     Company company;
-    double blink_height = 0;
-    size_t aftermath_until = 0, tail_until = 0;
+    double blink_height = 0, spike_size = 0;
+    size_t aftermath_until = 0, tail_until = 0, spared_until = 0, opened_at = 0;
   };
 
   size_t samples(double seconds) const { return samples_in(seconds, sfreq_); }
@@ -156,6 +161,7 @@ class Eyes {
       deflection.is_foreign = !field.is_possible || !(is_ocular || field.is_steep || is_aftermath);
     }
     if (is_ocular && (is_same || !watch.company.casts_doubt(now / sfreq_, rise.height))) {
+      if (now >= gate_.end()) watch.opened_at = now;
       believed_ = std::max(now < gate_.end() ? believed_ : 0, field.power);
       const size_t foot = earlier(now, rise.foot * tick_ + samples(kLeadSeconds));
       gate_.cover(foot, now + samples(kCoreSeconds));
@@ -166,6 +172,23 @@ class Eyes {
       gate_.shut();
       deflection.is_ocular = false;
     }
+  }
+
+  // Whether a rise of that height is a spike, or the wave that follows one. The eyes' own muscles
+  // make a small spike as a movement begins.
+  bool look_for_a_spike(size_t source, size_t now, bool is_disturbed, double height) {
+    Watch& watch = watches_[source];
+    if (is_disturbed || now >= watch.spared_until) watch.spike_size = 0;
+    if (const double size = is_disturbed ? 0 : spikes_.latest(source, least_rise_)) {
+      watch.spike_size = std::max(watch.spike_size, size);
+      watch.spared_until = now + samples(kCoreSeconds);
+      // Its start may have opened the gate, but has not gone out yet.
+      if (now < watch.opened_at + samples(kRiseSeconds) && height < kOutgrown * size) {
+        gate_.shut();
+        watch.deflection = {};
+      }
+    }
+    return height < kOutgrown * watch.spike_size;
   }
 
   void conclude(size_t source, size_t now) {
@@ -196,6 +219,7 @@ class Eyes {
   Sections slow_filter_;
   Matrix detectors_;
   FieldJudge judge_;
+  Spikes spikes_;
   Sources sources_;
   History slow_, scores_;
   Gate gate_, core_;  // the tail after the core lies in the slowest band alone

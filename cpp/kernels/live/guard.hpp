@@ -65,6 +65,7 @@ class Guard : public Stage {
   Guard(Context& context, const Design& design)
       : Stage(context, 0),
         sfreq_(design.number("sfreq")),
+        most_faulty_(design.count("most_faulty")),
         watched_(design.values("watched", width_)),
         tolerances_(design.values("tolerances", width_)),
         jumps_(design.values("jumps", width_)),
@@ -78,7 +79,6 @@ class Guard : public Stage {
   static constexpr double kLevelSeconds = 0.5, kPeakSeconds = 0.15;  // time constants
   static constexpr double kStillSeconds = 0.1, kCalmSeconds = 0.5;
   static constexpr size_t kFewestStill = 8;
-  static constexpr size_t kChannelsPerFault = 4;  // with more faults, the whole recording has one
 
   bool is_faulty(size_t i) const { return flat_[i].is_on() || wild_[i].is_on(); }
 
@@ -192,6 +192,7 @@ class Guard : public Stage {
   }
 
   double sfreq_;
+  size_t most_faulty_;
   Values watched_;
   Values tolerances_;  // within which a channel is still
   Values jumps_;       // from which an offset counts as new
@@ -203,7 +204,6 @@ class Guard : public Stage {
   const double still_ = std::max(samples_in(kStillSeconds, sfreq_), kFewestStill);
   const size_t calm_ = samples_in(kCalmSeconds, sfreq_);
   const size_t n_watched_ = width_ - std::count(watched_.begin(), watched_.end(), 0.0);
-  const size_t most_faulty_ = std::max<size_t>(n_watched_ / kChannelsPerFault, 1);
 
   Values levels_, anchors_, previous_;
   Values shifts_ = Values(width_), centred_ = Values(width_), n_still_ = Values(width_);

@@ -10,7 +10,7 @@ class Heart {
  public:
   Heart(Context& context, const Design& design, size_t width)
       : weights_(design.values("lead_weights", context.width)),
-        taps_(design.values("lead_taps", 2 * design.count("lead_reach") + 1)),
+        lead_filter_(design, "lead_taps", 1),
         length_(design.count("beat_length", 1)),
         courses_(design.rows("beat_courses", length_)),
         slopes_(design.values("beat_slopes", courses_.size())),
@@ -24,7 +24,6 @@ class Heart {
         refractory_(design.count("refractory")),
         slowest_(design.number("slowest_beat")),
         is_ecg_(design.number("is_ecg")),
-        samples_(1, taps_.size(), true),
         lead_(1, 2 * design.count("confirming", 1) + 1),
         due_((length_ + design.count("delay") + 1) * n_sources_),
         delay_(design.count("delay")) {
@@ -36,12 +35,10 @@ class Heart {
   // The frame has all channels, as one may be an ECG. On the scalp, a muscle makes peaks like the
   // heart's.
   void take(const double* frame, size_t now, bool is_disturbed) {
-    double value = dot(weights_.data(), frame, weights_.size());
-    samples_.push(&value);
-    value = 0;
-    samples_.convolve(taps_.data(), taps_.size(), 1, &value);
-    lead_.push(&value);
-    const size_t lag = taps_.size() / 2 + lead_.length() / 2;
+    newest_[0] = dot(weights_.data(), frame, weights_.size());
+    lead_filter_.run(newest_.data());
+    lead_.push(newest_.data());
+    const size_t lag = lead_filter_.delay() + lead_.length() / 2;
     if (now < lag || !is_peak() || (is_disturbed && !is_ecg_)) return;
     if (last_ && now - lag < last_ + least_interval()) return;
     const double interval = now - lag - last_;
@@ -88,7 +85,8 @@ class Heart {
             size * (courses_[k * length_ + t] - shift * slopes_[k * length_ + t]);
   }
 
-  Values weights_, taps_;
+  Values weights_, newest_ = Values(1);
+  SlowFilter lead_filter_;
   size_t length_;
   Values courses_, slopes_;
   size_t n_sources_;
@@ -98,7 +96,7 @@ class Heart {
   size_t refractory_;
   double slowest_;
   bool is_ecg_;
-  History samples_, lead_, intervals_{1, kIntervals, true};
+  History lead_, intervals_{1, kIntervals, true};
   Values due_;  // the sources' courses from the next result on, as a ring
   size_t delay_, last_ = 0;
 };

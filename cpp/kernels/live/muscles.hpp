@@ -41,6 +41,46 @@ class Explanation {
   Values sources_, estimate_;
 };
 
+// How closely some sources repeat themselves, at the best of several lags. Muscle does not.
+class Echo {
+ public:
+  Echo(const Design& design, size_t width, double seconds)
+      : width_(width),
+        every_(design.count("echo_every", 1)),
+        shortest_(design.count("shortest_echo", 1)),
+        pace_(pace_of(seconds, design.number("sfreq") / every_)),
+        sources_(width, design.count("longest_echo", shortest_) + 1),
+        powers_(1, sources_.length()),
+        products_(sources_.length() - shortest_) {}
+
+  void take(const double* sources, size_t now) {
+    if (now % every_ != 0) return;
+    sources_.push(sources);
+    const double power = *powers_[0] + pace_ * (dot(sources, sources, width_) - *powers_[0]);
+    powers_.push(&power);
+    for (size_t k = 0; k < products_.size(); ++k)
+      products_[k] += pace_ * (dot(sources, sources_[shortest_ + k], width_) - products_[k]);
+  }
+
+  bool exceeds(double correlation) const {
+    for (size_t k = 0; k < products_.size(); ++k) {
+      const double now = *powers_[0], before = *powers_[shortest_ + k];
+      // Just after an onset, too little has come back to tell.
+      if (square(products_[k]) > square(correlation) * now * std::max(before, kLeastHeard * now))
+        return true;
+    }
+    return false;
+  }
+
+ private:
+  static constexpr double kLeastHeard = 0.5;
+
+  size_t width_, every_, shortest_;
+  double pace_;
+  History sources_, powers_;
+  Values products_;
+};
+
 class Bursts {
  public:
   Bursts(Context& context, const Design& design, size_t width)
@@ -50,7 +90,7 @@ class Bursts {
         longest_(design.count("longest_burst")),
         usual_(design.number("usual_fast")),
         most_left_(design.number("most_left")),
-        most_periodic_(design.number("most_periodic")),
+        most_echo_(design.number("most_echo")),
         least_share_(design.number("least_share")),
         flat_floors_(design.values("flat_floors", width_)),
         onsets_(design.values("burst_onsets", width_)),
@@ -61,7 +101,7 @@ class Bursts {
         leaks_(design.rows("leaks", n_fast()), n_fast()),
         envelope_(n_fast(), pace_of(kEnvelopeSeconds, sfreq_)),
         envelopes_(n_fast(), earlier(design.count("delay"), samples_in(kLagSeconds, sfreq_)) + 1),
-        fast_sources_(n_fast(), design.count("period", 1) + 1),
+        echo_(design, n_fast(), kExplainingSeconds),
         limits_(std::max(sources_.n_lanes(), leaks_.n_out()), INFINITY),
         gate_(sfreq_, kClosingSeconds),
         episode_(context, "removed/muscle", sfreq_) {}
@@ -72,7 +112,7 @@ class Bursts {
     sources_.take(frame);
     explanation_.take(fast);
     envelopes_.push(envelope_.update(explanation_.sources().data()));
-    measure_periodicity();
+    echo_.take(explanation_.sources().data(), now);
     std::copy_n(frame, width_, middle_.data());
     middle_filter_.run(middle_.data());
     for (size_t i = 0; i < width_; ++i) {
@@ -101,15 +141,6 @@ class Bursts {
   static constexpr double kClosingSeconds = 0.06;
 
   size_t n_fast() const { return explanation_.sources().size(); }
-
-  // Mains that the calibration lacked would pass for a burst that never ends.
-  void measure_periodicity() {
-    const double* const sources = explanation_.sources().data();
-    fast_sources_.push(sources);
-    const double* const before = fast_sources_[fast_sources_.length() - 1];
-    power_ += periodic_pace_ * (dot(sources, sources, n_fast()) - power_);
-    periodic_ += periodic_pace_ * (dot(sources, before, n_fast()) - periodic_);
-  }
 
   void close_frame() {
     for (size_t i = 0; i < width_; ++i) {
@@ -143,22 +174,22 @@ class Bursts {
       begin_ = earlier(end, (kFrames - 1) * frame_);
     }
     const bool is_known = explanation_.left - usual_ < most_left_ * (explanation_.whole - usual_);
-    const bool is_a_line = periodic_ > most_periodic_ * power_;
-    if (is_seeded_ && is_known && !is_a_line && end - begin_ < longest_)
+    if (is_seeded_ && is_known && !echo_.exceeds(most_echo_) && end - begin_ < longest_)
       gate_.cover(begin_, end + frame_);
   }
 
   size_t width_;
   double sfreq_;
   size_t frame_, longest_;
-  double usual_, most_left_, most_periodic_, least_share_;
+  double usual_, most_left_, most_echo_, least_share_;
   Values flat_floors_, onsets_, offsets_;
   Sections middle_filter_;
   Sources sources_;
   Explanation explanation_;
   Matrix leaks_;  // from the fast sources' powers to the most that the slower lanes may have
   Envelope envelope_;
-  History envelopes_, fast_sources_;
+  History envelopes_;
+  Echo echo_;
   Values limits_;
   Gate gate_;
   Episode episode_;
@@ -166,8 +197,6 @@ class Bursts {
   History fast_powers_{width_, kFrames}, middle_powers_{width_, kFrames};
   Values middle_ = Values(width_), middle_sums_ = Values(width_);
   Values fast_squares_ = Values(width_), middle_squares_ = Values(width_);
-  const double periodic_pace_ = pace_of(kExplainingSeconds, sfreq_);
-  double power_ = 0, periodic_ = 0;
   size_t begin_ = 0;
   bool is_seeded_ = false;
 };

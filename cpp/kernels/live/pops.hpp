@@ -13,34 +13,27 @@ class Pops : public Stage {
         sfreq_(design.number("sfreq")),
         lag_(design.count("lag")),
         holding_(design.count("holding")),
-        nearby_(design.count("nearby", holding_)),
         longest_(design.count("longest")),
         jump_(design.number("jump")),
         chance_(design.number("chance")),
         most_elsewhere_(design.number("most_elsewhere")),
         least_kept_(design.number("least_kept")),
-        good_(design, width_),
+        most_before_(design.number("most_before")),
+        good_(design, width_, delay_),
         changes_(design.values("changes", good_.size())),
         least_shifts_(design.values("least_shifts", good_.size())),
         residuals_(design.values("residuals", good_.size() * good_.size())),
         settled_(design.values("settled", good_.size())),
         frames_(width_, delay_ + 1, true),
-        level_(good_.size(), delay_ + nearby_ + lag_ + 1, true),
-        own_(nearby_),
+        level_(good_.size(), delay_ + holding_ + lag_ + 1, true),
+        before_(holding_),
         episode_(context, "removed/pop", sfreq_) {}
 
  private:
   static constexpr double kBridgeSeconds = 0.4, kFadeSeconds = 0.05;
-  static constexpr double kMedianPerSd = 0.6745;
 
   double change(size_t channel, size_t age) const {
     return std::abs(level_[age][channel] - level_[age + lag_][channel]);
-  }
-
-  template <class Value>
-  double median_of(size_t count, Value value_at) {
-    for (size_t k = 0; k < count; ++k) own_[k] = value_at(k);
-    return quantile_of(own_.data(), count, 0.5);
   }
 
   // Whether it jumps just after the frame that goes out now.
@@ -51,12 +44,14 @@ class Pops : public Stage {
       for (size_t age = holding_ - std::min(lag_, holding_); age <= delay_; ++age)
         if (i != channel && change(i, age) - chance_ * changes_[i] > most_elsewhere_ * height)
           return false;
-    const double after = median_of(holding_, [&](size_t k) { return level_[k][channel]; });
-    const double before =
-        median_of(holding_, [&](size_t k) { return level_[delay_ + k][channel]; });
-    const double nearby = median_of(nearby_, [&](size_t k) { return change(channel, delay_ + k); });
-    return std::abs(after - before) > std::max(least_kept_ * height, least_shifts_[channel]) &&
-           height > jump_ * nearby / kMedianPerSd;
+    for (size_t k = 0; k < holding_; ++k) before_[k] = level_[delay_ + k][channel];
+    const double sign = std::copysign(1.0, level_[holding_][channel] - before_[0]);
+    const double level = quantile_of(before_.data(), holding_, 0.5);
+    const double least = std::max(least_kept_ * height, least_shifts_[channel]);
+    for (size_t age = 0; age < holding_; ++age)
+      if (sign * (level_[age][channel] - level) <= least) return false;
+    const auto [lowest, highest] = std::minmax_element(before_.begin(), before_.end());
+    return *highest - *lowest < most_before_ * height;
   }
 
   void step(double* frame) override {
@@ -72,9 +67,11 @@ class Pops : public Stage {
         share_ = 1;
       }
     episode_.set(share_ > 0, now_ - delay_);
-    if (share_ == 0) return;
-    const double residual = dot(&residuals_[channel_ * good_.size()], level_[delay_], good_.size());
-    good_.subtract(channel_, share_ * residual, frame);
+    const double* const weights = &residuals_[channel_ * good_.size()];
+    const double residual = share_ > 0 ? dot(weights, level_[delay_], good_.size()) : 0;
+    std::fill(artifact_.begin(), artifact_.end(), 0.0);
+    artifact_[channel_] = share_ * residual;
+    good_.subtract(artifact_, frame);
     if (now_ >= std::min(calm_at_, latest_))
       share_ = std::max(share_ - 1.0 / samples_in(kFadeSeconds, sfreq_), 0.0);
     else if (std::abs(residual) > settled_[channel_])
@@ -82,14 +79,14 @@ class Pops : public Stage {
   }
 
   double sfreq_;
-  size_t lag_, holding_, nearby_, longest_;
-  double jump_, chance_, most_elsewhere_, least_kept_;
+  size_t lag_, holding_, longest_;
+  double jump_, chance_, most_elsewhere_, least_kept_, most_before_;
   GoodChannels good_;
   Values changes_, least_shifts_;
   Values residuals_;  // each row gives a channel less what the others predict
   Values settled_;    // within which that counts as usual
   History frames_, level_;
-  Values own_;
+  Values before_, artifact_ = Values(good_.size());
   Episode episode_;
 
   const size_t bridge_ = samples_in(kBridgeSeconds, sfreq_);

@@ -6,39 +6,93 @@
 
 namespace eegsieve::live {
 
-// The good channels at a typical amplitude of 1, in which the artifacts' patterns are known.
+// The good channels at a typical amplitude of 1 and without their level, in which the artifacts'
+// patterns are known. The level follows what goes out, so that an artifact does not bend it.
 class GoodChannels {
  public:
-  GoodChannels(const Design& design, size_t width)
+  GoodChannels(const Design& design, size_t width, size_t delay)
       : rows_(channels_in(design.values("good", width))),
         unit_(design.number("unit")),
-        levelling_(design, "levelling", width),
-        level_(width),
-        own_(rows_.size()) {
+        level_pace_(design.number("level_pace")),
+        drift_filter_(design, "drift_sections", rows_.size()),
+        all_(width),
+        own_(rows_.size()),
+        tail_(rows_.size()),
+        tails_(rows_.size(), delay + 1) {
     if (rows_.empty()) design.refuse("good");
   }
 
   size_t size() const { return rows_.size(); }
 
   const double* of(const double* frame) {
-    for (size_t i = 0; i < level_.size(); ++i) level_[i] = frame[i] / unit_;
-    levelling_.run(level_.data());
-    for (size_t k = 0; k < size(); ++k) own_[k] = level_[rows_[k]];
+    for (size_t i = 0; i < all_.size(); ++i) all_[i] = frame[i] / unit_;
+    if (levels_.empty())
+      for (size_t row : rows_) levels_.push_back(all_[row]);
+    for (size_t k = 0; k < size(); ++k) own_[k] = all_[rows_[k]] - levels_[k] + tail_[k];
     return own_.data();
   }
 
-  // The latest frame with its other channels too.
-  const double* all() const { return level_.data(); }
+  // The latest frame with its other channels too, and with their levels.
+  const double* all() const { return all_.data(); }
 
-  void subtract(size_t channel, double value, double* frame) const {
-    frame[rows_[channel]] -= unit_ * value;
+  // The drift filter has given each artifact a tail of the other sign, which goes with it.
+  void subtract(Values& artifact, double* frame) {
+    // The artifact was measured with the tail as it was a delay ago.
+    const double* const measured = tails_[tails_.length() - 1];
+    for (size_t k = 0; k < size(); ++k) tail_[k] = artifact[k] += tail_[k] - measured[k];
+    drift_filter_.run(artifact.data());
+    for (size_t k = 0; k < size(); ++k) {
+      tail_[k] -= artifact[k];
+      frame[rows_[k]] -= unit_ * artifact[k];
+      levels_[k] += level_pace_ * (frame[rows_[k]] / unit_ - levels_[k]);
+    }
+    tails_.push(tail_.data());
   }
 
  private:
   std::vector<size_t> rows_;
-  double unit_;
-  Sections levelling_;  // a high-pass for the detectors alone, if the frames have had none
-  Values level_, own_;
+  double unit_, level_pace_;
+  Sections drift_filter_;
+  Values all_, own_, tail_, levels_;
+  History tails_;
+};
+
+// Filters for slow bands. They work on the means of `stride` frames, which is odd, so that their
+// cost does not grow with the rate. `taps` has a row for each age, with one for each lane.
+class SlowFilter {
+ public:
+  SlowFilter(const Design& design, const std::string& name, size_t width)
+      : stride_(design.count("stride", 1)),
+        taps_(design.rows(name, width)),
+        means_(width, std::max<size_t>(taps_.size() / width, 1), true),
+        sums_(width),
+        before_(width),
+        latest_(width) {
+    if (means_.length() % 2 == 0 || stride_ % 2 == 0 || taps_.empty()) design.refuse(name);
+  }
+
+  size_t delay() const { return means_.length() / 2 * stride_ + 3 * (stride_ - 1) / 2; }
+
+  void run(double* frame) {
+    const size_t width = sums_.size();
+    for (size_t i = 0; i < width; ++i) sums_[i] += frame[i] / stride_;
+    if (++n_summed_ == stride_) {
+      means_.push(sums_.data());
+      before_.swap(latest_);
+      std::fill(latest_.begin(), latest_.end(), 0.0);
+      std::fill(sums_.begin(), sums_.end(), 0.0);
+      means_.convolve_each(taps_.data(), latest_.data());
+      n_summed_ = 0;
+    }
+    const double rest = 1 - double(n_summed_ + 1) / stride_;
+    for (size_t i = 0; i < width; ++i) frame[i] = latest_[i] + rest * (before_[i] - latest_[i]);
+  }
+
+ private:
+  size_t stride_, n_summed_ = 0;
+  Values taps_;
+  History means_;
+  Values sums_, before_, latest_;
 };
 
 // A detector sees the newest frame, and the gate acts on an earlier one. So an episode can be
@@ -95,7 +149,8 @@ class Envelope {
 
 // Each lane is one source in one band, band after band. The `filters` give them with the brain at
 // unit variance, the `taps` cut them to their band, and `mixing` takes them back to the channels.
-// The taps look ahead by `reach`, and what is left of the delay goes to the power.
+// The highest band is the source itself, less what its taps give. What the taps leave of the delay
+// goes to the power.
 class Sources {
  public:
   Sources(const Design& design, const std::string& name, size_t width)
@@ -103,10 +158,10 @@ class Sources {
         n_bands_(design.count(name + "_bands", 1, design.count("n_bands"))),
         n_lanes_(design.rows(name + "_filters", n_bands_ * width).size() / width),
         n_sources_(n_lanes_ / n_bands_),
-        taps_(design.values(name + "_taps", (2 * design.count("reach") + 1) * n_lanes_)),
-        inputs_(n_lanes_, 2 * design.count("reach") + 1),
-        courses_(n_lanes_,
-                 design.count("delay", design.count("reach")) - design.count("reach") + 1),
+        n_below_(std::min((design.count("n_bands") - 1) * n_sources_, n_lanes_)),
+        band_filter_(design, name + "_taps", n_lanes_),
+        inputs_(n_lanes_, band_filter_.delay() + 1),
+        courses_(n_lanes_, design.count("delay", band_filter_.delay()) - band_filter_.delay() + 1),
         envelope_(n_lanes_, design.number("power_pace")) {
     const Values& filters = design.values(name + "_filters", n_lanes_ * width);
     const Values& mixing = design.values(name + "_mixing", n_lanes_ * width);
@@ -122,8 +177,10 @@ class Sources {
     for (size_t band = 0; band < filters_.size(); ++band)
       filters_[band].apply(frame, &lanes_[band * n_sources_]);
     inputs_.push(lanes_.data());
-    std::fill(lanes_.begin(), lanes_.end(), 0.0);
-    inputs_.convolve_each(taps_.data(), lanes_.data());
+    band_filter_.run(lanes_.data());
+    const double* const direct = inputs_[inputs_.length() - 1];
+    for (size_t lane = n_below_; lane < n_lanes_; ++lane)
+      lanes_[lane] = direct[lane] - lanes_[lane];
     courses_.push(lanes_.data());
     powers_ = envelope_.update(lanes_.data());
   }
@@ -145,8 +202,8 @@ class Sources {
   }
 
  private:
-  size_t width_, n_bands_, n_lanes_, n_sources_;
-  Values taps_;
+  size_t width_, n_bands_, n_lanes_, n_sources_, n_below_;
+  SlowFilter band_filter_;
   History inputs_, courses_;
   Envelope envelope_;
   std::vector<Matrix> filters_, mixing_;

@@ -29,3 +29,4 @@ ALL_MARKS = ("BAD", "remaining/")
 
 # Seconds from which the artifact remover learns. Its step tells this before that is imported.
 SHORTEST_TO_LEARN = 8.0
+DRIFT_EDGE = 0.1  # Hz; a higher one would shrink slow evoked potentials, and add false ones

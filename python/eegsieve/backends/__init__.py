@@ -14,6 +14,7 @@ import numpy as np
 from eegsieve._base import checks
 from eegsieve.backends import native
 from eegsieve.backends.interface import Backend
+from eegsieve.backends.moments import Moments
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -141,3 +142,8 @@ def select(
     if place != "cpu":
         raise ValueError(f"backend='native' runs on the CPU, not on {place}. Use backend='torch'.")
     return native.NativeBackend(threads, is_single)
+
+
+def host_moments() -> Moments:
+    """For small arrays, on which no choice of backend bears."""
+    return native.core() if native.is_built() else select().moments

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from eegsieve._base.arrays import Array
+from eegsieve.backends.moments import Moments
 
 FilterBank: TypeAlias = Sequence[Sequence[float]]  # dec_lo, dec_hi, rec_lo, rec_hi
 
@@ -73,6 +74,7 @@ class Backend(ABC):
     device: str
     n_threads: int
     xp: ModuleType
+    moments: Moments
     is_single: bool  # the user has asked for float32, and so allows its errors
 
     def running(self) -> AbstractContextManager[Any]:

@@ -1,98 +1,111 @@
-"""The artifact remover's inner loops in NumPy, for an installation without the C++ core.
+"""The primitives of the artifact remover, which a backend offers as its `moments`.
 
-cpp/kernels/artifacts/artifacts.hpp describes each. A signal is float32 in Fortran order.
+They take and give arrays on the host, where the remover decides. *Rows* are float32 or float64, and
+may lie any distance apart. *Moments* are (n_channels, n_times) in float32 and in Fortran order, so
+that the channels of each moment lie side by side. Several items, such as epochs, lie end to end.
 """
 
-import sys
 from collections.abc import Sequence
-from types import ModuleType
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from eegsieve.backends import native
+
+class BandSources(NamedTuple):
+    """How `take_sources` estimates some sources, and how much of them it may take.
+
+    In each band it makes them uncorrelated, and averages each one's power over seven hops with
+    triangular weights. What that has beyond 1 is the excess. The share that it takes is
+    min(excess, cap) / (excess + 1), linear between the middles of the hops, times the gate.
+    """
+
+    filters: np.ndarray  # (n_bands, n_sources, n_channels); they give the brain a variance of 1
+    mixing: np.ndarray  # of the same shape, back to the channels
+    responses: np.ndarray  # (n_bands, size // 2 + 1)
+    size: int  # of a transform
+    margin: int  # at both its ends, which overlaps the neighbours or mirrors the signal
+    hops: Sequence[int]  # for each band
+    gates: np.ndarray  # (n_bands, n_times)
+    # The first bands have a cap: the squares of their leaks, times the envelopes.
+    leaks: np.ndarray  # (n_capped, n_sources, n_envelopes)
+    envelopes: np.ndarray  # (n_envelopes, n_times)
 
 
-def kernels() -> ModuleType:
-    """The core, or else this module."""
-    return native.core() if native.is_built() else sys.modules[__name__]
+class Moments(Protocol):
+    def frame_steps(self, x: np.ndarray, size: int) -> np.ndarray:
+        """The largest step onto a sample of each frame of the rows. The last goes on to the end."""
 
+    def frame_sums(self, x: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """(n_rows, n_frames, n_terms): the products of each whole frame with the terms."""
 
-def to_moments(x: np.ndarray, rows: Sequence[int], unit: float) -> np.ndarray:
-    return np.asfortranarray(x[rows].astype(float) * (1 / unit), np.float32)
+    def subtract_frames(
+        self, x: np.ndarray, size: int, weights: np.ndarray, terms: np.ndarray
+    ) -> np.ndarray:
+        """New rows, less `weights @ terms` in each frame. The terms are as long as the last one."""
 
+    def to_moments(
+        self, x: np.ndarray, rows: np.ndarray, levels: np.ndarray, unit: float
+    ) -> np.ndarray:
+        """(x[rows] - levels) / unit. Both `rows` and `levels` are (n_items, n_channels)."""
 
-def add_change(x: np.ndarray, unit: float, to: np.ndarray, rows: Sequence[int]) -> None:
-    to[rows] += (x - to_moments(to, rows, unit)).astype(float) * unit
+    def add_change(
+        self, x: np.ndarray, rows: np.ndarray, levels: np.ndarray, unit: float, changed: np.ndarray
+    ) -> None:
+        """Adds to the rows what their moments have gained, which is exactly 0 if they are alike."""
 
+    def butterworth_both_ways(
+        self, x: np.ndarray, n_items: int, edge: float, is_highpass: bool, margin: int, step: int
+    ) -> np.ndarray:
+        """Every `step`-th moment of each item, after a filter of order 4 in both directions.
 
-def butterworth_both_ways(x: np.ndarray, edge: float, is_highpass: bool, step: int) -> np.ndarray:
-    from scipy import signal
+        `edge` is a share of the rate. The filter starts settled, a mirrored `margin` early.
+        """
 
-    sos = signal.butter(4, edge, "highpass" if is_highpass else "lowpass", fs=1, output="sos")
-    return np.asfortranarray(signal.sosfiltfilt(sos, x, padlen=0)[:, ::step], np.float32)
+    def project(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The moments `weights @ x`. No digit of one depends on the others."""
 
+    def smooth(self, x: np.ndarray, sizes: Sequence[int], of_squares: bool) -> np.ndarray:
+        """A moving average of each row's odd size, twice, with mirrored ends."""
 
-def smooth(x: np.ndarray, sizes: Sequence[int], of_squares: bool) -> np.ndarray:
-    from scipy.ndimage import uniform_filter1d
+    def row_spectra(
+        self, x: np.ndarray, taper: np.ndarray, of_steps: bool, n_bins: int
+    ) -> np.ndarray:
+        """Real and imaginary parts in turn, of each row or its steps less their mean."""
 
-    rows = zip(x.astype(float) ** (1 + of_squares), sizes, strict=True)
-    return np.array([uniform_filter1d(uniform_filter1d(row, n), n) for row, n in rows], x.dtype)
+    def split_bands(
+        self, x: np.ndarray, size: int, responses: np.ndarray, first: int, count: int
+    ) -> np.ndarray:
+        """Rows from moments, padded with zeros to `size`. Equally many share each response."""
 
+    def frame_powers(
+        self, x: np.ndarray, fast: np.ndarray, n_items: int, size: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The power of `fast`, and the variance of `x` without it, as medians of five frames."""
 
-def row_spectra(x: np.ndarray, taper: np.ndarray, of_steps: bool, n_bins: int) -> np.ndarray:
-    rows = np.diff(x.astype(float), int(of_steps))
-    spectra = np.fft.rfft((rows - rows.mean(axis=1, keepdims=True)) * taper, x.shape[1])
-    return spectra[:, :n_bins].astype(np.complex64).view(np.float32)
+    def jumps(self, x: np.ndarray, lag: int, limits: np.ndarray) -> np.ndarray:
+        """Whether any channel changes by more than its limit from a moment to that `lag` later."""
 
+    def weighted_products(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The sum of the moments' outer products, each times the square of its weight."""
 
-def split_bands(
-    x: np.ndarray, size: int, responses: np.ndarray, first: int, count: int
-) -> np.ndarray:
-    spectra = np.fft.rfft(x, size) * responses.repeat(len(x) // len(responses), axis=0)
-    return np.ascontiguousarray(np.fft.irfft(spectra, size)[:, first : first + count], np.float32)
+    def band_products(
+        self, x: np.ndarray, starts: Sequence[int], taper: np.ndarray, weights: np.ndarray
+    ) -> np.ndarray:
+        """For each row of `weights`, the sum over windows and bins of weight * Re(X X^H).
 
+        Each window loses its mean.
+        """
 
-def frame_powers(x: np.ndarray, fast: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    from scipy.ndimage import median_filter
+    def subtract_sources(self, x: np.ndarray, patterns: np.ndarray, courses: np.ndarray) -> None:
+        """Takes `patterns.T @ courses` off the moments."""
 
-    whole = x.shape[1] // size * size
-    quick, rest = (each[:, :whole].reshape(len(x), -1, size) for each in (fast, x - fast))
-    powers = np.square(quick).mean(axis=2), rest.var(axis=2)
-    of_fast, of_rest = (median_filter(each, (1, 5), mode="mirror") for each in powers)
-    return of_fast, of_rest
+    def take_sources(self, x: np.ndarray, sources: BandSources) -> None:
+        """Takes off the moments what the brain cannot account for of these."""
 
+    def strongest_directions(
+        self, matrix: np.ndarray, least: float, most: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues above `least`, the greatest first, and a row for the vector of each."""
 
-def jumps(x: np.ndarray, lag: int, limits: np.ndarray) -> np.ndarray:
-    return (abs(x[:, lag:] - x[:, :-lag]) > limits[:, None]).any(axis=0)
-
-
-def weighted_products(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    weighted = x * weights.astype(float)
-    return weighted @ weighted.T
-
-
-def band_products(
-    x: np.ndarray, starts: Sequence[int], taper: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    spectra = np.fft.rfft([x[:, start : start + len(taper)] * taper for start in starts]).T
-    return np.tensordot(weights.astype(float), (spectra @ spectra.conj().mT).real, 1)
-
-
-def subtract_sources(x: np.ndarray, patterns: np.ndarray, courses: np.ndarray) -> None:
-    x -= patterns.T @ courses
-
-
-def strongest_directions(
-    matrix: np.ndarray, least: float, most: int
-) -> tuple[np.ndarray, np.ndarray]:
-    values, vectors = np.linalg.eigh(matrix)
-    kept = np.flatnonzero(values > least)[::-1][:most]
-    return values[kept], vectors.T[kept]
-
-
-def cholesky_and_inverse(matrices: np.ndarray) -> np.ndarray | None:
-    try:
-        lower = np.linalg.cholesky(matrices)
-    except np.linalg.LinAlgError:
-        return None
-    return np.stack([lower, np.linalg.inv(lower)])
+    def cholesky_and_inverse(self, matrices: np.ndarray) -> np.ndarray | None:
+        """(2, n_matrices, n, n), or None unless all are positive definite."""

@@ -88,6 +88,7 @@ class NativeBackend(Backend):
     def __init__(self, n_threads: int, is_single: bool = False) -> None:
         self.n_threads, self.is_single = n_threads, is_single
         self.core = core()
+        self.moments = self.core
 
     def take(self, x: Array) -> Array:
         array = x if isinstance(x, np.ndarray) else x.detach().cpu().numpy()

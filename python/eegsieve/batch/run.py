@@ -16,7 +16,7 @@ from eegsieve._base.text import listed
 from eegsieve.backends import BACKENDS, InSingle, select
 from eegsieve.backends.interface import Backend
 from eegsieve.backends.placing import placed, usual_shape
-from eegsieve.batch.finding import upgrades, work_list
+from eegsieve.batch.finding import work_list
 from eegsieve.batch.finding.inputs import Inputs, ReadOptions, find_inputs
 from eegsieve.batch.output import derivative, folder, manifest
 from eegsieve.batch.output.done_log import Entry
@@ -169,13 +169,9 @@ def run_over_files(
         select(**operation.place(compute))  # refuses a device that is not there
     format = operation.format or checks.choice("format", options["format"], FORMATS)
     overwrite = options["overwrite"]
-    place, notes = Path(os.path.abspath(out)), []
-    if stored := None if overwrite else upgrades.recipe_to_resume(operation.recipe, place):
-        operation = replace(operation, recipe=stored)  # type: ignore[type-var]
-        notes = [upgrades.KEPT_RECIPE.format(name=stored.name)]
     job = Job(
         operation,
-        place,
+        Path(os.path.abspath(out)),
         format,
         reading,
         compute,
@@ -196,7 +192,7 @@ def run_over_files(
         "device": compute["device"],
         "tables": tables,
         "extras": list(extras),
-        "notes": notes,
+        "notes": [],
     }
     found = find_inputs(inputs, job.folder)
     for file in found.files:
@@ -230,11 +226,9 @@ def run_over_files(
         _execute(job, ledger, tasks, len(found.files), client, options)
     files = [ledger.stated(str(file.path)) for file in found.files]
     n_flagged = sum(file.source in ledger.flagged for file in files if file.status == "done")
-    if absent := sorted(ledger.absent):
-        notes = [
-            *notes,
-            f"These inputs cannot be read now, so their results stay: {listed(absent)}.",
-        ]
+    absent = sorted(ledger.absent)
+    text = f"These inputs cannot be read now, so their results stay: {listed(absent)}."
+    notes = [text] if absent else []
     n_reused = len(files) - len(tasks) + len(absent)
     return RunResult(job.folder, files, n_reused, found.ignored, notes, n_flagged)
 

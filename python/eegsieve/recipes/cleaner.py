@@ -50,8 +50,10 @@ class Cleaner:
     1. common_average: the average of 2 channels
     """
 
-    def __init__(self, _recipe: Recipe, _knowledge: Knowledge, /) -> None:
-        self._recipe, self._knowledge = _recipe, _knowledge
+    def __init__(
+        self, _recipe: Recipe, _knowledge: Knowledge, _digest: str | None = None, /
+    ) -> None:
+        self._recipe, self._knowledge, self._digest = _recipe, _knowledge, _digest
 
     @property
     def recipe(self) -> Recipe:
@@ -329,6 +331,11 @@ def stream_of(
 
 def packed(cleaner: Cleaner) -> storage.Packed:
     return storage.Packed(cleaner.recipe, knowledge_of(cleaner))
+
+
+def digest_of(cleaner: Cleaner) -> str:
+    """That of its file, if it has one and still cleans as it did when that was saved."""
+    return cleaner._digest or packed(cleaner).digest
 
 
 def write_cleaner(cleaner: Cleaner, path: Path) -> None:

@@ -6,7 +6,6 @@ import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +13,12 @@ from eegsieve._base import checks
 from eegsieve._base.signatures import documented
 from eegsieve._base.text import decode
 from eegsieve.methods.spatial.positions import is_montage_name
+from eegsieve.recipes import migrations
 from eegsieve.recipes.engine.program import Program
-from eegsieve.recipes.engine.step import Step, settings_of, stored_settings_of, traits_of
+from eegsieve.recipes.engine.step import Step, settings_of, traits_of
 from eegsieve.recipes.steps import step_named
 
-VERSION = 1
+VERSION = 2
 _BUILT_IN = Path(__file__).with_name("builtin")
 
 
@@ -179,7 +179,7 @@ class Recipe:
             document: dict[str, Any] = {"name": name} | tomllib.loads(re.sub(r"\r\n?", "\n", text))
         except tomllib.TOMLDecodeError as error:
             raise ValueError(f"The recipe is not valid TOML: {error}.") from None
-        if (version := document.pop("version", VERSION)) != VERSION:
+        if (version := document.pop("version", None)) not in (None, 1, VERSION):
             raise ValueError(
                 f"The recipe has version {version!r}, not {VERSION}. "
                 "Correct it, or upgrade eegsieve."
@@ -190,6 +190,7 @@ class Recipe:
         tables = document.pop("steps", [])
         if not isinstance(tables, list):
             raise ValueError("Begin each step with [[steps]], in double brackets.")
+        tables = migrations.upgraded_steps(tables, version)
         for table in tables:
             given = table.get("positions") if isinstance(table, dict) else None
             if isinstance(given, str) and not is_montage_name(given):
@@ -210,12 +211,8 @@ class Recipe:
         >>> es.Recipe([es.steps.Notch()]).to_toml().splitlines()[-3:]
         ['step = "notch"', 'freq = 50.0', 'quality = 30.0']
         """
-        return self._text
-
-    @cached_property
-    def _text(self) -> str:
         head = {"version": VERSION} | {f.name: getattr(self, f.name) for f in fields(self)[1:]}
-        tables = [head, *({"step": step.name} | stored_settings_of(step) for step in self.steps)]
+        tables = [head, *({"step": step.name} | settings_of(step) for step in self.steps)]
         texts = ("".join(f"{key} = {_toml(value)}\n" for key, value in t.items()) for t in tables)
         return "\n[[steps]]\n".join(texts)
 

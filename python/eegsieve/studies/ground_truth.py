@@ -11,7 +11,7 @@ import pandas as pd
 from eegsieve import metrics
 from eegsieve._base.options import Compute
 from eegsieve.batch.output.overview import live_rows
-from eegsieve.methods.artifacts.masks import smooth, widened
+from eegsieve.methods.artifacts.masks import Times
 from eegsieve.methods.filters.resampling import resample
 from eegsieve.methods.filters.temporal import butterworth
 from eegsieve.recipes.clean import clean
@@ -62,12 +62,12 @@ def _quiet_weights(x: np.ndarray, sfreq: float, compute: Compute) -> np.ndarray:
     The rule is deliberately not that of any recipe: a channel's slow or fast RMS over a quarter of
     a second is more than three times its median.
     """
-    loud = np.zeros(x.shape[1], dtype=bool)
+    times, loud = Times(x.shape[1], sfreq), np.zeros(x.shape[1], dtype=bool)
     for low, high in ((1, 6), (min(25, 0.3 * sfreq), min(45, 0.45 * sfreq))):
         for row in butterworth(x, sfreq, low, high, **compute):
-            power = smooth(row**2, sfreq / 4)
+            power = times.smooth(row**2, 1 / 4)
             loud |= power > 9 * np.median(power)
-    weights = smooth(~widened(loud, 0.75 * sfreq), 0.1 * sfreq)
+    weights = times.smooth(~times.widened(loud, 0.75) * 1.0, 0.1)
     if weights.mean() < 0.1:
         raise ValueError("It has artifacts nearly throughout, so it cannot serve as a truth.")
     return weights

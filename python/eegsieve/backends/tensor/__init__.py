@@ -17,6 +17,7 @@ from eegsieve.backends.tensor import dct as cosine
 from eegsieve.backends.tensor import (
     filters,
     meyer_bank,
+    moments,
     polyphase,
     rowwise,
     swt_fused,
@@ -35,6 +36,7 @@ _LEAST_STAGED = 2**16  # bytes; CUDA sends fewer without a wait
 class TorchBackend(Backend):
     name = "torch"
     xp = torch
+    moments = moments
 
     def __init__(self, device: str, n_threads: int, is_single: bool = False) -> None:
         self.device, self.n_threads, self.is_single = device, n_threads, is_single

@@ -11,6 +11,7 @@ from eegsieve.batch.finding.inputs import Found
 from eegsieve.batch.output import manifest
 from eegsieve.batch.output.done_log import WORK_FOLDER, Journal
 from eegsieve.io.atomic import PARTIAL_ENDING
+from eegsieve.recipes.migrations import superseded_steps
 
 _OUTDATED = "outdated"  # within the work folder
 
@@ -54,7 +55,6 @@ def _meaning(settings: dict[str, Any]) -> dict[str, Any]:
 
 def _redoes_a_study(old: dict[str, str] | None, new: dict[str, str] | None) -> bool:
     """A study replaces all its tables, so it may as well do so with today's auto."""
-    from eegsieve.batch.finding.upgrades import is_earlier_form
     from eegsieve.recipes.recipe import Recipe
 
     if not old or not new or old.keys() != new.keys():
@@ -65,7 +65,7 @@ def _redoes_a_study(old: dict[str, str] | None, new: dict[str, str] | None) -> b
             return stored == asked
         earlier, today = Recipe.from_toml(stored), Recipe.from_toml(asked)
         has_same_steps = (earlier.steps, earlier.fit_to_data) == (today.steps, today.fit_to_data)
-        return has_same_steps or is_earlier_form(earlier, today)
+        return has_same_steps or bool(earlier.name == today.name and superseded_steps(stored))
 
     return all(is_same(old[name], new[name]) for name in old)
 
@@ -75,6 +75,12 @@ def earlier_run(folder: Path, header: dict[str, Any], overwrite: bool) -> dict[s
     earlier = manifest.load(folder)
     if earlier is None or overwrite:
         return None
+    if (stored := earlier["settings"].get("recipe")) and (steps := superseded_steps(stored)):
+        raise ValueError(
+            f"{folder} was begun with an earlier {' and '.join(steps)}, whose results must not be "
+            "mixed with today's. Choose another folder, or pass --overwrite (overwrite=True) to "
+            "redo them all."
+        )
     old, new = (
         _meaning(run["settings"] | {"command": run["command"]}) for run in (earlier, header)
     )

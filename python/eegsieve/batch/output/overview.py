@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from eegsieve._base.masks import segments_at
-from eegsieve.backends.moments import kernels
+from eegsieve.backends import host_moments
 from eegsieve.backends.native_dct import fast_size
 from eegsieve.recipes.engine.scores import Scores
 from eegsieve.recording.core import Recording
@@ -85,7 +85,9 @@ def spectra(recordings: Sequence[Recording], rows: np.ndarray) -> np.ndarray:
     for recording in recordings:
         segments = segments_at(recording.data, starts, len(window), chosen).reshape(-1, len(window))
         if len(window) == size and np.isfinite(segments.sum()):
-            parts = kernels().row_spectra(np.ascontiguousarray(segments), window, False, len(bins))
+            parts = host_moments().row_spectra(
+                np.ascontiguousarray(segments), window, False, len(bins)
+            )
         else:
             parts = np.fft.rfft(_centred(segments) * window, size).view(float)
         squares = np.einsum("sf,sf->f", parts, parts, dtype=float) / len(parts)

@@ -5,7 +5,7 @@ from typing import Any
 
 from eegsieve.batch.running.cleaning import Cleaning
 from eegsieve.batch.running.operation import Product
-from eegsieve.recipes.cleaner import Cleaner, knowledge_of, packed, program_for
+from eegsieve.recipes.cleaner import Cleaner, digest_of, knowledge_of, program_for
 from eegsieve.recipes.engine.outcome import Cleaned
 from eegsieve.recipes.engine.program import Program
 
@@ -19,7 +19,7 @@ class Applying(Cleaning):
         return program_for(self.cleaner)
 
     def settings(self) -> dict[str, Any]:
-        return super().settings() | {"cleaner": packed(self.cleaner).digest}
+        return super().settings() | {"cleaner": digest_of(self.cleaner)}
 
     def product_of(self, job: Cleaned) -> Product:
         job.notes += knowledge_of(self.cleaner).check_unit([job.source.data])

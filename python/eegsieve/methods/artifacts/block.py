@@ -1,114 +1,186 @@
-"""A block of EEG, and the one operation that all stages use to take a source out of it."""
+"""A block of EEG, what the stages measure in it, and the subtraction that they share."""
 
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Iterable
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from eegsieve._base.defaults import SHORTEST_TO_LEARN
 from eegsieve._base.masks import runs
-from eegsieve.backends.moments import kernels
+from eegsieve.backends.moments import BandSources, Moments
 from eegsieve.backends.native_dct import fast_size
-from eegsieve.methods.artifacts.algebra import mixed, orthonormal
-from eegsieve.methods.artifacts.masks import TINY, probes, smooth, spread
+from eegsieve.methods.artifacts.mains import GRIDS
+from eegsieve.methods.artifacts.masks import TINY, Times, probes, ranked, spread
+from eegsieve.methods.artifacts.sites import Sites
 
-_EDGES = (1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0)  # Hz
-_UNIT_PROBES = 300
-HIGHEST_EDGE = 0.42  # of the rate; a band above that would hold only the anti-alias filter's slope
+_OCTAVES = (1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0)  # Hz, the edges of the bands that are subtracted
+_SLICES = (8.0, 13.0, 19.0, 25.0, 35.0, 46.0, 57.0, 68.0, 79.0, 90.0)  # of those that are compared
+HIGHEST_EDGE = 0.45  # of the rate, above which the recorder's filter sets in
 _SETTLING_CYCLES = 2.0  # of a filter's edge
 _WINDOW_SECONDS = (1.28, 0.64, 0.32)  # the first holds two cycles of the slowest edge
 _FEWEST_WINDOWS = 12  # for a covariance to be usable
 _MOST_WINDOWS = 64  # more hardly change it
-_MAINS, _MAINS_REACH = np.array([50.0, 60.0]), 2.0  # Hz
+_OUTLYING = 10.0  # times the median window's power, beyond which one would set the covariance
+_MAINS_REACH = 2.0  # Hz
 _LEAST_RESPONSE = 0.1  # bins in which a band is weaker add under 1% of its power
-_PADDING_SECONDS = 0.25  # keeps the bands' ringing from wrapping around
+_RINGING_SECONDS = 0.25  # of the bands. The slowest one needs a whole window
+_WINDOWS_AT_ONCE = 10  # in one transform, so that it stays in the cache
 # A source's power is averaged over about a cycle of its band, but over several samples.
-_POWER_CYCLES = 0.8
-_SHORTEST_POWER_SECONDS = 0.06
+_POWER_CYCLES, _SHORTEST_POWER_SECONDS, _HOPS = 0.8, 0.06, 4
 _LONGEST_EPISODE = 2.0  # seconds; a longer stretch marked BAD_ is a break, not a blink or a bite
-
-# From the spatial filters (n_bands, n_sources, n_channels) and the local variance of the sources
-# beyond the brain's (n_bands, n_sources, n_times), to the share of each source that is artifact.
-Rule = Callable[[np.ndarray, np.ndarray], np.ndarray]
+_N_PARTS = 7  # of a trial, the median of whose means is its level
+DENSE = 16  # channels, from which a field tells much
 
 
-def _few_probes(n_times: int, normal: np.ndarray | None) -> np.ndarray:
-    """The unit only keeps numbers in range, so it may be rough."""
-    times = np.arange(n_times)[probes(n_times, normal)]
-    return times[:: len(times) // _UNIT_PROBES + 1]
+class Setting(NamedTuple):
+    """What the stages know of a block beside its samples."""
+
+    sites: Sites
+    eog: np.ndarray  # (n_eog, n_items * n_times), with NaN where there is none
+    ecg: np.ndarray
+    normal: np.ndarray | None  # only these samples teach what is usual; None stands for all
+    is_scalp: bool
 
 
-def _edges_at(sfreq: float) -> list[float]:
-    return [edge for edge in _EDGES if edge < HIGHEST_EDGE * sfreq]
+class Sources(NamedTuple):
+    """A removal of what exceeds the brain's power in the lowest bands; see `BandSources`."""
+
+    span: slice  # within one item
+    filters: np.ndarray
+    mixing: np.ndarray
+    gates: np.ndarray  # (n_bands, n_times), or the same for all bands
+    cap: tuple[np.ndarray, np.ndarray] | None = None  # the leaks and the envelopes
+
+
+class Courses(NamedTuple):
+    """A removal whose courses are known."""
+
+    patterns: np.ndarray  # (n_channels, n_sources)
+    courses: np.ndarray  # (n_sources, n_items * n_times)
+
+
+class Decision(NamedTuple):
+    """What a stage makes of a block. Each removal is subtracted before the next is asked for."""
+
+    removals: Iterable[Sources | Courses] = ()
+    episodes: np.ndarray | None = None  # their mask
+    counts: dict[str, np.ndarray] | None = None  # tallies for each item
+    lesson: Callable[[], Any] = lambda: None  # what a cleaner would keep, if there is anything
+
+
+def _octaves_at(sfreq: float) -> list[float]:
+    return [edge for edge in _OCTAVES if edge < HIGHEST_EDGE * sfreq]
+
+
+def slices_at(sfreq: float) -> np.ndarray:
+    """The edges of the bands of `Block.densities`."""
+    return np.array([edge for edge in _SLICES if edge <= HIGHEST_EDGE * sfreq])
 
 
 @lru_cache(maxsize=128)
 def responses_at(size: int, sfreq: float) -> np.ndarray:
     """Overlapping octave bands at the bins of an FFT. All bands together sum to 1."""
-    ratios = np.fft.rfftfreq(size, 1 / sfreq) / np.array([*_edges_at(sfreq), np.inf])[:, None]
+    ratios = np.fft.rfftfreq(size, 1 / sfreq) / np.array([*_octaves_at(sfreq), np.inf])[:, None]
     below = 1 / (1 + np.square(np.square(np.square(ratios))))
     return np.diff(below, axis=0, prepend=0).astype(np.float32)
 
 
 class Block:
-    """`x` has some `rows` of the samples at a typical amplitude of 1. The stages change it.
+    """`x` has the moments of some `rows` of the samples at a typical amplitude of 1.
 
-    It is float32 in Fortran order, so that the channels of each moment lie side by side.
-
-    It `is_calibrated` if a calibration gives that `unit`, and with it all else that is usual.
-
-    Only the `normal` samples, or all if that is None, teach the stages what is usual. A short
-    stretch outside them, such as a blink marked BAD_, is still cleaned. A long one is `ignored`.
+    The rows are (n_items, n_channels), and only trials come several at once. The stages change `x`.
+    A short stretch that is not normal, such as a blink marked BAD_, is still cleaned. A long one is
+    `ignored`.
     """
 
     def __init__(
         self,
+        kernels: Moments,
         samples: np.ndarray,
         rows: np.ndarray,
         sfreq: float,
-        normal: np.ndarray | None,
+        setting: Setting,
         unit: float | None = None,
-        is_trial: bool = False,
     ) -> None:
-        self.is_trial = is_trial  # it is short, and has had no high-pass of ours
-        self.rows = rows.tolist()
-        self.sfreq = sfreq
-        self.normal = normal
-        self.n_channels, self.n_times = len(rows), samples.shape[1]
-        self.ignored = np.zeros(self.n_times, dtype=bool)
-        for begin, end in () if normal is None else runs(~normal):
-            self.ignored[begin:end] = end - begin > _LONGEST_EPISODE * sfreq
-        self.is_calibrated = unit is not None
-        self.unit = unit or float(
-            np.median(spread(samples[:, _few_probes(self.n_times, normal)])[rows])
-        )
-        self.x = kernels().to_moments(samples, self.rows, self.unit)
-        edges = _edges_at(sfreq)
-        self.lows = np.array([0.0, *edges])
-        self.highs = np.array([*edges, sfreq / 2])
+        self.kernels, self.setting, self.normal = kernels, setting, setting.normal
+        self.times = times = Times(samples.shape[1], sfreq, len(rows))
+        self.sfreq, self.n_channels = sfreq, rows.shape[1]
+        self.is_dense = self.n_channels >= DENSE
+        self.is_trial = times.n_times < SHORTEST_TO_LEARN * sfreq  # it has had no high-pass of ours
+        breaks = times.runs(np.zeros(times.size, bool) if self.normal is None else ~self.normal)
+        self.ignored = times.mask_of(breaks[np.diff(breaks)[:, 0] > _LONGEST_EPISODE * sfreq])
+        self.unit = unit or self._rough_size(samples, rows[0])
+        levels = self._levels(samples)[rows] if self.is_trial else np.zeros(rows.shape)
+        self._origin = samples, rows, levels, self.unit
+        self.x = kernels.to_moments(*self._origin)
+        edges = _octaves_at(sfreq)
+        self.lows, self.highs = np.array([0.0, *edges]), np.array([*edges, sfreq / 2])
+        self.power_seconds = np.maximum(_POWER_CYCLES / self.highs, _SHORTEST_POWER_SECONDS)
+        self._hops = [times.samples(each / _HOPS) for each in self.power_seconds.tolist()]
+        self._has_changed = False
 
-    def add_change(self, samples: np.ndarray) -> None:
-        """Does to `samples` what the stages did: exactly nothing where they did nothing."""
-        kernels().add_change(self.x, self.unit, samples, self.rows)
+    def _rough_size(self, samples: np.ndarray, rows: np.ndarray) -> float:
+        """The unit only keeps numbers in range."""
+        times = np.arange(samples.shape[1])[probes(samples.shape[1], self.normal)][::_N_PARTS]
+        return float(ranked(spread(samples[:, times][rows]), 1 / 2))
 
-    def extended(self, x: np.ndarray, by: float) -> tuple[np.ndarray, slice]:
-        """And where `x` lies in that. An epoch may begin or end in the middle of an artifact."""
-        count = round(by) * self.is_calibrated
-        own = slice(count, count + x.shape[1])
-        if not count:
-            return x, own
-        times = np.arange(-count, own.stop) % (2 * x.shape[1])
-        return x.T[np.minimum(times, 2 * x.shape[1] - 1 - times)].T, own
+    def _levels(self, samples: np.ndarray) -> np.ndarray:
+        size = max(samples.shape[1] // _N_PARTS, 1)
+        means = self.kernels.frame_sums(samples, np.full((1, size), 1 / size))[..., 0]
+        return np.sort(means)[:, means.shape[1] // 2]
+
+    def add_change(self) -> None:
+        """Does to the samples what the stages did: exactly nothing where they did nothing."""
+        if self._has_changed:
+            self.kernels.add_change(*self._origin, self.x)
+
+    def levelled(self, beside: np.ndarray) -> np.ndarray:
+        """Channels beside the EEG in its unit and from 0 on. One with a hole is 0 in that item."""
+        rows = beside.reshape(-1, self.times.n_times)
+        rows = np.where(np.isfinite(rows).all(axis=1, keepdims=True), rows, 0)
+        return ((rows - rows[:, :1]) / self.unit).reshape(beside.shape)
+
+    def mixed(self, weights: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """`weights @ x`."""
+        if not weights.size or not x.size:
+            return np.zeros((*weights.shape[:-1], x.shape[1]), np.float32)
+        y = self.kernels.project(x, weights.reshape(-1, len(x)))
+        return y[0] if weights.ndim == 1 else y
+
+    def covariance(self, x: np.ndarray, counted: np.ndarray | None = None) -> np.ndarray:
+        """About zero, of the samples in the mask. That may have weights instead."""
+        counted = np.ones(x.shape[1], np.float32) if counted is None else counted
+        return self.kernels.weighted_products(x, counted) / max(np.count_nonzero(counted), 1)
 
     def filtered(
         self, x: np.ndarray, edge: float, kind: str, step: int = 1, every: int = 1
     ) -> np.ndarray:
-        """`x` holds every `step`-th sample, and the result `every`-th of these."""
-        share, is_highpass = edge * step / self.sfreq, kind == "highpass"
-        if not self.is_calibrated:
-            return kernels().butterworth_both_ways(x, share, is_highpass, every)
-        x, own = self.extended(x, _SETTLING_CYCLES / share)
-        y = kernels().butterworth_both_ways(x, share, is_highpass, 1)
-        return np.asfortranarray(y[:, own][:, ::every])
+        """`x` holds every `step`-th sample, and the result `every`-th of these.
+
+        The ends are mirrored, since a trial may begin or end in the middle of an artifact.
+        """
+        share, n_items = edge * step / self.sfreq, self.times.n_items
+        margin = min(round(_SETTLING_CYCLES / share), x.shape[1] // n_items)
+        settings = n_items, share, kind == "highpass", margin, every
+        return self.kernels.butterworth_both_ways(x, *settings)
+
+    def shaped(
+        self, x: np.ndarray, times: Times, responses: Callable[[int], np.ndarray]
+    ) -> np.ndarray:
+        """Each row of each item with its own gains, which `responses` gives for an FFT's size."""
+        margin, rows = times.samples(_RINGING_SECONDS), x.reshape(-1, times.n_times)
+        padded = np.pad(rows, ((0, 0), (margin, margin)), "symmetric")
+        size = fast_size(padded.shape[1])
+        y = self.kernels.split_bands(padded, size, responses(size), margin, rows.shape[1])
+        return y.reshape(x.shape)
+
+    def jumps(self, x: np.ndarray, lag: int, limits: np.ndarray) -> np.ndarray:
+        """Whether any channel changes by more than its limit from each sample to `lag` later."""
+        is_beyond = np.zeros(self.times.size, dtype=bool)
+        is_beyond[:-lag] = self.kernels.jumps(x, lag, limits)
+        is_beyond.reshape(self.times.n_items, -1)[:, -lag:] = False
+        return is_beyond
 
     def among_normal(self, mask: np.ndarray) -> np.ndarray:
         return mask if self.normal is None else mask & self.normal
@@ -130,66 +202,61 @@ class Block:
     ) -> tuple[np.ndarray, int, int]:
         """The covariances under the weights for an FFT's bins, the windows' number and size."""
         starts, size = self._windows(quiet)
-        starts = starts[:: -(-len(starts) // most)]
+        spaced = np.array(starts[:: -(-len(starts) // most)])
+        probed = self.x.T[spaced[:, None] + np.arange(0, size, size // _N_PARTS + 1)]
+        energies = np.einsum("wtc,wtc->w", probed, probed)
+        starts = spaced[energies <= _OUTLYING * np.sort(energies)[len(energies) // 2]].tolist()
         taper = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size)
-        products = kernels().band_products(self.x, starts, taper, weights_at(size))
+        products = self.kernels.band_products(self.x, starts, taper, weights_at(size))
         return products * (4 / (size**2 * len(starts))), len(starts), size
 
-    def densities(self, bands: np.ndarray) -> np.ndarray:
-        """The covariance per Hz in each of these (n_bands, 2), leaving out where mains may be."""
+    @cached_property
+    def densities(self) -> np.ndarray:
+        """The covariance per Hz between each two `slices_at`, leaving out where mains may be."""
+        edges = slices_at(self.sfreq)[:, None]
 
         def weights_at(size: int) -> np.ndarray:
             frequencies = np.fft.rfftfreq(size, 1 / self.sfreq)
-            inside = (frequencies >= bands[:, :1]) & (frequencies < bands[:, 1:])
-            inside &= (abs(frequencies - _MAINS[:, None]) > _MAINS_REACH).all(axis=0)
+            inside = (frequencies >= edges[:-1]) & (frequencies < edges[1:])
+            inside &= (abs(frequencies - np.c_[list(GRIDS)]) > _MAINS_REACH).all(axis=0)
             return inside * (size / self.sfreq) / inside.sum(axis=1, keepdims=True)
 
         return self._products(~self.ignored, weights_at, _MOST_WINDOWS // 2)[0]
 
-    def backgrounds(self, quiet: np.ndarray) -> np.ndarray:
-        """The spatial covariance of each band, from windows that lie within `quiet`."""
+    def backgrounds(self, quiet: np.ndarray, n_bands: int | None = None) -> np.ndarray:
+        """The spatial covariance of the lowest bands, from windows that lie within `quiet`."""
 
         def weights_at(size: int) -> np.ndarray:
-            responses = responses_at(size, self.sfreq)
+            responses = responses_at(size, self.sfreq)[:n_bands]
             least = np.minimum(_LEAST_RESPONSE, responses.max(axis=1, keepdims=True))
             return np.square(responses) * (responses >= least)
 
         covariances, n_windows, size = self._products(quiet, weights_at, _MOST_WINDOWS)
-        n_independent = n_windows * responses_at(size, self.sfreq).sum(axis=1)
-        above = np.eye(self.n_channels)
-        for own, count in zip(covariances[::-1], n_independent[::-1], strict=True):
+        n_independent = n_windows * responses_at(size, self.sfreq)[:n_bands].sum(axis=1)
+        for band in reversed(range(len(covariances) - 1)):
             # A band with few independent samples borrows the shape of the band above.
-            doubt = self.n_channels / (self.n_channels + count)
+            own, above = covariances[band : band + 2]
+            doubt = self.n_channels / (self.n_channels + n_independent[band])
             own += above * (doubt * own.trace() / (above.trace() + TINY))
-            above = own
         return covariances
 
-    def subtract(
-        self, span: slice, patterns: np.ndarray, whiteners: np.ndarray, rule: Rule
-    ) -> None:
-        """Takes sources with these scalp patterns out of the lowest len(whiteners) bands.
-
-        In each band the sources are estimated with least variance: the other channels predict the
-        brain's share, which therefore stays. They come out decorrelated, with the brain at unit
-        variance, and `rule` says how much of each to remove at each moment.
-        """
-        x = self.x[:, span]
-        n_bands, n_sources = len(whiteners), patterns.shape[1]
-        basis, weights = orthonormal(whiteners @ patterns)
-        filters = basis.mT @ whiteners
-        n_padding = round(_PADDING_SECONDS * self.sfreq)
-        sources, own = self.extended(mixed(np.vstack(filters), x), 2 * n_padding)
-        size = fast_size(sources.shape[1] + n_padding)
-        responses = responses_at(size, self.sfreq)[:n_bands]
-        courses = kernels().split_bands(sources, size, responses, own.start, x.shape[1])
-        courses = courses.reshape(n_bands, n_sources, -1)
-        rotation = np.ones((n_bands, 1, 1))
-        if n_sources > 1:
-            rotation = np.linalg.eigh(courses @ courses.mT)[1]
-            courses = rotation.mT @ courses
-        seconds = np.maximum(_POWER_CYCLES / self.highs[:n_bands], _SHORTEST_POWER_SECONDS)
-        excess = smooth(courses, seconds.repeat(n_sources) * self.sfreq, of_squares=True)
-        excess -= 1
-        courses *= rule(rotation.mT @ filters, np.maximum(excess, 0, out=excess))
-        mixing = patterns @ weights @ rotation
-        kernels().subtract_sources(x, np.vstack(mixing.mT), courses.reshape(-1, x.shape[1]))
+    def subtract(self, removal: Sources | Courses) -> None:
+        self._has_changed = True
+        if isinstance(removal, Courses):
+            return self.kernels.subtract_sources(self.x, removal.patterns.T, removal.courses)
+        x, n_bands = self.x[:, removal.span], len(removal.filters)
+        n_times, window = x.shape[1], self.times.samples(_WINDOW_SECONDS[0])
+        is_long = n_times > _WINDOWS_AT_ONCE * window
+        margin = window if is_long else self.times.samples(_RINGING_SECONDS)
+        size = fast_size(min(n_times, _WINDOWS_AT_ONCE * window) + 2 * margin)
+        sources = BandSources(
+            removal.filters,
+            removal.mixing,
+            responses_at(size, self.sfreq)[:n_bands],
+            size,
+            margin,
+            self._hops[:n_bands],
+            np.broadcast_to(removal.gates, (n_bands, n_times)),
+            *removal.cap or (np.empty((0, 0, 0)), np.empty((0, n_times))),
+        )
+        self.kernels.take_sources(x, sources)

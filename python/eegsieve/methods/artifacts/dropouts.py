@@ -1,5 +1,6 @@
 """Dropouts: one channel stands still for a while, and the others go on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,7 +9,9 @@ import numpy as np
 from eegsieve._base.masks import runs
 from eegsieve.methods.artifacts.algebra import roots
 from eegsieve.methods.artifacts.masks import TINY
-from eegsieve.methods.artifacts.steady import trends
+from eegsieve.methods.artifacts.wild import Fault, bridge
+
+MENDED, LEFT = "removed/dropout", "remaining/dropout"
 
 _SHORTEST = 0.5  # seconds; clipping and coarse steps can hold a value for less
 _PROBE_SECONDS = 1 / 20  # between the samples that are looked at first
@@ -43,6 +46,13 @@ def _lasts(is_still: np.ndarray) -> np.ndarray:
     return is_still
 
 
+def trends(x: np.ndarray) -> np.ndarray:
+    """The straight line that fits best along the last axis."""
+    time = np.linspace(-1, 1, x.shape[-1], dtype=x.dtype) * (x.shape[-1] > 1)
+    slopes = np.vecdot(x, time) / max(time @ time, 1)
+    return x.mean(axis=-1, keepdims=True) + slopes[..., None] * time
+
+
 def learn(segments: np.ndarray, sfreq: float) -> KnownDropouts:
     """From (n_channels, n_segments, n_times)."""
     # The probes hold all that is needed, the faster waves as their aliases.
@@ -60,12 +70,11 @@ def learn(segments: np.ndarray, sfreq: float) -> KnownDropouts:
     return KnownDropouts(tolerances, rows @ rows.T)
 
 
-def find(x: np.ndarray, rows: np.ndarray, sfreq: float, known: KnownDropouts) -> list[Dropout]:
-    """Among these rows, by which the channels are numbered."""
+def _find(
+    x: np.ndarray, rows: np.ndarray, is_still: np.ndarray, sfreq: float, known: KnownDropouts
+) -> list[Dropout]:
+    """Among these rows, by which the channels are numbered. `is_still` is from probe to probe."""
     step = _step(sfreq)
-    is_still = abs(np.diff(x[:, ::step][rows])) <= known.tolerances[:, None]
-    if not _lasts(is_still).any():
-        return []
     is_shared = np.count_nonzero(is_still, axis=0) > max(_MOST_AT_ONCE * len(rows), 1)
     lasts = _lasts(is_still & ~is_shared)
     found = []
@@ -85,13 +94,7 @@ def find(x: np.ndarray, rows: np.ndarray, sfreq: float, known: KnownDropouts) ->
     return found
 
 
-def bridge(row: np.ndarray, begin: int, end: int) -> None:
-    """A straight line from one side to the other, since a step would ring in the drift filter."""
-    sides = [row[at] for at in (begin - 1, end) if 0 <= at < len(row)] or [0]
-    row[begin:end] = np.linspace(sides[0], sides[-1], end - begin)
-
-
-def predictor(known: KnownDropouts, channel: int, is_out: np.ndarray) -> np.ndarray | None:
+def _predictor(known: KnownDropouts, channel: int, is_out: np.ndarray) -> np.ndarray | None:
     """The weights by which the channels that are not out give this one, if they do so well."""
     if known.covariance is None or is_out.all():
         return None
@@ -102,3 +105,30 @@ def predictor(known: KnownDropouts, channel: int, is_out: np.ndarray) -> np.ndar
     weights = np.zeros(len(is_out))
     weights[~is_out] = shared @ whiten
     return weights
+
+
+def mended(
+    x: np.ndarray,
+    rows: np.ndarray,
+    sfreq: float,
+    known: KnownDropouts,
+    levelled: Callable[[np.ndarray], np.ndarray],
+) -> tuple[np.ndarray, list[Fault]]:
+    """`x` itself if nothing drops out. `rows` is (n_items, n_good), and `levelled` takes drift."""
+    is_still = abs(np.diff(x[:, :: _step(sfreq)][rows])) <= known.tolerances[:, None]
+    y, faults = x, []
+    for item in np.flatnonzero(_lasts(is_still).any(axis=(1, 2))):
+        own = rows[item]
+        if not (found := _find(x, own, is_still[item], sfreq, known)):
+            continue
+        y = x.copy() if y is x else y
+        for channel, begin, end in found:
+            bridge(y[own[channel]], begin, end)
+        level = levelled(y[own])
+        for channel, begin, end in found:
+            is_out = np.zeros(len(own), dtype=bool)
+            is_out[[each.channel for each in found if each.begin < end and each.end > begin]] = True
+            if (weights := _predictor(known, channel, is_out)) is not None:
+                y[own[channel], begin:end] += weights @ level[:, begin:end]
+            faults.append(Fault(int(own[channel]), begin, end, LEFT if weights is None else MENDED))
+    return y, faults

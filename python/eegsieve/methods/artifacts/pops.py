@@ -1,26 +1,25 @@
 """Electrode pops: one channel jumps, and the others do not."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from eegsieve._base.masks import runs
-from eegsieve.backends.moments import kernels
-from eegsieve.methods.artifacts.algebra import roots
-from eegsieve.methods.artifacts.block import Block
-from eegsieve.methods.artifacts.masks import grown, probes, smooth, spread, widened
+from eegsieve.methods.artifacts.algebra import least_variance, roots
+from eegsieve.methods.artifacts.block import Block, Decision, Sources, responses_at
+from eegsieve.methods.artifacts.masks import Times, probes, spread
 
 FEWEST_CHANNELS = 3
 
 # A pop is over within an amplifier's rise time. The quickest brain event, a spike, takes 20 ms to
 # rise and is gone again after 70 ms.
 _RISE_SECONDS = 0.012
-LEVEL_RISES = 5  # before and after, over which the new level must hold
+LEVEL_RISES = 5  # before and after, over which the old and the new level must hold
 _LONGEST_RISES = 12  # a longer run of jumps is muscle or a seizure
 JUMP = 8.0  # times the channel's usual change over the same time
 SHIFT = 7.0  # times the channel's usual amplitude
-NEARBY_SECONDS = 0.25
+MOST_BEFORE = 0.5  # of the jump, that the channel may move just before; a spike builds up
 LEAST_KEPT = 0.4  # of the jump, that must still be there afterwards
 
 # The skull spreads any brain source to the neighbours, whereas a pop stays at its electrode.
@@ -48,82 +47,95 @@ def lag_at(sfreq: float) -> int:
     return max(1, round(_RISE_SECONDS * sfreq))
 
 
-def _changes(block: Block, times: slice | np.ndarray) -> np.ndarray:
-    """Their sizes over a pop's rise, from these samples on."""
-    lag = lag_at(block.sfreq)
-    return abs(block.x[:, lag:][:, times] - block.x[:, :-lag][:, times])
+class Summary(NamedTuple):
+    block: Block
+    lag: int
+
+    def changes(self, times: slice | np.ndarray) -> np.ndarray:
+        """Their sizes over a pop's rise, from these samples on."""
+        x, lag = self.block.x, self.lag
+        return abs(x[:, lag:][:, times] - x[:, :-lag][:, times])
+
+    def usual(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each channel's change and level."""
+        block = self.block
+        changes = self.changes(probes(block.times.size - self.lag, block.normal))
+        return spread(changes), spread(block.x, block.normal)
 
 
-def _jumps(block: Block, usual: np.ndarray, level: np.ndarray) -> list[tuple[int, int]]:
-    """Channel and sample of each jump that is abrupt, lasts, and is alone."""
-    x, lag = block.x, lag_at(block.sfreq)
-    reach = LEVEL_RISES * lag
-    found = []
-    is_abrupt = kernels().jumps(x, lag, JUMP * usual)
-    for begin, end in runs(widened(is_abrupt, lag)).tolist():
-        if begin < reach or end + reach > len(is_abrupt) or end - begin > _LONGEST_RISES * lag:
-            continue
-        if block.ignored[begin:end].any():
-            continue
-        size = _changes(block, slice(begin, end))
-        heights = size.max(axis=1)
-        channel = int((heights / usual).argmax())
-        elsewhere = heights - CHANCE * usual
-        elsewhere[channel] = -np.inf
-        if elsewhere.max() > MOST_ELSEWHERE * heights[channel]:
-            continue
-        at = begin + int(size[channel].argmax())
-        before = x[channel, at - reach : at]
-        after = x[channel, at + lag : at + lag + reach]
-        shift = abs(np.median(after) - np.median(before))
-        if shift > max(LEAST_KEPT * heights[channel], SHIFT * level[channel]):
-            found.append((channel, at))
-    return found
+def measure(block: Block) -> Summary:
+    return Summary(block, lag_at(block.sfreq))
 
 
-def _stands_out(block: Block, channel: int, at: int) -> bool:
-    """Among its neighbours too, since a seizure dwarfs what a calibration found usual."""
-    reach = round(NEARBY_SECONDS * block.sfreq)
-    first = max(at - reach, 0)
-    size = _changes(block, slice(first, at + reach))[channel]
-    return bool(size[at - first] > JUMP * spread(size))
+def _popped(
+    summary: Summary, span: slice, usual: np.ndarray, level: np.ndarray
+) -> tuple[int, int] | None:
+    """The sample and the channel of a jump in that span, if it is sudden, alone and lasts."""
+    block, lag = summary
+    x, reach, size = block.x, LEVEL_RISES * lag, summary.changes(span)
+    heights = size.max(axis=1)
+    channel = int((heights / usual).argmax())
+    elsewhere = heights - CHANCE * usual
+    elsewhere[channel] = -np.inf
+    if elsewhere.max() > MOST_ELSEWHERE * heights[channel]:
+        return None
+    at = span.start + int(size[channel].argmax())
+    before, after = x[channel, at - reach : at], x[channel, at + lag : at + lag + reach]
+    shift = ((after - np.median(before)) * np.sign(after[0] - before[-1])).min()
+    lasts = shift > max(LEAST_KEPT * heights[channel], SHIFT * level[channel])
+    return (at, channel) if lasts and np.ptp(before) < MOST_BEFORE * heights[channel] else None
 
 
-def _while_it_lasts(
-    block: Block, seed: np.ndarray, found: np.ndarray, _: np.ndarray, excess: np.ndarray
-) -> np.ndarray:
-    gains = excess / (excess + 1)
-    for gain, high in zip(gains, block.highs, strict=True):
-        during = grown(seed, widened(gain[0] > _LASTING_GAIN, _BRIDGED_CYCLES * block.sfreq / high))
-        gain *= smooth(during, _FADE_SECONDS * block.sfreq)
-        found |= during
-    return gains
+def _jumps(summary: Summary, usual: np.ndarray, level: np.ndarray) -> list[tuple[int, int]]:
+    """The sample and the channel of each pop."""
+    block, lag = summary
+    times, reach = block.times, LEVEL_RISES * lag
+    is_abrupt = block.jumps(block.x, lag, JUMP * usual)
+    spans = times.runs(times.widened(is_abrupt, lag / times.sfreq))
+    begins, ends = (spans - times.firsts(spans[:, :1])).T
+    has_room = (begins >= reach) & (ends + reach + lag <= times.n_times)
+    brief = spans[has_room & (ends - begins <= _LONGEST_RISES * lag)].tolist()
+    places = (
+        _popped(summary, slice(*span), usual, level)
+        for span in brief
+        if not block.ignored[slice(*span)].any()
+    )
+    return list(filter(None, places))
 
 
-def remove(block: Block, known: KnownPops | None = None) -> tuple[np.ndarray, KnownPops | None]:
-    """Replaces each popped stretch by what the other channels predict. Returns where.
+def _while_it_lasts(block: Block, span: slice, at: int, filters: np.ndarray) -> np.ndarray:
+    """The mask (n_bands, n_times) of the pop."""
+    times = Times(span.stop - span.start, block.sfreq)
+    courses = block.shaped(
+        block.mixed(filters, block.x[:, span]), times, lambda size: responses_at(size, block.sfreq)
+    )
+    is_strong = times.smooth(np.square(courses), block.power_seconds) * (1 - _LASTING_GAIN) > 1
+    seed = abs(np.arange(span.start, span.stop) - at) < _SEED_SECONDS * block.sfreq
+    bridged = map(times.widened, is_strong, _BRIDGED_CYCLES / block.highs)
+    return np.array([times.grown(seed, each) for each in bridged])
 
-    Unless it is given what is `known`, it learns that from the block, if that has a pop.
-    """
-    if known:
-        usual = known.change, known.level
-    else:
-        changes = _changes(block, probes(block.n_times - lag_at(block.sfreq), block.normal))
-        usual = spread(changes), spread(block.x, block.normal)
-    jumps = _jumps(block, *usual)
-    if known:
-        jumps = [jump for jump in jumps if _stands_out(block, *jump)]
-    found = np.zeros(block.n_times, dtype=bool)
-    reach = round(LONGEST * block.sfreq)
-    if not jumps:
-        return found, known
-    found[[at for _, at in jumps]] = True
-    if not known:
-        quiet = ~widened(found, _DISTURBED_SECONDS * block.sfreq)
-        known = KnownPops(*usual, roots(block.backgrounds(quiet))[0])
-    for channel, at in jumps:
-        span = slice(max(at - reach, 0), min(at + reach, block.n_times))
-        seed = abs(np.arange(span.start, span.stop) - at) < _SEED_SECONDS * block.sfreq
-        rule = partial(_while_it_lasts, block, seed, found[span])
-        block.subtract(span, np.eye(block.n_channels)[:, [channel]], known.whiteners, rule)
-    return found, known
+
+def decide(summary: Summary, known: KnownPops | None) -> Decision:
+    """Each popped stretch is replaced by what the other channels predict."""
+    block, times = summary.block, summary.block.times
+    usual = (known.change, known.level) if known else summary.usual()
+    if not (jumps := _jumps(summary, *usual)):
+        return Decision()
+    found = np.zeros(times.size, dtype=bool)
+    found[[at for at, _ in jumps]] = True
+    quiet = ~times.widened(found, _DISTURBED_SECONDS)
+    learnt = known or KnownPops(*usual, roots(block.backgrounds(quiet))[0])
+
+    def removals() -> Iterator[Sources]:
+        for at, channel in jumps:
+            item, reach = times.item_at(at), times.samples(LONGEST)
+            span = slice(max(at - reach, item.start), min(at + reach, item.stop))
+            filters, mixing = least_variance(
+                np.eye(block.n_channels)[:, [channel]], learnt.whiteners
+            )
+            during = _while_it_lasts(block, span, at, filters)
+            found[span] |= during.any(axis=0)
+            gates = Times(during.shape[1], block.sfreq).smooth(during, _FADE_SECONDS)
+            yield Sources(span, filters, mixing, gates)
+
+    return Decision(removals(), found, lesson=lambda: learnt)

@@ -12,7 +12,6 @@ import numpy as np
 
 from eegsieve.methods.spatial.electrodes import Derivation, row_and_number
 
-DENSE = 16  # channels, from which a field tells much
 _COMMON = ""  # the reference of the channels that name none
 _LATERAL = 7  # the 10-05 number from which a site lies at the side of the head
 _TEMPORAL = 5  # from it, a site of the central row lies over the temporal lobe
@@ -37,8 +36,9 @@ _SIDEWAYS_REACH = {"central": 0.5, "temporal": 0.8}
 _FAINT = {"frontal": 1.0, "temple": 1.0, "central": 0.4, "temporal": 0.2, "parietal": 0.2}
 STEEP = 0.75  # of these limits; a field below that needs no other evidence
 _LESSER_SIDE = 0.3  # of the greater, at least: both eyes move, whereas a focus is on one side
+_LOPSIDED = 0.6  # the same, below which a negative wave is the brain's
 LEAST_VERTICAL = 0.5  # of the sideways part, for a glance that also goes up or down
-BALANCE = (1 - _LESSER_SIDE) / (1 + _LESSER_SIDE)
+BALANCE, EVEN = ((1 - share) / (1 + share) for share in (_LESSER_SIDE, _LOPSIDED))
 
 
 def _zone_of(electrode: str) -> str | None:
@@ -63,6 +63,7 @@ class Fields(NamedTuple):
 
     front: np.ndarray  # the signed size at the front, alike on both sides
     is_sideways: np.ndarray  # opposite at the two temples, as only the eyes are
+    is_lopsided: np.ndarray  # at the front, without being that
     is_possible: np.ndarray  # for the eyes
     is_certain: np.ndarray  # it fades as only an eye's does
 
@@ -158,7 +159,8 @@ class Sites:
         )
         is_steep = self.can_be_certain & (spills < STEEP * size).all(axis=0)
         is_certain = is_sideways | (is_vertical & is_steep)
-        return Fields(front, is_sideways, is_sideways | is_vertical, is_certain)
+        is_lopsided = ~is_sideways & (tilt > EVEN * abs(front))
+        return Fields(front, is_sideways, is_lopsided, is_sideways | is_vertical, is_certain)
 
     def measures(self) -> np.ndarray:
         """The rows by which `judge` measures a field: front, sideways, outer, tilt, and checks."""

@@ -1,150 +1,83 @@
-"""Drift and mains, which last the whole recording."""
+"""Drift and mains, which last the whole recording. One pass measures both, and one subtracts."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from eegsieve._base.arrays import Array
-from eegsieve._base.masks import segment_starts, segments_at
+from eegsieve._base.defaults import DRIFT_EDGE, SHORTEST_TO_LEARN
 from eegsieve.backends import to_numpy
-from eegsieve.backends.interface import Backend
-from eegsieve.backends.moments import kernels
-from eegsieve.methods.filters.design import butterworth_sections, notch_section
+from eegsieve.backends.interface import MAXIMUM, MEAN, MINIMUM, Backend
+from eegsieve.methods.artifacts.dropouts import trends
+from eegsieve.methods.artifacts.frames import Frames
+from eegsieve.methods.artifacts.mains import fixed, following
+from eegsieve.methods.filters.design import butterworth_sections
 
-_NOMINAL = (50.0, 60.0)  # Hz
-_SEGMENT_SECONDS = 2.0
-_MAINS_SEGMENTS = 30
-_PROMINENCE = 4.0  # of a line over the spectrum beside it
-_CHANCE_PROMINENCE = 20.0  # that one segment's spectrum may show without a line
-_WANDER = 0.6  # Hz, by which a grid or a recorder's clock may be off
-_FLANK = (2.5, 7.0)  # times that, between which the spectrum beside a line is measured
-_PEAK_BINS = 1.5  # either side; a Hann window spreads a line so far
-_DYNAMIC_RANGE = 1e-12  # of a channel's power; below it lies rounding
-_LEAST_POWER = 1e-300  # keeps a flat channel from dividing by zero
-_LOWEST_LINE = 20.0  # Hz; a slower one may be a rhythm of the brain
-_MOST_HARMONICS = 20
-_MOST_ALIASED = 5  # higher harmonics are too weak to pass the recorder's filter
-_SAME_LINE = 1.0  # Hz; one notch takes both
-_HIGHEST_NOTCH = 0.4995  # of the rate; none can be designed at the Nyquist frequency
-_NOTCH_WIDTH = 1.5  # Hz
 _DRIFT_ORDER = 3
-_LEAD_IN_SECONDS = 4.0  # about a cycle of the drift filter's edge
-_FIT_SECONDS = 0.5  # next to an end, that count most for its trend and mains
-_LEAST_SINGULAR = 1e-8  # of the fit; a line near the Nyquist frequency has no sine
+_LEAD_IN_CYCLES = 4.0  # of the edge, in which the filter forgets its start
+_FIT_CYCLES = 0.2  # next to an end, that count most for its slope
 
 
-class _Spectra:
-    """Each channel's mean power over some segments."""
-
-    def __init__(self, power: np.ndarray, size: int, sfreq: float) -> None:
-        self.power = power
-        self.sfreq = sfreq
-        self.frequencies = np.fft.rfftfreq(size, 1 / sfreq)
-
-    def line_near(self, target: float) -> tuple[float, float]:
-        """Its prominence and frequency. Both flanks must be low, or it is a filter's edge."""
-        power = self.power
-        frequencies = self.frequencies
-        nyquist = self.sfreq / 2
-        alias = abs((target + nyquist) % self.sfreq - nyquist)
-        offset = frequencies - alias
-        reach = max(_WANDER, frequencies[1])
-        centre = abs(offset) <= reach
-        near, far = (reach * edge for edge in _FLANK)
-        flanks = [(side * offset > near) & (side * offset <= far) for side in (-1, 1)]
-        if not centre.any() or frequencies[centre].min() < _LOWEST_LINE or not flanks[0].any():
-            return 0.0, target
-        floor = np.max([power[:, flank].mean(axis=1) for flank in flanks if flank.any()], axis=0)
-        floor = np.maximum(floor, _DYNAMIC_RANGE * power.max(axis=1) + _LEAST_POWER)
-        ratios = power[:, centre] / floor[:, None]
-        clearest = power[ratios.max(axis=1).argmax()]
-        peak = frequencies[centre][clearest[centre].argmax()]
-        around = abs(frequencies - peak) < _PEAK_BINS * frequencies[1]
-        weights = clearest[around] + _LEAST_POWER
-        return ratios.max(), float(np.average(frequencies[around], weights=weights))
+def _lead_in(levels: np.ndarray, pace: float) -> np.ndarray:
+    """What to put before them: their mirror image, with their slope continued."""
+    cycles = pace * np.arange(round(_LEAD_IN_CYCLES / pace) + 1)
+    near = cycles[: levels.shape[1]]
+    weights = np.exp(-near / _FIT_CYCLES)
+    centred = near - np.average(near, weights=weights)
+    slopes = np.vecdot(levels[:, : len(near)], weights * centred) / (weights @ centred**2)
+    rest = levels[:, : len(near)] - np.outer(slopes, near)
+    period = 2 * (len(near) - 1)
+    mirrored = len(near) - 1 - abs(np.arange(len(cycles)) % period - (len(near) - 1))
+    return (rest[:, mirrored] - np.outer(slopes, cycles))[:, :0:-1]
 
 
-def segments_of(
-    x: Any, sfreq: float, normal: np.ndarray | None, longest: int, counted: np.ndarray
-) -> np.ndarray | None:
-    """(n_counted, n_segments, size), spread over `x` and of at most `longest` samples."""
-    size = min(round(_SEGMENT_SECONDS * sfreq), longest)
-    if size < sfreq / 2:
-        return None
-    starts = segment_starts(x.shape[1], size, _MAINS_SEGMENTS, normal)
-    return np.ascontiguousarray(segments_at(x, starts, size, np.flatnonzero(counted)))
+def _drift_in(backend: Backend, levels: np.ndarray, sfreq: float) -> np.ndarray:
+    head, tail = (_lead_in(each, DRIFT_EDGE / sfreq) for each in (levels, levels[:, ::-1]))
+    sections = butterworth_sections(_DRIFT_ORDER, (DRIFT_EDGE, "lowpass"), sfreq)
+    padded = backend.take(np.hstack([head, levels, tail[:, ::-1]]))
+    return to_numpy(backend.sosfiltfilt(padded, sections, 0))[:, head.shape[1] : -tail.shape[1]]
 
 
-def trends(x: np.ndarray) -> np.ndarray:
-    """The straight line that fits best along the last axis."""
-    time = np.linspace(-1, 1, x.shape[-1], dtype=x.dtype) * (x.shape[-1] > 1)
-    slopes = np.vecdot(x, time) / max(time @ time, 1)
-    return x.mean(axis=-1, keepdims=True) + slopes[..., None] * time
+def _without_offsets(backend: Backend, x: np.ndarray, n_items: int) -> None:
+    """Changes the trials in which most channels never come near 0. The others have a baseline."""
+    summary = to_numpy(backend.summarise(backend.take(x))).reshape(n_items, -1, 4)
+    is_far = abs(summary[..., MEAN]) > summary[..., MAXIMUM] - summary[..., MINIMUM]
+    if (is_raw := is_far.mean(axis=1) > 1 / 2).any():
+        x -= (summary[..., MEAN] * is_raw[:, None]).reshape(-1, 1)
 
 
-def find_mains(segments: np.ndarray, sfreq: float) -> list[float]:
-    """The frequencies at which 50 or 60 Hz mains and its harmonics stand out, aliases included."""
-    _, n_segments, size = segments.shape
-    n_bins, taper = size // 2 + 1, np.hanning(size + 1)[:-1]
-    parts = kernels().row_spectra(segments.reshape(-1, size), taper, False, n_bins)
-    parts = parts.reshape(-1, n_segments, 2 * n_bins)
-    squares = np.einsum("csf,csf->cf", parts, parts, dtype=float)
-    power = (squares[:, ::2] + squares[:, 1::2]) / n_segments
-    spectra = _Spectra(power, size, sfreq)
-    needed = _PROMINENCE + _CHANCE_PROMINENCE / n_segments
-
-    lines: list[float] = []
-    for nominal in _NOMINAL:
-        prominence, measured = spectra.line_near(nominal)
-        base = measured if prominence > needed and nominal < sfreq / 2 else nominal
-        for multiple in range(1, _MOST_HARMONICS + 1):
-            is_alias = multiple * base > sfreq / 2
-            if is_alias and multiple > 1 and (prominence < needed or multiple > _MOST_ALIASED):
-                break
-            height, frequency = spectra.line_near(multiple * base)
-            if height > needed and all(abs(frequency - line) > _SAME_LINE for line in lines):
-                lines.append(min(frequency, _HIGHEST_NOTCH * sfreq))
-    return sorted(lines)
-
-
-def _lead_in(edge: np.ndarray, count: int, sfreq: float, lines: Sequence[float]) -> np.ndarray:
-    """`count` samples to put before `edge`: its mirror image, with trend and mains continued."""
-    time = np.arange(-count, count + 1) / sfreq
-    phases = 2 * np.pi * np.outer(lines, time)
-    terms = np.vstack([np.ones_like(time), time, np.sin(phases), np.cos(phases)])
-    weighted = terms[:, count:] * np.exp(-time[count:] / _FIT_SECONDS)
-    solver = (
-        np.linalg.pinv(terms[:, count:] @ weighted.T, _LEAST_SINGULAR, hermitian=True) @ weighted
-    )
-    # Row by row: BLAS would round a row according to how many there are.
-    fit = np.vecdot(np.ascontiguousarray(edge)[:, None], solver)
-    waves = np.einsum("rk,kt->rt", fit[:, 2:], terms[2:])
-    # The mirror image of a line runs the wrong way, so twice the line is added to it.
-    return (edge - waves[:, count:])[:, :0:-1] + waves[:, :count] + 2 * fit[:, 1:2] * time[:count]
-
-
-def remove(
+def removed(
     backend: Backend,
-    x: Array,
+    x: np.ndarray,
     sfreq: float,
     lines: Sequence[float],
-    drift_edge: float | None,
-    has_ends: bool = True,
-    spared: Sequence[float] = (),
-) -> Array:
-    """A new array. If it `has_ends` that matter, the filters settle on an extension of each.
+    drift: bool,
+    good: np.ndarray,
+) -> np.ndarray:
+    """A new array. `good` is a mask of one item's channels, and only trials come several at once.
 
-    The `spared` lines get no notch.
+    In a trial a slow potential cannot be told from drift, so it loses no more than its offset.
     """
-    sections = [notch_section(f, f / _NOTCH_WIDTH, sfreq) for f in lines if f not in spared]
-    if drift_edge:
-        sections.append(butterworth_sections(_DRIFT_ORDER, (drift_edge, "highpass"), sfreq))
-    if not sections:
-        return x * 1
-    if not has_ends:
-        return backend.sosfiltfilt(x, np.vstack(sections), 0)
-    count = min(round(_LEAD_IN_SECONDS * sfreq), x.shape[1] - 1)
-    head = _lead_in(to_numpy(x[:, : count + 1]).astype(float), count, sfreq, lines)
-    tail = _lead_in(to_numpy(x[:, -count - 1 :]).astype(float)[:, ::-1], count, sfreq, lines)
-    return backend.sosfiltfilt_between(x, np.vstack(sections), np.hstack([head, tail[:, ::-1]]))
+    kernels = backend.moments
+    if x.shape[1] < SHORTEST_TO_LEARN * sfreq:
+        y = fixed.fitted_out(kernels, x, sfreq, lines)
+        if drift:
+            _without_offsets(backend, y, len(x) // len(good))
+        return y
+    followed = following.among(lines, sfreq)
+    if others := [line for line in lines if line not in followed]:
+        x = fixed.notched(backend, x, sfreq, others)
+    if not (drift or followed):
+        return np.array(x, order="C")
+    frames = Frames(followed, sfreq, x.shape[1])
+    means = frames.measure(kernels, x)
+    slow = _drift_in(backend, frames.levels(means), frames.sfreq)
+    amplitudes = frames.amplitudes(x, means, slow) if followed else ()
+    hum = [following.line_in(each, good if good.any() else ~good) for each in amplitudes]
+    return frames.subtract(kernels, x, slow * drift, hum)
+
+
+def levelled(backend: Backend, x: np.ndarray, sfreq: float) -> np.ndarray:
+    """Without offset and drift, even if it is a trial."""
+    if x.shape[1] < SHORTEST_TO_LEARN * sfreq:
+        return x - trends(x)
+    return removed(backend, x, sfreq, (), True, np.ones(len(x), dtype=bool))

@@ -8,23 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eegsieve.backends.moments import kernels
-from eegsieve.backends.native_dct import fast_size
-from eegsieve.methods.artifacts.algebra import mixed, roots, strongest
-from eegsieve.methods.artifacts.block import Block
+from eegsieve.methods.artifacts.algebra import roots, strongest
+from eegsieve.methods.artifacts.block import Block, Courses, Decision, slices_at
 from eegsieve.methods.artifacts.masks import TINY
 
 FEWEST_CHANNELS = 6  # with fewer, each direction has too much of the brain in it
 LOWEST_RATE = 120.0  # Hz; below it too little lies above the beta band
 
-# The bands, in Hz: two of beta, one between, and the fast ones.
-_EDGES = (13.0, 19.0, 25.0, 35.0, 46.0, 57.0, 68.0, 79.0, 90.0)
+# Of the block's slices from 13 Hz on: two of beta, one between, and the fast ones.
 _BETA, _FAST = slice(0, 2), slice(3, None)
-_HIGHEST = 0.45  # of the rate, above which the recorder's filter sets in
 _SPARED = 11.0  # Hz; nothing slower is touched
 
 _FLATNESS = 0.7  # of fast to beta density; pink noise has 0.3
-_LEAST_BREADTH = 0.4  # of the median to the mean fast density; a gamma rhythm is narrow
+_LEAST_BREADTH = 0.4  # of the median to the mean power, over the fast bands and over time
 # A source's fast density must be beyond the amplifiers' noise, and must matter.
 _OVER_QUIET = 3.0  # in its strongest channel, over that of a quiet one
 _QUIET_QUANTILE = 0.25
@@ -34,7 +30,6 @@ _MOST_SOURCES = 1 / 3  # of the channels
 # The most that a muscle has in each band, as a share of its median fast density.
 _MOST_MUSCLE = np.array([0.15, 0.6, 1.5, 2.0, 2.0, 2.0, 2.0, 2.0])
 _UNLIKE = 1.3  # times the purest source's share in beta, that another muscle may have
-_REACH_SECONDS = 0.25  # of the filters' ringing
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +39,10 @@ class KnownTension:
     gains: np.ndarray  # (n_sources, n_bands): the share of each band that is muscle
 
 
-def bands_at(sfreq: float) -> np.ndarray:
-    """(n_bands, 2)."""
-    edges = [edge for edge in _EDGES if edge <= _HIGHEST * sfreq]
-    return np.column_stack([edges[:-1], edges[1:]])
-
-
 def centres_at(sfreq: float) -> np.ndarray:
     """The frequency from which a source's gain rises, and those at which it has its `gains`."""
-    return np.array([_SPARED, *bands_at(sfreq).mean(axis=1)])
+    edges = slices_at(sfreq)[1:]
+    return np.array([_SPARED, *(edges[:-1] + edges[1:]) / 2])
 
 
 def _is_broad(spectra: np.ndarray) -> np.ndarray:
@@ -73,7 +63,7 @@ def _without_rhythms(fast: np.ndarray) -> np.ndarray:
     return basis
 
 
-def learn(densities: np.ndarray) -> KnownTension | None:
+def _learnt(densities: np.ndarray) -> KnownTension | None:
     """From the covariance of each band, per Hz. None if no muscle is tense."""
     beta, fast = densities[_BETA].mean(axis=0), densities[_FAST].mean(axis=0)
     whiten, colour = roots(beta)
@@ -105,19 +95,45 @@ def learn(densities: np.ndarray) -> KnownTension | None:
     return KnownTension(patterns[:, kept], filters[kept], (muscle / shapes).clip(max=1))
 
 
-def remove(block: Block, known: KnownTension) -> bool:
-    """Returns whether it did. Filters for other muscles would add more than they take."""
-    n_padding = round(_REACH_SECONDS * block.sfreq)
-    sources, own = block.extended(mixed(known.filters, block.x), n_padding)
-    size = fast_size(sources.shape[1] + n_padding)
-    frequencies = np.fft.rfftfreq(size, 1 / block.sfreq)
+def measure(block: Block) -> Block:
+    """The block measures its densities when they are first asked for."""
+    return block
+
+
+def _courses(block: Block, known: KnownTension) -> np.ndarray:
     centres = centres_at(block.sfreq)
-    responses = np.array([np.interp(frequencies, centres, [0, *row]) for row in known.gains], "f4")
-    courses = kernels().split_bands(sources, size, responses, own.start, block.n_times)
-    if block.is_calibrated:
-        shown = mixed(known.patterns.T, block.x)
-        added = np.vdot(known.patterns.T @ known.patterns, courses @ courses.T)
-        if added > 2 * np.einsum("st,st->", shown, courses, dtype=float):
-            return False
-    kernels().subtract_sources(block.x, known.patterns.T, courses)
-    return True
+
+    def responses(size: int) -> np.ndarray:
+        frequencies = np.fft.rfftfreq(size, 1 / block.sfreq)
+        return np.array([np.interp(frequencies, centres, [0, *row]) for row in known.gains])
+
+    return block.shaped(block.mixed(known.filters, block.x), block.times, responses)
+
+
+def _never_resting(block: Block) -> KnownTension | None:
+    """Over minutes, a seizure that glides through the fast bands has a broad spectrum too."""
+    if (learnt := _learnt(block.densities[1:])) is None:
+        return None
+    steps = np.diff(block.mixed(learnt.filters, block.x)[:, ~block.ignored])
+    size = block.times.samples(1)
+    powers = (
+        np.square(steps[:, : steps.shape[1] // size * size])
+        .reshape(len(steps), -1, size)
+        .sum(axis=2)
+    )
+    lasts = np.median(powers, axis=1) > _LEAST_BREADTH * powers.mean(axis=1)
+    kept = KnownTension(learnt.patterns[:, lasts], learnt.filters[lasts], learnt.gains[lasts])
+    return kept if lasts.any() else None
+
+
+def decide(block: Block, known: KnownTension | None) -> Decision:
+    if (learnt := known or _never_resting(block)) is None:
+        return Decision()
+    times, courses = block.times, _courses(block, learnt)
+    # Filters for other muscles would add more than they take.
+    shown = 2 * block.mixed(learnt.patterns.T, block.x)
+    shown -= block.mixed(learnt.patterns.T @ learnt.patterns, courses)
+    helps = (shown * courses).reshape(len(courses), times.n_items, -1).sum(axis=(0, 2)) > 0
+    removals = [Courses(learnt.patterns, courses * helps.repeat(times.n_times))] * int(helps.any())
+    counts = {"tense sources": helps * len(courses)}
+    return Decision(removals, counts=counts, lesson=lambda: learnt)

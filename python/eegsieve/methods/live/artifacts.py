@@ -8,21 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eegsieve.methods.artifacts import (
-    Known,
-    beats,
-    evidence,
-    eye_scene,
-    known_eyes,
-    muscle,
-    pops,
-    sites,
-    tension,
-)
-from eegsieve.methods.artifacts.heart import KnownHeart
+from eegsieve.methods.artifacts import muscle, pops, sites, tension
+from eegsieve.methods.artifacts.block import DENSE
+from eegsieve.methods.artifacts.eyes import evidence, later, scene
+from eegsieve.methods.artifacts.heart import KnownHeart, beats
+from eegsieve.methods.artifacts.stages import Known
 from eegsieve.methods.filters.design import butterworth_sections
-from eegsieve.methods.live.bands import Bands
-from eegsieve.methods.live.channels import mains_period
+from eegsieve.methods.live.bands import Bands, strides_in
+from eegsieve.methods.live.filters import LIVE_DRIFT_EDGE
 from eegsieve.methods.live.forms import Form, taps_of, widened
 
 Numbers = dict[str, Any]
@@ -32,7 +25,8 @@ _FILTER_SHARE = 0.5  # of the delay. The rest goes to the sources' power
 _POWER_SHARE = 0.6  # of that rest, as a time constant
 _QUICKEST_POWER = 0.01  # seconds
 _MOST_FOR_POPS = 0.4  # of the delay
-_LEVELLING = 0.05  # Hz; a higher edge would bend the artifacts that are subtracted
+_LEVEL_SECONDS = 2.0  # the time constant of the level from which artifacts are measured
+_ECHO_RATE = 250.0  # Hz, at least
 _SETTLED = 2.0  # times its usual amplitude, within which an artifact is over
 
 _TICK_RATE = 100.0  # Hz, at which the eyes are looked for
@@ -50,7 +44,7 @@ class Scalp(NamedTuple):
     good: np.ndarray  # a mask of the frame's channels
     sites: sites.Sites
     ecg: int | None  # its channel
-    is_level: bool  # it has lost its offsets
+    has_drift_filter: bool
 
 
 def _twice(edge: float, kind: str, sfreq: float) -> np.ndarray:
@@ -64,17 +58,21 @@ def _of_bursts(known: muscle.KnownMuscle, bands: Bands) -> Numbers:
     least_share, floors, onsets = muscle.limits(usual, usual_middle, sfreq)
     n_slow = np.count_nonzero(bands.lows < muscle.FAST) * (len(bands.lows) > 1)
     shares = muscle.slow_shares((bands.highs - bands.lows)[:n_slow], sfreq)
+    every = max(int(sfreq / _ECHO_RATE), 1)
+    shortest, longest = (round(each * sfreq / every) for each in muscle.ECHO_SECONDS)
     return bands.sources("muscle", filters, mixing) | {
         "muscle_fast_filters": known.filters,
         "muscle_patterns": known.patterns,
         "middle_sections": _twice(muscle.FAST, "lowpass", sfreq),
         "leaks": shares * np.square(filters[:n_slow] @ known.patterns),
         "frame": round(muscle.FRAME_SECONDS * sfreq),
-        "period": mains_period(sfreq),
+        "echo_every": every,
+        "shortest_echo": shortest,
+        "longest_echo": longest,
         "longest_burst": round(muscle.TENSION_SECONDS * sfreq),
         "usual_fast": usual.sum(),
         "most_left": muscle.MOST_LEFT,
-        "most_periodic": muscle.MOST_IN_A_LINE,
+        "most_echo": muscle.MOST_ECHO,
         "least_share": least_share,
         "flat_floors": floors,
         "burst_onsets": onsets,
@@ -94,30 +92,53 @@ def _of_tension(known: tension.KnownTension, bands: Bands) -> Numbers:
     }
 
 
-def _of_eyes(known: eye_scene.KnownEyes, scalp: Scalp, bands: Bands) -> Numbers:
-    sfreq = bands.sfreq
-    filters, mixing = bands.least_variance(known.patterns, known.whiteners, eye_scene.TOP)
-    low_pass = (eye_scene.search_top(sfreq), "lowpass")
-    return bands.sources("eyes", filters, mixing) | {
-        "slow_sections": butterworth_sections(_SLOW_ORDER, low_pass, sfreq),
-        "tick": max(round(sfreq / _TICK_RATE), 1),
-        "detectors": known.detectors,
-        "eye_patterns": known.patterns.T,
-        "whiten": known.whiten,
-        "zones": scalp.sites.measures(),
-        "check_noise": evidence.CHANCE * known.usual_checks,
-        "balance": sites.BALANCE,
-        "least_vertical": sites.LEAST_VERTICAL,
-        "steep": sites.STEEP * scalp.sites.can_be_certain,
-        "most_unlike": known_eyes.MOST_UNLIKE,
-        "brain_power": known_eyes.BRAIN_POWER * (known.usual @ known.usual),
-        "most_unmatched": known_eyes.MOST_UNMATCHED,
-        "least_rise": _LEAST_RISE,
-        "settled": _SETTLED,
-        "slowest_rise": _RISE_SHARE * evidence.SLOWEST_RISE[not known.are_positive],
-        "are_positive": known.are_positive,
-        "is_dense": len(known.usual) >= sites.DENSE,
+def _of_spikes(known: scene.KnownEyes, scalp: Scalp, tick: int) -> Numbers:
+    sfreq, detectors = scalp.sfreq, known.detectors[:, 0]
+    fields = scalp.sites.judge(known.patterns[:, : len(detectors)])
+    upright = detectors * np.where(fields.front < 0, -1, 1)[:, None]
+    top = min(1 / (3 * evidence.SPIKE_SMOOTHING), sfreq / 3)
+    return {
+        "spike_detectors": upright,
+        "are_sideways": fields.is_sideways,
+        "spike_sections": butterworth_sections(2, (top, "lowpass"), sfreq),
+        "spike_lag": max(round(evidence.SPIKE_SECONDS * sfreq / tick), 1),
+        "spike_memory": round(_DELAY_SECONDS * sfreq / tick),
+        "least_fall": evidence.LEAST_FALL,
     }
+
+
+def _of_eyes(known: scene.KnownEyes, scalp: Scalp, bands: Bands) -> Numbers:
+    sfreq = bands.sfreq
+    filters, mixing = bands.least_variance(known.patterns, known.whiteners, scene.TOP)
+    low_pass = (scene.search_top(sfreq), "lowpass")
+    slow = [butterworth_sections(_SLOW_ORDER, low_pass, sfreq)]
+    slow += [butterworth_sections(2, (scene.DRIFT, "highpass"), sfreq)]
+    tick = max(round(sfreq / _TICK_RATE), 1)
+    return (
+        bands.sources("eyes", filters, mixing)
+        | _of_spikes(known, scalp, tick)
+        | {
+            "slow_sections": np.vstack(slow),
+            "tick": tick,
+            "detectors": known.detectors,
+            "eye_patterns": known.patterns.T,
+            "whiten": known.whiten,
+            "zones": scalp.sites.measures(),
+            "check_noise": evidence.CHANCE * known.usual_checks,
+            "balance": sites.BALANCE,
+            "even": sites.EVEN,
+            "least_vertical": sites.LEAST_VERTICAL,
+            "steep": sites.STEEP * scalp.sites.can_be_certain,
+            "most_unlike": later.MOST_UNLIKE,
+            "brain_power": later.BRAIN_POWER * (known.usual @ known.usual),
+            "most_unmatched": later.MOST_UNMATCHED,
+            "least_rise": _LEAST_RISE,
+            "settled": _SETTLED,
+            "slowest_rise": _RISE_SHARE * evidence.SLOWEST_RISE[not known.are_positive],
+            "are_positive": known.are_positive,
+            "is_dense": len(known.usual) >= DENSE,
+        }
+    )
 
 
 def _qrs_taps(reach: int, sfreq: float) -> np.ndarray:
@@ -129,7 +150,7 @@ def _qrs_taps(reach: int, sfreq: float) -> np.ndarray:
     return taps - window * taps.sum() / window.sum()
 
 
-def _of_heart(known: KnownHeart, scalp: Scalp, delay: int) -> Numbers:
+def _of_heart(known: KnownHeart, scalp: Scalp, delay: int, stride: int) -> Numbers:
     sfreq, weights, reach = scalp.sfreq, np.zeros(len(scalp.good)), round(_LEAD_SHARE * delay)
     if known.weights is None:
         weights[scalp.ecg] = known.ecg_gain
@@ -137,8 +158,7 @@ def _of_heart(known: KnownHeart, scalp: Scalp, delay: int) -> Numbers:
         weights[scalp.good] = known.weights
     return {
         "lead_weights": weights,
-        "lead_taps": _qrs_taps(reach, sfreq),
-        "lead_reach": reach,
+        "lead_taps": _qrs_taps(strides_in(reach, stride), sfreq / stride),
         "confirming": round(_CONFIRMING_SHARE * delay),
         "is_ecg": known.weights is None,
         "beat_patterns": known.patterns,
@@ -160,7 +180,7 @@ def _of_pops(known: pops.KnownPops, sfreq: float) -> Numbers:
     return {
         "lag": lag,
         "holding": pops.LEVEL_RISES * lag,
-        "nearby": max(round(pops.NEARBY_SECONDS * sfreq), pops.LEVEL_RISES * lag),
+        "most_before": pops.MOST_BEFORE,
         "longest": round(pops.LONGEST * sfreq),
         "jump": pops.JUMP,
         "chance": pops.CHANCE,
@@ -191,13 +211,13 @@ def _remover(known: Known, scalp: Scalp, delay: int) -> tuple[Numbers, list[str]
     elif known.heart and delay < _LEAST_FOR_BEATS * sfreq:
         left.append("the heartbeat, for want of delay")
     elif known.heart:
-        numbers |= _of_heart(known.heart, scalp, delay)
+        numbers |= _of_heart(known.heart, scalp, delay, bands.stride)
     if not numbers:
         return numbers, left
     seconds = max(_POWER_SHARE * (delay - bands.reach) / sfreq, _QUICKEST_POWER)
     return numbers | {
         "delay": delay,
-        "reach": bands.reach,
+        "stride": bands.stride,
         "n_bands": len(bands.lows),
         "power_pace": -np.expm1(-1 / (seconds * sfreq)),
         "fast_sections": _twice(muscle.FAST, "highpass", sfreq)
@@ -209,8 +229,14 @@ def _remover(known: Known, scalp: Scalp, delay: int) -> tuple[Numbers, list[str]
 def forms_of(known: Known, scalp: Scalp, width: int, allowed: float) -> list[Form]:
     sfreq = scalp.sfreq
     scalp = scalp._replace(good=widened(scalp.good, width))
-    levelling = () if scalp.is_level else butterworth_sections(1, (_LEVELLING, "highpass"), sfreq)
-    shared = {"sfreq": sfreq, "good": scalp.good, "unit": known.unit, "levelling": levelling}
+    drift_filter = butterworth_sections(2, (LIVE_DRIFT_EDGE, "highpass"), sfreq)
+    shared = {
+        "sfreq": sfreq,
+        "good": scalp.good,
+        "unit": known.unit,
+        "level_pace": -np.expm1(-1 / (_LEVEL_SECONDS * sfreq)),
+        "drift_sections": drift_filter if scalp.has_drift_filter else (),
+    }
     forms, left, delay = [], [], int(min(_DELAY_SECONDS * sfreq, allowed))
     if known.pops:
         needed = (1 + pops.LEVEL_RISES) * pops.lag_at(sfreq)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eegsieve.methods.artifacts.block import DENSE
+from eegsieve.methods.artifacts.wild import LONGEST_WILD
 from eegsieve.methods.live.forms import Form, widened
 
 _MAINS_PERIODS = np.arange(1, 6) / 10  # seconds; each holds whole cycles of 50 and 60 Hz
@@ -16,7 +18,7 @@ _LOADING = 1e-2  # of each channel's variance
 # limits hold only if no other channel joins in.
 _DEVIATION_ALONE, _STEP_ALONE, _GROSS = 25.0, 15.0, 150.0
 _STILL_DEVIATION, _STILL_STEP = 0.02, 0.25
-_FEWEST_NEIGHBOURS = 8  # channels; with fewer, a wave of the brain may show in one alone
+_CHANNELS_PER_FAULT = 4  # with more faults, the whole recording has one
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +76,11 @@ def _precision(usual: UsualChannels, watched: np.ndarray, width: int) -> np.ndar
     return precision
 
 
+def _most_faulty(watched: np.ndarray) -> int:
+    count = int(np.count_nonzero(watched))
+    return max(count // _CHANNELS_PER_FAULT, count > 1)
+
+
 def guard(
     usual: UsualChannels,
     good: np.ndarray,
@@ -93,12 +100,14 @@ def guard(
         return widened(np.where(watched, floored, np.inf), width, np.inf)
 
     deviations, steps = sizes_for_limits(usual.deviations), sizes_for_limits(usual.steps)
-    alone = 1 if is_scalp and np.count_nonzero(watched) >= _FEWEST_NEIGHBOURS else np.inf
+    # With few channels, a wave of the brain may show in one alone.
+    alone = 1 if is_scalp and np.count_nonzero(watched) >= DENSE else np.inf
     tolerances = np.minimum(_STILL_DEVIATION * usual.deviations, _STILL_STEP * usual.steps)
     numbers = {
         "sfreq": sfreq,
         "watched": widened(watched, width),
         "tolerances": widened(np.where(watched, tolerances, -1), width, -1),
+        "most_faulty": _most_faulty(watched),
         "jumps": _DEVIATION_ALONE * deviations,
         "deviation_alone": _DEVIATION_ALONE * deviations * alone,
         "deviation_gross": _GROSS * deviations,
@@ -107,6 +116,19 @@ def guard(
         "precision": _precision(usual, watched, width) if replaces else (),
     }
     return Form("guard", numbers)
+
+
+def leaps(usual: UsualChannels, good: np.ndarray, width: int, sfreq: float) -> Form:
+    """For what the guard leaves, as it is in too many channels at once."""
+    limits = np.where(good & (usual.deviations > 0), _GROSS * usual.deviations, np.inf)
+    watched = np.isfinite(limits)
+    numbers = {
+        "sfreq": sfreq,
+        "limits": widened(limits, width, np.inf),
+        "fewest": _most_faulty(watched) + 1,
+        "longest": round(LONGEST_WILD * sfreq),
+    }
+    return Form("leaps", numbers)
 
 
 def mixer(targets: np.ndarray, weights: np.ndarray, width: int) -> Form:

@@ -22,7 +22,10 @@ _FEWEST_CROSSINGS = 2  # of a resampler's sinc
 _PROBE_RATE, _N_PROBES = 50.0, 1500  # Hz, and how many count for a percentile
 
 _LINE_REACH = 0.75  # Hz either side of a line, at which half the power passes
-_TRACKER_SECONDS = 30.0  # after which its gains no longer change
+LIVE_DRIFT_EDGE = (
+    0.02  # Hz; a causal filter bends slow potentials five times as much as the usual one
+)
+_TRACKER_SECONDS = 60.0  # after which its gains no longer change
 _FIRST_DOUBT = 1e4  # of a level and a line, over the EEG's variance
 
 
@@ -135,21 +138,23 @@ def clip(low: float, high: float, sfreq: float) -> Form:
     return Form("clip", numbers | {"fewest": max(round(sfreq / every), 1)}, note=note)
 
 
-def tracker(lines: Sequence[float], edge: float, keeps_level: bool, sfreq: float) -> Form:
-    """Takes out the lines, and what is slower than the edge, all in Hz.
+def tracker(lines: Sequence[float], drift: bool, sfreq: float) -> Form:
+    """Takes out the lines, which are in Hz, and with `drift` what is slower than its edge.
 
     It passes 1 / (1 + (edge / f)^4 + sum of (reach / (f - line))^4) of the power.
     """
     angles = 2 * np.pi * np.array([0, *lines]) / sfreq
-    reaches = 2 * np.pi * np.array([edge, *[_LINE_REACH] * len(lines)]) / sfreq
+    reaches = 2 * np.pi * np.array([LIVE_DRIFT_EDGE, *[_LINE_REACH] * len(lines)]) / sfreq
     # A line has two parts, of which the signal shows one.
     parts = np.array([[1, 0], *[[2, 2]] * len(lines)])
     numbers = {
         "angles": angles,
         "wander": np.hstack([0 * parts, parts * reaches[:, None] ** 4]),
         "doubts": np.hstack([parts * _FIRST_DOUBT, parts * reaches[:, None] ** 3]),
-        "keeps_level": keeps_level,
+        "keeps_level": not drift,
         "n_settling": round(_TRACKER_SECONDS * sfreq),
     }
-    note = "" if keeps_level else "has a causal high-pass, which shifts the phase of slow waves"
+    note = (
+        f"has a causal high-pass at {LIVE_DRIFT_EDGE:g} Hz, which lets more drift through" * drift
+    )
     return Form("tracker", numbers, note=note)

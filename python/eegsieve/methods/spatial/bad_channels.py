@@ -13,10 +13,9 @@ from eegsieve._base import caveats, checks
 from eegsieve._base.arrays import Array, Values
 from eegsieve._base.masks import segment_starts, segments_at
 from eegsieve._base.signatures import documented
-from eegsieve.backends import is_tensor, to_numpy
+from eegsieve.backends import host_moments, is_tensor, to_numpy
 from eegsieve.backends.fallback import falls_back_to_cpu
 from eegsieve.backends.interface import MAXIMUM, MINIMUM
-from eegsieve.backends.moments import kernels
 from eegsieve.methods.filters.levels import dead_rows
 from eegsieve.methods.signals import Signals, names_of, signals
 from eegsieve.methods.spatial.electrodes import EARS, derivations_of, is_bipolar, row_and_number
@@ -94,7 +93,7 @@ def _band_spectra(
     edges = [round(edge * _SEGMENT_SECONDS) for edge in _BAND_EDGES]
     n_bins, taper = min(edges[-1], size // 2), np.hanning(size + 1)[1:-1]
     # The first difference takes out offset and drift, which would leak into every band.
-    parts = kernels().row_spectra(
+    parts = host_moments().row_spectra(
         np.ascontiguousarray(segments).reshape(-1, size), taper, True, n_bins
     )
     spectra = parts[:, 2:] / np.sin(np.pi * np.arange(1, n_bins) / size).repeat(2)
@@ -171,11 +170,12 @@ def faults_of(
     ch_names: Sequence[str] | None,
     live: np.ndarray,
     normal: np.ndarray | None = None,
-    subtle: bool = True,
+    is_continuous: bool = True,
 ) -> np.ndarray:
     """The reason for each channel of one item, "" if it is good or not `live`.
 
-    Only some short segments `x[:, span]` are read, within the mask `normal` if they fit.
+    Only some short segments `x[:, span]` are read, within the mask `normal` if they fit. Unless it
+    `is_continuous`, its joins leak mains into every band, which would look like a gain.
     """
     reasons = np.full(len(live), "", dtype=_REASON)
     if np.count_nonzero(live) < _FEWEST_TO_COMPARE:
@@ -206,7 +206,7 @@ def faults_of(
     is_noisy |= is_dense & is_loud & (best < _LOUD_CORRELATION)
     faults = {"flat": greatest < _FLAT, "noisy": is_noisy}
     faults["uncorrelated"] = is_dense & (best < _UNCORRELATED) & ~is_ear
-    if subtle and is_dense and bands[_MIDDLE]:
+    if is_continuous and is_dense and bands[_MIDDLE]:
         faults["uncorrelated"] |= _is_hidden(amplitudes[_MIDDLE], pairs[_MIDDLE]) & ~is_ear
         faults["gain"] = _has_wrong_gain(amplitudes, pairs) & ~is_ear
     reasons[live] = np.select([*faults.values()], [*faults], "")

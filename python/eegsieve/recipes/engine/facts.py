@@ -25,6 +25,7 @@ class Facts:
     eog: Sequence[Any] = ()  # the recording's EOG channels, each read as row[span]
     outside_reference: Reference | None = None  # one that was subtracted before the first step
     ecg: Sequence[Any] = ()  # as `eog`
+    line_freq: float | None = None  # of the mains, if the recording states it
 
     @property
     def sfreq(self) -> float:

@@ -102,7 +102,8 @@ class Flow:
         turns = list(zip_longest(*(operators for operators, _ in lessons)))
         before = self._settled() if turns[1:] else None  # they are scored together
         for count, operators in enumerate(turns, start=1):
-            stage = Stage.of(place, traits, operators, facts, place_of(traits, self.compute))
+            compute, n_times = place_of(traits, self.compute), self.samples.shape[1]
+            stage = Stage.of(place, traits, operators, facts, compute, n_times)
             stage.is_scored, stage.before = is_scored and count == len(turns), before
             stage.progress = (place + count / len(turns)) / self.n_steps
             if self._waiting and not stage.can_follow(self._waiting[-1]):

@@ -18,7 +18,14 @@ from eegsieve.recipes.engine.findings import NOTHING, Findings, combined
 from eegsieve.recipes.engine.program import need_in_turn
 from eegsieve.recipes.engine.scores import WHOLE, Scores, Scoring
 from eegsieve.recipes.engine.signal import read_only, threads_of
-from eegsieve.recipes.engine.step import Block, Operator, Traits, run_in_of
+from eegsieve.recipes.engine.step import (
+    Block,
+    Operator,
+    Traits,
+    applied_to_items,
+    run_in_of,
+    takes_items,
+)
 from eegsieve.recording.samples import BLOCK_VALUES, Matrix, spans_of
 from eegsieve.recording.workspace import UNIT_VALUES, Workspace
 
@@ -49,9 +56,11 @@ class Stage:
         operators: Sequence[Operator | None],
         facts: Sequence[Facts],
         compute: Compute,
+        n_times: int,
     ) -> "Stage":
         first = operators[0]
-        is_shared = bool(first and first.by_rows) and all(each is first for each in operators)
+        may_share = first and (first.by_rows or (operators[1:] and takes_items(first, n_times)))
+        is_shared = bool(may_share) and all(each is first for each in operators)
         is_shared &= not (traits.is_foreign and len(operators) > 1)
         if traits.stack and len(operators) > 1 and all(operators):
             operators, is_shared = [traits.stack(operators)], True
@@ -87,6 +96,7 @@ class _Yield:
 
     findings: list[tuple[int, Findings]] = field(default_factory=list)  # by stage
     scores: list[tuple[Scores, int]] = field(default_factory=list)  # each with its first sample
+    of_items: list[tuple[int, Sequence[Findings]]] = field(default_factory=list)  # by stage
     head: Array = None  # the margins that fade into the neighbours
     tail: Array = None
 
@@ -154,7 +164,13 @@ class Pass:
         compute, is_foreign = threads_of(stage.compute, n), stage.traits.is_foreign
         samples = read_only(x) if stage.uses_numpy else select(**compute).take(x)
         channels = np.arange(unit.rows.start, unit.rows.stop) % self.width
-        block = Block(samples, channels, span, unit.span, stage.facts[unit.item], compute)
+        has_items = stage.is_shared and not operator.by_rows
+        items = stage.facts if has_items else [stage.facts[unit.item]]
+        block = Block(samples, channels, span, unit.span, items, compute)
+        if has_items:
+            y, of_items = applied_to_items(operator, block)
+            out.of_items.append((index, of_items))
+            return y
         with caveats.collected() as said:
             outcome = operator.apply(block)
         y, findings = _checked(type(operator).__name__, outcome, block) if is_foreign else outcome
@@ -244,6 +260,10 @@ class Pass:
                 if note.row is not None:
                     item = (unit.rows.start + note.row) // self.width
                     self._found[index, item].append(Findings([note._replace(row=None)]))
+        for index, of_items in out.of_items:
+            for item, findings in enumerate(of_items):
+                if findings is not NOTHING:
+                    self._found[index, item].append(findings)
         for part, start in out.scores if self.scoring.scores else ():
             self.scoring.scores.add(part, unit.rows, start)  # type: ignore[union-attr]
 

@@ -80,6 +80,7 @@ class Piece:
             self._others("eog"),
             self.owner.outside_reference,
             self._others("ecg"),
+            header.line_freq,
         )
 
     def report(self, findings: Findings, facts: Facts) -> None:

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import dataclass, fields
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, TypeAlias
 
@@ -44,8 +44,12 @@ class Block(NamedTuple):
     channels: np.ndarray  # the index of each row's channel
     span: slice  # of the signal, that the samples cover
     own: slice  # that span without the reach on either side
-    facts: Facts
+    items: Sequence[Facts]  # several only if the operator takes them, each with as many rows
     compute: Compute
+
+    @property
+    def facts(self) -> Facts:
+        return self.items[0]
 
     @property
     def backend(self) -> Backend:
@@ -109,6 +113,15 @@ class Operator(ABC):
     def _run_in(self) -> int:
         """Further samples on either side, in which its filters settle. Their result is dropped."""
         return 0
+
+    def _takes_items(self, n_times: int) -> bool:
+        """Whether it takes all channels of several items of this length at once."""
+        return False
+
+    def _apply_to_items(self, block: Block) -> tuple[Array, Sequence[Findings]]:
+        """With the findings of each."""
+        y, findings = self.apply(block)
+        return y, [findings] * len(block.items)
 
     @abstractmethod
     def apply(self, block: Block) -> tuple[Array, Findings]:
@@ -197,7 +210,7 @@ class Operator(ABC):
 def _applied_live(
     operator: Operator, facts: Facts, x: np.ndarray, span: slice, own: slice
 ) -> tuple[Array, Findings]:
-    return operator.apply(Block(x, np.arange(len(x)), span, own, facts, Compute(n_threads=1)))
+    return operator.apply(Block(x, np.arange(len(x)), span, own, [facts], Compute(n_threads=1)))
 
 
 Lesson: TypeAlias = tuple[Operator | Sequence[Operator] | None, Findings]
@@ -304,19 +317,16 @@ def run_in_of(operator: Operator) -> int:
     return operator._run_in
 
 
+def takes_items(operator: Operator, n_times: int) -> bool:
+    return operator._takes_items(n_times)
+
+
+def applied_to_items(operator: Operator, block: Block) -> tuple[Array, Sequence[Findings]]:
+    return operator._apply_to_items(block)
+
+
 def live_forms_of(operator: Operator) -> Callable[[Live], list[Form]]:
     return operator._live
-
-
-def later_defaults(owner: Step | Operator) -> dict[str, Any]:
-    """Of the fields that were added after a release. With these it behaves as it did then."""
-    return {entry.name: entry.default for entry in fields(owner) if entry.metadata.get("later")}
-
-
-def stored_settings_of(owner: Step | Operator) -> dict[str, Any]:
-    """Without the later fields that have their default, so that what is stored keeps its digest."""
-    later, settings = later_defaults(owner), settings_of(owner).items()
-    return {name: value for name, value in settings if later.get(name, MISSING) is not value}
 
 
 def settings_of(owner: Step | Operator) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -33,7 +33,7 @@ class Group:
     is_reference: np.ndarray
     operators: tuple[tuple[Operator, ...], ...]  # for each step
     findings: tuple[Findings, ...]
-    usual: UsualChannels | None = field(default=None, metadata={"later": True})  # for a stream
+    usual: UsualChannels | None = None  # for a stream
 
     @cached_property
     def ever_bad(self) -> np.ndarray:

@@ -16,12 +16,13 @@ import numpy as np
 from eegsieve.io.catalogue import CLEANER_MEMBER
 from eegsieve.methods.live.channels import UsualChannels
 from eegsieve.recipes.engine.findings import Findings, Note
-from eegsieve.recipes.engine.step import OPERATORS, Step, is_built_in, stored_settings_of
+from eegsieve.recipes.engine.step import OPERATORS, Step, is_built_in, settings_of
 from eegsieve.recipes.fitted.knowledge import Group, Knowledge
+from eegsieve.recipes.fitted.migrations import upgrade_removers
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.recipes.steps import all_steps
 
-VERSION = 1
+VERSION = 2
 _HEAD = ("version", "digest")
 _NUMBERS = "biufc"  # NumPy's kinds
 
@@ -29,11 +30,12 @@ _NUMBERS = "biufc"  # NumPy's kinds
 @cache
 def _parts() -> tuple[type, ...]:
     """What is neither a step nor an operator, and may be stored all the same."""
-    from eegsieve.methods import artifacts
+    from eegsieve.methods.artifacts import dropouts, eyes, heart, muscle, pops, stages, tension
     from eegsieve.methods.decompositions.vmd_gains import Bank
-    from eegsieve.recipes.steps import remover  # its operators enter OPERATORS
+    from eegsieve.recipes.steps import remover  # noqa: F401, as its operator enters OPERATORS
 
-    of_steps = Bank, remover.DropoutMender, *artifacts.STORED
+    of_stages = eyes.KnownEyes, heart.KnownHeart, muscle.KnownMuscle, pops.KnownPops
+    of_steps = Bank, stages.Known, dropouts.KnownDropouts, tension.KnownTension, *of_stages
     return Knowledge, Group, UsualChannels, Findings, Note, *of_steps
 
 
@@ -57,7 +59,7 @@ class _Encoder:
     def _instance(self, value: Any) -> dict[str, Any]:
         kind = type(value)
         self.foreign |= set() if is_built_in(kind) else {kind}
-        held = value._asdict() if isinstance(value, Note) else stored_settings_of(value)
+        held = value._asdict() if isinstance(value, Note) else settings_of(value)
         fields = {key: self.tree(each, f"{kind.__name__}.{key}") for key, each in held.items()}
         return {"class": _name_of(kind), "fields": fields}
 
@@ -134,7 +136,7 @@ def _checked_arrays(content: bytes) -> dict[str, np.ndarray]:
     try:
         with np.load(io.BytesIO(content), allow_pickle=False) as file:
             version = int(file["version"]) if CLEANER_MEMBER in file else None
-            arrays = dict(file) if version == VERSION else {}
+            arrays = dict(file) if version in range(1, VERSION + 1) else {}
     except Exception:  # zipfile, zlib and NumPy fail in many ways on damaged files
         raise ValueError(damaged) from None
     if version is not None and version > VERSION:
@@ -148,9 +150,13 @@ def _checked_arrays(content: bytes) -> dict[str, np.ndarray]:
 
 def unpacked(
     content: bytes, recipe: Recipe | None = None, foreign: Iterable[type] = ()
-) -> tuple[Recipe, Knowledge]:
-    """A pickle brings the `recipe` and the `foreign` classes, as no import may find those."""
+) -> tuple[Recipe, Knowledge, str | None]:
+    """And the digest by which folders know it, unless it now gives other results than it did.
+
+    A pickle brings the `recipe` and the `foreign` classes, as no import may find those.
+    """
     arrays = _checked_arrays(content)
-    tree = json.loads(arrays[CLEANER_MEMBER].tobytes())
+    tree, digest = json.loads(arrays[CLEANER_MEMBER].tobytes()), str(arrays["digest"])
+    has_changed = arrays["version"] == 1 and upgrade_removers(tree["knowledge"], arrays)
     knowledge = _decoded(tree["knowledge"], arrays, _kinds(foreign))
-    return recipe or Recipe.from_toml(tree["recipe"]), knowledge
+    return recipe or Recipe.from_toml(tree["recipe"]), knowledge, None if has_changed else digest

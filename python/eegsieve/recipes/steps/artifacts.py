@@ -1,15 +1,15 @@
 """The step that removes artifacts."""
 
-from dataclasses import replace
-
 from eegsieve._base import checks
-from eegsieve._base.defaults import SHORTEST_TO_LEARN
+from eegsieve._base.defaults import DRIFT_EDGE, SHORTEST_TO_LEARN
 from eegsieve.recipes.engine.facts import Facts
-from eegsieve.recipes.engine.findings import combined
+from eegsieve.recipes.engine.findings import Findings
 from eegsieve.recipes.engine.signal import Signal
 from eegsieve.recipes.engine.step import Lesson, Traits
-from eegsieve.recipes.steps.settings import CheckedStep, flag, later_flag, setting, step
+from eegsieve.recipes.steps.settings import CheckedStep, flag, setting, step
 from eegsieve.recording.workspace import Need
+
+_LOWEST_RATE = 10.0  # Hz
 
 
 @step()
@@ -17,15 +17,14 @@ class RemoveArtifacts(CheckedStep):
     """Remove what the brain did not make, and leave the rest; docs/artifacts.md explains how.
 
     A stage that is unsafe on the data is skipped with a note. A recording gets an event for each
-    episode that was removed. The settings from `heart` on are off unless they are named, and
-    ``auto`` names them all.
+    episode that was removed. Wild samples are always bridged.
 
     Parameters
     ----------
     drift : bool
-        Removes what is slower than 0.3 Hz.
+        Removes what is slower than 0.1 Hz. A trial under 8 s loses no more than its offset.
     mains : bool
-        Removes 50 or 60 Hz and their harmonics, where they stand out.
+        Removes 50 or else 60 Hz and its harmonics, where they stand out.
     pops : bool
         Mends the jumps of single electrodes. It needs 3 channels.
     eyes : bool
@@ -36,15 +35,8 @@ class RemoveArtifacts(CheckedStep):
         Removes the heartbeat. It needs an ECG channel, or else 4 channels.
     tension : bool
         With `muscle`, also removes muscle that never rests. It needs 6 channels and 120 Hz.
-    follow_mains : bool
-        With `mains`, subtracts each line as it drifts, where a notch would take the EEG near it.
-    few_channels : bool
-        Adds rules for fewer than 16 channels. They find blinks in one channel or without one on the
-        forehead, leave the discharges and slow waves that look alike, and remove knocks.
     dropouts : bool
         Mends a channel that stands still for a while, from the others.
-    trials : bool
-        Gives no high-pass to trials under 8 s, and lets `clean` learn from a batch of them at once.
 
     Examples
     --------
@@ -63,12 +55,9 @@ class RemoveArtifacts(CheckedStep):
     pops: bool = setting(flag, default=True)
     eyes: bool = setting(flag, default=True)
     muscle: bool = setting(flag, default=True)
-    heart: bool = later_flag()
-    tension: bool = later_flag()
-    follow_mains: bool = later_flag()
-    few_channels: bool = later_flag()
-    dropouts: bool = later_flag()
-    trials: bool = later_flag()
+    heart: bool = setting(flag, default=True)
+    tension: bool = setting(flag, default=True)
+    dropouts: bool = setting(flag, default=True)
 
     @property
     def _stages(self) -> list[str]:
@@ -83,33 +72,18 @@ class RemoveArtifacts(CheckedStep):
             across_channels=True,
             on_host=True,
             learns_sizes=bool(self._stages),
-            pools_below=SHORTEST_TO_LEARN * self.trials,
+            pools_below=SHORTEST_TO_LEARN,
             need=lambda _: Need(copies=6),
             need_in_passes=Need(copies=3, rows=1),
         )
 
     def learn(self, signal: Signal, facts: Facts) -> Lesson:
         # A command that needs none of them starts sooner.
-        from eegsieve.recipes.steps import dropouts, episodes, remover, steady
+        from eegsieve.recipes.steps import removal_learning as learning
 
-        sfreq = checks.number("sfreq", facts.sfreq, steady.LOWEST_RATE)
-        segments = steady.segments_of(signal) if self.mains or self.dropouts else None
-        edge = steady.DRIFT_EDGE if self.drift else None
-        first, found = steady.learn(signal, segments if self.mains else None, edge)
-        longest = max(span.stop - span.start for span in signal.runs)
-        is_trials = self.trials and longest < SHORTEST_TO_LEARN * sfreq
-        whole = remover.ArtifactRemover(
-            sfreq,
-            first,
-            follows_mains=self.follow_mains and bool(first.lines),
-            trials_lose=remover.loss_of_trials(signal, self.drift) if is_trials else "",
-            dropouts=dropouts.learn(signal, segments) if self.dropouts else None,
-        )
-        if whole.follows_mains and signal.is_calibration:
-            whole = whole.with_known_lines(signal)
-        last, more = episodes.learn(
-            signal, self._stages, self.few_channels, lambda block: whole.prepared(block)[0]
-        )
-        found = replace(found, band=(None, None)) if is_trials else found
-        is_more = last or whole.follows_mains or whole.trials_lose or whole.dropouts
-        return replace(whole, episodes=last) if is_more else first, combined([found, more])
+        sfreq = checks.number("sfreq", facts.sfreq, _LOWEST_RATE)
+        remover, notes = learning.of_single_channels(signal, self.drift, self.mains, self.dropouts)
+        remover, more = learning.across_channels(remover, signal, self._stages)
+        is_long = max(span.stop - span.start for span in signal.runs) >= SHORTEST_TO_LEARN * sfreq
+        edge = DRIFT_EDGE if self.drift and is_long else None
+        return remover, Findings(notes + more, band=(edge, None))

@@ -17,7 +17,7 @@ from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.findings import NOTHING, Findings, Note
 from eegsieve.recipes.engine.signal import Signal
 from eegsieve.recipes.engine.step import Block, Lesson, Live, Operator, Traits
-from eegsieve.recipes.steps.settings import CheckedStep, flag, later_flag, setting, step
+from eegsieve.recipes.steps.settings import CheckedStep, flag, setting, step
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
 
 _MOST_NAMED = 64  # channels in a note
@@ -39,12 +39,6 @@ class FindBadChannels(CheckedStep):
     Later steps leave them out, and they join the result's `bads`. Intracranial contacts differ
     widely by nature, so of those only the flat and railed are marked.
 
-    Parameters
-    ----------
-    subtle : bool
-        Also finds a wrong gain, and a loose electrode under a signal that all channels share. It
-        is off unless it is named, as ``auto`` does.
-
     Examples
     --------
     >>> import numpy as np
@@ -57,7 +51,6 @@ class FindBadChannels(CheckedStep):
     """
 
     name = "find_bad_channels"
-    subtle: bool = later_flag()
 
     @property
     def _traits(self) -> Traits:
@@ -70,7 +63,6 @@ class FindBadChannels(CheckedStep):
             return None, Findings(
                 [Note(bad_channels.TOO_SHORT, skipped=self.name, is_serious=True)]
             )
-        # The joins of short trials leak mains into every band, which would look like a gain.
         is_joined = signal.shape[1] < len(signal.runs) * bad_channels.SHORTEST * facts.sfreq
         reasons = bad_channels.faults_of(
             _end_to_end(signal),
@@ -78,7 +70,7 @@ class FindBadChannels(CheckedStep):
             facts.ch_names,
             ~facts.left_out,
             facts.normal,
-            self.subtle and not is_joined,
+            not is_joined,
         )
         if not (found := reasons != "").any():
             return None, NOTHING
@@ -173,9 +165,14 @@ class Mending(Operator):
     targets: np.ndarray  # a mask of the channels
     weights: np.ndarray  # (n_targets, n_channels)
 
+    def _takes_items(self, n_times: int) -> bool:
+        return True
+
     def apply(self, block: Block) -> tuple[Array, Findings]:
-        mended = block.backend.take(block.samples.copy())
-        interpolation.mend(block.backend, mended, self.targets, self.weights)
+        backend, n_items = block.backend, len(block.items)
+        mended = backend.take(block.samples.copy())
+        rows = np.flatnonzero(np.tile(self.targets, n_items)).tolist()
+        mended[rows] = backend.mix(mended, self.weights[None].repeat(n_items, axis=0))
         return mended, NOTHING
 
     def _live(self, live: Live) -> list[Form]:

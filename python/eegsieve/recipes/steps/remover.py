@@ -1,127 +1,237 @@
-"""All stages of `remove_artifacts` as one operator, so that a long recording is read once."""
+"""The operator of `remove_artifacts`. It has all stages, so that a long recording is read once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from eegsieve._base.arrays import Array
-from eegsieve.backends import select, to_numpy
-from eegsieve.methods.artifacts import SHORTEST, following, steady
+from eegsieve._base.defaults import SHORTEST_TO_LEARN
+from eegsieve.methods.artifacts import dropouts, stages, steady, wild
+from eegsieve.methods.artifacts.block import Block as Scaled
+from eegsieve.methods.artifacts.block import Setting
+from eegsieve.methods.artifacts.dropouts import KnownDropouts
+from eegsieve.methods.artifacts.stages import Known
+from eegsieve.methods.artifacts.masks import Times
+from eegsieve.methods.artifacts.sites import Sites, sites_for
 from eegsieve.methods.live.forms import Form
-from eegsieve.recipes.engine.findings import NOTHING, Findings, combined
-from eegsieve.recipes.engine.signal import Signal
-from eegsieve.recipes.engine.step import Block, Live, Operator, live_forms_of
-from eegsieve.recipes.steps import dropouts
-from eegsieve.recipes.steps.dropouts import DropoutMender
-from eegsieve.recipes.steps.episodes import EpisodeRemover, InBlocks, block_of
-from eegsieve.recipes.steps.steady import DRIFT_EDGE, SteadyFilter, good_or_all
+from eegsieve.methods.spatial.electrodes import Derivation
+from eegsieve.recipes.engine.facts import Facts
+from eegsieve.recipes.engine.findings import NOTHING, Findings
+from eegsieve.recipes.engine.step import Block, Live, Operator
+from eegsieve.recipes.steps import removal_notes
+from eegsieve.recording.channels import INTRACRANIAL_TYPES
+from eegsieve.recording.events import Event, joined
 
-_SETTLING_SECONDS = 10.0  # in which the drift filter forgets all but 1e-4 of its start
-_RAW = 3.0  # times the rest of a trial's signal, that its trend reaches only if it is unfiltered
-_N_PROBED = 30  # trials
+_BLOCK, _MARGIN = 300.0, 2.0  # seconds; what is normal changes over a long recording
+_SETTLING_SECONDS = 10.0  # beyond which the drift hardly depends on how a block's end goes on
+
+
+def _side_by_side(of_items: Sequence[Sequence[np.ndarray]], n_times: int) -> np.ndarray:
+    """Each item's channels, end to end. Where one has fewer, the rest is NaN."""
+    rows = np.full((max(map(len, of_items)), len(of_items), n_times), np.nan)
+    for item, own in enumerate(of_items):
+        for row, channel in enumerate(own):
+            rows[row, item] = channel
+    return rows.reshape(len(rows), len(of_items) * n_times)
 
 
 @dataclass(frozen=True, eq=False)
-class ArtifactRemover(InBlocks, Operator):
+class ArtifactRemover(Operator):
+    """Unless it has what is `known`, it learns from each block anew."""
+
     sfreq: float
-    steady: SteadyFilter
-    follows_mains: bool = False
-    # What a trial loses in place of a high-pass: its "trend", or "nothing". Empty if it gets one.
-    trials_lose: str = ""
-    dropouts: DropoutMender | None = None
-    episodes: EpisodeRemover | None = None
-    lines: following.KnownLines | None = None  # without it they are learnt from each block
+    lines: tuple[float, ...]
+    drift: bool
+    good: np.ndarray  # the others have no part in it, and become 0 where they are constant
+    dropouts: KnownDropouts | None = None
+    stages: tuple[str, ...] = ()
+    sites: tuple[tuple[str, ...] | None, ...] = ()  # electrode and reference of each on the scalp
+    eog_rows: tuple[int, ...] = ()  # the channels that are named as EOG
+    ecg_rows: tuple[int, ...] = ()
+    known: Known | None = None
+
+    @property
+    def reach(self) -> int:
+        return round(_MARGIN * self.sfreq)
+
+    @property
+    def period(self) -> int:
+        return round(_BLOCK * self.sfreq)
 
     @property
     def _run_in(self) -> int:
         return round(_SETTLING_SECONDS * self.sfreq)
 
-    def _is_trial(self, block: Block) -> bool:
-        return bool(self.trials_lose) and block.samples.shape[1] < SHORTEST * self.sfreq
+    def _takes_items(self, n_times: int) -> bool:
+        return n_times < SHORTEST_TO_LEARN * self.sfreq
 
-    def _levelled(self, block: Block, x: np.ndarray) -> np.ndarray:
-        """Without offset and drift."""
-        if x.shape[1] < SHORTEST * self.sfreq:
-            return x - steady.trends(x)
-        backend = block.backend
-        return to_numpy(steady.remove(backend, backend.take(x), self.sfreq, (), DRIFT_EDGE))
+    @property
+    def on_scalp(self) -> np.ndarray:
+        """The mask of the channels that the stages mix."""
+        mask = self.good.copy()
+        mask[list(self.ecg_rows)] = False
+        return mask
 
-    def _without_drift_and_mains(self, block: Block) -> np.ndarray:
-        """A new array."""
-        span, own, filters = block.span, block.own, self.steady
-        if self._is_trial(block):
-            filters = replace(filters, drift_edge=None)
-        can_follow = self.follows_mains and span.stop - span.start >= SHORTEST * self.sfreq
-        followed = following.among(filters.lines, self.sfreq) if can_follow else []
-        has_ends = min(own.start - span.start, span.stop - own.stop) < self._run_in
-        y = filters.filtered(block, has_ends, spared=followed)
-        if followed:
-            level = y if filters.drift_edge else self._levelled(block, y)
-            good = good_or_all(~filters.is_left_out)
-            following.remove(y, level, self.sfreq, followed, good, self.lines)
-        return y
+    def _zones(self) -> Sites:
+        return sites_for(tuple(Derivation(*each) if each else None for each in self.sites))
 
-    def prepared(self, block: Block) -> tuple[np.ndarray, np.ndarray | None, Findings]:
-        """A new array for the later stages, and any levels that it must get back after them."""
-        x, found, levels = block.samples, NOTHING, None
+    def _rows(self, x: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        """(n_items, n_chosen)."""
+        return np.arange(0, len(x), len(mask))[:, None] + np.flatnonzero(mask)
+
+    def setting(self, x: np.ndarray, items: Sequence[Facts], span: slice) -> Setting:
+        n_times, own = x.shape[1], x.reshape(len(items), len(self.good), -1)
+
+        def beside(others: Sequence[Any], rows: Sequence[int]) -> np.ndarray:
+            pairs = zip(others, own, strict=True) if rows or any(others) else [((), x)]
+            found = [
+                [*(each[span] for each in channels), *(y[row] for row in rows)]
+                for channels, y in pairs
+            ]
+            return _side_by_side(found, n_times).reshape(-1, len(items) * n_times)
+
+        normal = None
+        if any(facts.normal is not None and not facts.normal[span].all() for facts in items):
+            masks = (np.ones(n_times, bool) if f.normal is None else f.normal[span] for f in items)
+            normal = np.concatenate(list(masks))
+        return Setting(
+            self._zones(),
+            beside([facts.eog for facts in items], self.eog_rows),
+            beside([facts.ecg if "heart" in self.stages else () for facts in items], self.ecg_rows),
+            normal,
+            items[0].mne_type not in INTRACRANIAL_TYPES,
+        )
+
+    def scaled(self, block: Block, x: np.ndarray, span: slice) -> Scaled:
+        setting, unit = self.setting(x, block.items, span), self.known and self.known.unit
+        rows = self._rows(x, self.on_scalp)
+        return Scaled(block.backend.moments, x, rows, self.sfreq, setting, unit)
+
+    def _mended(self, block: Block) -> tuple[np.ndarray, list[wild.Fault]]:
+        x, backend = block.samples, block.backend
+        x = x if x.strides[1] == x.itemsize else np.array(x, order="C")
+        x, faults = wild.mended(backend.moments, x, self.sfreq)
+        if faults and (last := faults[-1]).label == wild.TOO_LARGE:
+            raise ValueError(
+                f"The channel {self._name(block, last.row)} is far beyond any EEG from "
+                f"{(block.span.start + last.begin) / self.sfreq:.1f} s on. Drop it, or set those "
+                "samples to NaN."
+            )
         if self.dropouts:
-            x, found = self.dropouts.mended(block, partial(self._levelled, block))
-        if self._is_trial(block) and self.trials_lose == "trend":
-            x = x - steady.trends(x)
-        elif self._is_trial(block):
-            levels = np.median(x, axis=1, keepdims=True)
-            x = x - levels
-            levels[self.steady.is_left_out & ~x.any(axis=1)] = 0  # a dead channel becomes 0
-        return self._without_drift_and_mains(block._replace(samples=x)), levels, found
+            levelled = partial(steady.levelled, backend, sfreq=self.sfreq)
+            rows = self._rows(x, self.good)
+            x, more = dropouts.mended(x, rows, self.sfreq, self.dropouts, levelled)
+            faults += more
+        return x, faults
 
-    def with_known_lines(self, signal: Signal) -> "ArtifactRemover":
-        """From a calibration's longest run. If that is too short, the lines get a notch."""
-        span = max(signal.runs, key=lambda run: run.stop - run.start)
-        followed = following.among(self.steady.lines, self.sfreq)
-        if span.stop - span.start < SHORTEST * self.sfreq or not followed:
-            return replace(self, follows_mains=False)
-        with select(**signal.compute).running():
-            level = self._levelled(block_of(signal, span), signal[:, span])
-        good = good_or_all(signal.good)
-        return replace(self, lines=following.learn(level, self.sfreq, followed, good))
+    def _name(self, block: Block, row: int) -> str:
+        return block.facts.names_in(np.arange(len(self.good)) == row % len(self.good))[0]
+
+    def prepared(self, block: Block) -> tuple[np.ndarray, list[wild.Fault]]:
+        """A new array for the stages across the channels, and the faults of single ones."""
+        x, faults = self._mended(block)
+        y = steady.removed(block.backend, x, self.sfreq, self.lines, self.drift, self.good)
+        left_out = self._rows(x, ~self.good).ravel()
+        y[left_out[np.ptp(x[left_out], axis=1) == 0]] = (
+            0  # and not what rounding leaves of an offset
+        )
+        return y, faults
+
+    def _episodes(self, block: Block, y: np.ndarray) -> list[Findings]:
+        """Changes `y`, but for its run-in. Gives what each item had."""
+        span, own = block.span, block.own
+        near = slice(
+            max(own.start - self.reach, span.start), min(own.stop + self.reach + 1, span.stop)
+        )
+        normal = block.facts.normal
+        if (
+            not self.known
+            and normal is not None
+            and normal[near].sum() < SHORTEST_TO_LEARN * self.sfreq
+        ):
+            times = f"From {own.start / self.sfreq:.0f} to {own.stop / self.sfreq:.0f} s"
+            return [Findings([f"{times}, too much is marked BAD_ to look for episodes."])]
+        scaled = self.scaled(block, y[:, near.start - span.start : near.stop - span.start], near)
+        decisions = stages.remove(scaled, self.stages, self.known)
+        scaled.add_change()
+
+        times = Times(own.stop - own.start, self.sfreq, len(block.items))
+        events: list[list[Event]] = [[] for _ in block.items]
+        counts = {"samples": np.full(times.n_items, times.n_times)}
+        for stage, (_, episodes, tallies, _) in decisions.items():
+            counts |= tallies or {}
+            if episodes is None:
+                continue
+            within = episodes.reshape(times.n_items, -1)[:, own.start - near.start :]
+            spans = times.runs(within[:, : times.n_times].ravel())
+            if stage == "heart":
+                counts["beats"] = times.counts(spans[:, 0])
+                continue
+            for begin, end in spans.tolist():
+                item, at = divmod(begin, times.n_times)
+                onset, duration = (own.start + at) / self.sfreq, (end - begin) / self.sfreq
+                events[item].append(Event(onset, duration, removal_notes.LABELS[stage]))
+        if (n_tense := counts.pop("tense sources", None)) is not None:
+            counts["tense samples"] = (n_tense > 0) * times.n_times
+            counts["tense source samples"] = n_tense * times.n_times
+        by_ecg = self.known and self.known.heart and self.known.heart.weights is None
+        notes = [removal_notes.NO_ECG] if by_ecg and not len(scaled.setting.ecg) else []
+        of_items = np.array(list(counts.values())).T.tolist()
+        return [
+            Findings(notes, some, counts=dict(zip(counts, tally, strict=True)))
+            for some, tally in zip(events, of_items, strict=True)
+        ]
+
+    def _apply_to_items(self, block: Block) -> tuple[Array, list[Findings]]:
+        y, faults = self.prepared(block)
+        found = self._episodes(block, y) if self.stages else [NOTHING] * len(block.items)
+        span, own = block.span, block.own
+        for row, begin, end, label in faults:
+            first, last = max(span.start + begin, own.start), min(span.start + end, own.stop)
+            if last > first:
+                item, label = row // len(self.good), f"{label}/{self._name(block, row)}"
+                event = Event(first / self.sfreq, (last - first) / self.sfreq, label)
+                found[item] = replace(found[item], events=[*found[item].events, event])
+        return y, found
 
     def apply(self, block: Block) -> tuple[Array, Findings]:
-        y, levels, found = self.prepared(block)
-        if self.episodes:
-            span, own = block.span, block.own
-            first = max(own.start - self.reach, span.start)
-            last = min(own.stop + self.reach + 1, span.stop)
-            settled = y[:, first - span.start : last - span.start]
-            inner = block._replace(samples=settled, span=slice(first, last))
-            more = self.episodes.remove_from(inner, self._is_trial(block))
-            found = combined([found, more])
-        return y if levels is None else y + levels, found
-
-    def _live(self, live: Live) -> list[Form]:
-        """Every stream mends its own dropouts."""
-        is_level = bool(self.steady.drift_edge)
-        episodes = self.episodes.forms(live, is_level) if self.episodes else []
-        return [*live_forms_of(self.steady)(live), *episodes]
+        y, [found] = self._apply_to_items(block)
+        return y, found
 
     def conclude(self, findings: Findings) -> Findings:
-        of_channels = [event for event in findings.events if dropouts.is_dropout(event)]
-        rest = replace(findings, events=[e for e in findings.events if not dropouts.is_dropout(e)])
-        rest = self.episodes.conclude(rest) if self.episodes else rest
-        return combined([dropouts.concluded(of_channels, self.sfreq), rest])
+        if not (findings.events or findings.notes or findings.counts.keys() - {"samples"}):
+            return findings
+        events = joined(findings.events, self.sfreq)
+        told = removal_notes.notes_on(events, findings.counts, self.sfreq)
+        return replace(findings, notes=[*dict.fromkeys(findings.notes), *told], events=events)
+
+    def _live(self, live: Live) -> list[Form]:
+        """Every stream mends its own dropouts and wild samples."""
+        from eegsieve.methods.live.artifacts import Scalp, forms_of
+        from eegsieve.methods.live.filters import tracker
+
+        forms = [tracker(self.lines, self.drift, self.sfreq)] if self.lines or self.drift else []
+        if self.known:
+            ecg = next((row for row in (live.ecg, *self.ecg_rows) if row is not None), None)
+            scalp = Scalp(self.sfreq, self.on_scalp, self._zones(), ecg, self.drift)
+            forms += forms_of(self.known, scalp, live.width, live.allowed)
+        return forms
 
     def patterns(self) -> dict[str, np.ndarray]:
-        return self.episodes.patterns() if self.episodes else {}
+        found = {}
+        for kind in ("eyes", "muscle", "tension", "heart"):
+            if known := getattr(self.known, kind, None):
+                found[kind] = np.full((known.patterns.shape[1], len(self.good)), np.nan)
+                found[kind][:, self.on_scalp] = known.patterns.T
+        return found
 
     def describe(self) -> str:
-        return "; ".join(each.describe() for each in (self.steady, self.episodes) if each)
-
-
-def loss_of_trials(signal: Signal, drift: bool) -> str:
-    """Trials that were filtered or given a baseline keep their level. Raw ones lose their trend."""
-    good = good_or_all(signal.good)
-    trials = [signal[:, span][good] for span in signal.runs[:: len(signal.runs) // _N_PROBED + 1]]
-    trends = [steady.trends(x) for x in trials]
-    slow = np.median([abs(trend).max(axis=1) for trend in trends])
-    rest = np.median([(x - trend).std(axis=1) for x, trend in zip(trials, trends, strict=True)])
-    return "trend" if drift and slow > _RAW * rest else "nothing"
+        lines = ", ".join(f"{line:.1f}" for line in self.lines)
+        parts = [f"{len(each)} pattern(s) of {kind}" for kind, each in self.patterns().items()]
+        sources = ", ".join(
+            parts + ["electrode pops"] * ("pops" in self.stages and bool(self.known))
+        )
+        return "; ".join(filter(None, [f"mains at {lines} Hz" if lines else "no mains", sources]))

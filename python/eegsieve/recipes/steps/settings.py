@@ -28,12 +28,6 @@ def setting(
     return field(default=default, metadata={"check": check, "limits": limits, "optional": optional})
 
 
-def later_flag() -> Any:
-    """It is off unless a recipe names it, so a recipe from before it existed does what it did."""
-    rule = {"check": flag, "limits": (), "optional": False, "later": True}
-    return field(default=False, metadata=rule)
-
-
 @dataclass(frozen=True, kw_only=True)
 class CheckedStep(Step):
     def __post_init__(self) -> None:
@@ -45,6 +39,12 @@ class CheckedStep(Step):
             else:
                 value = rule["check"](f"{self.name}.{entry.name}", value, *rule["limits"])
             object.__setattr__(self, entry.name, value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickled cleaner holds its steps, with any setting that has since been retired."""
+        vars(self).update(
+            {each.name: state[each.name] for each in fields(self) if each.name in state}
+        )
 
 
 def check_order(owner: Step, low: str, high: str) -> None:

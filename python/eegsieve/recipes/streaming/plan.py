@@ -94,7 +94,8 @@ def _guards(group: Group, live: Live, loses_levels: bool, mixes: bool) -> list[F
         return [filler, Form("", {}, note=_NO_GUARD * mixes)]
     good, is_scalp = ~group.ever_bad & ~group.is_reference, group.mne_type not in INTRACRANIAL_TYPES
     guard = channels.guard(group.usual, good, mixes, is_scalp, live.width, live.sfreq)
-    return [filler, guard] if guard else [filler]
+    leaps = [channels.leaps(group.usual, good, live.width, live.sfreq)] if mixes else []
+    return [filler, *leaps, guard] if guard else [filler, *leaps]
 
 
 def plan_for(

@@ -239,13 +239,15 @@ class Stream:
         raise ValueError(f"chunk must have the shape ({count}, n_times), got {x.shape}.{hint}")
 
     def _check_unit(self, earlier: np.ndarray, x: np.ndarray) -> None:
-        first = np.hstack([earlier, x[:, :_N_FOR_THE_UNIT]])[:, :_N_FOR_THE_UNIT]
-        if first.shape[1] < _N_FOR_THE_UNIT:
-            self._for_the_unit = first
-            return
-        learnt = self._wiring.inputs(np.where(np.isfinite(first), first, np.nan))[0]
-        announce(self._knowledge.check_unit([learnt]))
-        self._for_the_unit = None
+        """On the first samples that move, since a stream may begin with zeros or with none."""
+        learnt = self._wiring.inputs(np.where(np.isfinite(x), x, np.nan))[0]
+        first = np.hstack([earlier, learnt]) if earlier.size else learnt
+        moves = np.flatnonzero((abs(np.diff(first)) > 0).any(axis=0))[:_N_FOR_THE_UNIT]
+        # The last sample stays too, as the next chunk may move on from it.
+        self._for_the_unit = np.hstack([first[:, moves], first[:, -1:]])
+        if len(moves) == _N_FOR_THE_UNIT:
+            announce(self._knowledge.check_unit([first[:, moves]]))
+            self._for_the_unit = None
 
     def _aligned(self, parts: Sequence[np.ndarray]) -> np.ndarray:
         """The quicker lanes wait for the slowest."""

@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from eegsieve._base.defaults import SHORTEST_TO_LEARN
-from eegsieve.methods.artifacts.sites import DENSE
+from eegsieve.methods.artifacts.block import DENSE
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.report.methods import steps
 from eegsieve.report.parts import counted, duration, joined
@@ -18,6 +18,7 @@ _REMOVED = {
     "removed/eye": "eye episode",
     "removed/muscle": "muscle burst",
     "removed/pop": "electrode pop",
+    "removed/wild": "wild stretch",
 }
 # What lasts throughout has no events. These words tell it in a note that begins with "Removed".
 _LASTING = {"mains": "mains", "tense muscle": "lasting muscle activity", "heartbeat": "a heartbeat"}

@@ -5,7 +5,8 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import fields
 from typing import Any
 
-from eegsieve.methods.artifacts.sites import DENSE
+from eegsieve._base.defaults import DRIFT_EDGE
+from eegsieve.methods.artifacts.block import DENSE
 from eegsieve.recipes.engine.step import Step, is_built_in, settings_of
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.report.methods.references import REFERENCES
@@ -97,7 +98,7 @@ _SENTENCES: Mapping[str, Callable[[Any], str]] = {
     ),
     "find_bad_channels": lambda s: (
         "Channels were marked as bad if they were flat, railed, noisy or unrelated to the others"
-        + ", or had a wrong gain or a loose electrode" * s.subtle
+        ", or had a wrong gain or a loose electrode"
     ),
     "fir": lambda s: (
         f"{_filtered(s)} by a zero-phase Hamming-window FIR filter"
@@ -145,11 +146,10 @@ def _artifact_sentences(step: Any, absent: Collection[str]) -> Iterator[str]:
         return [STAGES[n] for n in stages if getattr(step, n) and n not in absent]
 
     if step.drift:
-        spared = ", except in trials shorter than 8 s" * (step.trials and "trials" not in absent)
-        yield f"Drift was removed by a zero-phase high-pass filter at 0.3 Hz{spared}."
+        spared = ", except in trials shorter than 8 s" * ("trials" not in absent)
+        yield f"Drift was removed by a zero-phase high-pass filter at {DRIFT_EDGE:g} Hz{spared}."
     if step.mains:
-        how = "tracked and subtracted" if step.follow_mains else "removed by notch filters"
-        yield f"Mains interference and its harmonics were {how} where they stood out."
+        yield "Mains interference and its harmonics were tracked and subtracted where they stood out."
     if single := has_run("dropouts", "pops"):
         yield f"Single channels' {joined(single)} were replaced by the other channels' prediction."
     if episodes := has_run("muscle", "eyes"):
@@ -158,7 +158,7 @@ def _artifact_sentences(step: Any, absent: Collection[str]) -> Iterator[str]:
             "automatically. Their sources were estimated by spatial filters, from the covariance "
             "within and outside the episodes, and were subtracted within the episodes."
         )
-    if step.few_channels and "few_channels" not in absent:
+    if has_run("eyes") and "few_channels" not in absent:
         yield f"With fewer than {DENSE} channels, blinks were also judged by their sign and timing."
     if step.muscle and has_run("tension"):
         yield "Sources of lasting muscle activity were removed above 11 Hz where they were found."

@@ -1,4 +1,4 @@
-"""Removes the eyes' sources that a calibration has taught.
+"""Finds the episodes of the eyes' sources that a calibration has taught.
 
 That the eyes once made a pattern proves nothing now, in another state of the brain. So each
 deflection is judged, and those around it take the place of the whole search.
@@ -6,21 +6,12 @@ deflection is judged, and those around it take the place of the whole search.
 
 import numpy as np
 
-from eegsieve._base.masks import runs
-from eegsieve.methods.artifacts import lookalikes
-from eegsieve.methods.artifacts.block import Block
-from eegsieve.methods.artifacts.evidence import WAVE_SECONDS, Deflections
-from eegsieve.methods.artifacts.eye_scene import (
-    ONSET,
-    KnownEyes,
-    Outcome,
-    Scene,
-    episodes,
-    subtract,
-)
-from eegsieve.methods.artifacts.lookalikes import LEAST_PEER
-from eegsieve.methods.artifacts.masks import widened
-from eegsieve.methods.artifacts.sites import DENSE, Sites
+from eegsieve.methods.artifacts.block import DENSE
+from eegsieve.methods.artifacts.eyes import lookalikes
+from eegsieve.methods.artifacts.eyes.evidence import WAVE_SECONDS, Deflections, Evidence
+from eegsieve.methods.artifacts.eyes.lookalikes import LEAST_PEER
+from eegsieve.methods.artifacts.eyes.scene import ONSET, KnownEyes, Outcome, Scene
+from eegsieve.methods.artifacts.masks import Times
 
 _COMPANY_SECONDS = 10.0  # either side of a deflection
 _RHYTHM_SECONDS = 2.0  # within which the next wave or discharge comes
@@ -30,8 +21,7 @@ _MOST_JITTER = 0.5  # the range of the middle half of the intervals, over their 
 MOST_UNLIKE = 0.25  # of a field's power, that a calibration's pattern may leave unexplained
 BRAIN_POWER = 2.0  # times the usual, that the brain may add to that
 MOST_UNMATCHED = 0.13  # of its whitened power; on 19 channels slow waves leave a third
-_SHUT = 1e-6  # a gate below this is rounding
-_CONTEXT_SECONDS = 1.0  # either side of an episode, that the slowest band needs
+_LEAST_IN_A_FLANK = 0.2  # of a trial's whitened power; the waking brain puts under a tenth there
 
 
 def _unexplained(pattern: np.ndarray, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -78,40 +68,55 @@ def _warily(
     return found._replace(fields=fields)
 
 
-def _chosen(found: Deflections, pattern: np.ndarray, known: KnownEyes, sfreq: float) -> np.ndarray:
-    distances = abs(found.peaks[:, None] - found.peaks) / sfreq
-    wary = _warily(found, pattern, known, distances)
-    is_in_company = [
-        wary.are_convincing(near) and not _are_periodic(found, near, sfreq)
-        for near in distances <= _COMPANY_SECONDS
-    ]
+def _chosen(found: Deflections, pattern: np.ndarray, known: KnownEyes, times: Times) -> np.ndarray:
+    distances = times.distances(found.peaks)
+    wary, company = _warily(found, pattern, known, distances), distances <= _COMPANY_SECONDS
     is_by_brain_wave = ((distances <= WAVE_SECONDS) & ~found.fields.is_possible).any(axis=1)
-    return (found.of_source(False, is_by_brain_wave) | wary.evident()) & is_in_company
+    chosen = found.of_source(False, is_by_brain_wave) | wary.evident()
+    chosen &= wary.are_convincing(company)
+    for index in np.flatnonzero(chosen & (company.sum(axis=1) >= _FEWEST_PERIODIC)):
+        chosen[index] = not _are_periodic(found, company[index], times.sfreq)
+    return chosen
 
 
-def remove(
-    block: Block, sites: Sites, eog: np.ndarray, known: KnownEyes, is_sparse: bool
-) -> Outcome:
-    scene = Scene(block, sites, eog, known)
-    during = np.zeros(scene.views[0].x.shape[1], dtype=bool)
-    suspects = np.zeros(0, dtype=int)
+def _flanks(scene: Scene, known: KnownEyes) -> np.ndarray:
+    """The trials that lie on the flank of a blink, which a filter has spread before they were cut.
+
+    They have no deflection to judge. But the eyes' pattern holds much of their slowest part, and
+    all other directions hold no more than is usual.
+    """
+    mixed, times = scene.block.mixed, scene.times
+    white = mixed(known.whiten, scene.views[1].x - scene.views[0].x).T.reshape(
+        times.n_items, times.n_times, -1
+    )
+    white -= white.mean(axis=1, keepdims=True)
+    field = known.whiten @ known.patterns[:, 0]
+    own = np.square(white @ field).mean(axis=1) / (field @ field)
+    whole = np.einsum("itc,itc->i", white, white) / times.n_times
+    return (own > _LEAST_IN_A_FLANK * whole) & (whole - own < len(field))
+
+
+def judged(scene: Scene, known: KnownEyes) -> Outcome:
+    evidence = Evidence(scene, known.usual, known.usual_checks, known.are_positive, known.are_faint)
+    during, suspects = np.zeros(scene.times.size, dtype=bool), np.zeros(0, dtype=int)
+    spared = during.copy()
     for index, detector in enumerate(known.detectors):
         scores = scene.project(detector)
-        if (large := episodes(scores, scene.sfreq, ONSET)).any():
-            found = scene.evidence.weigh(scores, large)
-            chosen = _chosen(found, known.patterns[:, index], known, scene.sfreq)
-            if is_sparse:
-                heights = abs(scores[:, found.peaks]).max(axis=0)
-                chosen &= ~lookalikes.discharges(
-                    found, heights, scene.sfreq, not known.are_positive
+        if (large := scene.episodes(scores, ONSET)).any():
+            found = evidence.weigh(scores, large, detector[0])
+            chosen = _chosen(found, known.patterns[:, index], known, scene.times)
+            is_brains = found.shapes.is_spike
+            if not scene.block.is_dense:
+                is_brains = is_brains | lookalikes.discharges(
+                    found, scene.times, not known.are_positive
                 )
-            during |= large & scene.evidence.extent(found, chosen)
+            # An episode loses all sources, so a later one must not bring in what this one spares.
+            during |= large & evidence.extent(found, chosen & ~is_brains) & ~spared
+            spared |= large & evidence.extent(found, is_brains)
             suspects = suspects if index else found.peaks
     if during.any():
         during = scene.without_misfits(during, known.patterns, known.whiten, known.without_eyes)
-        gates = scene.gates(block, during)
-        is_open = widened(gates[0, 0] > _SHUT, _CONTEXT_SECONDS * block.sfreq)
-        for begin, end in runs(is_open).tolist():
-            subtract(block, slice(begin, end), known, gates)
-    n_doubtful = int(np.count_nonzero(~during[suspects]))
-    return Outcome(during.repeat(scene.step)[: block.n_times], n_doubtful)
+    if scene.block.is_trial and scene.block.is_dense:
+        is_calm = scene.times.counts(suspects) == 0
+        during |= (is_calm & _flanks(scene, known)).repeat(scene.times.n_times)
+    return Outcome(known, during, suspects)

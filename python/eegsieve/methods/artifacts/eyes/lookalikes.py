@@ -1,9 +1,12 @@
 """Discharges and slow waves that pass for the eyes on few channels, but for their company."""
 
+from statistics import median
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from eegsieve.methods.artifacts.evidence import Deflections
+from eegsieve.methods.artifacts.eyes.evidence import Deflections
+from eegsieve.methods.artifacts.masks import Times
 
 LEAST_PEER = 0.5  # of the size of others, for a deflection to count as one of them
 
@@ -35,26 +38,24 @@ def _in_trains(times: np.ndarray, are_negative: bool) -> np.ndarray:
     return np.convolve(is_even | is_restless, np.ones(length + 1)) > 0
 
 
-def discharges(
-    found: Deflections, heights: np.ndarray, sfreq: float, may_invert: bool = True
-) -> np.ndarray:
-    """The mask of those that may well be epileptic. `heights` are over the usual amplitude."""
-    fields = found.fields
-    is_negative = fields.front < 0
-    is_larger = heights > LEAST_PEER * np.median(heights)
-    are_negative = bool(is_negative[is_larger].mean() > _MOSTLY_NEGATIVE)
-    is_suspect = np.zeros_like(is_larger)
-    is_suspect[is_larger] = _in_trains(found.peaks[is_larger] / sfreq, are_negative)
-    if are_negative and not (may_invert and np.median(heights[is_larger]) >= _TOWERING):
-        is_suspect |= is_negative & ~fields.is_sideways
-    is_cleared = fields.is_certain & ~is_negative & ~fields.is_sideways
-    return is_suspect & ~is_cleared & ~found.eog_confirms
+def discharges(found: Deflections, times: Times, may_invert: bool = True) -> np.ndarray:
+    """The mask of those that may well be epileptic."""
+    fields, items = found.fields, found.peaks // times.n_times
+    is_negative, is_suspect = fields.front < 0, np.zeros(len(items), dtype=bool)
+    for own in np.split(np.arange(len(items)), np.flatnonzero(np.diff(items)) + 1):
+        heights = found.heights[own]
+        larger = own[heights > LEAST_PEER * median(heights.tolist())]
+        are_negative = bool(is_negative[larger].sum() > _MOSTLY_NEGATIVE * len(larger))
+        is_suspect[larger] = _in_trains(found.peaks[larger] / times.sfreq, are_negative)
+        if are_negative and not (may_invert and median(found.heights[larger]) >= _TOWERING):
+            is_suspect[own] |= (is_negative & ~fields.is_sideways)[own]
+    return is_suspect & ~found.eog_confirms
 
 
-def slow_waves(found: Deflections, heights: np.ndarray, sfreq: float) -> np.ndarray:
+def slow_waves(found: Deflections, sfreq: float) -> np.ndarray:
     """The mask of those that have a slow wave's course, where no blink shows a waking person."""
     fields, shapes = found.fields, found.shapes
-    is_plain = fields.is_certain & shapes.is_sudden & (heights > _TOWERING)  # as in a flutter
+    is_plain = fields.is_certain & shapes.is_sudden & (found.heights > _TOWERING)  # as in a flutter
     blinks = found.peaks[(shapes.is_blink & fields.is_possible) | is_plain]
     is_awake = (abs(found.peaks[:, None] - blinks) < AWAKE_SECONDS * sfreq).any(axis=1)
     is_wave = shapes.is_half_a_wave | ~shapes.is_sudden

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eegsieve._base.masks import middle_span
-from eegsieve.methods.artifacts.algebra import mixed, strongest
+from eegsieve.methods.artifacts.algebra import strongest
 from eegsieve.methods.artifacts.block import Block
-from eegsieve.methods.artifacts.masks import TINY, spread, summits
+from eegsieve.methods.artifacts.masks import TINY, ranked, spread
 
 BAND = (8.0, 35.0)  # Hz, in which the QRS complex stands out best
 SLOWEST, _QUICKEST = 1.6, 0.3  # seconds from beat to beat
@@ -57,8 +57,8 @@ def in_lead(block: Block, lead: np.ndarray, apart: float = REFRACTORY) -> Beats:
     """In `lead` the usual beat has a height of 1. Beats are so many seconds `apart` at least."""
     low, high = HEIGHTS
     is_high = (lead > low) & ~block.ignored
-    is_high[[0, -1]] = False
-    at = summits(lead, round(apart * block.sfreq), is_high)
+    is_high.reshape(block.times.n_items, -1)[:, [0, -1]] = False
+    at = block.times.summits(lead, apart, is_high)
     at = at[lead[at] < high]
     before, top, after = lead[at - 1], lead[at], lead[at + 1]
     delays = (after - before) / (2 * (2 * top - before - after) + TINY)
@@ -68,7 +68,7 @@ def in_lead(block: Block, lead: np.ndarray, apart: float = REFRACTORY) -> Beats:
 def on_the_scalp(block: Block, lead: np.ndarray) -> Beats:
     """There the brain makes such peaks too, so the lesser ones between the beats are left."""
     first = in_lead(block, lead)
-    if len(first.samples) < _FEWEST_FOR_A_PACE:
+    if block.is_trial or len(first.samples) < _FEWEST_FOR_A_PACE:
         return first
     pace = np.quantile(np.diff(first.samples), _PACE_QUANTILE) / block.sfreq
     return in_lead(block, lead, max(SOONEST * min(pace, SLOWEST), REFRACTORY))
@@ -98,7 +98,7 @@ def most_peaked(block: Block, covariance: np.ndarray) -> np.ndarray | None:
     x, count = block.x, round(_SEARCH_SECONDS * block.sfreq)
     if block.ignored.any():
         x = x.T[np.flatnonzero(~block.ignored)[:count]].T
-    white = in_band(block, mixed(whiten, x[:, middle_span(x.shape[1], count)]), every)
+    white = in_band(block, block.mixed(whiten, x[:, middle_span(x.shape[1], count)]), every)
     size = round(block.sfreq / every)
     firsts = size * np.arange(white.shape[1] // size)
     starts = np.eye(len(white), dtype=np.float32)[:_N_STARTS]
@@ -109,5 +109,5 @@ def most_peaked(block: Block, covariance: np.ndarray) -> np.ndarray | None:
         weights = ((np.vecdot(fields, fields)[:, None] + TINY) ** -0.5 @ fields)[:, 0]
         weights /= np.linalg.norm(weights, axis=1, keepdims=True) + TINY
     leads = weights @ white
-    tops = np.median(_frames(leads, size).max(axis=2), axis=1) / spread(leads)
+    tops = ranked(_frames(leads, size).max(axis=2), 1 / 2) / spread(leads)
     return weights[tops.argmax()] @ whiten if tops.max() > _LEAST_PEAK else None

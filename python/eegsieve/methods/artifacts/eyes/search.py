@@ -1,26 +1,15 @@
-"""Blinks and eye movements: slow, large, and strongest next to the eyes."""
+"""Finds the eyes' sources and their episodes in a block, without a calibration."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from eegsieve._base.masks import runs
-from eegsieve.methods.artifacts import faint, lookalikes
-from eegsieve.methods.artifacts.algebra import covariance, mixed, roots, strongest
-from eegsieve.methods.artifacts.block import Block
-from eegsieve.methods.artifacts.evidence import WAVE_SECONDS
-from eegsieve.methods.artifacts.eye_scene import (
-    ONSET,
-    TOP,
-    KnownEyes,
-    Outcome,
-    Scene,
-    episodes,
-    squares,
-    subtract,
-)
-from eegsieve.methods.artifacts.masks import TINY, spread, widened
-from eegsieve.methods.artifacts.sites import Sites
+from eegsieve.methods.artifacts.algebra import beyond_chance, roots, strongest
+from eegsieve.methods.artifacts.eyes import faint, lookalikes
+from eegsieve.methods.artifacts.eyes.evidence import WAVE_SECONDS, Evidence
+from eegsieve.methods.artifacts.eyes.scene import ONSET, TOP, KnownEyes, Outcome, Scene, squares
+from eegsieve.methods.artifacts.masks import TINY, ranked, spread
 
 # In multiples of the usual amplitude. Normal activity passes 3.5 in one sample of 2,000.
 _HINT = 3.5  # an episode begins here on a plain lead; a sharpened source has its own ONSET
@@ -45,12 +34,16 @@ _MOST_DISCHARGES = 0.5  # of its deflections; beyond that the source is theirs
 _MOST_OF_THE_TIME = 0.9  # that episodes may fill; the rest must teach what is usual
 
 
-class _Search(Scene):
+class _Search:
     """Finds the eyes' sources one by one."""
 
-    def __init__(self, block: Block, sites: Sites, eog: np.ndarray, is_sparse: bool) -> None:
-        super().__init__(block, sites, eog)
-        self.is_sparse = is_sparse
+    def __init__(self, scene: Scene) -> None:
+        self.block = block = scene.block
+        self.scene, self.sites = scene, scene.sites
+        self.times, self.views, self.normal = scene.times, scene.views, scene.normal
+        self.usual = spread(self.views[0].x, self.normal)
+        self.usual_checks = spread(block.mixed(self.sites.checks, self.views[0].x), self.normal)
+        self.evidence = Evidence(scene, self.usual, self.usual_checks)
         self.detectors: list[np.ndarray] = []
         self.are_positive = True
         self.patterns = np.zeros((block.n_channels, 0))
@@ -74,13 +67,13 @@ class _Search(Scene):
         """A generalised eigenvector of the covariance in episodes against that between them."""
         busy = during if self._fills_the_time(during | self.huge) else during | self.huge
         whiten, colour = self.views[0].between(busy | self.during)
-        white = mixed(whiten @ self.without_known[0], self.views[0].x.T[during].T)
+        white = self.block.mixed(whiten @ self.without_known[0], self.views[0].x.T[during].T)
         # No episode outweighs a typical one, so that a single huge event cannot set the pattern.
         lengths = np.diff(runs(during))[:, 0]
         energies = np.add.reduceat(squares(white), lengths.cumsum() - lengths) + TINY
-        weights = np.sqrt(np.minimum(np.median(energies) / energies, 1)).repeat(lengths)
-        chance = (1 + (len(white) * self.sfreq / (_INDEPENDENT * white.shape[1])) ** 0.5) ** 2
-        strong = strongest(covariance(white, weights), strength * chance)[1]
+        weights = np.sqrt(np.minimum(ranked(energies.copy(), 1 / 2) / energies, 1)).repeat(lengths)
+        chance = beyond_chance(len(white), _INDEPENDENT * white.shape[1] / self.times.sfreq)
+        strong = strongest(self.block.covariance(white, weights), strength * chance)[1]
         return next(filter(is_ocular, (colour @ strong).T), None)
 
     def _fills_the_time(self, during: np.ndarray) -> bool:
@@ -96,7 +89,7 @@ class _Search(Scene):
         loading = (_LOADING * mean_variance + TINY) * np.eye(len(products))
         weights = lead.copy()
         weights[away] -= np.linalg.solve(products + loading, view.covariance[away] @ lead)
-        return mixed(weights, view.x)
+        return self.block.mixed(weights, view.x)
 
     def _scores(self, courses: np.ndarray) -> np.ndarray:
         return courses / spread(courses, self.normal)[:, None]
@@ -104,17 +97,19 @@ class _Search(Scene):
     def _first_episodes(self, lead: np.ndarray) -> np.ndarray:
         """Where the lead, beside the known sources, shows what may well be the eyes."""
         plain = [lead @ matrix for matrix in self.without_known]
-        scores = self._scores(np.vstack([self.project(plain), self._beyond_the_brain(plain[0])]))
-        during = episodes(scores, self.sfreq, _HINT)
-        self.huge = episodes(scores[:2], self.sfreq, _HUGE)
+        scores = self._scores(
+            np.vstack([self.scene.project(plain), self._beyond_the_brain(plain[0])])
+        )
+        during = self.scene.episodes(scores, _HINT)
+        self.huge = self.scene.episodes(scores[:2], _HUGE)
         if not during.any():
             return during
         found = self.evidence.weigh(scores[:2], during)
-        is_large = abs(scores[:2, found.peaks]).max(axis=0) > self.onset
+        is_large = found.heights > self.onset
         if not self.suspects.size:
             self.suspects = found.peaks[is_large]
             self.brain_waves[found.peaks[is_large & ~found.fields.is_possible]] = True
-            self.brain_waves = widened(self.brain_waves, WAVE_SECONDS * self.sfreq)
+            self.brain_waves = self.times.widened(self.brain_waves, WAVE_SECONDS)
         if is_large.any() and not found.are_convincing(is_large):
             return np.zeros_like(during)
         return during & self.evidence.extent(found, found.evident())
@@ -126,8 +121,8 @@ class _Search(Scene):
         size = abs(course) * (abs(pattern) / self.usual).max()
         limit = _WORTHWHILE_LATER if self.during.any() else _WORTHWHILE
         limit = faint.WORTHWHILE if self.evidence.is_faint else limit
-        n_large = len(runs(widened(during & (size > limit), _SAME_EPISODE * self.sfreq)))
-        n_needed = min(_FEWEST_EPISODES, len(during) / self.sfreq / _SECONDS_PER_EPISODE)
+        n_large = len(runs(self.times.widened(during & (size > limit), _SAME_EPISODE)))
+        n_needed = min(_FEWEST_EPISODES, len(during) / self.times.sfreq / _SECONDS_PER_EPISODE)
         is_lone_blink = is_plain and size[during].max(initial=0) > _WORTHWHILE_ALONE
         return n_large >= n_needed or is_lone_blink
 
@@ -142,30 +137,33 @@ class _Search(Scene):
             pattern = ocular
             patterns = np.column_stack([self.patterns, pattern])
             filters = [view.estimators(patterns, during | self.during) for view in self.views]
-            courses = self.project([rows[-1] for rows in filters])
-            scores = self._scores(courses)
-            during = episodes(scores, self.sfreq, self.onset)
+            courses = self.scene.project([rows[-1] for rows in filters])
+            sizes = spread(courses, self.normal)[:, None]
+            scores, detector = courses / sizes, np.array([rows[-1] for rows in filters]) / sizes
+            during = self.scene.episodes(scores, self.onset)
             if not during.any():
                 return
             is_certain = self.sites.judge(pattern[:, None]).is_certain[0]
-            found = self.evidence.weigh(scores, during)
+            found = self.evidence.weigh(scores, during, detector[0])
             if not is_certain and not found.are_convincing(np.ones(len(found.peaks), dtype=bool)):
                 return
             chosen = found.of_source(is_certain, self.brain_waves[found.peaks])
-            if self.is_sparse:
-                heights = abs(scores[:, found.peaks]).max(axis=0)
-                is_discharge = lookalikes.discharges(found, heights, self.sfreq)
-                if is_discharge.mean() > _MOST_DISCHARGES:
-                    return
-                chosen &= ~is_discharge & ~lookalikes.slow_waves(found, heights, self.sfreq)
+            is_discharge = found.shapes.is_spike
+            if not self.block.is_dense:
+                # Some people blink in trains. A cleaner cannot allow for that, as its field is old.
+                fields = found.fields
+                is_cleared = fields.is_certain & (fields.front > 0) & ~fields.is_sideways
+                is_discharge = is_discharge | lookalikes.discharges(found, self.times) & ~is_cleared
+                chosen &= ~is_discharge & ~lookalikes.slow_waves(found, self.times.sfreq)
+            if is_discharge.mean() > _MOST_DISCHARGES:
+                return
             during &= self.evidence.extent(found, chosen)
         is_plain = bool((found.shapes.is_blink & found.fields.is_certain).any())
         is_believed = self._is_believed(pattern, courses[0], during, is_plain)
         if is_believed and not self._fills_the_time(during):
             if not self.detectors:
                 self.are_positive = found.shapes.are_positive
-            rows = np.array([each[-1] for each in filters])
-            self.detectors.append(rows / spread(courses, self.normal)[:, None])
+            self.detectors.append(detector)
             self.patterns = patterns
             self.during = self.during | during
             self.without_known = [np.eye(len(patterns)) - patterns @ rows for rows in filters]
@@ -176,8 +174,8 @@ class _Search(Scene):
         self.follow(self.views[0].estimators(field[:, None], self.during)[0])
         if self.during.any():
             self.patterns = np.column_stack([self.patterns, field])  # noise has blurred the first
-            course = self.project(self.detectors[0])[0]
-            self.during = faint.with_lesser_blinks(course, self.during, self.sfreq)
+            course = self.scene.project(self.detectors[0])[0]
+            self.during = faint.with_lesser_blinks(course, self.during, self.times)
 
     def complete(self) -> None:
         """Adds a second field of the known episodes: lid and eyeball do not move as one."""
@@ -186,33 +184,14 @@ class _Search(Scene):
         if second is not None:
             self.patterns = np.column_stack([self.patterns, second])
 
-    def run(self) -> int:
-        """Returns how many large deflections it leaves."""
-        for lead in self.sites.leads:
-            self.follow(lead)
-        if self.is_sparse and not self.during.any() and self.sites.faint_field is not None:
-            self.follow_faint(self.sites.faint_field)
-        if self.during.any():
-            self.whiten = self.views[0].between(self.during)[0]
-            rule = self.patterns, self.whiten, self.without_known[0]
-            self.during = self.without_misfits(self.during, *rule)
-        n_doubtful = int(np.count_nonzero(~self.during[self.suspects]))
-        # Where the brain makes such waves too, the second field would be theirs.
-        if (
-            self.during.any()
-            and not self.evidence.is_faint
-            and n_doubtful <= _MOST_DOUBTFUL * len(self.suspects)
-        ):
-            self.complete()
-        return n_doubtful
-
-    def known(self, block: Block) -> KnownEyes:
-        quiet = ~self.during.repeat(self.step)[: block.n_times]
+    def _known(self, whiten: np.ndarray) -> KnownEyes:
+        block = self.block
+        quiet = ~block.times.stretched(self.during, self.scene.step)
         return KnownEyes(
             self.patterns,
-            roots(block.backgrounds(quiet)[block.lows < TOP])[0],
+            roots(block.backgrounds(quiet, np.count_nonzero(block.lows < TOP)))[0],
             np.array(self.detectors) * (ONSET / self.onset),
-            self.whiten,
+            whiten,
             self.without_known[0],
             self.usual,
             self.usual_checks,
@@ -220,13 +199,25 @@ class _Search(Scene):
             self.evidence.is_faint,
         )
 
+    def run(self) -> KnownEyes | None:
+        for lead in self.sites.leads:
+            self.follow(lead)
+        if not (self.block.is_dense or self.during.any() or self.sites.faint_field is None):
+            self.follow_faint(self.sites.faint_field)
+        if not self.during.any():
+            return None
+        whiten = self.views[0].between(self.during)[0]
+        rule = self.patterns, whiten, self.without_known[0]
+        self.during = self.scene.without_misfits(self.during, *rule)
+        if not self.during.any():
+            return None
+        # Where the brain makes such waves too, the second field would be theirs.
+        n_doubtful = np.count_nonzero(~self.during[self.suspects])
+        if not self.evidence.is_faint and n_doubtful <= _MOST_DOUBTFUL * len(self.suspects):
+            self.complete()
+        return self._known(whiten)
 
-def remove(
-    block: Block, sites: Sites, eog: np.ndarray, is_sparse: bool
-) -> tuple[Outcome, KnownEyes | None]:
-    """And what it has learnt, if the eyes move. `eog` has the EOG channels over the same time."""
-    search = _Search(block, sites, eog, is_sparse)
-    n_doubtful = search.run()
-    if known := search.known(block) if search.during.any() else None:
-        subtract(block, slice(None), known, search.gates(block, search.during))
-    return Outcome(search.during.repeat(search.step)[: block.n_times], n_doubtful), known
+
+def searched(scene: Scene) -> Outcome:
+    search = _Search(scene)
+    return Outcome(search.run(), search.during, search.suspects)

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from eegsieve.methods.artifacts.algebra import roots
-from eegsieve.methods.artifacts.lookalikes import AWAKE_SECONDS
-from eegsieve.methods.artifacts.masks import spread, summits, widened
+from eegsieve.methods.artifacts.eyes.lookalikes import AWAKE_SECONDS
+from eegsieve.methods.artifacts.masks import Times, spread
 
 ONSET = 3.5  # times its usual amplitude, at which an episode of such a source begins
 WORTHWHILE = 3.0  # times a channel's usual amplitude, that it must reach in one
@@ -14,10 +14,10 @@ _LEAST_MATCH = 3.2  # times the usual one
 _LEAST_SIZE = 0.35  # of the clear blinks'
 
 
-def with_lesser_blinks(course: np.ndarray, during: np.ndarray, sfreq: float) -> np.ndarray:
+def with_lesser_blinks(course: np.ndarray, during: np.ndarray, times: Times) -> np.ndarray:
     """`during` has the clear ones. Their average is the template of a matched filter."""
-    reach = max(round(_REACH_SECONDS * sfreq), 1)
-    peaks = summits(abs(course), 2 * reach, during & (abs(course) > ONSET))
+    reach = times.samples(_REACH_SECONDS)
+    peaks = times.summits(abs(course), 2 * _REACH_SECONDS, during & (abs(course) > ONSET))
     if not peaks.size:
         return during
     windows = sliding_window_view(np.pad(course, reach), 2 * reach + 1)
@@ -27,5 +27,6 @@ def with_lesser_blinks(course: np.ndarray, during: np.ndarray, sfreq: float) -> 
     sizes = windows @ weights / (template @ weights)
     is_like = sizes > max(_LEAST_MATCH * spread(sizes), _LEAST_SIZE)
     is_blink = np.zeros_like(during)
-    is_blink[summits(sizes, reach, is_like & widened(during, AWAKE_SECONDS * sfreq))] = True
-    return during | widened(is_blink, reach)
+    is_like &= times.widened(during, AWAKE_SECONDS)
+    is_blink[times.summits(sizes, _REACH_SECONDS, is_like)] = True
+    return during | times.widened(is_blink, _REACH_SECONDS)

@@ -1,14 +1,14 @@
 """The heart's field: the average beat is subtracted at every beat."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from eegsieve.backends.moments import kernels
-from eegsieve.methods.artifacts import beats
-from eegsieve.methods.artifacts.algebra import covariance, mixed, roots
-from eegsieve.methods.artifacts.beats import Beats
-from eegsieve.methods.artifacts.block import Block
+from eegsieve.methods.artifacts.algebra import roots
+from eegsieve.methods.artifacts.block import Block, Courses, Decision, Setting, slices_at
+from eegsieve.methods.artifacts.heart import beats
+from eegsieve.methods.artifacts.heart.beats import Beats
 from eegsieve.methods.artifacts.masks import TINY, probes
 
 LOWEST_RATE = 100.0  # Hz; below it the QRS complex falls between the samples
@@ -37,19 +37,30 @@ class KnownHeart:
     weights: np.ndarray | None  # the same for the channels, if the beats can be told in them
 
 
-def _ecg_lead(block: Block, ecg: np.ndarray) -> np.ndarray | None:
-    """Of the first channel that is complete and not flat."""
-    for row in ecg:
-        if np.isfinite(row).all() and np.ptp(row):
-            return beats.in_band(block, (row[None] - row[0]) / block.unit)[0]
-    return None
+class Summary(NamedTuple):
+    block: Block
+    ecg: np.ndarray | None  # in the band of the QRS complex
+
+
+def may_show(n_channels: int, setting: Setting) -> bool:
+    """Whether the beats can be looked for without an ECG."""
+    return setting.is_scalp and n_channels >= FEWEST_CHANNELS
+
+
+def measure(block: Block) -> Summary:
+    """Each item has its first ECG that is complete and not flat."""
+    rows = block.levelled(block.setting.ecg).reshape(-1, block.times.n_items, block.times.n_times)
+    if not (is_usable := rows.any(axis=2)).any():
+        return Summary(block, None)
+    lead = rows[is_usable.argmax(axis=0), np.arange(rows.shape[1])]
+    return Summary(block, beats.in_band(block, lead.reshape(1, -1))[0])
 
 
 def _average_beat(block: Block, found: Beats) -> tuple[np.ndarray, np.ndarray, int] | None:
     """The patterns, courses and peak of those sources on which odd and even beats agree."""
     share = min(np.median(np.diff(found.samples)) / block.sfreq / (_BEFORE + _AFTER), 1)
     before, after = (round(share * seconds * block.sfreq) for seconds in (_BEFORE, _AFTER))
-    at = found.samples[(found.samples >= before) & (found.samples + after <= block.n_times)]
+    at = found.samples[(found.samples >= before) & (found.samples + after <= block.times.size)]
     at = at if block.normal is None else at[block.normal[at]]
     if len(at) < _FEWEST_BEATS:
         return None
@@ -65,9 +76,9 @@ def _average_beat(block: Block, found: Beats) -> tuple[np.ndarray, np.ndarray, i
     halves -= halves[..., fade < 1].mean(axis=2, keepdims=True)
     halves *= fade
 
-    counted = np.zeros(block.n_times, dtype=bool)
-    counted[probes(block.n_times, block.normal)] = True
-    whiten, colour = roots(covariance(block.x, counted))
+    counted = np.zeros(block.times.size, dtype=bool)
+    counted[probes(block.times.size, block.normal)] = True
+    whiten, colour = roots(block.covariance(block.x, counted))
     odd, even = whiten @ halves
     fields, sizes, courses = np.linalg.svd((odd + even) / 2, full_matrices=False)
     chance = np.linalg.norm((odd - even) / 2, 2)
@@ -90,10 +101,13 @@ def _is_a_heart(block: Block, patterns: np.ndarray, courses: np.ndarray, peak: i
 
 
 def _scalp_lead(block: Block, weights: np.ndarray) -> np.ndarray:
-    return beats.in_band(block, mixed(weights[None], block.x))[0]
+    return beats.in_band(block, block.mixed(weights[None], block.x))[0]
 
 
-def _from_the_scalp(block: Block, band: np.ndarray) -> KnownHeart | None:
+def _from_the_scalp(block: Block) -> KnownHeart | None:
+    edges = slices_at(block.sfreq)
+    widths = np.diff(edges[edges <= beats.BAND[1]])
+    band = np.average(block.densities[: len(widths)], axis=0, weights=widths)
     if (weights := beats.most_peaked(block, band)) is None:
         return None
     lead = _scalp_lead(block, weights)
@@ -106,32 +120,34 @@ def _from_the_scalp(block: Block, band: np.ndarray) -> KnownHeart | None:
     return KnownHeart(*average, 0.0, gain * weights) if average and is_a_heart else None
 
 
-def learn(block: Block, ecg: np.ndarray, band: np.ndarray | None) -> KnownHeart | None:
-    """None if the heart does not show. With `band`, the QRS band's covariance, it needs no ECG."""
-    if (lead := _ecg_lead(block, ecg)) is not None:
+def _learnt(summary: Summary) -> KnownHeart | None:
+    """None if the heart does not show."""
+    block, lead = summary
+    if lead is not None:
         gain = beats.gain_for(block, lead)
         if beats.has_a_pulse(block, found := beats.in_lead(block, gain * lead)):
             average = _average_beat(block, found)
             return KnownHeart(*average, gain, None) if average else None
-    return None if band is None else _from_the_scalp(block, band)
+    return _from_the_scalp(block) if may_show(block.n_channels, block.setting) else None
 
 
-def remove(block: Block, ecg: np.ndarray, known: KnownHeart) -> np.ndarray:
-    """Returns the mask of the R waves."""
-    is_beat = np.zeros(block.n_times, dtype=bool)
-    if known.weights is not None:
-        found = beats.on_the_scalp(block, _scalp_lead(block, known.weights))
-    elif (of_ecg := _ecg_lead(block, ecg)) is not None:
-        found = beats.in_lead(block, known.ecg_gain * of_ecg)
+def decide(summary: Summary, known: KnownHeart | None) -> Decision:
+    (block, ecg), times = summary, summary.block.times
+    if (learnt := known or _learnt(summary)) is None:
+        return Decision()
+    if learnt.weights is not None:
+        found = beats.on_the_scalp(block, _scalp_lead(block, learnt.weights))
+        found.heights[:] = 1  # the brain is in these heights
+    elif ecg is not None:
+        found = beats.in_lead(block, learnt.ecg_gain * ecg)
     else:
-        return is_beat
-    length = known.courses.shape[1]
-    slopes = np.gradient(known.courses, axis=1)
-    courses = np.zeros((len(slopes), block.n_times + length), np.float32)
-    for at, delay, height in zip(*found, strict=True):
-        size = height if known.weights is None else 1  # on the scalp, the brain is in the height
-        courses[:, at : at + length] += size * (known.courses - delay * slopes)
-    own = courses[:, known.peak : known.peak + block.n_times]
-    kernels().subtract_sources(block.x, known.patterns.T, own)
+        return Decision()
+    length, slopes = learnt.courses.shape[1], np.gradient(learnt.courses, axis=1)
+    courses = np.zeros((len(slopes), times.n_items, times.n_times + length), np.float32)
+    for sample, delay, height in zip(*found, strict=True):
+        item, at = divmod(sample, times.n_times)
+        courses[:, item, at : at + length] += height * (learnt.courses - delay * slopes)
+    own = courses[..., learnt.peak : learnt.peak + times.n_times].reshape(len(slopes), -1)
+    is_beat = np.zeros(times.size, dtype=bool)
     is_beat[found.samples] = True
-    return is_beat
+    return Decision([Courses(learnt.patterns, own)], is_beat, lesson=lambda: learnt)

@@ -1,0 +1,80 @@
+"""Follows the drifting phase and size of a mains line, so that it can go without the EEG near it.
+
+Each channel's complex amplitude at the line is measured a few times a second. Of that course only
+as many slow cosines are kept as stand out from the EEG, which is level around the line.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from eegsieve.methods.artifacts.frames import RATE
+from eegsieve.methods.artifacts.mains.slow_part import may_have_one, slow_part
+from eegsieve.methods.artifacts.masks import ranked
+
+_LOADING = 0.05  # of each channel's power, so that a misjudged pattern does not cancel the line
+_CLEAR = 3.0  # times the EEG's amplitude, from which a line always has a phase
+_N_REFINEMENTS = 3  # of the pattern
+_OUTLYING = 100.0  # times the median power of an amplitude's change, which chance never reaches
+_N_AROUND = 7  # amplitudes, whose median stands in for an outlier
+_TINY = 1e-200
+
+
+def among(lines: Sequence[float], sfreq: float) -> list[float]:
+    """Those that can be followed. Near another, or near its own image, a line would mix with it."""
+    neighbours = [*lines, *(sfreq - line for line in lines)]
+    return [line for line in lines if sum(abs(line - each) < RATE for each in neighbours) == 1]
+
+
+def _common_course(course: np.ndarray) -> np.ndarray:
+    """A clear line is fitted again by size and phase, since each changes at its own pace."""
+    [rough] = slow_part(course[None])
+    if abs(rough).min() <= _CLEAR * np.std(course - rough):
+        return rough
+    angles = np.unwrap(np.angle(rough)) + (course / rough).imag
+    phase = np.exp(1j * slow_part(angles[None])[0].real)
+    return phase * slow_part((course / phase).real[None])[0].real
+
+
+def _bends(amplitudes: np.ndarray) -> np.ndarray:
+    """Their second differences. Outliers are first replaced, as one would set a row's whole fit."""
+    bends = amplitudes[:, 2:] + amplitudes[:, :-2] - 2 * amplitudes[:, 1:-1]
+    power = np.square(bends.real) + np.square(bends.imag)
+    rows, times = np.nonzero(power > _OUTLYING * ranked(power[:, ::4].copy(), 1 / 2)[:, None])
+    if not len(rows):
+        return bends
+    rows, times = rows.repeat(3), (times[:, None] + np.arange(3)).ravel()
+    firsts = (times - _N_AROUND // 2).clip(0, amplitudes.shape[1] - _N_AROUND)
+    around = amplitudes[rows[:, None], firsts[:, None] + np.arange(_N_AROUND)]
+    amplitudes[rows, times] = ranked(around.real, 1 / 2) + 1j * ranked(around.imag, 1 / 2)
+    return np.diff(amplitudes, 2)
+
+
+def _common_source(amplitudes: np.ndarray, good: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The line's pattern, and the weights that give its course with the least EEG in it.
+
+    One grid sets the phase and most of the swell, so all good channels tell these together.
+    """
+    bends = _bends(amplitudes)
+    noise = bends @ bends.conj().T
+    scales = np.sqrt(noise.diagonal().real) + _TINY**0.5
+    gains = good / scales
+    course = amplitudes[(np.vecdot(amplitudes, amplitudes).real * gains**2).argmax()]
+    for _ in range(_N_REFINEMENTS):
+        pattern = gains * (amplitudes @ course.conj())
+        pattern /= np.linalg.norm(pattern) + _TINY
+        course = (gains * pattern.conj()) @ amplitudes
+    noise = noise * np.outer(gains, gains) + _LOADING * np.eye(len(noise))
+    weights = np.linalg.solve(noise, pattern).conj()
+    return pattern * scales, weights * gains / (weights @ pattern + _TINY)
+
+
+def line_in(amplitudes: np.ndarray, good: np.ndarray) -> np.ndarray:
+    """Its share of the amplitudes (n_channels, n_borders), which this may change."""
+    pattern, weights = _common_source(amplitudes, good)
+    common = _common_course(weights @ amplitudes)
+    shared, phase = np.outer(pattern, common), np.exp(1j * np.angle(common))
+    own = (amplitudes - shared) * phase.conj()
+    if (rows := may_have_one(own)).any():
+        shared[rows] += phase * slow_part(own[rows])
+    return shared
