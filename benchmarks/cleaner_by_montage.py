@@ -14,7 +14,7 @@ from by_montage import DATA, MONTAGES, check, wired
 
 SFREQ = 200
 EPOCH = 2 * SFREQ
-STEADY = es.steps.RemoveArtifacts(pops=False, eyes=False, muscle=False)
+STEADY = es.steps.RemoveArtifacts(pops=False, eyes=False, muscle=False, heart=False)
 SHOWN = ["The 19 of 10-20", "Fp1 Fp2 C3 C4 P7 P8 O1 O2", "Fp1 C3 O1"]
 LABELLED = slice(20 * SFREQ, 30 * SFREQ)  # of each patient's recording
 
@@ -75,10 +75,7 @@ def main():
     print("| --- | --- | --- | --- | --- |")
     for title in SHOWN:
         calibrations = (wired(first, MONTAGES[title] or title.split()) for first, _ in awake)
-        pairs = [
-            (es.fit(x, STEADY), es.fit(x, es.steps.RemoveArtifacts()))
-            for x in calibrations
-        ]
+        pairs = [(es.fit(x, STEADY), es.fit(x, es.steps.RemoveArtifacts())) for x in calibrations]
         for name, route in ROUTES.items():
             both = zip(pairs, awake, strict=True)
             kept = [min(power_kept(p, x, route, 20, LABELLED) for p in pairs) for x in ill]

@@ -7,7 +7,7 @@ from eegsieve.studies import simulation
 from support import NAMES
 
 SFREQ, N_TIMES = 200, 30_000
-STEADY = es.steps.RemoveArtifacts(pops=False, eyes=False, muscle=False)
+STEADY = es.steps.RemoveArtifacts(pops=False, eyes=False, muscle=False, heart=False)
 # By rows from the front; the second is more frontal than any published map of slow waves.
 SLOW_FIELDS = {
     "broad": {"Fp": 0.95, "F": 0.9, "F7": 0.65, "C": 0.55, "T": 0.3, "P": 0.35, "back": 0.12},

@@ -10,6 +10,7 @@ import eegsieve as es
 from eegsieve.backends.native import NativeBackend
 from eegsieve.checking import bench
 from eegsieve.methods.artifacts import eyes
+from eegsieve.methods.artifacts.block import Decision
 from fake_gpu import fake_gpu
 from support import cli
 
@@ -42,7 +43,7 @@ def test_verify_catches_a_broken_vmd_without_vmdpy(fault, method, monkeypatch, c
 
 def test_verify_catches_an_auto_that_leaves_the_blinks(monkeypatch):
     monkeypatch.setattr(
-        eyes, "remove", lambda block, *_: ((np.zeros(block.n_times, bool), 0), None)
+        eyes, "decide", lambda *_: Decision()
     )
     assert set(es.verify(methods=["recipe auto"])["status"]) == {"MISS"}
 

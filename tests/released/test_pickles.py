@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from eegsieve.batch.finding.upgrades import is_earlier_form
 
 import eegsieve as es
-from eegsieve.batch.finding.upgrades import is_earlier_form
 from public import public_objects
 from support import assert_close
 

@@ -10,27 +10,29 @@ namespace {
 // A state-variable section. Unlike a direct form, it keeps its precision in float32 when the edge
 // is far below the rate.
 struct Resonator {
-  Resonator(double edge, double angle) {
+  Resonator(double edge, double angle, bool is_highpass) {
     const double g = std::tan(std::acos(-1.0) * edge);
     const double k = 2 * std::cos(angle);
-    const double gain = 1 / (1 + g * (g + k));
-    damping = k;
-    a1 = gain;
-    a2 = g * gain;
-    a3 = g * g * gain;
+    const double scale = 1 / (1 + g * (g + k));
+    damping = k + g;
+    to_band = 2 * g * scale;
+    to_low = g;
+    gain = is_highpass ? scale : 0.5;
   }
 
+  // The result lacks the gain.
   template <bool IsHighpass>
   float advance(float x, float& band_state, float& low_state) const {
-    const float excess = x - low_state;
-    const float band = a1 * band_state + a2 * excess;
-    const float low = (low_state + a2 * band_state) + a3 * excess;
-    band_state = 2 * band - band_state;
-    low_state = 2 * low - low_state;
-    return IsHighpass ? x - damping * band - low : low;
+    const float high = x - low_state - damping * band_state;
+    const float band = band_state + to_band * high;
+    const float low = low_state + to_low * (band_state + band);
+    const float result = IsHighpass ? high : low_state + low;
+    band_state = band;
+    low_state = low;
+    return result;
   }
 
-  float damping, a1, a2, a3;
+  float damping, to_band, to_low, gain;
 };
 
 // The first value is taken off the signal, so that the filter starts settled.
@@ -38,31 +40,30 @@ template <bool IsHighpass>
 class Butterworth {
  public:
   Butterworth(double edge, const float* first, size_t width)
-      : first_(edge, std::acos(-1.0) / 8),
-        second_(edge, 3 * std::acos(-1.0) / 8),
+      : first_(edge, std::acos(-1.0) / 8, IsHighpass),
+        second_(edge, 3 * std::acos(-1.0) / 8, IsHighpass),
         width_(width),
         level_(first, first + width),
         state_(4 * width) {}
 
+  // `y` may be `x`.
   void advance(const float* x, float* y) {
     float* const s = state_;
     run(x, y, level_.data(), s, s + width_, s + 2 * width_, s + 3 * width_);
   }
 
  private:
-  void run(const float* __restrict x, float* __restrict y, const float* __restrict level,
-           float* __restrict s0, float* __restrict s1, float* __restrict s2,
-           float* __restrict s3) const {
-    const Resonator first = first_;
-    const Resonator second = second_;
+  void run(const float* x, float* y, const float* __restrict level, float* __restrict s0,
+           float* __restrict s1, float* __restrict s2, float* __restrict s3) const {
+    const Resonator first = first_, second = second_;
+    const float gain = first.gain * second.gain;
     for (size_t c = 0; c < width_; ++c) {
       const float between = first.advance<IsHighpass>(x[c] - level[c], s0[c], s1[c]);
-      y[c] = second.advance<IsHighpass>(between, s2[c], s3[c]) + (IsHighpass ? 0 : level[c]);
+      y[c] = gain * second.advance<IsHighpass>(between, s2[c], s3[c]) + (IsHighpass ? 0 : level[c]);
     }
   }
 
-  Resonator first_;
-  Resonator second_;
+  Resonator first_, second_;
   size_t width_;
   std::vector<float> level_;
   BufferOf<float> state_;
@@ -84,8 +85,8 @@ void both_ways(Moments x, double edge, size_t margin, size_t step, Moments out) 
   for (size_t t = margin; t-- > 0;) backward.advance(beyond[t], dropped);
   size_t n_left = out.count;
   for (size_t t = x.count; t-- > 0;) {
-    backward.advance(halfway[t], dropped);
-    if (t == (n_left - 1) * step) std::copy_n(dropped, x.width, out[--n_left]);
+    const bool is_kept = t == (n_left - 1) * step;
+    backward.advance(halfway[t], is_kept ? out[--n_left] : dropped);
   }
 }
 

@@ -31,5 +31,5 @@ def upgraded_steps(tables: list[Any], version: int | None) -> list[Any]:
 def superseded_steps(stored: str) -> dict[str, dict[str, Any]]:
     """Those of a stored recipe that would give other results today, with their settings then."""
     document = tomllib.loads(stored)
-    tables = document["steps"] if document["version"] == 1 else ()
+    tables = document["steps"] if document.get("version") == 1 else ()
     return {t["step"]: t for t in tables if t["step"] in _RETIRED and not t.get("subtle")}

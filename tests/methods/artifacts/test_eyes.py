@@ -118,7 +118,7 @@ def test_the_clinical_recipe_keeps_all_slow_activity(rest):
     patient = wired(rest + blinks() + hum + 3000, NAMES)
     result = es.clean(patient, "clinical")
     np.testing.assert_array_equal(
-        result.data, es.clean(patient, replace(STEADY, follow_mains=True)).data
+        result.data, es.clean(patient, STEADY).data
     )
     assert [note[:21] for note in result.notes] == ["Removed mains at 50.0"]
 

@@ -5,11 +5,11 @@ import pytest
 from scipy import fft
 
 import eegsieve as es
-from eegsieve.methods.artifacts import slow_part
+from eegsieve.methods.artifacts.mains import slow_part
 from lasting_artifacts import hum, only, resting, size
 from support import assert_close
 
-FOLLOW = only(mains=True, follow_mains=True)
+FOLLOW = only(mains=True)
 
 
 def near(x, sfreq, hertz):
@@ -49,7 +49,7 @@ def test_a_line_beside_its_own_image_gets_a_notch(brain):
 
 def test_blocks_join_without_a_trace(brain):
     truth = np.tile(brain[:3], 9)
-    step = only(drift=True, mains=True, follow_mains=True)
+    step = only(drift=True, mains=True)
     error = es.clean(truth + hum(truth.shape, 400, 50), step, 400) - es.clean(truth, step, 400)
     middle = truth.shape[1] // 2
     assert (

@@ -24,6 +24,7 @@ _MOST_WINDOWS = 64  # more hardly change it
 _OUTLYING = 10.0  # times the median window's power, beyond which one would set the covariance
 _MAINS_REACH = 2.0  # Hz
 _LEAST_RESPONSE = 0.1  # bins in which a band is weaker add under 1% of its power
+_BINS_PER_BAND = 16  # about so many are enough
 _RINGING_SECONDS = 0.25  # of the bands. The slowest one needs a whole window
 _WINDOWS_AT_ONCE = 10  # in one transform, so that it stays in the cache
 # A source's power is averaged over about a cycle of its band, but over several samples.
@@ -229,7 +230,10 @@ class Block:
         def weights_at(size: int) -> np.ndarray:
             responses = responses_at(size, self.sfreq)[:n_bands]
             least = np.minimum(_LEAST_RESPONSE, responses.max(axis=1, keepdims=True))
-            return np.square(responses) * (responses >= least)
+            # The fast bands have far more bins than a covariance needs.
+            bins = np.arange(responses.shape[1])
+            apart = 1 + np.minimum(bins // _BINS_PER_BAND, _BINS_PER_BAND // 4)
+            return np.square(responses) * (responses >= least) * (bins % apart == 0) * apart
 
         covariances, n_windows, size = self._products(quiet, weights_at, _MOST_WINDOWS)
         n_independent = n_windows * responses_at(size, self.sfreq)[:n_bands].sum(axis=1)

@@ -168,7 +168,7 @@ def _rhythms_first(block: Block, sources: np.ndarray) -> tuple[np.ndarray, int]:
         products = (sources[:, lag:] @ sources[:, :-lag].T).astype(float)
         rotation = strongest(products + products.T, -np.inf)[1]
         echoes = _echoes(block.mixed(rotation.T, sources), block.sfreq)[0]
-    return rotation[:, np.argsort(-echoes)], np.count_nonzero(echoes > MOST_ECHO)
+    return rotation[:, np.argsort(-echoes)], int(np.count_nonzero(echoes > MOST_ECHO))
 
 
 def _muscles_in(
@@ -242,7 +242,7 @@ def decide(summary: Summary | None, known: KnownMuscle | None) -> Decision:
 
     def lesson() -> KnownMuscle | None:
         """With only the directions that the bursts had."""
-        if not (n_times := np.count_nonzero(found)):
+        if not (n_times := int(np.count_nonzero(found))):
             return None
         white = np.hstack(taught)
         kept = _strong_directions(white @ white.T / n_times, n_times, block.sfreq)[1]

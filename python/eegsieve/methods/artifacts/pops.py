@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from eegsieve.methods.artifacts.algebra import least_variance, roots
 from eegsieve.methods.artifacts.block import Block, Decision, Sources, responses_at
-from eegsieve.methods.artifacts.masks import Times, probes, spread
+from eegsieve.methods.artifacts.masks import Times, probes, ranked, spread
 
 FEWEST_CHANNELS = 3
 
@@ -67,10 +68,14 @@ def measure(block: Block) -> Summary:
     return Summary(block, lag_at(block.sfreq))
 
 
-def _popped(
-    summary: Summary, span: slice, usual: np.ndarray, level: np.ndarray
-) -> tuple[int, int] | None:
-    """The sample and the channel of a jump in that span, if it is sudden, alone and lasts."""
+class _Jump(NamedTuple):
+    at: int
+    channel: int
+    is_sudden: bool
+
+
+def _jump_in(summary: Summary, span: slice, usual: np.ndarray, level: np.ndarray) -> _Jump | None:
+    """If it is alone and lasts."""
     block, lag = summary
     x, reach, size = block.x, LEVEL_RISES * lag, summary.changes(span)
     heights = size.max(axis=1)
@@ -81,9 +86,9 @@ def _popped(
         return None
     at = span.start + int(size[channel].argmax())
     before, after = x[channel, at - reach : at], x[channel, at + lag : at + lag + reach]
-    shift = ((after - np.median(before)) * np.sign(after[0] - before[-1])).min()
+    shift = ((after - ranked(before.copy(), 1 / 2)) * np.sign(after[0] - before[-1])).min()
     lasts = shift > max(LEAST_KEPT * heights[channel], SHIFT * level[channel])
-    return (at, channel) if lasts and np.ptp(before) < MOST_BEFORE * heights[channel] else None
+    return _Jump(at, channel, np.ptp(before) < MOST_BEFORE * heights[channel]) if lasts else None
 
 
 def _jumps(summary: Summary, usual: np.ndarray, level: np.ndarray) -> list[tuple[int, int]]:
@@ -96,11 +101,15 @@ def _jumps(summary: Summary, usual: np.ndarray, level: np.ndarray) -> list[tuple
     has_room = (begins >= reach) & (ends + reach + lag <= times.n_times)
     brief = spans[has_room & (ends - begins <= _LONGEST_RISES * lag)].tolist()
     places = (
-        _popped(summary, slice(*span), usual, level)
+        _jump_in(summary, slice(*span), usual, level)
         for span in brief
         if not block.ignored[slice(*span)].any()
     )
-    return list(filter(None, places))
+    jumps = list(filter(None, places))
+    at, channels, is_sudden = np.array(jumps, dtype=int).reshape(-1, 3).T
+    # Around a sudden one the electrode is loose, so it never comes to rest before the next.
+    is_near = (times.distances(at) <= LONGEST) & (channels[:, None] == channels)
+    return [jump[:2] for jump in compress(jumps, is_near @ is_sudden)]
 
 
 def _while_it_lasts(block: Block, span: slice, at: int, filters: np.ndarray) -> np.ndarray:

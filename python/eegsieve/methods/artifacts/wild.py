@@ -10,7 +10,6 @@ import numpy as np
 
 from eegsieve._base.masks import runs
 from eegsieve.backends.moments import Moments
-from eegsieve.methods.artifacts.masks import ranked
 
 LABEL, TOO_LARGE = "removed/wild", "too large"
 

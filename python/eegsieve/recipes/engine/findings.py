@@ -72,12 +72,13 @@ NOTHING = Findings()
 
 def combined(parts: Iterable[Findings]) -> Findings:
     """Of steps or blocks that follow each other."""
+    parts = [part for part in parts if part is not NOTHING]
+    if len(parts) < 2:
+        return parts[0] if parts else NOTHING
     notes, events, counts = list[Note](), list[Event](), Counter[str]()
     bads = mended = reference = None
     band = Band()
     for part in parts:
-        if part is NOTHING:
-            continue
         notes += part.notes
         events += part.events
         counts.update(part.counts)

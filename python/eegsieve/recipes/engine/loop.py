@@ -71,14 +71,19 @@ def run_steps(program: Program, flow: Flow, facts: Sequence[Facts]) -> Sequence[
         if any(each.across_channels for each in program.traits):  # before a filter disguises them
             facts = [with_dead_marked(each) for each in signals(program.traits[0], len(facts))]
         for place, (step, traits) in enumerate(zip(program.steps, program.traits, strict=True)):
-            if traits.across_channels:
+            # A cleaner's steps only hand over what they have, and others learn just their design.
+            is_handed_over = program.layout and all(each is facts[0] for each in facts)
+            if traits.across_channels and not is_handed_over:
                 with serial_blas():
                     lessons = [lesson_of(step, traits, s) for s in signals(traits, len(facts))]
-            else:  # it learns no more than its design, which the items share
+            else:
                 lessons = [lesson_of(step, traits, *signals(traits, 1))] * len(facts)
             flow.add(place, traits, lessons, facts, is_scored=place >= program.n_preparing)
-            pairs = zip(facts, lessons, strict=True)
-            facts = [facts_after(own, traits, findings) for own, (_, findings) in pairs]
+            if is_handed_over:
+                facts = [facts_after(facts[0], traits, lessons[0][1])] * len(facts)
+            else:
+                pairs = zip(facts, lessons, strict=True)
+                facts = [facts_after(own, traits, findings) for own, (_, findings) in pairs]
             if place + 1 == program.n_preparing:
                 flow.score_from_here()
     return facts

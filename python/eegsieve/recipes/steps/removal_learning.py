@@ -17,7 +17,7 @@ from eegsieve.recipes.engine.step import Block
 from eegsieve.recipes.steps.remover import ArtifactRemover
 from eegsieve.recording.channels import INTRACRANIAL_TYPES, eog_rows, kind_of
 
-_SEGMENT_SECONDS, _N_SEGMENTS = 2.0, 30
+_SEGMENT_SECONDS, _N_SEGMENTS = 2.0, 20
 _LASTING = ("tension", "heart")  # few recordings have them, so a routine skip is no warning
 
 

@@ -13,9 +13,8 @@ from eegsieve.methods.artifacts import dropouts, stages, steady, wild
 from eegsieve.methods.artifacts.block import Block as Scaled
 from eegsieve.methods.artifacts.block import Setting
 from eegsieve.methods.artifacts.dropouts import KnownDropouts
-from eegsieve.methods.artifacts.stages import Known
-from eegsieve.methods.artifacts.masks import Times
 from eegsieve.methods.artifacts.sites import Sites, sites_for
+from eegsieve.methods.artifacts.stages import Known
 from eegsieve.methods.live.forms import Form
 from eegsieve.methods.spatial.electrodes import Derivation
 from eegsieve.recipes.engine.facts import Facts
@@ -106,7 +105,7 @@ class ArtifactRemover(Operator):
         )
 
     def scaled(self, block: Block, x: np.ndarray, span: slice) -> Scaled:
-        setting, unit = self.setting(x, block.items, span), self.known and self.known.unit
+        setting, unit = self.setting(x, block.items, span), self.known.unit if self.known else None
         rows = self._rows(x, self.on_scalp)
         return Scaled(block.backend.moments, x, rows, self.sfreq, setting, unit)
 
@@ -142,48 +141,22 @@ class ArtifactRemover(Operator):
 
     def _episodes(self, block: Block, y: np.ndarray) -> list[Findings]:
         """Changes `y`, but for its run-in. Gives what each item had."""
-        span, own = block.span, block.own
-        near = slice(
-            max(own.start - self.reach, span.start), min(own.stop + self.reach + 1, span.stop)
+        span, own, normal = block.span, block.own, block.facts.normal
+        first, last = (
+            max(own.start - self.reach, span.start),
+            min(own.stop + self.reach + 1, span.stop),
         )
-        normal = block.facts.normal
-        if (
-            not self.known
-            and normal is not None
-            and normal[near].sum() < SHORTEST_TO_LEARN * self.sfreq
-        ):
-            times = f"From {own.start / self.sfreq:.0f} to {own.stop / self.sfreq:.0f} s"
-            return [Findings([f"{times}, too much is marked BAD_ to look for episodes."])]
-        scaled = self.scaled(block, y[:, near.start - span.start : near.stop - span.start], near)
+        n_normal = last - first if normal is None else normal[first:last].sum()
+        if not self.known and n_normal < SHORTEST_TO_LEARN * self.sfreq:
+            when = f"From {own.start / self.sfreq:.0f} to {own.stop / self.sfreq:.0f} s"
+            return [Findings([f"{when}, too much is marked BAD_ to look for episodes."])]
+        settled = y[:, first - span.start : last - span.start]
+        scaled = self.scaled(block, settled, slice(first, last))
         decisions = stages.remove(scaled, self.stages, self.known)
         scaled.add_change()
-
-        times = Times(own.stop - own.start, self.sfreq, len(block.items))
-        events: list[list[Event]] = [[] for _ in block.items]
-        counts = {"samples": np.full(times.n_items, times.n_times)}
-        for stage, (_, episodes, tallies, _) in decisions.items():
-            counts |= tallies or {}
-            if episodes is None:
-                continue
-            within = episodes.reshape(times.n_items, -1)[:, own.start - near.start :]
-            spans = times.runs(within[:, : times.n_times].ravel())
-            if stage == "heart":
-                counts["beats"] = times.counts(spans[:, 0])
-                continue
-            for begin, end in spans.tolist():
-                item, at = divmod(begin, times.n_times)
-                onset, duration = (own.start + at) / self.sfreq, (end - begin) / self.sfreq
-                events[item].append(Event(onset, duration, removal_notes.LABELS[stage]))
-        if (n_tense := counts.pop("tense sources", None)) is not None:
-            counts["tense samples"] = (n_tense > 0) * times.n_times
-            counts["tense source samples"] = n_tense * times.n_times
         by_ecg = self.known and self.known.heart and self.known.heart.weights is None
         notes = [removal_notes.NO_ECG] if by_ecg and not len(scaled.setting.ecg) else []
-        of_items = np.array(list(counts.values())).T.tolist()
-        return [
-            Findings(notes, some, counts=dict(zip(counts, tally, strict=True)))
-            for some, tally in zip(events, of_items, strict=True)
-        ]
+        return removal_notes.findings_of(decisions, scaled.times, first, own, notes)
 
     def _apply_to_items(self, block: Block) -> tuple[Array, list[Findings]]:
         y, faults = self.prepared(block)

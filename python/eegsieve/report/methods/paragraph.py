@@ -9,6 +9,7 @@ from typing import Any
 
 from eegsieve._base.defaults import SHORTEST_TO_LEARN
 from eegsieve.methods.artifacts.block import DENSE
+from eegsieve.recipes.migrations import superseded_steps
 from eegsieve.recipes.recipe import Recipe
 from eegsieve.report.methods import steps
 from eegsieve.report.parts import counted, duration, joined
@@ -18,7 +19,7 @@ _REMOVED = {
     "removed/eye": "eye episode",
     "removed/muscle": "muscle burst",
     "removed/pop": "electrode pop",
-    "removed/wild": "wild stretch",
+    "removed/wild": "wild episode",
 }
 # What lasts throughout has no events. These words tell it in a note that begins with "Removed".
 _LASTING = {"mains": "mains", "tense muscle": "lasting muscle activity", "heartbeat": "a heartbeat"}
@@ -147,7 +148,7 @@ def _described(lead: str, text: str, tally: Tally) -> Iterator[str]:
         yield f"{lead} a custom recipe: {' '.join(text.split())}."
     else:
         yield f"{lead} {steps.title_of(recipe)}."
-        yield from steps.sentences_of(recipe, tally.absent())
+        yield from steps.sentences_of(recipe, tally.absent(), superseded_steps(text))
 
 
 def preparation(document: Mapping[str, Any], tally: Tally) -> list[str]:

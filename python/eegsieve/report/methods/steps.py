@@ -12,6 +12,7 @@ from eegsieve.recipes.recipe import Recipe
 from eegsieve.report.methods.references import REFERENCES
 from eegsieve.report.parts import joined, shown
 
+_EARLIER_EDGE = 0.3  # Hz, of the high-pass in version 1 of recipes
 STAGES = {
     "dropouts": "dropouts",
     "pops": "electrode pops",
@@ -98,7 +99,6 @@ _SENTENCES: Mapping[str, Callable[[Any], str]] = {
     ),
     "find_bad_channels": lambda s: (
         "Channels were marked as bad if they were flat, railed, noisy or unrelated to the others"
-        ", or had a wrong gain or a loose electrode"
     ),
     "fir": lambda s: (
         f"{_filtered(s)} by a zero-phase Hamming-window FIR filter"
@@ -141,15 +141,24 @@ _SENTENCES: Mapping[str, Callable[[Any], str]] = {
 }
 
 
-def _artifact_sentences(step: Any, absent: Collection[str]) -> Iterator[str]:
+def _artifact_sentences(
+    step: Any, absent: Collection[str], earlier: Mapping[str, Any]
+) -> Iterator[str]:
+    """`earlier` has the step's settings if it ran in version 1 of recipes, and is empty if not."""
+
+    def had(setting: str) -> bool:
+        return bool(earlier.get(setting, not earlier)) and setting not in absent
+
     def has_run(*stages: str) -> list[str]:
         return [STAGES[n] for n in stages if getattr(step, n) and n not in absent]
 
     if step.drift:
-        spared = ", except in trials shorter than 8 s" * ("trials" not in absent)
-        yield f"Drift was removed by a zero-phase high-pass filter at {DRIFT_EDGE:g} Hz{spared}."
+        edge = _EARLIER_EDGE if earlier else DRIFT_EDGE
+        spared = ", except in trials shorter than 8 s" * had("trials")
+        yield f"Drift was removed by a zero-phase high-pass filter at {edge:g} Hz{spared}."
     if step.mains:
-        yield "Mains interference and its harmonics were tracked and subtracted where they stood out."
+        how = "tracked and subtracted" if had("follow_mains") else "removed by notch filters"
+        yield f"Mains interference and its harmonics were {how} where they stood out."
     if single := has_run("dropouts", "pops"):
         yield f"Single channels' {joined(single)} were replaced by the other channels' prediction."
     if episodes := has_run("muscle", "eyes"):
@@ -158,7 +167,7 @@ def _artifact_sentences(step: Any, absent: Collection[str]) -> Iterator[str]:
             "automatically. Their sources were estimated by spatial filters, from the covariance "
             "within and outside the episodes, and were subtracted within the episodes."
         )
-    if has_run("eyes") and "few_channels" not in absent:
+    if has_run("eyes") and had("few_channels"):
         yield f"With fewer than {DENSE} channels, blinks were also judged by their sign and timing."
     if step.muscle and has_run("tension"):
         yield "Sources of lasting muscle activity were removed above 11 Hz where they were found."
@@ -177,13 +186,19 @@ def _with_settings(sentence: str, step: Step, used: Collection[str] = ()) -> str
     return f"{sentence}, with {joined(unusual)}." if unusual else f"{sentence}."
 
 
-def sentences_of(recipe: Recipe, absent: Collection[str] = ()) -> Iterator[str]:
-    """`absent` has the steps and stages that ran on no file."""
+def sentences_of(
+    recipe: Recipe, absent: Collection[str] = (), earlier: Mapping[str, Any] | None = None
+) -> Iterator[str]:
+    """`absent` has the steps and stages that ran on no file, and `earlier` the superseded steps."""
+    earlier = earlier or {}
     for step in (each for each in recipe.steps if each.name not in absent):
         if not is_built_in(type(step)):
             yield _with_settings(f"The custom step {step.name} was applied", step)
         elif step.name == "remove_artifacts":
-            yield from _artifact_sentences(step, absent)
+            yield from _artifact_sentences(step, absent, earlier.get(step.name, {}))
+        elif step.name == "find_bad_channels":
+            subtle = ", or had a wrong gain or a loose electrode" * (step.name not in earlier)
+            yield f"{_SENTENCES[step.name](step)}{subtle}."
         else:
             settings = _Settings(step)
             yield _with_settings(_SENTENCES[step.name](settings), step, settings.used)

@@ -24,7 +24,6 @@ _STRENGTH = 2.0  # of a source's variance during episodes to that outside, beyon
 _SECOND_STRENGTH = 1.25  # the same, for a further field of episodes that are known already
 _INDEPENDENT = 16.0  # samples in a second of the quicker view
 _LOADING = 1e-3  # of the mean variance, so that a regression does not rest on rounding
-_N_SHARPENINGS = 2  # of a source and its episodes in turn
 
 # The eyes move again and again: so often, or once in so many seconds of a short recording.
 _FEWEST_EPISODES = 3
@@ -129,7 +128,7 @@ class _Search:
     def follow(self, lead: np.ndarray) -> None:
         """Starts from what the lead shows, then sharpens the source and its episodes in turn."""
         during = self._first_episodes(lead)
-        for _ in range(_N_SHARPENINGS):
+        for _ in range(1 if self.block.is_dense else 2):  # few channels show it less sharply
             if not during.any() or self._fills_the_time(during):
                 return
             if (ocular := self._strongest(during, _STRENGTH, self._is_ocular)) is None:
@@ -189,7 +188,7 @@ class _Search:
         quiet = ~block.times.stretched(self.during, self.scene.step)
         return KnownEyes(
             self.patterns,
-            roots(block.backgrounds(quiet, np.count_nonzero(block.lows < TOP)))[0],
+            roots(block.backgrounds(quiet, int(sum(block.lows < TOP))))[0],
             np.array(self.detectors) * (ONSET / self.onset),
             whiten,
             self.without_known[0],

@@ -18,7 +18,7 @@ _PACE_QUANTILE = 0.6  # false peaks shorten more intervals than misses lengthen
 HEIGHTS = (0.55, 2.0)  # of a beat, as shares of the usual one's
 _LEAST_PEAK = 3.5  # of the usual beat over the lead's usual amplitude; noise reaches 3
 
-_SEARCH_SECONDS = 60.0
+_SEARCH_SECONDS = 40.0
 _SEARCH_RATE = 100.0  # Hz, at least
 _N_DIRECTIONS = 16  # the strongest. A field that spans the head lies within them
 _N_STARTS = 6  # of these, each with either sign
