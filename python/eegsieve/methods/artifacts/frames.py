@@ -14,10 +14,10 @@ _LEEWAY = 0.1  # of the frames' size
 class Frames:
     """A value is taken at each border of the frames, and is linear between them."""
 
-    def __init__(self, lines: Sequence[float], sfreq: float, n_times: int) -> None:
-        """Within the leeway, the size gives a number of borders that is quick to transform."""
+    def __init__(self, lines: Sequence[float], sfreq: float, n_times: int, is_fixed: bool) -> None:
+        """Unless it `is_fixed`, their size gives a number of borders that is quick to transform."""
         usual = round(sfreq / RATE)
-        sizes = range(usual - int(_LEEWAY * usual) * bool(lines), usual + 1)[::-1]
+        sizes = range(usual - int(_LEEWAY * usual) * bool(lines and not is_fixed), usual + 1)[::-1]
         self.size = size = min(sizes, key=lambda each: largest_prime_factor(n_times // each + 1))
         self.count, self.sfreq = n_times // size, sfreq / size
         self.turns = turns = 2 * np.pi * np.array(lines)[:, None] / sfreq
@@ -48,6 +48,8 @@ class Frames:
     def amplitudes(self, x: np.ndarray, means: np.ndarray, drift: np.ndarray) -> np.ndarray:
         """(n_lines, n_channels, n_borders). What the `drift` has leaked into them is taken off."""
         values = np.empty((len(self.turns), *drift.shape), complex)
+        if not len(values):
+            return values
         values[..., 0] = self._at_an_end(x, 0, 1).T
         values[..., -1] = self._at_an_end(x, self.count * self.size - 1, -1).T
         leaks = (self.ramps[:, : self.size] @ self.terms[:, : self.size].T / self.size).view(

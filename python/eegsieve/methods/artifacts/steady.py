@@ -37,6 +37,13 @@ def _drift_in(backend: Backend, levels: np.ndarray, sfreq: float) -> np.ndarray:
     return to_numpy(backend.sosfiltfilt(padded, sections, 0))[:, head.shape[1] : -tail.shape[1]]
 
 
+def _measured(backend: Backend, x: np.ndarray, frames: Frames) -> tuple[np.ndarray, np.ndarray]:
+    """The drift, and the amplitudes of the lines."""
+    means = frames.measure(backend.moments, x)
+    slow = _drift_in(backend, frames.levels(means), frames.sfreq)
+    return slow, frames.amplitudes(x, means, slow)
+
+
 def _without_offsets(backend: Backend, x: np.ndarray, n_items: int) -> None:
     """Changes the trials in which most channels never come near 0. The others have a baseline."""
     summary = to_numpy(backend.summarise(backend.take(x))).reshape(n_items, -1, 4)
@@ -52,6 +59,7 @@ def removed(
     lines: Sequence[float],
     drift: bool,
     good: np.ndarray,
+    known: following.KnownLines | None = None,
 ) -> np.ndarray:
     """A new array. `good` is a mask of one item's channels, and only trials come several at once.
 
@@ -68,12 +76,21 @@ def removed(
         x = fixed.notched(backend, x, sfreq, others)
     if not (drift or followed):
         return np.array(x, order="C")
-    frames = Frames(followed, sfreq, x.shape[1])
-    means = frames.measure(kernels, x)
-    slow = _drift_in(backend, frames.levels(means), frames.sfreq)
-    amplitudes = frames.amplitudes(x, means, slow) if followed else ()
-    hum = [following.line_in(each, good if good.any() else ~good) for each in amplitudes]
+    frames = Frames(followed, sfreq, x.shape[1], is_fixed=known is not None)
+    slow, amplitudes = _measured(backend, x, frames)
+    hum = following.lines_in(amplitudes, good, known)
     return frames.subtract(kernels, x, slow * drift, hum)
+
+
+def learn_lines(
+    backend: Backend, x: np.ndarray, sfreq: float, lines: Sequence[float], good: np.ndarray
+) -> following.KnownLines | None:
+    """None if none can be followed."""
+    followed = following.among(lines, sfreq)
+    if x.shape[1] < SHORTEST_TO_LEARN * sfreq or not followed:
+        return None
+    frames = Frames(followed, sfreq, x.shape[1], is_fixed=True)
+    return following.learn(_measured(backend, x, frames)[1], good)
 
 
 def levelled(backend: Backend, x: np.ndarray, sfreq: float) -> np.ndarray:

@@ -114,6 +114,11 @@ class Operator(ABC):
         """Further samples on either side, in which its filters settle. Their result is dropped."""
         return 0
 
+    @property
+    def _mixes(self) -> bool:
+        """Whether a fault in one channel would reach the others."""
+        return not self.by_rows
+
     def _takes_items(self, n_times: int) -> bool:
         """Whether it takes all channels of several items of this length at once."""
         return False
@@ -315,6 +320,10 @@ def traits_of(step: Step) -> Traits:
 
 def run_in_of(operator: Operator) -> int:
     return operator._run_in
+
+
+def mixes_channels(operator: Operator) -> bool:
+    return operator._mixes
 
 
 def takes_items(operator: Operator, n_times: int) -> bool:

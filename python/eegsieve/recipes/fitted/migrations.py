@@ -34,6 +34,7 @@ def _merged(
         "lines": steady["lines"],
         "drift": bool(steady["drift_edge"]),
         "good": {"array": name},
+        "known_lines": whole.get("lines"),
         "dropouts": parts.get("DropoutMender", {}).get("known"),
     }
     episodes = parts.get("EpisodeRemover", {})

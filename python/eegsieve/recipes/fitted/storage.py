@@ -31,11 +31,19 @@ _NUMBERS = "biufc"  # NumPy's kinds
 def _parts() -> tuple[type, ...]:
     """What is neither a step nor an operator, and may be stored all the same."""
     from eegsieve.methods.artifacts import dropouts, eyes, heart, muscle, pops, stages, tension
+    from eegsieve.methods.artifacts.mains.following import KnownLines
     from eegsieve.methods.decompositions.vmd_gains import Bank
     from eegsieve.recipes.steps import remover  # noqa: F401, as its operator enters OPERATORS
 
     of_stages = eyes.KnownEyes, heart.KnownHeart, muscle.KnownMuscle, pops.KnownPops
-    of_steps = Bank, stages.Known, dropouts.KnownDropouts, tension.KnownTension, *of_stages
+    of_steps = (
+        Bank,
+        KnownLines,
+        stages.Known,
+        dropouts.KnownDropouts,
+        tension.KnownTension,
+        *of_stages,
+    )
     return Knowledge, Group, UsualChannels, Findings, Note, *of_steps
 
 

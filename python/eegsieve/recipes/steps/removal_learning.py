@@ -8,7 +8,7 @@ import numpy as np
 
 from eegsieve._base.masks import segment_starts, segments_at
 from eegsieve.backends import host_moments, select
-from eegsieve.methods.artifacts import dropouts, stages, wild
+from eegsieve.methods.artifacts import dropouts, stages, steady, wild
 from eegsieve.methods.artifacts.mains.lines import find_mains
 from eegsieve.methods.spatial.positions import sites_of
 from eegsieve.recipes.engine.findings import Note
@@ -22,7 +22,7 @@ _LASTING = ("tension", "heart")  # few recordings have them, so a routine skip i
 
 
 def _segments_of(signal: Signal) -> np.ndarray | None:
-    """(n_good, n_segments, size), or of all channels if none is good. None if runs are too short."""
+    """(n_good, n_segments, size), or of all if none is good. None if the runs are too short."""
     good, runs, normal, sfreq = signal.good, signal.runs, signal.facts.normal, signal.facts.sfreq
     longest = max(span.stop - span.start for span in runs) - bool(runs[1:])
     if (size := min(round(_SEGMENT_SECONDS * sfreq), longest)) < sfreq / 2:
@@ -49,6 +49,20 @@ def _notes_on_bads(signal: Signal) -> list[Note]:
     return [Note(f"{text}: {', '.join(names)}.") for text, names in named.items() if names]
 
 
+def _block_of(signal: Signal, span: slice) -> Block:
+    channels = np.arange(signal.shape[0])
+    return Block(signal[:, span], channels, span, span, [signal.facts], signal.compute)
+
+
+def _with_known_lines(remover: ArtifactRemover, signal: Signal) -> ArtifactRemover:
+    """From the longest run."""
+    block = _block_of(signal, max(signal.runs, key=lambda run: run.stop - run.start))
+    with block.backend.running():
+        x, good = remover.mended(block)[0], remover.good
+        known = steady.learn_lines(block.backend, x, remover.sfreq, remover.lines, good)
+    return replace(remover, known_lines=known)
+
+
 def of_single_channels(
     signal: Signal, drift: bool, mains: bool, mends: bool
 ) -> tuple[ArtifactRemover, list[Note]]:
@@ -61,6 +75,8 @@ def of_single_channels(
     if segments is not None and mends and good.sum() > 1:  # in one, it cannot be told from a gap
         known = dropouts.learn(segments, facts.sfreq)
     remover = ArtifactRemover(facts.sfreq, tuple(lines), drift, good, known)
+    if lines and signal.is_calibration:
+        remover = _with_known_lines(remover, signal)
     notes = [Note(f"Removed {remover.describe()}.", is_warning=False)] if lines else []
     return remover, notes + _notes_on_bads(signal)
 
@@ -96,14 +112,10 @@ def _obstacles(remover: ArtifactRemover, signal: Signal) -> dict[str, Note]:
 
 
 def _calibrated(remover: ArtifactRemover, signal: Signal) -> tuple[ArtifactRemover, list[Note]]:
-    def block_of(span: slice) -> Block:
-        channels = np.arange(signal.shape[0])
-        return Block(signal[:, span], channels, span, span, [signal.facts], signal.compute)
-
     with select(**signal.compute).running():
-        x = np.hstack([remover.prepared(block_of(span))[0] for span in signal.runs])
+        x = np.hstack([remover.prepared(_block_of(signal, span))[0] for span in signal.runs])
         whole = slice(0, x.shape[1])
-        known = stages.learn(remover.scaled(block_of(whole), x, whole), remover.stages)
+        known = stages.learn(remover.scaled(_block_of(signal, whole), x, whole), remover.stages)
     taught = tuple(stage for stage in remover.stages if getattr(known, stage))
     lacking = [stages.TITLES[stage].lower() for stage in remover.stages if stage not in taught]
     notes = [Note(f"The calibration had no {kind}, so any such stay.", False) for kind in lacking]

@@ -13,6 +13,7 @@ from eegsieve.methods.artifacts import dropouts, stages, steady, wild
 from eegsieve.methods.artifacts.block import Block as Scaled
 from eegsieve.methods.artifacts.block import Setting
 from eegsieve.methods.artifacts.dropouts import KnownDropouts
+from eegsieve.methods.artifacts.mains.following import KnownLines
 from eegsieve.methods.artifacts.sites import Sites, sites_for
 from eegsieve.methods.artifacts.stages import Known
 from eegsieve.methods.live.forms import Form
@@ -51,6 +52,7 @@ class ArtifactRemover(Operator):
     eog_rows: tuple[int, ...] = ()  # the channels that are named as EOG
     ecg_rows: tuple[int, ...] = ()
     known: Known | None = None
+    known_lines: KnownLines | None = None
 
     @property
     def reach(self) -> int:
@@ -63,6 +65,10 @@ class ArtifactRemover(Operator):
     @property
     def _run_in(self) -> int:
         return round(_SETTLING_SECONDS * self.sfreq)
+
+    @property
+    def _mixes(self) -> bool:
+        return bool(self.stages or self.dropouts)
 
     def _takes_items(self, n_times: int) -> bool:
         return n_times < SHORTEST_TO_LEARN * self.sfreq
@@ -109,7 +115,8 @@ class ArtifactRemover(Operator):
         rows = self._rows(x, self.on_scalp)
         return Scaled(block.backend.moments, x, rows, self.sfreq, setting, unit)
 
-    def _mended(self, block: Block) -> tuple[np.ndarray, list[wild.Fault]]:
+    def mended(self, block: Block) -> tuple[np.ndarray, list[wild.Fault]]:
+        """Without wild samples and dropouts."""
         x, backend = block.samples, block.backend
         x = x if x.strides[1] == x.itemsize else np.array(x, order="C")
         x, faults = wild.mended(backend.moments, x, self.sfreq)
@@ -131,8 +138,10 @@ class ArtifactRemover(Operator):
 
     def prepared(self, block: Block) -> tuple[np.ndarray, list[wild.Fault]]:
         """A new array for the stages across the channels, and the faults of single ones."""
-        x, faults = self._mended(block)
-        y = steady.removed(block.backend, x, self.sfreq, self.lines, self.drift, self.good)
+        x, faults = self.mended(block)
+        y = steady.removed(
+            block.backend, x, self.sfreq, self.lines, self.drift, self.good, self.known_lines
+        )
         left_out = self._rows(x, ~self.good).ravel()
         y[left_out[np.ptp(x[left_out], axis=1) == 0]] = (
             0  # and not what rounding leaves of an offset

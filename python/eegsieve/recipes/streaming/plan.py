@@ -12,7 +12,7 @@ from eegsieve.methods.live.forms import Form, NoLiveForm
 from eegsieve.recipes.engine.facts import Facts
 from eegsieve.recipes.engine.loop import facts_after
 from eegsieve.recipes.engine.program import Program
-from eegsieve.recipes.engine.step import Live, is_built_in, live_forms_of
+from eegsieve.recipes.engine.step import Live, is_built_in, live_forms_of, mixes_channels
 from eegsieve.recipes.fitted.knowledge import Group, Knowledge
 from eegsieve.recording.channels import INTRACRANIAL_TYPES
 
@@ -115,7 +115,7 @@ def plan_for(
     notes = [f"{each.name} {form.note}." for each, own in granted for form in own if form.note]
     delay = sum(request.delay_of(forms) for request, forms in granted)
 
-    mixes = not all(operator.by_rows for operator in operators)
+    mixes = any(map(mixes_channels, operators))
     forms = [form for _, own in granted for form in own]
     loses_levels = any(found.band[0] for found in group.findings) or any(
         form.kind == "detrend" for form in forms

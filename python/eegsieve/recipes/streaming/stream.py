@@ -243,11 +243,12 @@ class Stream:
         learnt = self._wiring.inputs(np.where(np.isfinite(x), x, np.nan))[0]
         first = np.hstack([earlier, learnt]) if earlier.size else learnt
         moves = np.flatnonzero((abs(np.diff(first)) > 0).any(axis=0))[:_N_FOR_THE_UNIT]
-        # The last sample stays too, as the next chunk may move on from it.
-        self._for_the_unit = np.hstack([first[:, moves], first[:, -1:]])
-        if len(moves) == _N_FOR_THE_UNIT:
-            announce(self._knowledge.check_unit([first[:, moves]]))
-            self._for_the_unit = None
+        if len(moves) < _N_FOR_THE_UNIT:
+            # The last sample stays too, as the next chunk may move on from it.
+            self._for_the_unit = np.hstack([first[:, moves], first[:, -1:]])
+            return
+        announce(self._knowledge.check_unit([first[:, moves]]))
+        self._for_the_unit = None
 
     def _aligned(self, parts: Sequence[np.ndarray]) -> np.ndarray:
         """The quicker lanes wait for the slowest."""

@@ -5,6 +5,7 @@ as many slow cosines are kept as stand out from the EEG, which is level around t
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,6 +19,19 @@ _N_REFINEMENTS = 3  # of the pattern
 _OUTLYING = 100.0  # times the median power of an amplitude's change, which chance never reaches
 _N_AROUND = 7  # amplitudes, whose median stands in for an outlier
 _TINY = 1e-200
+
+# A cleaner has fixed filters instead, so that a moment does not depend on distant ones.
+_WIDTHS = np.array([0.25, 0.35, 0.5, 0.7, 1.0])  # Hz, either side of the line
+_GAIN_WIDTH = 0.08  # Hz, of a channel's own swell
+_REACH = 32  # amplitudes, either side
+_KAISER = 6.0  # the window's shape, with a ripple of 1e-3
+_LASTING_LOADING = 1.0  # as the pattern may be another by the time that it is used
+
+
+@dataclass(frozen=True, eq=False)
+class KnownLines:
+    weights: np.ndarray  # (n_lines, n_channels), complex; they give each line's common course
+    widths: np.ndarray
 
 
 def among(lines: Sequence[float], sfreq: float) -> list[float]:
@@ -50,12 +64,14 @@ def _bends(amplitudes: np.ndarray) -> np.ndarray:
     return np.diff(amplitudes, 2)
 
 
-def _common_source(amplitudes: np.ndarray, good: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _common_source(
+    amplitudes: np.ndarray, good: np.ndarray, loading: float
+) -> tuple[np.ndarray, np.ndarray]:
     """The line's pattern, and the weights that give its course with the least EEG in it.
 
     One grid sets the phase and most of the swell, so all good channels tell these together.
     """
-    bends = _bends(amplitudes)
+    bends, good = _bends(amplitudes), good if good.any() else ~good
     noise = bends @ bends.conj().T
     scales = np.sqrt(noise.diagonal().real) + _TINY**0.5
     gains = good / scales
@@ -64,17 +80,59 @@ def _common_source(amplitudes: np.ndarray, good: np.ndarray) -> tuple[np.ndarray
         pattern = gains * (amplitudes @ course.conj())
         pattern /= np.linalg.norm(pattern) + _TINY
         course = (gains * pattern.conj()) @ amplitudes
-    noise = noise * np.outer(gains, gains) + _LOADING * np.eye(len(noise))
+    noise = noise * np.outer(gains, gains) + loading * np.eye(len(noise))
     weights = np.linalg.solve(noise, pattern).conj()
     return pattern * scales, weights * gains / (weights @ pattern + _TINY)
 
 
-def line_in(amplitudes: np.ndarray, good: np.ndarray) -> np.ndarray:
-    """Its share of the amplitudes (n_channels, n_borders), which this may change."""
-    pattern, weights = _common_source(amplitudes, good)
+def _line_in(amplitudes: np.ndarray, good: np.ndarray) -> np.ndarray:
+    pattern, weights = _common_source(amplitudes, good, _LOADING)
     common = _common_course(weights @ amplitudes)
     shared, phase = np.outer(pattern, common), np.exp(1j * np.angle(common))
     own = (amplitudes - shared) * phase.conj()
     if (rows := may_have_one(own)).any():
         shared[rows] += phase * slow_part(own[rows])
     return shared
+
+
+def _low_pass(width: float) -> np.ndarray:
+    time = np.arange(-_REACH, _REACH + 1)
+    taps = np.sinc(2 * width / RATE * time) * np.kaiser(len(time), _KAISER)
+    return taps / taps.sum()
+
+
+def _smoothed(course: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """The ends go on with their slope."""
+    return np.convolve(np.pad(course, _REACH, "reflect", reflect_type="odd"), taps, "valid")
+
+
+def _known_line_in(amplitudes: np.ndarray, weights: np.ndarray, width: float) -> np.ndarray:
+    """Each channel is regressed on the common course, within `_REACH` of each moment."""
+    common = _smoothed(weights @ amplitudes, _low_pass(width))
+    products = np.vstack([amplitudes, common]) * common.conj()
+    taps, padded = _low_pass(_GAIN_WIDTH), np.pad(products, ((0, 0), (_REACH, _REACH)))
+    nearby = np.array([np.convolve(row, taps, "valid") for row in padded])
+    return nearby[:-1] * (common / (nearby[-1].real + _TINY))
+
+
+def learn(amplitudes: np.ndarray, good: np.ndarray) -> KnownLines:
+    """From (n_lines, n_channels, n_borders)."""
+    all_weights, widths = [], []
+    for own in amplitudes:
+        weights = _common_source(own, good, _LASTING_LOADING)[1]
+        course = weights @ own
+        left = np.array([np.var(course - _smoothed(course, _low_pass(w))) for w in _WIDTHS])
+        shares = 2 * _WIDTHS / RATE  # of the EEG, that each takes
+        costs = left + 2 * shares * left[-1] / (1 - shares[-1])
+        all_weights.append(weights)
+        widths.append(_WIDTHS[costs.argmin()])
+    return KnownLines(np.array(all_weights), np.array(widths))
+
+
+def lines_in(
+    amplitudes: np.ndarray, good: np.ndarray, known: KnownLines | None
+) -> list[np.ndarray]:
+    """Each line's share of its amplitudes, which this may change."""
+    if known:
+        return list(map(_known_line_in, amplitudes, known.weights, known.widths))
+    return [_line_in(own, good) for own in amplitudes]
