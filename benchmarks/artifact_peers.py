@@ -76,7 +76,10 @@ def spectrum_fit(raw):
 
 
 def notch(raw):
-    return es.clean(raw, es.steps.RemoveArtifacts(pops=False, eyes=False, muscle=False))
+    x, sfreq = raw.get_data(), raw.info["sfreq"]
+    for line in np.arange(MAINS, sfreq / 2, MAINS):
+        x = es.notch(x, sfreq, line)
+    return like(raw, x)
 
 
 def of_artifacts(cleaner, recordings, rng):
@@ -115,7 +118,7 @@ def main():
     warnings.simplefilter("ignore")
     mne.set_log_level("error")
     recordings = [truth.resting(path) for path in sorted(DATA.glob("rest/*.edf"))]
-    peers = {"ZapLine": zapline, "`spectrum_fit`": spectrum_fit, "Notch": notch}
+    peers = {"ZapLine": zapline, "`spectrum_fit`": spectrum_fit, "`es.notch`": notch}
     print_table(of_mains, peers | {"`auto`": es.clean}, recordings)
     peers = {"Untouched": lambda raw: raw, "ASR": asr}
     peers |= {"ICLabel, 80%": partial(iclabel, 0.8), "ICLabel, any": partial(iclabel, 0)}
