@@ -47,7 +47,10 @@ def test_a_users_file(tmp_path):
         ('[[steps]]\nstep = "savgol"\nwindow = "wide"', "savgol.window must be a whole number"),
         ('[[steps]]\nstep = "fir"\nl_freq = 50', "must lie below h_freq"),
         ('[[steps]]\nstep = "wiener"\n[[steps]]\nstep = "crop"', "first step"),
-        ("version = 2", "upgrade"),
+        ("version = 3", "upgrade"),
+        ('version = 2\n[[steps]]\nstep = "remove_artifacts"\ntrials = true', "key 'trials'"),
+        ('version = 1\n[[steps]]\nstep = "remove_artifacts"\nhaert = true', "mean 'heart'"),
+        ('version = 1\n[[steps]]\nstep = "savgol"\ntrials = true', "key 'trials'"),
         ("name = 'empty'", "one or more steps"),
         ("steps = ", "not valid TOML"),
     ],
@@ -55,6 +58,33 @@ def test_a_users_file(tmp_path):
 def test_mistakes_name_the_remedy(text, message):
     with pytest.raises(ValueError, match=message):
         es.Recipe.from_toml(text)
+
+
+@pytest.mark.parametrize(
+    ("head", "settings", "later_stages"),
+    [
+        ("version = 1", "", []),
+        ("version = 1", "heart = true\nfollow_mains = false\nfew_channels = true", ["heart"]),
+        ("", "tension = true\ntrials = false", ["tension"]),
+        ("", "", ["heart", "tension", "dropouts"]),
+        ("version = 2", "heart = false", ["tension", "dropouts"]),
+    ],
+)
+def test_a_recipe_keeps_the_defaults_of_its_version(head, settings, later_stages):
+    text = f'{head}\n[[steps]]\nstep = "remove_artifacts"\neyes = false\n{settings}'
+    recipe = es.Recipe.from_toml(text)
+    stages = {name: name in later_stages for name in ("heart", "tension", "dropouts")}
+    assert recipe.steps == (es.steps.RemoveArtifacts(eyes=False, **stages),)
+    assert recipe.to_toml().startswith("version = 2\n")
+    assert es.Recipe.from_toml(recipe.to_toml()) == recipe
+
+
+def test_a_retired_setting_dates_every_step_of_a_recipe_without_a_version():
+    text = '[[steps]]\nstep = "find_bad_channels"\nsubtle = true\n'
+    assert es.Recipe.from_toml(text + '[[steps]]\nstep = "remove_artifacts"').steps == (
+        es.steps.FindBadChannels(),
+        es.steps.RemoveArtifacts(heart=False, tension=False, dropouts=False),
+    )
 
 
 def test_unknown_names_and_settings():

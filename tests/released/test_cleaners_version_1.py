@@ -7,18 +7,27 @@ import numpy as np
 import pytest
 
 import eegsieve as es
+from released.earlier import amplitude, distance
 from support import assert_close
 
 FOLDER = Path(__file__).with_name("cleaners-v1")
 ROWS = [0, 6, 9, 14]
 
 
-@pytest.mark.parametrize("name", ["auto.npz", "decomposing.npz", "spatial.npz", "spatial.pickle"])
+@pytest.mark.parametrize("name", ["decomposing.npz", "spatial.npz", "spatial.pickle"])
 def test_it_still_cleans_as_it_did(name):
     path = FOLDER / name
     cleaner = es.Cleaner.load(path) if path.suffix == ".npz" else pickle.loads(path.read_bytes())
     with np.load(FOLDER / "expected.npz") as stored:
         assert_close(cleaner.apply(stored["input"].astype(float))[ROWS], stored[path.stem], 1e-4)
+
+
+def test_its_remover_still_cleans_nearly_as_it_did():
+    with np.load(FOLDER / "expected.npz") as stored:
+        x, then = stored["input"].astype(float), stored["auto"]
+    cleaned = es.Cleaner.load(FOLDER / "auto.npz").apply(x)[ROWS]
+    assert distance(cleaned, then).max() < 0.15
+    assert (amplitude(cleaned - then) < 0.1 * amplitude(x[ROWS] - then)).all()
 
 
 def test_it_still_tells_what_it_has_learnt():

@@ -1,6 +1,5 @@
 """What `auto` stored and gave before it had its later stages. The files are never regenerated."""
 
-import json
 import shutil
 from pathlib import Path
 
@@ -8,47 +7,77 @@ import numpy as np
 import pytest
 
 import eegsieve as es
-from eegsieve.recipes.cleaner import packed
-from support import NAMES, assert_close, cli
+from eegsieve.recipes.cleaner import digest_of
+from released.earlier import amplitude, contents, distance, share_left, stored_text, troubled
+from support import NAMES, cli
 
 FOLDER = Path(__file__).with_name("four-step-auto")
 
 
-def stored_text(folder):
-    return json.loads((folder / "manifest.json").read_text())["settings"]["recipe"]
+def prominence_of_mains(x):
+    return amplitude(x, 49, 51) / amplitude(x, 44, 46)
+
+
+@pytest.fixture(scope="module")
+def recipe():
+    return es.Recipe.from_toml(stored_text(FOLDER / "out"))
+
+
+@pytest.fixture(scope="module")
+def then():
+    with np.load(FOLDER / "expected.npz") as stored:
+        return dict(stored)
+
+
+def test_its_recipe_gains_no_later_stage(recipe):
+    off = {f"remove_artifacts.{name}": False for name in ("heart", "tension", "dropouts")}
+    assert recipe.steps == es.Recipe.load("auto").with_settings(off).steps
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_its_recipe_does_what_it_did():
-    """The input has a heartbeat, tense muscles, mains, a wrong gain and a dropout."""
-    recipe = es.Recipe.from_toml(stored_text(FOLDER / "out"))
-    assert recipe.to_toml() == stored_text(FOLDER / "out")
-    with np.load(FOLDER / "expected.npz") as stored:
-        x = stored["input"].astype(float)
-        trials = np.stack(np.hsplit(x[:, :1280], 10))
-        assert_close(es.clean(x, recipe, 128, NAMES)[[0, 6, 8, 13]], stored["whole"], 1e-4)
-        assert_close(es.clean(x[:1], recipe, 128, NAMES[:1]), stored["one"], 1e-4)
-        assert_close(es.clean(trials, recipe, 128, NAMES)[:, 0], stored["trials"], 1e-4)
+def test_its_recipe_does_nearly_what_it_did_and_now_mends_a_wrong_gain(recipe, then):
+    """It learns anew, and now without C3, so the muscle that is removed differs a little."""
+    x = troubled(FOLDER)
+    cleaned = es.clean(x, recipe, 128, NAMES)
+    assert distance(cleaned[[0, 6, 13]], then["whole"][[0, 1, 3]]).max() < 0.2
+    # The line is subtracted and no longer notched, so what lies under it stays.
+    assert prominence_of_mains(cleaned).max() < 1.5 < prominence_of_mains(x).min()
+    assert share_left(cleaned[8], x[8], 8, 12) < 0.3
 
 
-def test_its_folder_resumes_with_it_and_says_so(recording, tmp_path, capsys):
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_its_recipe_now_removes_blinks_from_one_channel_and_from_trials(recipe, then):
+    x = troubled(FOLDER)
+    one = es.clean(x[:1], recipe, 128, NAMES[:1])
+    assert share_left(one, then["one"], 1, 4) < 0.4
+    assert share_left(one, then["one"], 8, 12) > 0.85
+    assert share_left(one, x[:1], 49, 51) < 0.1
+    trials = es.clean(np.stack(np.hsplit(x[:, :1280], 10)), recipe, 128, NAMES)[:, 0]
+    has_blink = np.isin(np.arange(10), [2, 4, 9])
+    assert distance(trials, then["trials"])[~has_blink].max() < 0.15
+    assert share_left(trials, then["trials"], 1, 4)[has_blink].max() < 0.4
+
+
+@pytest.mark.parametrize("options", [(), ("--set", "remove_artifacts.eyes=false")])
+def test_its_folder_is_not_continued(options, recording, tmp_path, capsys):
     out = shutil.copytree(FOLDER / "out", tmp_path / "out")
+    before = contents(out)
     es.write(recording, tmp_path / "in/new.npz")
-    assert cli("clean", tmp_path / "in", "-o", out) == 0
-    assert "begun with an earlier auto" in capsys.readouterr().out
-    assert stored_text(out) == stored_text(FOLDER / "out")
-    assert (out / "old_raw.fif").read_bytes() == (FOLDER / "out/old_raw.fif").read_bytes()
-    assert cli("clean", tmp_path / "in", "-o", out, "--set", "remove_artifacts.eyes=false") == 2
+    assert cli("clean", tmp_path / "in", "-o", out, *options) == 2
+    assert "begun with an earlier find_bad_channels and remove_artifacts" in capsys.readouterr().err
+    assert contents(out) == before
 
 
-def test_an_earlier_clinical_resumes_too(cohort, tmp_path):
-    later = ["find_bad_channels.subtle", "remove_artifacts.follow_mains", "remove_artifacts.trials"]
-    off = dict.fromkeys([*later, "remove_artifacts.dropouts"], False)
-    es.clean_files(cohort, tmp_path / "out", es.Recipe.load("clinical").with_settings(off))
-    assert es.clean_files(cohort, tmp_path / "out", "clinical").n_reused == 4
+def test_its_report_tells_what_was_done_then(tmp_path):
+    report = es.write_report(shutil.copytree(FOLDER / "out", tmp_path / "out")).read_text()
+    assert "high-pass filter at 0.3 Hz" in report
+    assert "removed by notch filters" in report
 
 
-def test_a_saved_cleaner_keeps_the_digest_by_which_its_folders_know_it():
-    path = FOLDER.with_name("cleaners-v1") / "auto.npz"
+@pytest.mark.parametrize(
+    ("name", "is_kept"), [("auto", False), ("decomposing", True), ("spatial", True)]
+)
+def test_folders_know_a_cleaner_by_its_old_digest_only_if_it_cleans_as_it_did(name, is_kept):
+    path = FOLDER.with_name("cleaners-v1") / f"{name}.npz"
     with np.load(path) as stored:
-        assert packed(es.Cleaner.load(path)).digest == stored["digest"]
+        assert (digest_of(es.Cleaner.load(path)) == stored["digest"]) == is_kept

@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from eegsieve.batch.finding.upgrades import is_earlier_form
 
 import eegsieve as es
 from public import public_objects
@@ -28,7 +27,8 @@ def test_whatever_was_public_is_found_where_its_pickle_says():
     assert len(stored["names"]) > 100
     assert {name: today[name] for name in stored["names"]} == stored["names"]
     for name, recipe in stored["recipes"].items():
-        assert recipe == es.Recipe.load(name) or is_earlier_form(recipe, es.Recipe.load(name))
+        built_in = es.Recipe.load(name)
+        assert replace(recipe, description=built_in.description) == built_in
     x = np.sin(np.arange(32.0))
     assert_close(stored["modes"].modes, es.vmd(x, 2).modes)
     epochs = np.random.default_rng(0).normal(size=(2, 3, 250))

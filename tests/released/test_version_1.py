@@ -26,9 +26,10 @@ def test_recordings(name):
 def test_recipe():
     recipe = es.Recipe.load(FOLDER / "every-step.toml")
     assert len({step.name for step in recipe.steps}) == 16
-    assert set((FOLDER / "every-step.toml").read_text().splitlines()) <= set(
-        recipe.to_toml().splitlines()
-    )
+    stored = set((FOLDER / "every-step.toml").read_text().splitlines())
+    today = set(recipe.to_toml().splitlines())
+    assert stored - today == {"version = 1"}
+    assert {"version = 2", "heart = false", "tension = false", "dropouts = false"} <= today
 
 
 def test_output_folder(tmp_path):

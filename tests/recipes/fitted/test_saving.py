@@ -42,7 +42,7 @@ def test_it_comes_back_exactly(recipe, subject, tmp_path, dtype):
 
 def test_it_is_plain_numpy_and_json(saved):
     with np.load(saved, allow_pickle=False) as file:
-        assert file["version"] == 1
+        assert file["version"] == 2
         assert 'name = "auto"' in json.loads(file["eegsieve_cleaner"].tobytes())["recipe"]
         assert all(file[name].dtype != object for name in file)
 
@@ -68,7 +68,7 @@ def test_damage_is_refused_or_harmless(saved, subject, place, is_cut):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2, "array0": None}, "version 2.*Upgrade eegsieve"),
+        ({"version": 3, "array0": None}, "version 3.*Upgrade eegsieve"),
         ({"array3": np.zeros(3)}, "damaged"),
         ({"array3": None}, "damaged"),
         ({"array3": np.array([print], dtype=object)}, "damaged"),
