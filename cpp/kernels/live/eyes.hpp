@@ -145,8 +145,10 @@ class Eyes {
     const FieldVerdict field = judge_.judge(field_, source);
     const bool is_aftermath = now < watch.aftermath_until;
     const bool is_same = is_dense_ && field.is_same;
+    // A slow wave's foot drops out of view at its top, which must not make it sudden.
+    const double height = std::max(rise.height, watch.deflection.height);
     const bool is_sudden =
-        field.is_positive == are_positive_ && rise.height < slowest_rise_ * rise.steepest;
+        field.is_positive == are_positive_ && height < slowest_rise_ * rise.steepest;
     // Every wave is sudden at first, so only a steep field spares the wait for its peak.
     const bool has_the_course = (field.is_steep || rise.has_peaked) &&
                                 !is_half_a_wave(rise, source, is_aftermath * watch.blink_height);

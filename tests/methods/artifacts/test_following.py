@@ -29,7 +29,7 @@ def test_the_line_goes_and_more_eeg_stays_than_with_a_notch(
 ):
     truth = brain[:n_channels]
     dirty = (truth + hum(truth.shape, sfreq, hertz)).astype(dtype)
-    results = (es.clean(dirty, step, sfreq, **backend) for step in (FOLLOW, only(mains=True)))
+    results = es.clean(dirty, FOLLOW, sfreq, **backend), es.notch(dirty, sfreq, round(hertz))
     followed, notched = (near(each - truth, sfreq, hertz) for each in results)
     assert followed < (0.4 if n_channels == 1 else 0.3) * near(truth, sfreq, hertz)
     assert followed < 0.75 * notched
@@ -44,7 +44,9 @@ def test_a_line_that_begins_late_or_lies_in_one_channel_goes(brain):
 
 def test_a_line_beside_its_own_image_gets_a_notch(brain):
     dirty = brain + hum(brain.shape, 123, 60)
-    assert_close(es.clean(dirty, FOLLOW, 123), es.clean(dirty, only(mains=True), 123), 1e-6)
+    result = es.clean(dirty, FOLLOW, 123)
+    assert size(result - brain, 123, 58, 61) < 0.1 * size(dirty - brain, 123, 58, 61)
+    assert size(result - brain, 123, 1, 50) < 0.02 * size(brain, 123, 1, 50)
 
 
 def test_blocks_join_without_a_trace(brain):

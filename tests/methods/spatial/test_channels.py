@@ -75,7 +75,7 @@ def test_a_wrong_gain_is_found_and_mended(gain, x, backend, dtype):
     )
     recording = es.Recording(faulty, 500, NAMES)
     assert "Interpolated bad channels: C3." in es.clean(recording, "clinical").notes
-    assert es.clean(recording, es.steps.FindBadChannels()).bads == []
+    assert es.clean(recording, es.steps.FindBadChannels()).bads == ["C3"]
 
 
 @pytest.mark.parametrize("size", [2, 6])

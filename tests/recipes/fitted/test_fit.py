@@ -115,9 +115,9 @@ def test_an_epoch_does_not_depend_on_its_neighbours(recipe, subject, halves):
 
 
 def test_what_comes_much_later_changes_nothing(cleaner, halves):
-    x = np.tile(halves[1], 3)
+    x = np.tile(halves[1], 5)
     changed = x.copy()
-    changed[:, 15_000:] *= 7
+    changed[:, 30_000:] *= 7  # nine cycles of the high-pass's edge later
     assert_close(cleaner.apply(changed)[:, :7500], cleaner.apply(x)[:, :7500], 1e-5)
 
 

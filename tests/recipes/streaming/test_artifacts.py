@@ -55,14 +55,15 @@ def test_a_blink_is_told_while_it_lasts(rest):
     assert 0.6 < episode.onset < 1
 
 
-def test_between_episodes_no_sample_changes(rest):
+def test_between_episodes_only_the_drift_filters_tail_changes(rest):
     dirty = rest + brain_waves.blinks() * (np.arange(rest.shape[1]) < MINUTE + 1000)
     stream, plain = (fit(dirty[:, :MINUTE], name, SFREQ).stream() for name in ("auto", "clinical"))
-    is_changed = (streamed(stream, dirty) != streamed(plain, dirty)).any(axis=0)
+    change = streamed(stream, dirty) - streamed(plain, dirty)
+    assert not change[:, : round(stream.events[0].onset * SFREQ)].any()
     for onset, duration, _ in stream.events:
-        is_changed[round(onset * SFREQ) : round((onset + duration) * SFREQ)] = False
-    assert stream.events
-    assert not is_changed.any()
+        change[:, round(onset * SFREQ) : round((onset + duration) * SFREQ)] = np.nan
+    assert np.nanmax(abs(np.diff(change))) * SFREQ < 5  # microvolts a second
+    assert abs(change[:, -SFREQ:]).max() < 0.02
 
 
 @pytest.mark.parametrize("max_delay", [None, 0.05])

@@ -34,6 +34,11 @@ def cleaners(raw):
     return {name: fit(raw[:, : 60 * SFREQ], recipe, SFREQ) for name, recipe in RECIPES.items()}
 
 
+def without_level(change):
+    """A stream keeps slow potentials, so its level takes half a minute to forget a fault."""
+    return es.butterworth(change, SFREQ, 0.3, None)
+
+
 @pytest.fixture
 def later(raw):
     return raw[:, 60 * SFREQ :].copy()
@@ -51,7 +56,9 @@ def test_a_hole_spoils_only_its_own_stretch(cleaners, later, name, rows, label, 
     np.testing.assert_array_equal(np.isfinite(result), np.isfinite(later))
     assert es.Event(first / SFREQ, count / SFREQ, label) in stream.events
     assert np.nanmax(abs(result - sound)[:, 2 * SFREQ * (name == "swt") :]) < 80
-    assert rms((result - sound)[:, first + 4 * SFREQ :]) < 0.1
+    after = (result - sound)[:, first + 4 * SFREQ :]
+    assert rms(without_level(after)) < 0.1
+    assert rms(after) < 0.5
 
 
 def test_a_fault_is_told_at_once_and_only_once(cleaners, later):
@@ -84,7 +91,9 @@ def test_a_flat_or_wild_channel_does_not_spread(cleaners, later, simd, name, fau
     # The start of a swing passes before it is beyond all that the brain can do.
     assert rms(change[OTHERS, SPAN]) < (0.5 if fault == "swing" else 0.2) * size
     assert rms(change[C3, SPAN][2 * SFREQ :]) < size
-    assert rms(change[:, SPAN.stop + 5 * SFREQ :]) < 0.02 * size
+    after = change[:, SPAN.stop + 5 * SFREQ :]
+    assert rms(without_level(after)) < 0.02 * size
+    assert rms(after) < 0.1 * size
     faults = [event for event in stream.events if event.label.endswith("/C3")]
     assert faults[0].onset == pytest.approx(10, abs=0.15)
     assert faults[0].label == ("removed/dropout/C3" if fault == "held" else "removed/wild/C3")

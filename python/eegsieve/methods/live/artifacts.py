@@ -107,12 +107,19 @@ def _of_spikes(known: scene.KnownEyes, scalp: Scalp, tick: int) -> Numbers:
     }
 
 
+def _of_drift(sfreq: float) -> np.ndarray:
+    """The detectors' high-pass. Their input has lost its level, which stands for one zero."""
+    sections = butterworth_sections(2, (scene.DRIFT, "highpass"), sfreq).copy()
+    sections[0, :3] = sections[0, 0] * np.poly([1, np.exp(-1 / (_LEVEL_SECONDS * sfreq))])
+    return sections
+
+
 def _of_eyes(known: scene.KnownEyes, scalp: Scalp, bands: Bands) -> Numbers:
     sfreq = bands.sfreq
     filters, mixing = bands.least_variance(known.patterns, known.whiteners, scene.TOP)
     low_pass = (scene.search_top(sfreq), "lowpass")
     slow = [butterworth_sections(_SLOW_ORDER, low_pass, sfreq)]
-    slow += [butterworth_sections(2, (scene.DRIFT, "highpass"), sfreq)]
+    slow += [_of_drift(sfreq)]
     tick = max(round(sfreq / _TICK_RATE), 1)
     return (
         bands.sources("eyes", filters, mixing)

@@ -104,14 +104,16 @@ def judged(scene: Scene, known: KnownEyes) -> Outcome:
         scores = scene.project(detector)
         if (large := scene.episodes(scores, ONSET)).any():
             found = evidence.weigh(scores, large, detector[0])
-            chosen = _chosen(found, known.patterns[:, index], known, scene.times)
             is_brains = found.shapes.is_spike
             if not scene.block.is_dense:
                 is_brains = is_brains | lookalikes.discharges(
                     found, scene.times, not known.are_positive
                 )
+            # Nor do the discharges vouch for a wave among them.
+            found = found._replace(shapes=found.shapes._replace(is_spike=is_brains))
+            chosen = _chosen(found, known.patterns[:, index], known, scene.times)
             # An episode loses all sources, so a later one must not bring in what this one spares.
-            during |= large & evidence.extent(found, chosen & ~is_brains) & ~spared
+            during |= large & evidence.extent(found, chosen) & ~spared
             spared |= large & evidence.extent(found, is_brains)
             suspects = suspects if index else found.peaks
     if during.any():
