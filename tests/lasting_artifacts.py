@@ -54,7 +54,9 @@ def tense_muscles(n_times, sfreq):
 
 def only(**stages):
     """The step with no other stage than these."""
-    off = dict.fromkeys(["drift", "mains", "pops", "eyes", "muscle", "heart", "tension", "dropouts"], False)
+    off = dict.fromkeys(
+        ["drift", "mains", "pops", "eyes", "muscle", "heart", "tension", "dropouts"], False
+    )
     return es.steps.RemoveArtifacts(**off | stages)
 
 

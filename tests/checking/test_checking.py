@@ -3,7 +3,6 @@ import re
 import sys
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 import eegsieve as es
@@ -42,9 +41,7 @@ def test_verify_catches_a_broken_vmd_without_vmdpy(fault, method, monkeypatch, c
 
 
 def test_verify_catches_an_auto_that_leaves_the_blinks(monkeypatch):
-    monkeypatch.setattr(
-        eyes, "decide", lambda *_: Decision()
-    )
+    monkeypatch.setattr(eyes, "decide", lambda *_: Decision())
     assert set(es.verify(methods=["recipe auto"])["status"]) == {"MISS"}
 
 

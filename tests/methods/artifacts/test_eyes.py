@@ -117,9 +117,7 @@ def test_the_clinical_recipe_keeps_all_slow_activity(rest):
     hum = 30 * np.sin(2 * np.pi * 50 / SFREQ * np.arange(N_TIMES))
     patient = wired(rest + blinks() + hum + 3000, NAMES)
     result = es.clean(patient, "clinical")
-    np.testing.assert_array_equal(
-        result.data, es.clean(patient, STEADY).data
-    )
+    np.testing.assert_array_equal(result.data, es.clean(patient, STEADY).data)
     assert [note[:21] for note in result.notes] == ["Removed mains at 50.0"]
 
 
