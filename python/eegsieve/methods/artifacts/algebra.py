@@ -5,13 +5,13 @@ import numpy as np
 from eegsieve.backends import host_moments
 from eegsieve.methods.artifacts.masks import TINY
 
-_LOADING = 2e-3  # of the mean variance, so that no direction counts as free of noise
+LOADING = 2e-3  # of the mean variance, so that no direction counts as free of noise
 _RIDGE = 1e-11  # of a column's power, so that equal columns have a basis too
 
 
 def roots(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The matrices that whiten activity with these covariances, and that colour it again."""
-    loading = _LOADING * np.einsum("...ii->...", covariances) / covariances.shape[-1]
+    loading = LOADING * np.einsum("...ii->...", covariances) / covariances.shape[-1]
     loaded = covariances + (abs(loading) + TINY)[..., None, None] * np.eye(covariances.shape[-1])
     size = covariances.shape[-1]
     if (both := host_moments().cholesky_and_inverse(loaded.reshape(-1, size, size))) is not None:

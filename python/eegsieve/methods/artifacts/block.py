@@ -32,6 +32,10 @@ _POWER_CYCLES, _SHORTEST_POWER_SECONDS, _HOPS = 0.8, 0.06, 4
 _LONGEST_EPISODE = 2.0  # seconds; a longer stretch marked BAD_ is a break, not a blink or a bite
 _N_PARTS = 7  # of a trial, the median of whose means is its level
 DENSE = 16  # channels, from which a field tells much
+FADE_SECONDS = 0.05  # over which a removal begins and ends
+USUAL_RANGE = 3.0  # times its usual power, that the brain's ordinary activity may reach
+STRENGTH = 2.0  # of a source's variance during episodes to that outside, beyond chance
+MOST_LEFT = 0.5  # of an episode's power, that its artifact's patterns may leave
 
 
 class Setting(NamedTuple):

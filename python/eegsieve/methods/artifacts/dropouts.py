@@ -9,11 +9,10 @@ import numpy as np
 from eegsieve._base.masks import runs
 from eegsieve.methods.artifacts.algebra import roots
 from eegsieve.methods.artifacts.masks import TINY
-from eegsieve.methods.artifacts.wild import Fault, bridge
+from eegsieve.methods.artifacts.wild import LONGEST_WILD, Fault, bridge
 
 MENDED, LEFT = "removed/dropout", "remaining/dropout"
 
-_SHORTEST = 0.5  # seconds; clipping and coarse steps can hold a value for less
 _PROBE_SECONDS = 1 / 20  # between the samples that are looked at first
 _FEWEST_STILL = 8  # steps from probe to probe, in the shortest dropout
 _STILL = 0.03  # of a channel's usual step
@@ -90,7 +89,7 @@ def _find(
             near = row[start : last + step + 1]
             is_held = abs(near - np.median(near)) <= known.tolerances[channel]
             spans = (start + runs(is_held)).tolist()
-            found += [Dropout(channel, a, b) for a, b in spans if b - a >= _SHORTEST * sfreq]
+            found += [Dropout(channel, a, b) for a, b in spans if b - a >= LONGEST_WILD * sfreq]
     return found
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from eegsieve._base.masks import runs
 from eegsieve.backends import host_moments
 
-_SPREAD_SAMPLES = 1000  # they give a spread to about 5%
+ENOUGH_SAMPLES = 1000  # they give a spread or a share to about 5%
 _SPREAD_QUANTILE = 0.4  # of the magnitudes
 _SPREAD_PER_SD = 0.5244  # that quantile of a normal variable's magnitude
 TINY = 1e-30  # keeps a flat signal from dividing by zero, also in float32
@@ -112,9 +112,9 @@ class Times(NamedTuple):
 def probes(n_times: int, counted: np.ndarray | None) -> slice | np.ndarray:
     """Evenly spread samples of those in the mask, enough for a spread."""
     if counted is None:
-        return slice(0, n_times, max(1, n_times // _SPREAD_SAMPLES))
+        return slice(0, n_times, max(1, n_times // ENOUGH_SAMPLES))
     times = np.flatnonzero(counted[:n_times])
-    return times[:: max(1, len(times) // _SPREAD_SAMPLES)]
+    return times[:: max(1, len(times) // ENOUGH_SAMPLES)]
 
 
 def ranked(x: np.ndarray, share: float) -> np.ndarray:

@@ -9,7 +9,15 @@ import numpy as np
 
 from eegsieve.backends.native_dct import fast_size
 from eegsieve.methods.artifacts.algebra import beyond_chance, least_variance, roots, strongest
-from eegsieve.methods.artifacts.block import Block, Decision, Sources
+from eegsieve.methods.artifacts.block import (
+    FADE_SECONDS,
+    MOST_LEFT,
+    STRENGTH,
+    USUAL_RANGE,
+    Block,
+    Decision,
+    Sources,
+)
 from eegsieve.methods.artifacts.masks import TINY, Times, ranked
 
 LOWEST_RATE = 100.0  # Hz; below it too little lies above FAST
@@ -25,7 +33,6 @@ _LEAST_USUAL = 1e-6  # of the EEG's power, for channels that a low-pass filter h
 _ONSET = 8.0  # times a channel's usual fast power
 OFFSET = 3.0  # the same, for a burst to go on
 _WORTHWHILE = 3.0  # times the usual power of the EEG, that a burst must reach
-_USUAL_RANGE = 3.0  # times its usual power, that the brain's middle band may reach
 _FLATNESS = 0.1  # of fast to slow excess density; spikes and seizures fall off more steeply
 
 _KNOCK = 80.0  # times a channel's usual amplitude above 8 Hz, from one sample to the next
@@ -35,12 +42,9 @@ _LONGEST = 1.5  # seconds over which a burst's scalp patterns are taken as fixed
 _LEAST_QUIET = 0.1  # of the time; with less, the background is learnt from all of it
 _BACKGROUND_SAMPLES = 4000  # many for each channel of even a dense cap
 _INDEPENDENT_WIDTH = 40.0  # Hz of the fast band that carry most of its power
-_STRENGTH = 2.0  # of a pattern's variance over what chance allows
 _ENVELOPE_SECONDS = 0.12
 _SLOW_LIMIT = 1.5  # times its fast density, that a burst may have in a slower band
-_FADE_SECONDS = 0.06
 TENSION_SECONDS = 15.0  # what lasts longer is no burst, but usual now
-MOST_LEFT = 0.5  # of a burst's fast power, by its patterns
 
 # Muscle is noise, which has forgotten itself after a few hundredths of a second. A rhythm of the
 # brain, a run of spikes and mains repeat themselves, even while their frequency glides.
@@ -68,7 +72,7 @@ def limits(
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """A burst's fast power lies above a share of the middle's plus a floor, and above an onset."""
     least_share = _FLATNESS * _fast_width(sfreq) / (FAST - _MIDDLE)
-    floors = usual - least_share * _USUAL_RANGE * usual_middle
+    floors = usual - least_share * USUAL_RANGE * usual_middle
     onsets = np.maximum(_ONSET * usual, _WORTHWHILE * np.median(usual_middle + usual))
     return least_share, floors, onsets
 
@@ -142,7 +146,7 @@ def _strong_directions(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The variances and the directions that are beyond chance in a whitened covariance."""
     n_independent = 2 * min(_fast_width(sfreq), _INDEPENDENT_WIDTH) * n_times / sfreq
-    return strongest(white, _STRENGTH * beyond_chance(len(white), n_independent))
+    return strongest(white, STRENGTH * beyond_chance(len(white), n_independent))
 
 
 def _echoes(sources: np.ndarray, sfreq: float) -> tuple[np.ndarray, int]:
@@ -197,8 +201,8 @@ def _muscles_in(
 
 def _pieces(times: Times, found: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
     """Stretches of the bursts, and weights by which each fades into the next."""
-    fade = times.samples(_FADE_SECONDS)
-    for begin, end in times.runs(times.widened(found, _FADE_SECONDS)).tolist():
+    fade = times.samples(FADE_SECONDS)
+    for begin, end in times.runs(times.widened(found, FADE_SECONDS)).tolist():
         count, item = max(round((end - begin) / (_LONGEST * times.sfreq)), 1), times.item_at(begin)
         for first, last in pairwise(begin + (end - begin) * n // count for n in range(count + 1)):
             span = slice(max(first - fade, item.start), min(last + fade + 1, item.stop))

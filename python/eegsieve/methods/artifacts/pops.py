@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegsieve.methods.artifacts.algebra import least_variance, roots
-from eegsieve.methods.artifacts.block import Block, Decision, Sources, responses_at
+from eegsieve.methods.artifacts.block import FADE_SECONDS, Block, Decision, Sources, responses_at
 from eegsieve.methods.artifacts.masks import Times, probes, ranked, spread
 
 FEWEST_CHANNELS = 3
@@ -32,7 +32,6 @@ _DISTURBED_SECONDS = 1.5  # either side, from which no background is learnt
 _SEED_SECONDS = 0.1  # either side, in which the removal must begin
 _LASTING_GAIN = 0.6  # it goes on while the pop has this share of a band's power
 _BRIDGED_CYCLES = 0.3  # of a band's upper edge, so that a zero crossing does not end it
-_FADE_SECONDS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +143,7 @@ def decide(summary: Summary, known: KnownPops | None) -> Decision:
             )
             during = _while_it_lasts(block, span, at, filters)
             found[span] |= during.any(axis=0)
-            gates = Times(during.shape[1], block.sfreq).smooth(during, _FADE_SECONDS)
+            gates = Times(during.shape[1], block.sfreq).smooth(during, FADE_SECONDS)
             yield Sources(span, filters, mixing, gates)
 
     return Decision(removals(), found, lesson=lambda: learnt)

@@ -19,6 +19,7 @@ from eegsieve.methods.artifacts import eyes, heart, muscle, pops, tension
 from eegsieve.methods.artifacts.block import Block, Decision, Setting
 from eegsieve.methods.artifacts.eyes import KnownEyes
 from eegsieve.methods.artifacts.heart import KnownHeart
+from eegsieve.methods.artifacts.masks import ENOUGH_SAMPLES
 from eegsieve.methods.artifacts.muscle import KnownMuscle
 from eegsieve.methods.artifacts.pops import KnownPops
 from eegsieve.methods.artifacts.tension import KnownTension
@@ -44,7 +45,6 @@ NOT_IN_THE_SKULL = {
     "tension": "within the skull fast activity is the brain's",
 }
 _MOST_FROZEN = 0.25  # of the time, that all channels may stand still, as in zero-filled dropouts
-_N_MOMENTS = 500  # they give that share to about 2%
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ def learn(block: Block, stages: Collection[str]) -> Known:
 
 def frozen_share(x: Any, counted: np.ndarray, normal: np.ndarray | None) -> float:
     """Of evenly spread moments, those at which all the rows in the mask keep their value."""
-    starts = np.arange(0, x.shape[1] - 3, max(2, x.shape[1] // _N_MOMENTS))
+    starts = np.arange(0, x.shape[1] - 3, max(2, x.shape[1] // ENOUGH_SAMPLES))
     starts = starts if normal is None else starts[normal[starts]]
     still, rows = starts, np.flatnonzero(counted)
     for some in np.split(rows, [1]):  # one channel is enough to rule most moments out

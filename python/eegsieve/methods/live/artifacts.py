@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eegsieve.methods.artifacts import muscle, pops, sites, tension
-from eegsieve.methods.artifacts.block import DENSE
+from eegsieve.methods.artifacts.block import DENSE, MOST_LEFT
 from eegsieve.methods.artifacts.eyes import evidence, later, scene
 from eegsieve.methods.artifacts.heart import KnownHeart, beats
 from eegsieve.methods.artifacts.stages import Known
@@ -71,7 +71,7 @@ def _of_bursts(known: muscle.KnownMuscle, bands: Bands) -> Numbers:
         "longest_echo": longest,
         "longest_burst": round(muscle.TENSION_SECONDS * sfreq),
         "usual_fast": usual.sum(),
-        "most_left": muscle.MOST_LEFT,
+        "most_left": MOST_LEFT,
         "most_echo": muscle.MOST_ECHO,
         "least_share": least_share,
         "flat_floors": floors,

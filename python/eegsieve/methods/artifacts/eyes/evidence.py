@@ -8,8 +8,7 @@ from eegsieve.methods.artifacts.eyes.scene import Scene
 from eegsieve.methods.artifacts.masks import TINY, Times
 from eegsieve.methods.artifacts.sites import Fields
 
-_APART = 0.5  # seconds; a lesser peak within that belongs to the greater
-_FIELD_SECONDS = 0.25  # either side of a peak, over which its field is measured
+BLINK_SECONDS = 0.25  # either side of its peak, that a blink lasts
 CHANCE = 1.0  # times a lead's usual amplitude, that the brain may add to a deflection
 
 # The lid closes within a tenth of a second and opens within a third, and its signal goes one way
@@ -17,7 +16,6 @@ CHANCE = 1.0  # times a lead's usual amplitude, that the brain may add to a defl
 _SHAPE_SECONDS = 0.8  # either side of the peak: the whole deflection
 _TOP_SECONDS = 0.07  # and its top
 _RISING_SECONDS = 0.2  # before the peak, in which its steepest slope is looked for
-_TAIL_SECONDS = 0.7  # for which a blink, or an amplifier's answer to it, may go on
 # In seconds, for a deflection that is positive at the front and for one that is negative. The
 # cornea is positive. Some amplifiers invert, but K-complexes are negative too, so more is asked.
 SLOWEST_RISE = 0.13, 0.1  # its height over its steepest slope
@@ -114,7 +112,7 @@ class Evidence:
         block, step = self.scene.block, self.scene.step
         times, lag = block.times, block.times.samples(SPIKE_SECONDS)
         at = peaks // self.times.n_times * times.n_times + peaks % self.times.n_times * step
-        near = block.mixed(detector, block.x)[times.around(at, times.samples(_FIELD_SECONDS) + lag)]
+        near = block.mixed(detector, block.x)[times.around(at, times.samples(BLINK_SECONDS) + lag)]
         near = Times(near.shape[1], times.sfreq).smooth(near, SPIKE_SMOOTHING) * upright[:, None]
         middle, sides = near[:, lag:-lag], (near[:, : -2 * lag], near[:, 2 * lag :])
         falls = (np.minimum(*sides) - middle).max(axis=1)
@@ -125,7 +123,7 @@ class Evidence:
 
     def _fields(self, views: list[np.ndarray], scores: np.ndarray, peaks: np.ndarray) -> np.ndarray:
         """Regresses each row on the deflection, in the view in which that stands out more."""
-        around = self._around(peaks, _FIELD_SECONDS)
+        around = self._around(peaks, BLINK_SECONDS)
         shapes = scores[:, around]
         heights = scores[:, peaks]
         weights = shapes * (heights / (np.square(shapes).sum(axis=2) + TINY))[..., None]
@@ -196,7 +194,7 @@ class Evidence:
 
         With the `detector` that gives the first of them, spikes are told too.
         """
-        peaks = self.times.summits(abs(scores).max(axis=0) * during, _APART, during)
+        peaks = self.times.summits(abs(scores).max(axis=0) * during, 2 * BLINK_SECONDS, during)
         scalp = self._fields(self.views, scores, peaks)
         fields = self.scene.sites.judge(scalp, self.noise)
         both = scores[:, peaks]
@@ -214,6 +212,6 @@ class Evidence:
         borders = np.where(firsts > peaks[:-1], firsts, (peaks[1:] + peaks[:-1]) // 2)
         edges = np.concatenate([[0], borders, [self.times.size]])
         mask = chosen.repeat(edges[1:] - edges[:-1])
-        tails = self._around(peaks[chosen & found.shapes.is_sudden], _TAIL_SECONDS)
+        tails = self._around(peaks[chosen & found.shapes.is_sudden], _SHAPE_SECONDS)
         mask[tails[:, tails.shape[1] // 2 :]] = True
         return mask

@@ -9,12 +9,10 @@ import numpy as np
 from eegsieve.methods.artifacts.block import DENSE
 from eegsieve.methods.artifacts.eyes import lookalikes
 from eegsieve.methods.artifacts.eyes.evidence import WAVE_SECONDS, Deflections, Evidence
-from eegsieve.methods.artifacts.eyes.lookalikes import LEAST_PEER
+from eegsieve.methods.artifacts.eyes.lookalikes import AWAKE_SECONDS, LEAST_PEER, SHORTEST_PAUSE
 from eegsieve.methods.artifacts.eyes.scene import ONSET, KnownEyes, Outcome, Scene
 from eegsieve.methods.artifacts.masks import Times
 
-_COMPANY_SECONDS = 10.0  # either side of a deflection
-_RHYTHM_SECONDS = 2.0  # within which the next wave or discharge comes
 _FEWEST_PERIODIC = 7
 _MOSTLY_BLINKS = 0.8  # some people blink as evenly
 _MOST_JITTER = 0.5  # the range of the middle half of the intervals, over their median
@@ -32,7 +30,7 @@ def _unexplained(pattern: np.ndarray, fields: np.ndarray) -> tuple[np.ndarray, n
 
 def _stand_alone(found: Deflections, distances: np.ndarray) -> np.ndarray:
     sizes = abs(found.fields.front)
-    is_peer = (distances <= _RHYTHM_SECONDS) & (sizes > LEAST_PEER * sizes[:, None])
+    is_peer = (distances <= SHORTEST_PAUSE) & (sizes > LEAST_PEER * sizes[:, None])
     return np.count_nonzero(is_peer, axis=1) <= 1
 
 
@@ -44,7 +42,7 @@ def _are_periodic(found: Deflections, counted: np.ndarray, sfreq: float) -> bool
     if len(times) < _FEWEST_PERIODIC or found.shapes.is_blink[larger].mean() > _MOSTLY_BLINKS:
         return False
     low, usual, high = np.percentile(np.diff(times), [25, 50, 75])
-    return bool(usual < _RHYTHM_SECONDS and high - low < _MOST_JITTER * usual)
+    return bool(usual < SHORTEST_PAUSE and high - low < _MOST_JITTER * usual)
 
 
 def _warily(
@@ -70,7 +68,7 @@ def _warily(
 
 def _chosen(found: Deflections, pattern: np.ndarray, known: KnownEyes, times: Times) -> np.ndarray:
     distances = times.distances(found.peaks)
-    wary, company = _warily(found, pattern, known, distances), distances <= _COMPANY_SECONDS
+    wary, company = _warily(found, pattern, known, distances), distances <= AWAKE_SECONDS
     is_by_brain_wave = ((distances <= WAVE_SECONDS) & ~found.fields.is_possible).any(axis=1)
     chosen = found.of_source(False, is_by_brain_wave) | wary.evident()
     chosen &= wary.are_convincing(company)

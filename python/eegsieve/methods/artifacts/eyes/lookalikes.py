@@ -11,7 +11,7 @@ from eegsieve.methods.artifacts.masks import Times
 LEAST_PEER = 0.5  # of the size of others, for a deflection to count as one of them
 
 # People blink 5 to 30 times a minute, unevenly and with pauses. Discharges come in trains.
-_SHORTEST_PAUSE = 2.2  # seconds
+SHORTEST_PAUSE = 2.2  # seconds; the next wave or discharge of a rhythm comes sooner
 # A slower train counts if it is even: the middle half of its intervals spans this share of their
 # median. Each pair is for deflections that are positive at the front, and for negative ones.
 _MOST_JITTER = 0.15, 0.25
@@ -34,7 +34,7 @@ def _in_trains(times: np.ndarray, are_negative: bool) -> np.ndarray:
     length = trains.shape[1]
     low, usual, high = (trains[:, quarter * length // 4] for quarter in (1, 2, 3))
     is_even = (usual < _SLOWEST[are_negative]) & (high - low < _MOST_JITTER[are_negative] * usual)
-    is_restless = (trains[:, -1] < _SHORTEST_PAUSE) & (length == _TRAIN)
+    is_restless = (trains[:, -1] < SHORTEST_PAUSE) & (length == _TRAIN)
     return np.convolve(is_even | is_restless, np.ones(length + 1)) > 0
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegsieve.methods.artifacts.algebra import orthonormal, roots
-from eegsieve.methods.artifacts.block import Block
+from eegsieve.methods.artifacts.block import HIGHEST_EDGE, MOST_LEFT, USUAL_RANGE, Block
 from eegsieve.methods.artifacts.masks import spread
 
 TOP = 24.0  # Hz, above which a blink has no power
@@ -17,18 +17,15 @@ _SEARCH_RATE = 32.0  # Hz; it carries that band, and makes the search cheap
 _QUICK = 1.2  # Hz; blinks stand out best without slower waves, and shifts of gaze with them
 DRIFT = 0.3  # Hz; what is slower is sweat or a slow potential, and would hide both
 _EOG_SCALE = 30.0  # times the EEG's amplitude, beyond which an EOG is loose or in another unit
-_HIGHEST_TOP = 0.4  # of the rate, so that the filter exists at any
 
 ONSET = 4.5  # times its usual amplitude, at which an episode of a sharpened source begins
 _OFFSET = 2.0  # it lasts while it stays above this
-_SETTLING = 0.15  # seconds over which the offset is judged
+SETTLING = 0.15  # seconds, over which a level beside an episode is judged
 MARGIN = 0.1  # seconds added at either end
 
 _MOST_CANCELLED = 30.0  # times the remainder, for which single precision is enough
-_USUAL_RANGE = 3.0  # times its mean, that the power of ordinary activity may reach
 _MISFIT_SECONDS = 0.2  # about a blink's width
 _MISFIT_CONTEXT = 2  # times that, beyond which no moment bears on an episode
-_MOST_LEFT = 0.5  # of the power across channels, once the eyes' share is taken out
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +55,7 @@ def squares(x: np.ndarray) -> np.ndarray:
 
 
 def search_top(sfreq: float) -> float:
-    return min(_SEARCH_TOP, _HIGHEST_TOP * sfreq)
+    return min(_SEARCH_TOP, HIGHEST_EDGE * sfreq)
 
 
 class _View:
@@ -139,7 +136,7 @@ class Scene:
         times, size = self.times, abs(scores).max(axis=0)
         if not (seeds := size > onset).any():
             return seeds
-        return times.widened(times.grown(seeds, times.smooth(size, _SETTLING) > _OFFSET), MARGIN)
+        return times.widened(times.grown(seeds, times.smooth(size, SETTLING) > _OFFSET), MARGIN)
 
     def _spatial_variance(self, x: np.ndarray) -> np.ndarray:
         return squares(x) / len(x) - np.square(self.block.mixed(np.full(len(x), 1 / len(x)), x))
@@ -157,12 +154,12 @@ class Scene:
         x, excess = self.views[0].x.T[is_near].T, np.zeros(len(during))
         white = mixed(whiten, x)
         ocular = squares(mixed(orthonormal(whiten @ patterns)[0].T, white))
-        excess[is_near] = squares(white) - 2 * ocular - _USUAL_RANGE * len(white)
+        excess[is_near] = squares(white) - 2 * ocular - USUAL_RANGE * len(white)
         is_misfit = times.smooth(excess, _MISFIT_SECONDS) > 0
         rest = mixed(without, x)
         if (is_misfit & during).any():
-            excess[is_near] = self._spatial_variance(rest) - _MOST_LEFT * self._spatial_variance(x)
+            excess[is_near] = self._spatial_variance(rest) - MOST_LEFT * self._spatial_variance(x)
             is_misfit &= times.smooth(excess, _MISFIT_SECONDS) > 0
-        excess[is_near] = squares(rest) - _USUAL_RANGE * squares(x)
+        excess[is_near] = squares(rest) - USUAL_RANGE * squares(x)
         is_misfit |= times.smooth(excess, _MISFIT_SECONDS) > 0
         return during & ~times.widened(is_misfit, _MISFIT_SECONDS)

@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from eegsieve._base.masks import runs
-from eegsieve.methods.artifacts.algebra import beyond_chance, roots, strongest
+from eegsieve.methods.artifacts.algebra import LOADING, beyond_chance, roots, strongest
+from eegsieve.methods.artifacts.block import STRENGTH
 from eegsieve.methods.artifacts.eyes import faint, lookalikes
-from eegsieve.methods.artifacts.eyes.evidence import WAVE_SECONDS, Evidence
+from eegsieve.methods.artifacts.eyes.evidence import BLINK_SECONDS, WAVE_SECONDS, Evidence
 from eegsieve.methods.artifacts.eyes.scene import ONSET, TOP, KnownEyes, Outcome, Scene, squares
 from eegsieve.methods.artifacts.masks import TINY, ranked, spread
 
@@ -18,12 +19,9 @@ _WORTHWHILE = 4.0  # a source must reach this in some channel
 _WORTHWHILE_LATER = 2.0  # the same, once the eyes are known to be active
 _WORTHWHILE_ALONE = 8.0  # the same, for a blink that does not recur
 
-_SAME_EPISODE = 0.25  # seconds either side; a blink and its overshoot count as one
 
-_STRENGTH = 2.0  # of a source's variance during episodes to that outside, beyond chance
 _SECOND_STRENGTH = 1.25  # the same, for a further field of episodes that are known already
 _INDEPENDENT = 16.0  # samples in a second of the quicker view
-_LOADING = 1e-3  # of the mean variance, so that a regression does not rest on rounding
 
 # The eyes move again and again: so often, or once in so many seconds of a short recording.
 _FEWEST_EPISODES = 3
@@ -85,7 +83,7 @@ class _Search:
         away = ~self.sites.near
         products = view.covariance[np.ix_(away, away)]
         mean_variance = np.trace(products) / max(len(products), 1)
-        loading = (_LOADING * mean_variance + TINY) * np.eye(len(products))
+        loading = (LOADING * mean_variance + TINY) * np.eye(len(products))
         weights = lead.copy()
         weights[away] -= np.linalg.solve(products + loading, view.covariance[away] @ lead)
         return self.block.mixed(weights, view.x)
@@ -120,7 +118,7 @@ class _Search:
         size = abs(course) * (abs(pattern) / self.usual).max()
         limit = _WORTHWHILE_LATER if self.during.any() else _WORTHWHILE
         limit = faint.WORTHWHILE if self.evidence.is_faint else limit
-        n_large = len(runs(self.times.widened(during & (size > limit), _SAME_EPISODE)))
+        n_large = len(runs(self.times.widened(during & (size > limit), BLINK_SECONDS)))
         n_needed = min(_FEWEST_EPISODES, len(during) / self.times.sfreq / _SECONDS_PER_EPISODE)
         is_lone_blink = is_plain and size[during].max(initial=0) > _WORTHWHILE_ALONE
         return n_large >= n_needed or is_lone_blink
@@ -131,7 +129,7 @@ class _Search:
         for _ in range(1 if self.block.is_dense else 2):  # few channels show it less sharply
             if not during.any() or self._fills_the_time(during):
                 return
-            if (ocular := self._strongest(during, _STRENGTH, self._is_ocular)) is None:
+            if (ocular := self._strongest(during, STRENGTH, self._is_ocular)) is None:
                 return
             pattern = ocular
             patterns = np.column_stack([self.patterns, pattern])

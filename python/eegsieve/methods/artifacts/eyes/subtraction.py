@@ -6,11 +6,9 @@ import numpy as np
 
 from eegsieve.methods.artifacts.algebra import least_variance
 from eegsieve.methods.artifacts.block import Block, Courses, Sources
-from eegsieve.methods.artifacts.eyes.scene import MARGIN, KnownEyes, Scene, search_top
+from eegsieve.methods.artifacts.eyes.scene import MARGIN, SETTLING, KnownEyes, Scene, search_top
 
 _GATE_CYCLES = 0.5  # of a band's upper edge, by which that band spreads a blink out in time
-_CONTEXT_SECONDS = 1.0  # either side of an episode, that the slowest band needs
-_BESIDE_SECONDS = 0.16  # of an episode in one channel, that give the level on that side
 _REST_EDGE, _REST_SECONDS = 1.0, 1.5  # Hz, and either side of an episode
 
 
@@ -21,7 +19,7 @@ def _cut_out(block: Block, during: np.ndarray) -> Courses:
     """
     times, [x] = block.times, block.x
     [slow] = block.filtered(block.x, search_top(block.sfreq), "lowpass")
-    margin, beside, taken = times.samples(MARGIN), times.samples(_BESIDE_SECONDS), np.zeros_like(x)
+    margin, beside, taken = times.samples(MARGIN), times.samples(SETTLING), np.zeros_like(x)
     for begin, end in times.runs(during).tolist():
         item = times.item_at(begin)
         is_first, is_last = begin == item.start, end == item.stop
@@ -58,7 +56,7 @@ def removals(scene: Scene, known: KnownEyes, during: np.ndarray) -> Iterator[Sou
         return
     gates = block.times.stretched(times.smooth(opened, reaches), scene.step)
     filters, mixing = least_variance(known.patterns, known.whiteners)
-    near = times.widened(opened[0], reaches[0] + _CONTEXT_SECONDS)
+    near = times.widened(opened[0], reaches[0] + _REST_SECONDS)
     for begin, end in block.times.runs(block.times.stretched(near, scene.step)).tolist():
         yield Sources(slice(begin, end), filters, mixing, gates[:, begin:end])
     yield _slow_rest(scene, known, during)

@@ -6,7 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from eegsieve.methods.artifacts.algebra import roots
-from eegsieve.methods.artifacts.block import Block, Courses, Decision, Setting, slices_at
+from eegsieve.methods.artifacts.block import (
+    FADE_SECONDS,
+    Block,
+    Courses,
+    Decision,
+    Setting,
+    slices_at,
+)
 from eegsieve.methods.artifacts.heart import beats
 from eegsieve.methods.artifacts.heart.beats import Beats
 from eegsieve.methods.artifacts.masks import TINY, probes
@@ -15,7 +22,6 @@ LOWEST_RATE = 100.0  # Hz; below it the QRS complex falls between the samples
 FEWEST_CHANNELS = 4  # without an ECG, to see that the field spans the head
 
 _BEFORE, _AFTER = 0.25, 0.5  # seconds around the R wave: from the P wave to the end of the T wave
-_FADE_SECONDS = 0.05
 _FEWEST_BEATS = 16
 _MOST_SOURCES = 3  # the heart is a turning dipole
 _SIGNIFICANT = 2.0  # of a source in the average, over the most by which odd and even beats differ
@@ -72,7 +78,7 @@ def _average_beat(block: Block, found: Beats) -> tuple[np.ndarray, np.ndarray, i
         halves[index % 2] += weights[index] * segment
     halves /= np.array([weights[::2].sum(), weights[1::2].sum()])[:, None, None]
     time = np.arange(before + after)
-    fade = (np.minimum(time, time[::-1]) / (_FADE_SECONDS * block.sfreq)).clip(max=1)
+    fade = (np.minimum(time, time[::-1]) / (FADE_SECONDS * block.sfreq)).clip(max=1)
     halves -= halves[..., fade < 1].mean(axis=2, keepdims=True)
     halves *= fade
 

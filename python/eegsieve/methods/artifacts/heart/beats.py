@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegsieve._base.masks import middle_span
-from eegsieve.methods.artifacts.algebra import strongest
+from eegsieve.methods.artifacts.algebra import LOADING, strongest
 from eegsieve.methods.artifacts.block import Block
 from eegsieve.methods.artifacts.masks import TINY, ranked, spread
 
@@ -23,7 +23,6 @@ _SEARCH_RATE = 100.0  # Hz, at least
 _N_DIRECTIONS = 16  # the strongest. A field that spans the head lies within them
 _N_STARTS = 6  # of these, each with either sign
 _N_STEPS = 5
-_LEAST_LOADING = 1e-3  # of the mean variance
 
 # The sinus node changes its pace by a few percent from beat to beat, and never pauses.
 _MOST_CHANGE = 0.12  # of an interval
@@ -92,7 +91,7 @@ def most_peaked(block: Block, covariance: np.ndarray) -> np.ndarray | None:
     So peaks and weights sharpen each other in turn.
     """
     variances, directions = strongest(covariance, -np.inf, _N_DIRECTIONS)
-    sizes = np.sqrt(variances.clip(0) + _LEAST_LOADING * covariance.diagonal().mean() + TINY)
+    sizes = np.sqrt(variances.clip(0) + LOADING * covariance.diagonal().mean() + TINY)
     whiten = (directions / sizes).T
     every = max(int(block.sfreq / _SEARCH_RATE), 1)
     x, count = block.x, round(_SEARCH_SECONDS * block.sfreq)

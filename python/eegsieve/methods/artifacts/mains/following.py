@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegsieve.methods.artifacts.frames import RATE
+from eegsieve.methods.artifacts.mains import LEAST_POWER
 from eegsieve.methods.artifacts.mains.slow_part import may_have_one, slow_part
 from eegsieve.methods.artifacts.masks import ranked
 
@@ -18,7 +19,6 @@ _CLEAR = 3.0  # times the EEG's amplitude, from which a line always has a phase
 _N_REFINEMENTS = 3  # of the pattern
 _OUTLYING = 100.0  # times the median power of an amplitude's change, which chance never reaches
 _N_AROUND = 7  # amplitudes, whose median stands in for an outlier
-_TINY = 1e-200
 
 # A cleaner has fixed filters instead, so that a moment does not depend on distant ones.
 _WIDTHS = np.array([0.25, 0.35, 0.5, 0.7, 1.0])  # Hz, either side of the line
@@ -73,16 +73,16 @@ def _common_source(
     """
     bends, good = _bends(amplitudes), good if good.any() else ~good
     noise = bends @ bends.conj().T
-    scales = np.sqrt(noise.diagonal().real) + _TINY**0.5
+    scales = np.sqrt(noise.diagonal().real) + LEAST_POWER**0.5
     gains = good / scales
     course = amplitudes[(np.vecdot(amplitudes, amplitudes).real * gains**2).argmax()]
     for _ in range(_N_REFINEMENTS):
         pattern = gains * (amplitudes @ course.conj())
-        pattern /= np.linalg.norm(pattern) + _TINY
+        pattern /= np.linalg.norm(pattern) + LEAST_POWER
         course = (gains * pattern.conj()) @ amplitudes
     noise = noise * np.outer(gains, gains) + loading * np.eye(len(noise))
     weights = np.linalg.solve(noise, pattern).conj()
-    return pattern * scales, weights * gains / (weights @ pattern + _TINY)
+    return pattern * scales, weights * gains / (weights @ pattern + LEAST_POWER)
 
 
 def _line_in(amplitudes: np.ndarray, good: np.ndarray) -> np.ndarray:
@@ -112,7 +112,7 @@ def _known_line_in(amplitudes: np.ndarray, weights: np.ndarray, width: float) ->
     products = np.vstack([amplitudes, common]) * common.conj()
     taps, padded = _low_pass(_GAIN_WIDTH), np.pad(products, ((0, 0), (_REACH, _REACH)))
     nearby = np.array([np.convolve(row, taps, "valid") for row in padded])
-    return nearby[:-1] * (common / (nearby[-1].real + _TINY))
+    return nearby[:-1] * (common / (nearby[-1].real + LEAST_POWER))
 
 
 def learn(amplitudes: np.ndarray, good: np.ndarray) -> KnownLines:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegsieve.backends import host_moments
-from eegsieve.methods.artifacts.mains import GRIDS
+from eegsieve.methods.artifacts.mains import GRIDS, LEAST_POWER
 
 _PROMINENCE = 4.0  # of a line over the spectrum beside it
 _CHANCE_PROMINENCE = 20.0  # that one segment's spectrum may show without a line
@@ -13,7 +13,6 @@ _WANDER = 0.6  # Hz, by which a grid or a recorder's clock may be off
 _FLANK = (2.5, 7.0)  # times that, between which the spectrum beside a line is measured
 _PEAK_BINS = 1.5  # either side; a Hann window spreads a line so far
 _DYNAMIC_RANGE = 1e-12  # of a channel's power; below it lies rounding
-_LEAST_POWER = 1e-300  # keeps a flat channel from dividing by zero
 _LOWEST_LINE = 20.0  # Hz; a slower one may be a rhythm of the brain
 _MOST_HARMONICS = 20
 _MOST_ALIASED = 5  # higher harmonics are too weak to pass the recorder's filter
@@ -38,7 +37,7 @@ class _Spectra:
         parts = parts.reshape(-1, n_segments, 2 * n_bins)
         squares = np.einsum("csf,csf->cf", parts, parts, dtype=float)
         self.power = (squares[:, ::2] + squares[:, 1::2]) / n_segments
-        self.rounding = _DYNAMIC_RANGE * self.power.max(axis=1) + _LEAST_POWER
+        self.rounding = _DYNAMIC_RANGE * self.power.max(axis=1) + LEAST_POWER
         self.sfreq, self.frequencies = sfreq, np.fft.rfftfreq(size, 1 / sfreq)
         self.needed = _PROMINENCE + _CHANCE_PROMINENCE / n_segments
 
@@ -59,7 +58,7 @@ class _Spectra:
         clearest = power[ratios.argmax()]
         peak = frequencies[centre][clearest[centre].argmax()]
         around = abs(frequencies - peak) < _PEAK_BINS * frequencies[1]
-        frequency = np.average(frequencies[around], weights=clearest[around] + _LEAST_POWER)
+        frequency = np.average(frequencies[around], weights=clearest[around] + LEAST_POWER)
         return Line(min(float(frequency), _HIGHEST_NOTCH * self.sfreq), ratios, powers)
 
     def lines_of(self, grid: float) -> list[Line]:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-_LEAST_POWER = 2.0  # of a cosine over the noise's, from which it is better removed than left
+from eegsieve.methods.artifacts.mains import LEAST_POWER
+
+_WORTHWHILE = 2.0  # of a cosine over the noise's, from which it is better removed than left
 _FIRST_COST = 4.0  # the same again, once, so that chance alone seldom starts a removal
 _POOLED, _BEYOND_CHANCE = 12, 2.5  # amplitudes in a mean; standard deviations
-_TINY = 1e-200
 
 
 def _cosines(x: np.ndarray) -> np.ndarray:
@@ -62,11 +63,11 @@ def slow_part(courses: np.ndarray) -> np.ndarray:
     overlaps = _from_here_on(parts * shape)[..., : half + 1]
     power = np.square(parts).sum(axis=0)
     power[:, 0] /= 2  # the transform counts it twice
-    floor = power[:, half:].mean(axis=1, keepdims=True) + _TINY
+    floor = power[:, half:].mean(axis=1, keepdims=True) + LEAST_POWER
 
     # Column m is for the cosines up to m, with or without the other two.
-    plain = (power[:, : half - 1] / floor - _LEAST_POWER).cumsum(axis=1) - _FIRST_COST
-    of_ends = np.square(overlaps).sum(axis=0) / (norms * floor) - _LEAST_POWER
+    plain = (power[:, : half - 1] / floor - _WORTHWHILE).cumsum(axis=1) - _FIRST_COST
+    of_ends = np.square(overlaps).sum(axis=0) / (norms * floor) - _WORTHWHILE
     gains = plain + np.maximum(of_ends[:, 1:-1] + of_ends[:, 2:], 0)
     last, rows = gains.argmax(axis=1), np.arange(n_rows)
     has_ends = gains[rows, last] > plain[rows, last]
