@@ -44,8 +44,9 @@ def test_blinks_go_as_with_a_cleaner_of_these_trials(truth, dirty, expected):
 def test_a_baseline_stays_and_raw_offsets_go(truth):
     corrected = truth - truth[..., :40].mean(axis=-1, keepdims=True)
     assert_close(es.clean(corrected, "auto", 200, NAMES), corrected, 0.02)
-    offsets = np.random.default_rng(0).normal(0, 5000, (19, 1)) + np.arange(301)
-    assert_close(es.clean(truth + offsets, "auto", 200, NAMES), centred(truth), 0.3)
+    offsets = np.random.default_rng(0).normal(0, 5000, (19, 1))
+    rising = truth + np.linspace(0, 10, 301)  # as a slow potential does
+    assert_close(es.clean(rising + offsets, "auto", 200, NAMES), centred(rising), 0.02)
 
 
 def test_every_kind_of_batch_is_pooled_on_its_own(truth, dirty, expected):

@@ -1,6 +1,7 @@
 """The pages of spectra, of epochs and of one file, in headless Chromium."""
 
 import re
+import re
 import time
 from dataclasses import replace
 
@@ -50,9 +51,10 @@ def assert_fits(page):
             assert time.monotonic() < deadline
             page.wait_for_timeout(20)
         assert page.evaluate("document.documentElement.scrollWidth") == width
-    assert "NaN" not in page.locator("body").evaluate(
+    charts = page.locator("body").evaluate(
         """body => [...body.querySelectorAll("svg")].map((svg) => svg.outerHTML).join()"""
     )
+    assert "NaN" not in re.sub(r'base64,[^"]*', "", charts)  # any letters occur in a picture
 
 
 def test_evoked_responses_and_their_bands_are_the_tables(visit, cleaned, tmp_path):

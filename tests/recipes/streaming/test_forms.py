@@ -7,6 +7,7 @@ from scipy import signal
 
 import eegsieve as es
 from eegsieve import steps
+from lasting_artifacts import only
 from streams import fit, rms, streamed
 from support import NAMES, assert_close
 
@@ -173,14 +174,13 @@ def test_clipping_comes_to_the_percentiles(eeg, simd):
 
 
 def test_drift_and_mains_go_with_the_stated_gains(simd):
-    time = np.arange(40 * SFREQ) / SFREQ
+    time = np.arange(120 * SFREQ) / SFREQ
     hum = 100 * np.sin(2 * np.pi * 50 * time) + np.random.default_rng(0).normal(size=len(time))
-    only = steps.RemoveArtifacts(pops=False, eyes=False, muscle=False)
-    cleaner = fit(hum[None], only, SFREQ)
-    for hertz in (0.1, 0.3, 1, 10, 48, 49.25, 49.9, 51, 120):
+    cleaner = fit(hum[None], only(drift=True, mains=True), SFREQ)
+    for hertz in (0.02, 0.1, 1, 10, 48, 49.25, 49.9, 51, 120):
         wave = np.sin(2 * np.pi * hertz * time)[None]
-        result = streamed(cleaner.stream(), wave)[:, -20 * SFREQ :]
-        power = 1 / (1 + (0.3 / hertz) ** 4 + (0.75 / (hertz - 50)) ** 4)
+        result = streamed(cleaner.stream(), wave)[:, -50 * SFREQ :]
+        power = 1 / (1 + (0.02 / hertz) ** 4 + (0.75 / (hertz - 50)) ** 4)
         assert 2**0.5 * rms(result) == pytest.approx(power**0.5, abs=0.005)
 
 
@@ -188,8 +188,7 @@ def test_drift_and_mains_go_with_the_stated_gains(simd):
 def test_strong_mains_are_gone_from_the_first_cycles_on(eeg, drift):
     x, time = eeg[:3, 5000:15_000] + 50_000, np.arange(10_000) / SFREQ
     hum = 500 * np.cos(2 * np.pi * 60 * time) + 100 * np.sin(2 * np.pi * 180 * time)
-    only = steps.RemoveArtifacts(drift=drift, pops=False, eyes=False, muscle=False)
-    cleaner = fit(x + hum, only, SFREQ)
+    cleaner = fit(x + hum, only(drift=drift, mains=True), SFREQ)
     with_hum, without = (streamed(cleaner.stream(), each) for each in (x + hum, x))
     assert abs(with_hum - without)[:, 15:].max() < 3
     assert abs(without.mean() - 50_000 * (not drift)) < 10
