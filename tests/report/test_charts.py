@@ -1,7 +1,6 @@
 """The pages of spectra, of epochs and of one file, in headless Chromium."""
 
 import re
-import re
 import time
 from dataclasses import replace
 
