@@ -6,9 +6,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from eegsieve.methods.artifacts.algebra import roots
 from eegsieve.methods.artifacts.eyes.evidence import BLINK_SECONDS
 from eegsieve.methods.artifacts.eyes.lookalikes import AWAKE_SECONDS
+from eegsieve.methods.artifacts.eyes.scene import HINT
 from eegsieve.methods.artifacts.masks import Times, spread
 
-ONSET = 3.5  # times its usual amplitude, at which an episode of such a source begins
 WORTHWHILE = 3.0  # times a channel's usual amplitude, that it must reach in one
 _LEAST_MATCH = 3.2  # times the usual one
 _LEAST_SIZE = 0.35  # of the clear blinks'
@@ -17,7 +17,7 @@ _LEAST_SIZE = 0.35  # of the clear blinks'
 def with_lesser_blinks(course: np.ndarray, during: np.ndarray, times: Times) -> np.ndarray:
     """`during` has the clear ones. Their average is the template of a matched filter."""
     reach = times.samples(BLINK_SECONDS)
-    peaks = times.summits(abs(course), 2 * BLINK_SECONDS, during & (abs(course) > ONSET))
+    peaks = times.summits(abs(course), 2 * BLINK_SECONDS, during & (abs(course) > HINT))
     if not peaks.size:
         return during
     windows = sliding_window_view(np.pad(course, reach), 2 * reach + 1)

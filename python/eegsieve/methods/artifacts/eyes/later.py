@@ -10,7 +10,7 @@ from eegsieve.methods.artifacts.block import DENSE
 from eegsieve.methods.artifacts.eyes import lookalikes
 from eegsieve.methods.artifacts.eyes.evidence import WAVE_SECONDS, Deflections, Evidence
 from eegsieve.methods.artifacts.eyes.lookalikes import AWAKE_SECONDS, LEAST_PEER, SHORTEST_PAUSE
-from eegsieve.methods.artifacts.eyes.scene import ONSET, KnownEyes, Outcome, Scene
+from eegsieve.methods.artifacts.eyes.scene import HINT, ONSET, KnownEyes, Outcome, Scene
 from eegsieve.methods.artifacts.masks import Times
 
 _FEWEST_PERIODIC = 7
@@ -101,7 +101,8 @@ def judged(scene: Scene, known: KnownEyes) -> Outcome:
     for index, detector in enumerate(known.detectors):
         scores = scene.project(detector)
         if (large := scene.episodes(scores, ONSET)).any():
-            found = evidence.weigh(scores, large, detector[0])
+            # The lesser waves of a rhythm must be seen too, or the greater seem to stand alone.
+            found = evidence.weigh(scores, scene.episodes(scores, HINT), detector[0])
             is_brains = found.shapes.is_spike
             if not scene.block.is_dense:
                 is_brains = is_brains | lookalikes.discharges(
@@ -113,7 +114,7 @@ def judged(scene: Scene, known: KnownEyes) -> Outcome:
             # An episode loses all sources, so a later one must not bring in what this one spares.
             during |= large & evidence.extent(found, chosen) & ~spared
             spared |= large & evidence.extent(found, is_brains)
-            suspects = suspects if index else found.peaks
+            suspects = suspects if index else found.peaks[large[found.peaks]]
     if during.any():
         during = scene.without_misfits(during, known.patterns, known.whiten, known.without_eyes)
     if scene.block.is_trial and scene.block.is_dense:

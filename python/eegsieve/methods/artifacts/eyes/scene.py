@@ -19,6 +19,7 @@ DRIFT = 0.3  # Hz; what is slower is sweat or a slow potential, and would hide b
 _EOG_SCALE = 30.0  # times the EEG's amplitude, beyond which an EOG is loose or in another unit
 
 ONSET = 4.5  # times its usual amplitude, at which an episode of a sharpened source begins
+HINT = 3.5  # the same, on a plain lead or for a faint source; chance passes it once in 2,000
 _OFFSET = 2.0  # it lasts while it stays above this
 SETTLING = 0.15  # seconds, over which a level beside an episode is judged
 MARGIN = 0.1  # seconds added at either end

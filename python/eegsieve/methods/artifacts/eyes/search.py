@@ -9,11 +9,18 @@ from eegsieve.methods.artifacts.algebra import LOADING, beyond_chance, roots, st
 from eegsieve.methods.artifacts.block import STRENGTH
 from eegsieve.methods.artifacts.eyes import faint, lookalikes
 from eegsieve.methods.artifacts.eyes.evidence import BLINK_SECONDS, WAVE_SECONDS, Evidence
-from eegsieve.methods.artifacts.eyes.scene import ONSET, TOP, KnownEyes, Outcome, Scene, squares
+from eegsieve.methods.artifacts.eyes.scene import (
+    HINT,
+    ONSET,
+    TOP,
+    KnownEyes,
+    Outcome,
+    Scene,
+    squares,
+)
 from eegsieve.methods.artifacts.masks import TINY, ranked, spread
 
-# In multiples of the usual amplitude. Normal activity passes 3.5 in one sample of 2,000.
-_HINT = 3.5  # an episode begins here on a plain lead; a sharpened source has its own ONSET
+# In multiples of the usual amplitude.
 _HUGE = 9.0  # a few such episodes would make any other look weak, so they are no background
 _WORTHWHILE = 4.0  # a source must reach this in some channel
 _WORTHWHILE_LATER = 2.0  # the same, once the eyes are known to be active
@@ -52,7 +59,7 @@ class _Search:
 
     @property
     def onset(self) -> float:
-        return faint.ONSET if self.evidence.is_faint else ONSET
+        return HINT if self.evidence.is_faint else ONSET
 
     def _is_ocular(self, pattern: np.ndarray) -> bool:
         is_possible = self.sites.judge(pattern[:, None]).is_possible[0]
@@ -97,7 +104,7 @@ class _Search:
         scores = self._scores(
             np.vstack([self.scene.project(plain), self._beyond_the_brain(plain[0])])
         )
-        during = self.scene.episodes(scores, _HINT)
+        during = self.scene.episodes(scores, HINT)
         self.huge = self.scene.episodes(scores[:2], _HUGE)
         if not during.any():
             return during
