@@ -30,7 +30,8 @@ _WINDOWS_AT_ONCE = 10  # in one transform, so that it stays in the cache
 # A source's power is averaged over about a cycle of its band, but over several samples.
 _POWER_CYCLES, _SHORTEST_POWER_SECONDS, _HOPS = 0.8, 0.06, 4
 _LONGEST_EPISODE = 2.0  # seconds; a longer stretch marked BAD_ is a break, not a blink or a bite
-_N_PARTS = 7  # of a trial, the median of whose means is its level
+_THINNING = 7  # of the samples, where a rough size is enough
+_N_PARTS = 7  # of a trial or a window, which give its level or its rough power
 DENSE = 16  # channels, from which a field tells much
 FADE_SECONDS = 0.05  # over which a removal begins and ends
 USUAL_RANGE = 3.0  # times its usual power, that the brain's ordinary activity may reach
@@ -127,7 +128,7 @@ class Block:
 
     def _rough_size(self, samples: np.ndarray, rows: np.ndarray) -> float:
         """The unit only keeps numbers in range."""
-        times = np.arange(samples.shape[1])[probes(samples.shape[1], self.normal)][::_N_PARTS]
+        times = np.arange(samples.shape[1])[probes(samples.shape[1], self.normal)][::_THINNING]
         return float(ranked(spread(samples[:, times][rows]), 1 / 2))
 
     def _levels(self, samples: np.ndarray) -> np.ndarray:

@@ -25,9 +25,8 @@ def _lead_in(levels: np.ndarray, pace: float) -> np.ndarray:
     centred = near - np.average(near, weights=weights)
     slopes = np.vecdot(levels[:, : len(near)], weights * centred) / (weights @ centred**2)
     rest = levels[:, : len(near)] - np.outer(slopes, near)
-    period = 2 * (len(near) - 1)
-    mirrored = len(near) - 1 - abs(np.arange(len(cycles)) % period - (len(near) - 1))
-    return (rest[:, mirrored] - np.outer(slopes, cycles))[:, :0:-1]
+    mirrored = np.pad(rest, ((0, 0), (0, len(cycles) - len(near))), "reflect")
+    return (mirrored - np.outer(slopes, cycles))[:, :0:-1]
 
 
 def _drift_in(backend: Backend, levels: np.ndarray, sfreq: float) -> np.ndarray:

@@ -15,10 +15,8 @@ LABEL, TOO_LARGE = "removed/wild", "too large"
 
 _FRAME_SECONDS, _FEWEST_FRAMES = 0.2, 5
 _N_USUAL = 100  # frames, whose median step is the usual one
-_LEAP, _GROSS = (
-    8.0,
-    100.0,
-)  # times the range and the steps around it; the second is wild however it rises
+_LEAP = 8.0  # times the range and the steps around it
+_GROSS = 100.0  # times that range, from which a step is wild however it rises
 _SLOWEST_SECONDS, _SLOWEST_SAMPLES = 0.006, 1.3  # of a leap: its height over its largest step
 LONGEST_WILD = 0.5  # seconds; what stands still for longer is a dropout
 _OUTSIDE = 0.1  # of the samples, on either side of that range, so that other wild ones do not count

@@ -118,8 +118,7 @@ def _of_eyes(known: scene.KnownEyes, scalp: Scalp, bands: Bands) -> Numbers:
     sfreq = bands.sfreq
     filters, mixing = bands.least_variance(known.patterns, known.whiteners, scene.TOP)
     low_pass = (scene.search_top(sfreq), "lowpass")
-    slow = [butterworth_sections(_SLOW_ORDER, low_pass, sfreq)]
-    slow += [_of_drift(sfreq)]
+    slow = butterworth_sections(_SLOW_ORDER, low_pass, sfreq), _of_drift(sfreq)
     tick = max(round(sfreq / _TICK_RATE), 1)
     return (
         bands.sources("eyes", filters, mixing)

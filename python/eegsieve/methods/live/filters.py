@@ -22,9 +22,8 @@ _FEWEST_CROSSINGS = 2  # of a resampler's sinc
 _PROBE_RATE, _N_PROBES = 50.0, 1500  # Hz, and how many count for a percentile
 
 _LINE_REACH = 0.75  # Hz either side of a line, at which half the power passes
-LIVE_DRIFT_EDGE = (
-    0.02  # Hz; a causal filter bends slow potentials five times as much as the usual one
-)
+# A causal filter bends slow potentials five times as much as one that looks both ways.
+LIVE_DRIFT_EDGE = 0.02  # Hz
 _TRACKER_SECONDS = 60.0  # after which its gains no longer change
 _FIRST_DOUBT = 1e4  # of a level and a line, over the EEG's variance
 

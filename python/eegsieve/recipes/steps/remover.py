@@ -143,9 +143,8 @@ class ArtifactRemover(Operator):
             block.backend, x, self.sfreq, self.lines, self.drift, self.good, self.known_lines
         )
         left_out = self._rows(x, ~self.good).ravel()
-        y[left_out[np.ptp(x[left_out], axis=1) == 0]] = (
-            0  # and not what rounding leaves of an offset
-        )
+        # Or a constant channel would keep what rounding leaves of its offset.
+        y[left_out[np.ptp(x[left_out], axis=1) == 0]] = 0
         return y, faults
 
     def _episodes(self, block: Block, y: np.ndarray) -> list[Findings]:

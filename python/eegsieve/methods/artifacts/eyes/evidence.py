@@ -183,9 +183,8 @@ class Evidence:
         highest = shares.max(axis=0)
         is_opposite = (lowest < -_EOG_OPPOSITE) & (highest > _EOG_OPPOSITE)
         confirms = is_opposite | (abs(shares).max(axis=0) > _EOG_LARGER)
-        return confirms, (np.count_nonzero(shares, axis=0) > 1) & (
-            lowest > _EOG_IN_PHASE
-        ) & ~confirms
+        is_in_phase = (np.count_nonzero(shares, axis=0) > 1) & (lowest > _EOG_IN_PHASE)
+        return confirms, is_in_phase & ~confirms
 
     def weigh(
         self, scores: np.ndarray, during: np.ndarray, detector: np.ndarray | None = None
